@@ -1,0 +1,35 @@
+"""Pieces that the inspection functions share."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from .._base import BaseMotrBart
+from .._predictor import Predictor
+from .._types import Data, Floats
+
+
+def prepare(
+    model: Any, X: Data, max_rows: int | None = None
+) -> tuple[Predictor, Floats, Sequence[int]]:
+    if not isinstance(model, BaseMotrBart):
+        raise TypeError(
+            f"model must be a MotrBartRegressor or MotrBartClassifier, not {type(model).__name__}; "
+            "from a Pipeline, pass the last step and the transformed X"
+        )
+    predictor = model._predictor
+    table, rows = predictor.encode(X, max_rows)
+    if len(table) == 0:
+        raise ValueError("X has no rows")
+    return predictor, table, rows
+
+
+def long_index(predictor: Predictor, *axes: pl.DataFrame) -> pl.DataFrame:
+    """Every combination of the rows of `axes` and of the classes, the last varying fastest."""
+    if predictor.fitted.posterior.shape[2] > 1:
+        axes = (*axes, pl.DataFrame({"class": np.asarray(predictor.fitted.classes).tolist()}))
+    positions = np.indices([len(axis) for axis in axes]).reshape(len(axes), -1)
+    picked = [axis[rows] for axis, rows in zip(axes, positions, strict=True)]
+    return pl.DataFrame([column for frame in picked for column in frame])

@@ -1,0 +1,48 @@
+"""Which columns matter."""
+
+import numpy as np
+import polars as pl
+
+from .._base import BaseMotrBart
+from .._diagnostics import shares
+from .._predictor import tails
+from .._runtime import Runtime
+from .._types import Data
+from ._frames import prepare
+
+_MAX_DRAWS = 400
+_PAIRS_OF_ROWS = 8192
+
+
+def importance(model: BaseMotrBart, X: Data, *, level: float = 0.9) -> pl.DataFrame:
+    """One row per column, the largest effect first.
+
+    effect : the standard deviation of the prediction as this column alone varies over `X`, which
+        counts slopes and splits alike. It is in the units of y, or latent for a classifier.
+    effect_share : the effects scaled to sum to one, as in `feature_importances_`.
+    split_share : the column's share of all the splits.
+    inclusion : the posterior probability that some tree splits on the column.
+
+    The `_lower` and `_upper` columns bound central posterior intervals at `level`.
+    """
+    levels = tails(level)
+    predictor, table, _ = prepare(model, X)
+    posterior = predictor.fitted.posterior
+    rows = (table, predictor.clip)
+    effects = np.array(
+        posterior.effects(rows, _MAX_DRAWS, _PAIRS_OF_ROWS, Runtime(predictor.n_jobs))
+    )
+    splits = np.zeros((len(effects), 4))
+    for column, draws in posterior.split_shares():
+        splits[column] = draws.mean(), *np.quantile(draws, levels), (draws > 0).mean()
+    lower, upper = np.quantile(effects, levels, axis=1)
+    split_names = ["split_share", "split_share_lower", "split_share_upper", "inclusion"]
+    columns = {
+        "feature": predictor.fitted.schema.names,
+        "effect": effects.mean(axis=1),
+        "effect_lower": lower,
+        "effect_upper": upper,
+        "effect_share": shares(effects.mean(axis=1)),
+        **dict(zip(split_names, splits.T, strict=True)),
+    }
+    return pl.DataFrame(columns).sort("effect", descending=True, maintain_order=True)

@@ -1,0 +1,108 @@
+"""How the prediction changes with one or two columns."""
+
+import itertools
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from .._base import BaseMotrBart
+from .._input import Column
+from .._input.numbers import from_floats
+from .._input.source import as_series
+from .._parameters import integer
+from .._predictor import tails
+from .._types import Columns, Data, Floats
+from ._frames import long_index, prepare
+
+_RESULTS = ["mean", "lower", "upper"]
+
+
+def partial_dependence(
+    model: BaseMotrBart,
+    X: Data,
+    features: str | int | Columns,
+    *,
+    grid: Mapping[str | int, Any] | None = None,
+    n_points: int = 20,
+    individual: bool = False,
+    max_rows: int = 256,
+    level: float = 0.9,
+) -> pl.DataFrame:
+    """The prediction averaged over `X`, as one or two `features` are set to each grid point.
+
+    The columns are the features, mean, lower and upper; a classifier gives probabilities. With
+    `individual`, there is a curve for each row instead of their average, and a "row" column. `X`
+    is thinned evenly to `max_rows`.
+
+    `grid` maps a feature to the values to try. Otherwise they are a category's levels, or
+    `n_points` between a number's 2% and 98% quantiles, and null last if `X` has gaps there.
+    """
+    levels = tails(level)
+    integer(2).check("n_points", n_points)
+    integer(1).check("max_rows", max_rows)
+    predictor, table, rows = prepare(model, X, max_rows)
+    schema = predictor.fitted.schema
+    chosen = [features] if isinstance(features, str | int | np.integer) else list(features)
+    positions = schema.positions(chosen, "features")
+    if len(positions) not in (1, 2) or len(set(positions)) < len(positions):
+        raise ValueError(f"features must be one column or two different ones, not {features!r}")
+    grid = grid or {}
+    given = dict(zip(schema.positions(list(grid), "grid"), grid.values(), strict=True))
+    if not given.keys() <= set(positions):
+        raise ValueError(f"grid has {list(grid)}, but the features are {chosen}")
+    axes = [
+        _given_grid(schema.columns[i], given[i])
+        if i in given
+        else _default_grid(schema.columns[i], table[:, i], n_points)
+        for i in positions
+    ]
+
+    table, results = table.copy(), []
+    points = list(itertools.product(*axes))
+    with predictor.runtime(len(points), "point") as runtime:
+        for point in points:
+            table[:, positions] = point
+            draws = predictor.draws_of_encoded(table)
+            curves = draws if individual else draws.mean(axis=0, keepdims=True)
+            results.append(
+                np.stack([curves.mean(axis=1), *np.quantile(curves, levels, axis=1)], -1)
+            )
+            runtime.report(len(results))
+
+    index = [_decode(schema.columns[i], axis) for i, axis in zip(positions, axes, strict=True)]
+    if individual:
+        index.append(pl.DataFrame({"row": rows}))
+    values = pl.DataFrame(np.reshape(results, (-1, 3)), _RESULTS, orient="row")
+    return long_index(predictor, *index).hstack(values)
+
+
+def _default_grid(column: Column, values: Floats, n_points: int) -> Floats:
+    observed = values[~np.isnan(values)]
+    points = np.unique(observed)
+    if column.kind == "category":
+        points = np.arange(len(column.labels), dtype=float)
+    elif len(points) > n_points:
+        low, high = np.quantile(observed, [0.02, 0.98])
+        points = np.linspace(*((low, high) if low < high else points[[0, -1]]), n_points)
+    return points if len(observed) == len(values) else np.append(points, np.nan)
+
+
+def _given_grid(column: Column, values: Any) -> Floats:
+    unseen: dict[str, list[str]] = {}
+    array = values if isinstance(values, np.ndarray) else np.array(list(values), dtype=object)
+    points = column.encode(as_series(array.ravel(), column.name), unseen)
+    if unseen or len(points) == 0 or np.isinf(points).any():
+        raise ValueError(
+            f"the grid of {column.name!r} needs finite values or known levels, not {values!r}"
+        )
+    return points
+
+
+def _decode(column: Column, points: Floats) -> pl.DataFrame:
+    name = f"{column.name}_value" if column.name in (*_RESULTS, "row", "class") else column.name
+    if column.kind != "category":
+        return from_floats(name, points, column.kind).to_frame()
+    labels = [None if np.isnan(code) else column.labels[int(code)] for code in points]
+    return pl.Series(name, labels, pl.String).to_frame()

@@ -1,0 +1,170 @@
+//! What a model remembers of one column: enough to bin and standardise new values.
+
+use serde::{Deserialize, Serialize};
+
+use super::Scale;
+use super::ranks::RankScale;
+
+/// Observed values take the bins below this one.
+pub const MISSING_BIN: u8 = 255;
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub enum Feature {
+    Numeric(Numeric),
+    /// Values are level codes, counted from zero.
+    Categorical {
+        n_levels: u8,
+        has_missing: bool,
+    },
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Numeric {
+    /// A value falls in bin `b` if `cuts[b - 1] < value <= cuts[b]`.
+    pub cuts: Vec<f64>,
+    /// Whether training saw both missing and observed values.
+    pub has_missing: bool,
+    pub scale: Scale,
+    pub range: [f64; 2],
+    pub ranks: RankScale,
+}
+
+impl Feature {
+    pub fn numeric(&self) -> Option<&Numeric> {
+        match self {
+            Self::Numeric(numeric) => Some(numeric),
+            Self::Categorical { .. } => None,
+        }
+    }
+
+    pub fn is_splittable(&self) -> bool {
+        match *self {
+            Self::Numeric(ref numeric) => !numeric.cuts.is_empty() || numeric.has_missing,
+            Self::Categorical { n_levels, has_missing } => {
+                usize::from(n_levels) + usize::from(has_missing) > 1
+            }
+        }
+    }
+
+    /// Whether the column can have a slope in a leaf.
+    pub fn is_regressor(&self) -> bool {
+        self.numeric().is_some_and(|numeric| !numeric.cuts.is_empty())
+    }
+
+    pub fn bin(&self, value: f64) -> u8 {
+        match self {
+            Self::Numeric(numeric) => numeric.bin(value),
+            Self::Categorical { n_levels, .. } if (0.0..f64::from(*n_levels)).contains(&value) => {
+                value as u8
+            }
+            Self::Categorical { .. } => MISSING_BIN,
+        }
+    }
+
+    pub fn is_valid(&self) -> bool {
+        self.numeric().is_none_or(|Numeric { cuts, scale, range: [low, high], ranks, .. }| {
+            cuts.len() < usize::from(MISSING_BIN)
+                && cuts.iter().chain([low, high]).all(|value| value.is_finite())
+                && cuts.is_sorted()
+                && low <= high
+                && scale.is_valid()
+                && ranks.is_valid()
+        })
+    }
+}
+
+impl Numeric {
+    pub fn of(values: &[f64], max_bins: usize) -> Self {
+        // Adding zero turns -0.0 into 0.0, which would otherwise sort apart from it.
+        let mut sorted: Vec<f64> = values.iter().filter(|x| !x.is_nan()).map(|x| x + 0.0).collect();
+        let has_missing = !sorted.is_empty() && sorted.len() < values.len();
+        if sorted.is_empty() {
+            sorted.push(0.0);
+        }
+        sorted.sort_unstable_by(f64::total_cmp);
+        Self {
+            cuts: cut_points(&sorted, max_bins),
+            has_missing,
+            scale: Scale::of(sorted.iter().map(|&x| (x, 1.0))),
+            range: [sorted[0], sorted[sorted.len() - 1]],
+            ranks: RankScale::of(&sorted),
+        }
+    }
+
+    /// The value that splits see. Where training had no gaps, the rules learned no direction
+    /// for them, so a gap goes where the mean goes.
+    pub fn routed(&self, value: f64) -> f64 {
+        if value.is_nan() && !self.has_missing { self.scale.mean } else { value }
+    }
+
+    fn bin(&self, value: f64) -> u8 {
+        let value = self.routed(value);
+        if value.is_nan() {
+            MISSING_BIN
+        } else {
+            self.cuts.partition_point(|&cut| cut < value) as u8
+        }
+    }
+
+    /// The value that leaves see. A gap sits at the mean.
+    pub fn regressor(&self, value: f64) -> f64 {
+        // Bounded, so that a leaf with weight zero contributes zero and never NaN.
+        if value.is_nan() { 0.0 } else { self.scale.standardise(value).clamp(-1e100, 1e100) }
+    }
+}
+
+/// Midpoints between neighbouring distinct values, thinned to quantiles if there are too many.
+fn cut_points(sorted: &[f64], max_bins: usize) -> Vec<f64> {
+    let steps: Vec<usize> = (1..sorted.len()).filter(|&i| sorted[i - 1] < sorted[i]).collect();
+    let midpoint = |i: usize| {
+        let middle = sorted[i - 1].midpoint(sorted[i]);
+        // Between adjacent floats the midpoint may round up to the larger.
+        if middle < sorted[i] { middle } else { sorted[i - 1] }
+    };
+    if steps.len() < max_bins {
+        return steps.into_iter().map(midpoint).collect();
+    }
+    // Each bin takes its share of the rows still left, so a heavy tie wastes no bins.
+    let (mut cuts, mut start) = (Vec::new(), 0);
+    for bins_left in (2..=max_bins).rev() {
+        let target = start + ((sorted.len() - start + bins_left / 2) / bins_left).max(1);
+        let step = steps[steps.partition_point(|&step| step < target).min(steps.len() - 1)];
+        if step > start {
+            cuts.push(midpoint(step));
+            start = step;
+        }
+    }
+    cuts
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn cuts_fall_between_distinct_values() {
+        assert_eq!(Numeric::of(&[2.0, 0.0, 1.0, -0.0, 2.0, f64::NAN], 255).cuts, [0.5, 1.5]);
+        assert!(Numeric::of(&[3.0, 3.0], 255).cuts.is_empty());
+    }
+
+    #[test]
+    fn adjacent_floats_get_their_own_bins() {
+        let values = [1.0_f64.next_up(), 1.0_f64.next_up().next_up()];
+        let column = Numeric::of(&values, 255);
+        assert_eq!(values.map(|value| column.bin(value)), [0, 1]);
+    }
+
+    #[test]
+    fn a_heavy_tie_leaves_the_other_bins_even() {
+        let values: Vec<f64> = (0..2000).map(|i| f64::from((i - 1099).max(0))).collect();
+        let cuts = Numeric::of(&values, 10).cuts;
+        assert_eq!(cuts, [0.5, 100.5, 200.5, 300.5, 400.5, 500.5, 600.5, 700.5, 800.5]);
+    }
+
+    #[test]
+    fn extreme_magnitudes_standardise() {
+        for size in [1e-200, 1.0, 1.7e308] {
+            assert_eq!(Numeric::of(&[-size, size], 255).regressor(size), 1.0);
+        }
+    }
+}

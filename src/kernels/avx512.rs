@@ -1,0 +1,116 @@
+//! The AVX-512 back end: one register of sixteen lanes.
+//!
+//! Safety: `Isa::run` alone uses this type, and only on a CPU with these instructions. Each use
+//! of a raw pointer has a comment of its own.
+#![allow(unsafe_code, clippy::undocumented_unsafe_blocks)]
+
+use std::arch::x86_64::*;
+
+use super::vector::{Accumulator, Vector};
+use super::{LANES, Lanes};
+
+#[derive(Clone, Copy)]
+pub struct Avx512(__m512);
+
+#[derive(Clone, Copy)]
+pub struct Table<'a> {
+    first_32: [__m512; 2],
+    values: &'a [f32],
+    sign: f32,
+}
+
+impl Accumulator for Avx512 {
+    type Mask = __mmask16;
+
+    #[inline(always)]
+    fn zero() -> Self {
+        Self::splat(0.0)
+    }
+    #[inline(always)]
+    fn load(rows: &Lanes) -> Self {
+        Self(bytemuck::cast(*rows))
+    }
+    #[inline(always)]
+    fn mul(self, other: Self) -> Self {
+        unsafe { Self(_mm512_mul_ps(self.0, other.0)) }
+    }
+    #[inline(always)]
+    fn fma(self, factor: Self, addend: Self) -> Self {
+        unsafe { Self(_mm512_fmadd_ps(self.0, factor.0, addend.0)) }
+    }
+    #[inline(always)]
+    fn equal(leaves: &[u8; LANES], leaf: u8) -> Self::Mask {
+        unsafe { _mm_cmpeq_epi8_mask(bytemuck::cast(*leaves), _mm_set1_epi8(leaf as i8)) }
+    }
+    #[inline(always)]
+    fn add_where(self, mask: Self::Mask, other: Self) -> Self {
+        unsafe { Self(_mm512_mask_add_ps(self.0, mask, self.0, other.0)) }
+    }
+    #[inline(always)]
+    fn total(self) -> f64 {
+        unsafe {
+            let halves = [_mm512_castps512_ps256(self.0), _mm512_extractf32x8_ps::<1>(self.0)];
+            super::avx2::total(halves)
+        }
+    }
+}
+
+impl Vector for Avx512 {
+    type Table<'a> = Table<'a>;
+    const TILE: [usize; 2] = [5, 4];
+
+    #[inline(always)]
+    fn splat(value: f32) -> Self {
+        unsafe { Self(_mm512_set1_ps(value)) }
+    }
+    #[inline(always)]
+    fn store(self, rows: &mut Lanes) {
+        *rows = bytemuck::cast(self.0);
+    }
+    #[inline(always)]
+    fn add(self, other: Self) -> Self {
+        unsafe { Self(_mm512_add_ps(self.0, other.0)) }
+    }
+    #[inline(always)]
+    fn sub(self, other: Self) -> Self {
+        unsafe { Self(_mm512_sub_ps(self.0, other.0)) }
+    }
+    #[inline(always)]
+    fn at_most(self, bound: Self) -> Self {
+        unsafe { Self(_mm512_min_ps(self.0, bound.0)) }
+    }
+    #[inline(always)]
+    fn at_least(self, bound: Self) -> Self {
+        unsafe { Self(_mm512_max_ps(self.0, bound.0)) }
+    }
+    #[inline(always)]
+    fn table(values: &[f32], sign: f32) -> Table<'_> {
+        assert!(!values.is_empty());
+        let present = (1_u64 << values.len().min(32)) - 1;
+        let (start, signs) = (values.as_ptr(), Self::splat(sign).0);
+        // Masked loads touch only the values that exist.
+        unsafe {
+            let low = _mm512_maskz_loadu_ps(present as u16, start);
+            let high = _mm512_maskz_loadu_ps((present >> 16) as u16, start.wrapping_add(16));
+            Table {
+                first_32: [_mm512_mul_ps(low, signs), _mm512_mul_ps(high, signs)],
+                values,
+                sign,
+            }
+        }
+    }
+    #[inline(always)]
+    fn lookup(table: &Table<'_>, leaves: &[u8; LANES]) -> Self {
+        unsafe {
+            let leaves = _mm512_cvtepu8_epi32(bytemuck::cast(*leaves));
+            if table.values.len() <= 32 {
+                return Self(_mm512_permutex2var_ps(table.first_32[0], leaves, table.first_32[1]));
+            }
+            // Clamped, so that the gather stays inside `values` whatever the indices are.
+            let last = _mm512_set1_epi32(table.values.len().min(256) as i32 - 1);
+            let found =
+                _mm512_i32gather_ps::<4>(_mm512_min_epi32(leaves, last), table.values.as_ptr());
+            Self(found).mul(Self::splat(table.sign))
+        }
+    }
+}

@@ -1,0 +1,103 @@
+//! The back end in plain Rust: fixed-length loops that the compiler vectorises for any target.
+
+use super::vector::{Accumulator, Vector};
+use super::{LANES, Lanes};
+
+#[derive(Clone, Copy)]
+pub struct Portable<T>([T; LANES]);
+
+macro_rules! each_lane {
+    ($lane:ident => $value:expr) => {{
+        let mut lanes = [Default::default(); LANES];
+        for ($lane, slot) in lanes.iter_mut().enumerate() {
+            *slot = $value;
+        }
+        lanes
+    }};
+}
+
+macro_rules! accumulator {
+    ($real:ty, $bits:ty) => {
+        impl Accumulator for Portable<$real> {
+            type Mask = [$bits; LANES];
+
+            #[inline(always)]
+            fn zero() -> Self {
+                Self([0.0; LANES])
+            }
+            #[inline(always)]
+            fn load(rows: &Lanes) -> Self {
+                Self(each_lane!(i => <$real>::from(rows.0[i])))
+            }
+            #[inline(always)]
+            fn mul(self, other: Self) -> Self {
+                Self(each_lane!(i => self.0[i] * other.0[i]))
+            }
+            #[inline(always)]
+            fn fma(self, factor: Self, addend: Self) -> Self {
+                Self(each_lane!(i => self.0[i].mul_add(factor.0[i], addend.0[i])))
+            }
+            #[inline(always)]
+            fn equal(leaves: &[u8; LANES], leaf: u8) -> Self::Mask {
+                each_lane!(i => <$bits>::from(leaves[i] == leaf).wrapping_neg())
+            }
+            #[inline(always)]
+            fn add_where(self, mask: Self::Mask, other: Self) -> Self {
+                Self(each_lane!(i => self.0[i] + <$real>::from_bits(other.0[i].to_bits() & mask[i])))
+            }
+            #[inline(always)]
+            fn total(self) -> f64 {
+                // Opaque, or the compiler shapes the whole summing loop after this narrow fold.
+                let mut lanes = std::hint::black_box(self.0);
+                for half in [8, 4, 2, 1] {
+                    for i in 0..half {
+                        lanes[i] += lanes[i + half];
+                    }
+                }
+                lanes[0].into()
+            }
+        }
+    };
+}
+
+accumulator!(f32, u32);
+accumulator!(f64, u64);
+
+impl Vector for Portable<f32> {
+    type Table<'a> = (&'a [f32], f32);
+    const TILE: [usize; 2] = [1, 3];
+
+    #[inline(always)]
+    fn splat(value: f32) -> Self {
+        Self([value; LANES])
+    }
+    #[inline(always)]
+    fn store(self, rows: &mut Lanes) {
+        rows.0 = self.0;
+    }
+    #[inline(always)]
+    fn add(self, other: Self) -> Self {
+        Self(each_lane!(i => self.0[i] + other.0[i]))
+    }
+    #[inline(always)]
+    fn sub(self, other: Self) -> Self {
+        Self(each_lane!(i => self.0[i] - other.0[i]))
+    }
+    #[inline(always)]
+    fn at_most(self, bound: Self) -> Self {
+        Self(each_lane!(i => if self.0[i] < bound.0[i] { self.0[i] } else { bound.0[i] }))
+    }
+    #[inline(always)]
+    fn at_least(self, bound: Self) -> Self {
+        Self(each_lane!(i => if self.0[i] > bound.0[i] { self.0[i] } else { bound.0[i] }))
+    }
+    #[inline(always)]
+    fn table(values: &[f32], sign: f32) -> Self::Table<'_> {
+        assert!(!values.is_empty());
+        (values, sign)
+    }
+    #[inline(always)]
+    fn lookup(&(values, sign): &Self::Table<'_>, leaves: &[u8; LANES]) -> Self {
+        Self(each_lane!(i => values[usize::from(leaves[i])])).mul(Self::splat(sign))
+    }
+}

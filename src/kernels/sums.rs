@@ -1,0 +1,193 @@
+//! Sums of products of columns over the rows of each leaf: XᵀX and Xᵀr.
+
+use super::portable::Portable;
+use super::vector::{Accumulator, Kernel, Vector};
+use super::{Isa, LANES, Lanes};
+
+/// Two columns to multiply row by row.
+pub type Pair<'a> = [&'a [Lanes]; 2];
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Precision {
+    Single,
+    Double,
+}
+
+/// Says how much each row counts towards a sum.
+pub trait Selector: Copy {
+    type Weight<A: Accumulator>: Copy;
+
+    /// Cut to `length` vectors, which lets the compiler drop the bounds checks in the loop.
+    fn truncated(self, length: usize) -> Self;
+    fn weight<A: Accumulator>(self, vector: usize) -> Self::Weight<A>;
+    fn add<A: Accumulator>(sum: A, weight: Self::Weight<A>, product: A) -> A;
+}
+
+/// The rows in one leaf of a hard tree.
+#[derive(Clone, Copy)]
+pub struct InLeaf<'a> {
+    leaves: &'a [[u8; LANES]],
+    leaf: u8,
+}
+
+impl<'a> InLeaf<'a> {
+    pub fn new(leaves: &'a [u8], leaf: u8) -> Self {
+        Self { leaves: leaves.as_chunks().0, leaf }
+    }
+}
+
+impl Selector for InLeaf<'_> {
+    type Weight<A: Accumulator> = A::Mask;
+
+    #[inline(always)]
+    fn truncated(self, length: usize) -> Self {
+        Self { leaves: &self.leaves[..length], ..self }
+    }
+    #[inline(always)]
+    fn weight<A: Accumulator>(self, vector: usize) -> A::Mask {
+        A::equal(&self.leaves[vector], self.leaf)
+    }
+    #[inline(always)]
+    fn add<A: Accumulator>(sum: A, mask: A::Mask, product: A) -> A {
+        sum.add_where(mask, product)
+    }
+}
+
+/// Every row, by the product of its weights in two leaves of a soft tree.
+#[derive(Clone, Copy)]
+pub struct Overlap<'a>(pub Pair<'a>);
+
+impl Selector for Overlap<'_> {
+    type Weight<A: Accumulator> = A;
+
+    #[inline(always)]
+    fn truncated(self, length: usize) -> Self {
+        Self([&self.0[0][..length], &self.0[1][..length]])
+    }
+    #[inline(always)]
+    fn weight<A: Accumulator>(self, vector: usize) -> A {
+        A::load(&self.0[0][vector]).mul(A::load(&self.0[1][vector]))
+    }
+    #[inline(always)]
+    fn add<A: Accumulator>(sum: A, weight: A, product: A) -> A {
+        weight.fma(product, sum)
+    }
+}
+
+impl Isa {
+    /// Adds the sum of pair `p` under selector `s` to `sums[s * pairs.len() + p]`.
+    pub fn add_sums<S: Selector>(
+        self,
+        precision: Precision,
+        selectors: &[S],
+        pairs: &[Pair<'_>],
+        sums: &mut [f64],
+    ) {
+        let job = Sums { selectors, pairs, sums };
+        match precision {
+            Precision::Single => self.run(job),
+            Precision::Double => self.vectorize(
+                #[inline(always)]
+                || job.in_double_precision(),
+            ),
+        }
+    }
+}
+
+struct Sums<'a, S> {
+    selectors: &'a [S],
+    pairs: &'a [Pair<'a>],
+    sums: &'a mut [f64],
+}
+
+/// The size of the next tile, so that `left` items fall into even tiles of at most `most`.
+#[inline(always)]
+fn tile_size(left: usize, most: usize) -> usize {
+    if left <= most { left } else { left.div_ceil(2).min(most) }
+}
+
+impl<S: Selector> Kernel for Sums<'_, S> {
+    /// Covers selectors × pairs with tiles whose accumulators fit in registers.
+    #[inline(always)]
+    fn run<V: Vector>(mut self) {
+        let mut pair = 0;
+        while pair < self.pairs.len() {
+            let width = tile_size(self.pairs.len() - pair, V::TILE[1]);
+            match width {
+                4 if const { V::TILE[1] >= 4 } => self.strip::<V, 4>(pair),
+                3 => self.strip::<V, 3>(pair),
+                2 => self.strip::<V, 2>(pair),
+                _ => self.strip::<V, 1>(pair),
+            }
+            pair += width;
+        }
+    }
+}
+
+impl<S: Selector> Sums<'_, S> {
+    #[inline(always)]
+    fn in_double_precision(mut self) {
+        for selector in 0..self.selectors.len() {
+            let whole_tiles = self.pairs.len() / 3 * 3;
+            for pair in (0..whole_tiles).step_by(3) {
+                self.tile::<Portable<f64>, 1, 3>(selector, pair);
+            }
+            for pair in whole_tiles..self.pairs.len() {
+                self.tile::<Portable<f64>, 1, 1>(selector, pair);
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn strip<V: Vector, const P: usize>(&mut self, pair: usize) {
+        let mut selector = 0;
+        while selector < self.selectors.len() {
+            let height = tile_size(self.selectors.len() - selector, V::TILE[0]);
+            match height {
+                5 if const { V::TILE[0] >= 5 } => self.tile::<V, 5, P>(selector, pair),
+                4 if const { V::TILE[0] >= 4 } => self.tile::<V, 4, P>(selector, pair),
+                3 if const { V::TILE[0] >= 3 } => self.tile::<V, 3, P>(selector, pair),
+                2 if const { V::TILE[0] >= 2 } => self.tile::<V, 2, P>(selector, pair),
+                _ => self.tile::<V, 1, P>(selector, pair),
+            }
+            selector += height;
+        }
+    }
+
+    #[inline(always)]
+    #[allow(clippy::needless_range_loop)] // Constant bounds unroll into registers.
+    fn tile<A: Accumulator, const K: usize, const P: usize>(
+        &mut self,
+        selector: usize,
+        pair: usize,
+    ) {
+        let length = self.pairs[pair][0].len();
+        let mut selectors = [self.selectors[selector]; K];
+        for k in 0..K {
+            selectors[k] = self.selectors[selector + k].truncated(length);
+        }
+        let mut pairs = [Overlap(self.pairs[pair]); P];
+        for p in 0..P {
+            pairs[p] = Overlap(self.pairs[pair + p]).truncated(length);
+        }
+        let mut sums = [[A::zero(); P]; K];
+        for vector in 0..length {
+            let mut products = [A::zero(); P];
+            for p in 0..P {
+                products[p] = pairs[p].weight(vector);
+            }
+            for k in 0..K {
+                let weight = selectors[k].weight::<A>(vector);
+                for p in 0..P {
+                    sums[k][p] = S::add(sums[k][p], weight, products[p]);
+                }
+            }
+        }
+        for k in 0..K {
+            let row = &mut self.sums[(selector + k) * self.pairs.len() + pair..][..P];
+            for p in 0..P {
+                row[p] += sums[k][p].total();
+            }
+        }
+    }
+}

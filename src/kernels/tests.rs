@@ -1,0 +1,139 @@
+//! Every back end gives the same bits, and those agree with a plain loop over the rows.
+
+use proptest::prelude::*;
+
+use super::*;
+use crate::math::Random;
+
+struct Inputs {
+    random: Random,
+    n_rows: usize,
+}
+
+impl Inputs {
+    fn columns(&mut self, count: usize) -> Vec<Vec<Lanes>> {
+        (0..count)
+            .map(|_| padded((0..self.n_rows).map(|_| self.random.uniform() as f32 - 0.3)))
+            .collect()
+    }
+
+    fn bytes(&mut self, bound: usize) -> Vec<u8> {
+        (0..self.n_rows).map(|_| self.random.below(bound) as u8).collect()
+    }
+}
+
+fn inputs(seed: u64) -> Inputs {
+    let mut random = Random::stream(seed, 0);
+    Inputs { n_rows: PADDING * (1 + random.below(BLOCK / PADDING)), random }
+}
+
+fn at(column: &[Lanes], row: usize) -> f64 {
+    flat(column)[row].into()
+}
+
+fn slices(columns: &[Vec<Lanes>]) -> Vec<&[Lanes]> {
+    columns.iter().map(Vec::as_slice).collect()
+}
+
+fn check<T: Copy + Into<f64>>(
+    tolerance: f64,
+    expected: impl Fn(usize) -> f64,
+    run: impl Fn(Isa) -> Vec<T>,
+) {
+    let results: Vec<Vec<f64>> = Isa::available()
+        .into_iter()
+        .map(|isa| run(isa).into_iter().map(T::into).collect())
+        .collect();
+    assert!(results.iter().all(|result| *result == results[0]));
+    for (index, found) in results[0].iter().enumerate() {
+        assert!(
+            (found - expected(index)).abs() <= tolerance,
+            "{index}: {found} {}",
+            expected(index)
+        );
+    }
+}
+
+proptest! {
+    #[test]
+    fn sums(seed: u64, n_selectors in 1..13_usize, n_pairs in 1..11_usize, is_double: bool) {
+        let mut inputs = inputs(seed);
+        let (columns, weights, leaves) = (inputs.columns(n_pairs + 1), inputs.columns(n_selectors + 1), inputs.bytes(n_selectors));
+        let pairs: Vec<Pair<'_>> = columns.windows(2).map(|two| [&two[0][..], &two[1]]).collect();
+        let (precision, tolerance) = if is_double { (Precision::Double, 1e-11) } else { (Precision::Single, 2e-5) };
+        let sum = |index: usize, weight: &dyn Fn(usize, usize) -> f64| {
+            let [a, b] = pairs[index % n_pairs];
+            1.0 + (0..inputs.n_rows).map(|row| weight(index / n_pairs, row) * at(a, row) * at(b, row)).sum::<f64>()
+        };
+
+        let in_leaves: Vec<_> = (0..n_selectors).map(|leaf| InLeaf::new(&leaves, leaf as u8)).collect();
+        check(tolerance, |index| sum(index, &|leaf, row| f64::from(leaves[row] == leaf as u8)), |isa| {
+            let mut sums = vec![1.0; n_selectors * n_pairs];
+            isa.add_sums(precision, &in_leaves, &pairs, &mut sums);
+            sums
+        });
+        let overlaps: Vec<_> = weights.windows(2).map(|two| Overlap([&two[0], &two[1]])).collect();
+        check(tolerance, |index| sum(index, &|k, row| at(&weights[k], row) * at(&weights[k + 1], row)), |isa| {
+            let mut sums = vec![1.0; n_selectors * n_pairs];
+            isa.add_sums(precision, &overlaps, &pairs, &mut sums);
+            sums
+        });
+    }
+
+    #[test]
+    fn fits(seed: u64, n_leaves in prop_oneof![1..40_usize, Just(255)], n_terms in 1..10_usize) {
+        let mut inputs = inputs(seed);
+        let (terms, weights, start) = (inputs.columns(n_terms), inputs.columns(n_leaves), inputs.columns(1).remove(0));
+        let leaves = inputs.bytes(n_leaves);
+        let coefficients: Vec<f32> = (0..n_terms * n_leaves).map(|_| inputs.random.normal() as f32).collect();
+        let of_leaf = |leaf: usize, row| (0..n_terms).map(|t| f64::from(coefficients[t * n_leaves + leaf]) * at(&terms[t], row)).sum::<f64>();
+
+        check(1e-5, |row| at(&start, row) - of_leaf(leaves[row].into(), row), |isa| {
+            let mut residual = start.clone();
+            isa.add_hard_fit(&leaves, &slices(&terms), &coefficients, -1.0, &mut residual);
+            flat(&residual).to_vec()
+        });
+        let blended = |row| (0..n_leaves).map(|leaf| at(&weights[leaf], row) * of_leaf(leaf, row)).sum::<f64>();
+        check(1e-4, |row| at(&start, row) - blended(row), |isa| {
+            let mut residual = start.clone();
+            isa.add_soft_fit(&slices(&weights), &slices(&terms), &coefficients, -1.0, &mut residual);
+            flat(&residual).to_vec()
+        });
+    }
+
+    #[test]
+    fn gates(seed: u64, cut in 0.0..1.0_f64, bandwidth in 0.01..1.0_f64, missing_left: bool, is_root: bool) {
+        let mut inputs = inputs(seed);
+        let (mut ranks, parent) = (inputs.columns(1).remove(0), inputs.columns(1).remove(0));
+        flat_mut(&mut ranks).iter_mut().step_by(5).for_each(|rank| *rank = f32::NAN);
+        let gate = Gate { cut, bandwidth, missing_left };
+        let expected = |index: usize| {
+            let (row, is_left) = (index % inputs.n_rows, index < inputs.n_rows);
+            let share = gate.left_share(at(&ranks, row));
+            (if is_root { 1.0 } else { at(&parent, row) }) * if is_left { share } else { 1.0 - share }
+        };
+        check(1e-5, expected, |isa| {
+            let (mut left, mut right) = (parent.clone(), ranks.clone());
+            isa.split_softly(gate, &ranks, is_root, &mut left, &mut right);
+            [flat(&left), flat(&right)].concat()
+        });
+    }
+
+    #[test]
+    fn routes(seed: u64, first in 0..5_u8, old in 1..5_u8, new in 1..5_u8, cut: u8) {
+        let mut inputs = Inputs { n_rows: 20 * BLOCK, ..inputs(seed) };
+        let (leaves, bins) = (inputs.bytes(usize::from(first + old) + usize::from(cut % 3)), inputs.bytes(256));
+        let expected = |row: usize| match leaves[row] {
+            leaf if leaf < first => leaf,
+            leaf if leaf >= first + old => leaf + new - old,
+            _ => if bins[row] > cut { 99 } else { first },
+        };
+        check(0.0, |row| expected(row).into(), |isa| {
+            let mut routed = vec![0; leaves.len()];
+            isa.renumber([Renumbering { first, old, new }], &leaves, &mut routed);
+            let moved = isa.split_leaf(&mut routed, &bins, [first, 99], |bin| bin > cut);
+            assert_eq!(moved, routed.iter().filter(|&&leaf| leaf == 99).count());
+            routed
+        });
+    }
+}

@@ -1,0 +1,42 @@
+//! The operations that a back end provides on sixteen lanes.
+
+use super::{LANES, Lanes};
+
+/// What it takes to sum products, in single or double precision.
+pub trait Accumulator: Copy {
+    type Mask: Copy;
+
+    fn zero() -> Self;
+    fn load(rows: &Lanes) -> Self;
+    fn mul(self, other: Self) -> Self;
+    /// `self * factor + addend`, rounded once.
+    fn fma(self, factor: Self, addend: Self) -> Self;
+    fn equal(leaves: &[u8; LANES], leaf: u8) -> Self::Mask;
+    fn add_where(self, mask: Self::Mask, other: Self) -> Self;
+    /// Folds the upper half of the lanes onto the lower half until one is left.
+    fn total(self) -> f64;
+}
+
+/// Single-precision arithmetic.
+pub trait Vector: Accumulator {
+    type Table<'a>: Copy;
+    /// The selectors and the pairs whose sums fit in registers together. It changes no result.
+    const TILE: [usize; 2];
+
+    fn splat(value: f32) -> Self;
+    fn store(self, rows: &mut Lanes);
+    fn add(self, other: Self) -> Self;
+    fn sub(self, other: Self) -> Self;
+    /// Gives `bound` where `self` is NaN.
+    fn at_most(self, bound: Self) -> Self;
+    /// Gives `bound` where `self` is NaN.
+    fn at_least(self, bound: Self) -> Self;
+    /// Prepares to look up `sign * values[leaf]`. Panics if `values` is empty.
+    fn table(values: &[f32], sign: f32) -> Self::Table<'_>;
+    fn lookup(table: &Self::Table<'_>, leaves: &[u8; LANES]) -> Self;
+}
+
+/// A loop that can run on any back end.
+pub trait Kernel {
+    fn run<V: Vector>(self);
+}

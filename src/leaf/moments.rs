@@ -1,0 +1,70 @@
+//! XᵀX and Xᵀr of one tree.
+
+/// The position of entry `(i, j)` in a packed symmetric matrix.
+#[inline]
+pub fn packed(i: usize, j: usize) -> usize {
+    let (low, high) = (i.min(j), i.max(j));
+    high * (high + 1) / 2 + low
+}
+
+/// XᵀX is kept as one packed terms × terms matrix per *cell*. A cell is a pair of leaves that
+/// share rows: any two leaves of a soft tree, but in a hard tree only a leaf with itself.
+#[derive(Clone, Debug, Default)]
+pub struct Moments {
+    pub n_leaves: usize,
+    pub n_terms: usize,
+    pub overlapping: bool,
+    gram: Vec<f64>,
+    cross: Vec<f64>,
+}
+
+impl Moments {
+    #[inline]
+    pub fn reset(&mut self, n_leaves: usize, n_terms: usize, overlapping: bool) {
+        (self.n_leaves, self.n_terms, self.overlapping) = (n_leaves, n_terms, overlapping);
+        let n_cells = if overlapping { packed(n_leaves, 0) } else { n_leaves };
+        self.gram.clear();
+        self.gram.resize(n_cells * packed(n_terms, 0), 0.0);
+        self.cross.clear();
+        self.cross.resize(n_leaves * n_terms, 0.0);
+    }
+
+    /// Calls `visit` once for each cell of a tree with `n_leaves`.
+    #[inline]
+    pub fn for_each_cell(n_leaves: usize, overlapping: bool, mut visit: impl FnMut([usize; 2])) {
+        for leaf in 0..n_leaves {
+            for other in if overlapping { 0 } else { leaf }..=leaf {
+                visit([leaf, other]);
+            }
+        }
+    }
+
+    #[inline]
+    fn cell(&self, [leaf, other]: [usize; 2]) -> std::ops::Range<usize> {
+        let index = if self.overlapping { packed(leaf, other) } else { leaf };
+        let size = packed(self.n_terms, 0);
+        index * size..(index + 1) * size
+    }
+
+    #[inline]
+    pub fn gram(&self, cell: [usize; 2]) -> &[f64] {
+        &self.gram[self.cell(cell)]
+    }
+
+    #[inline]
+    pub fn gram_mut(&mut self, cell: [usize; 2]) -> &mut [f64] {
+        let range = self.cell(cell);
+        &mut self.gram[range]
+    }
+
+    /// Xᵀr, by leaf and then by term.
+    #[inline]
+    pub fn cross(&self) -> &[f64] {
+        &self.cross
+    }
+
+    #[inline]
+    pub fn cross_mut(&mut self) -> &mut [f64] {
+        &mut self.cross
+    }
+}

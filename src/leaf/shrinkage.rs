@@ -1,0 +1,58 @@
+//! The prior on the coefficients.
+
+use crate::math::Random;
+use crate::settings::Regressors;
+use crate::tree::ModelTree;
+
+/// Intercepts are N(0, variance / precisions[0]) and slopes N(0, variance / precisions[1]).
+#[derive(Clone, Copy, Debug)]
+pub struct Shrinkage {
+    pub variance: f64,
+    pub precisions: [f64; 2],
+}
+
+/// The number and the sum of squares of a forest's intercepts and of its slopes.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct CoefficientSquares {
+    pub counts: [usize; 2],
+    pub sums: [f64; 2],
+}
+
+impl CoefficientSquares {
+    pub fn of(trees: &[ModelTree], regressors: &Regressors) -> Self {
+        let mut squares = Self::default();
+        for member in trees {
+            regressors.for_each_coefficient(member, |leaf, term| {
+                let value = f64::from(member.coefficients[term * member.tree.n_leaves() + leaf]);
+                squares.counts[term.min(1)] += 1;
+                squares.sums[term.min(1)] += value * value;
+            });
+        }
+        squares
+    }
+
+    pub fn count(&self) -> usize {
+        self.counts[0] + self.counts[1]
+    }
+
+    /// Σ βᵀV⁻¹β.
+    pub fn penalty(&self, precisions: [f64; 2]) -> f64 {
+        precisions[0] * self.sums[0] + precisions[1] * self.sums[1]
+    }
+
+    /// The Gibbs draw of τ₀ and τ₁ under a Gamma(`shape`, `rate`) prior.
+    pub fn draw_precisions(
+        &self,
+        shape: f64,
+        rate: f64,
+        variance: f64,
+        random: &mut Random,
+    ) -> [f64; 2] {
+        [0, 1].map(|kind| {
+            let draw = random.gamma(shape + 0.5 * self.counts[kind] as f64)
+                / (rate + 0.5 * self.sums[kind] / variance);
+            // A tiny shape with no slopes in the forest can underflow.
+            draw.max(1e-30)
+        })
+    }
+}

@@ -1,0 +1,20 @@
+//! Bayesian additive regression trees with linear models in the leaves.
+//!
+//! Data flows one way: table → [`data`] → [`sampler`] → [`posterior`] → answers. The crate is
+//! the core of the `motrbart` Python package; its Rust interface is not stable.
+
+pub mod data;
+mod error;
+pub mod kernels;
+mod leaf;
+mod math;
+pub mod posterior;
+#[cfg(feature = "python")]
+mod python;
+pub mod sampler;
+pub mod settings;
+mod tree;
+mod workers;
+
+pub use error::{Error, Result};
+pub use workers::Workers;

@@ -1,0 +1,130 @@
+//! The standard normal distribution.
+
+use std::f64::consts::FRAC_1_SQRT_2;
+use std::sync::LazyLock;
+
+use libm::{erfc, exp, log};
+
+pub const LOG_SQRT_2PI: f64 = 0.918_938_533_204_672_8;
+
+pub fn log_pdf(x: f64) -> f64 {
+    -0.5 * x * x - LOG_SQRT_2PI
+}
+
+pub fn pdf(x: f64) -> f64 {
+    exp(log_pdf(x))
+}
+
+pub fn cdf(x: f64) -> f64 {
+    0.5 * erfc(-x * FRAC_1_SQRT_2)
+}
+
+pub fn log_cdf(x: f64) -> f64 {
+    if x > -35.0 {
+        return log(cdf(x));
+    }
+    // The asymptotic series, since `cdf` is about to underflow.
+    let u = 1.0 / (x * x);
+    log_pdf(x) - log(-x) + log(1.0 - u * (1.0 - 3.0 * u * (1.0 - 5.0 * u * (1.0 - 7.0 * u))))
+}
+
+/// The derivative of [`log_cdf`].
+pub fn log_cdf_slope(x: f64) -> f64 {
+    exp(log_pdf(x) - log_cdf(x))
+}
+
+pub fn quantile(probability: f64) -> f64 {
+    if probability > 0.5 {
+        return -quantile(1.0 - probability);
+    }
+    // Newton's method cannot overshoot twice on a concave function.
+    let target = log(probability);
+    (0..40).fold(0.0, |x, _| x - (log_cdf(x) - target) / log_cdf_slope(x))
+}
+
+/// Taylor expansions on a fine grid: several times faster than `erfc`, for the loops that
+/// evaluate the distribution once per row and draw.
+pub struct Table {
+    cdf_and_pdf: Vec<[f64; 2]>,
+    log_cdf: Vec<[f64; 3]>,
+}
+
+const REACH: f64 = 9.0;
+const STEPS_PER_UNIT: f64 = 64.0;
+
+pub static TABLE: LazyLock<Table> = LazyLock::new(|| {
+    let grid = || {
+        (0..=(2.0 * REACH * STEPS_PER_UNIT) as u32).map(|i| f64::from(i) / STEPS_PER_UNIT - REACH)
+    };
+    let expansion = |x| {
+        let slope = log_cdf_slope(x);
+        [log_cdf(x), slope, -0.5 * slope * (x + slope)]
+    };
+    Table {
+        cdf_and_pdf: grid().map(|x| [cdf(x), pdf(x)]).collect(),
+        log_cdf: grid().map(expansion).collect(),
+    }
+});
+
+impl Table {
+    /// The nearest grid index and the offset from it.
+    #[inline(always)]
+    fn locate(x: f64) -> (usize, f64) {
+        // Adding 2⁵² rounds to an integer, which the low bits then hold.
+        const ROUNDER: f64 = (1_u64 << 52) as f64;
+        let rounded = (x + REACH) * STEPS_PER_UNIT + ROUNDER;
+        (rounded.to_bits() as u16 as usize, x - ((rounded - ROUNDER) / STEPS_PER_UNIT - REACH))
+    }
+
+    /// Φ to within 1e-10 and φ to within 1e-7.
+    #[inline(always)]
+    pub fn cdf_and_pdf(&self, x: f64) -> [f64; 2] {
+        let x = x.clamp(-REACH, REACH);
+        let (index, d) = Self::locate(x);
+        let [cdf, pdf] = self.cdf_and_pdf.get(index).copied().unwrap_or([f64::NAN; 2]);
+        let node = x - d;
+        let (first, second) = (node * d, (node * node - 1.0) * d * d);
+        [
+            cdf + pdf * d * (1.0 - 0.5 * first + second * (1.0 / 6.0)),
+            pdf * (1.0 - first + 0.5 * second),
+        ]
+    }
+
+    /// log Φ to within 1e-7.
+    #[inline(always)]
+    pub fn log_cdf(&self, x: f64) -> f64 {
+        if x > -REACH {
+            let (index, d) = Self::locate(x.min(REACH));
+            let [value, slope, bend] = self.log_cdf[index];
+            value + d * (slope + d * bend)
+        } else {
+            log_cdf(x)
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn table_meets_its_stated_accuracy() {
+        for x in (-12_000..12_000).map(|i| f64::from(i) * 0.001_003) {
+            let [fast_cdf, fast_pdf] = TABLE.cdf_and_pdf(x);
+            assert!((fast_cdf - cdf(x)).abs() < 1e-10 && (fast_pdf - pdf(x)).abs() < 1e-7, "{x}");
+            assert!((TABLE.log_cdf(x) - log_cdf(x)).abs() < 1e-7, "{x}");
+        }
+    }
+
+    #[test]
+    fn quantile_inverts_cdf() {
+        for p in [1e-200, 1e-9, 0.025, 0.5, 0.9] {
+            assert!((cdf(quantile(p)) / p - 1.0).abs() < 1e-10, "{p}");
+        }
+    }
+
+    #[test]
+    fn asymptotic_series_joins_on() {
+        assert!((log_cdf(-36.0) - log(cdf(-36.0))).abs() < 1e-10);
+    }
+}

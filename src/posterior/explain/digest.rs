@@ -1,0 +1,89 @@
+//! The few results that need the training rows, computed once so that the rows need not be kept.
+
+use ndarray::Axis;
+use serde::{Deserialize, Serialize};
+
+use super::Effort;
+use crate::data::Table;
+use crate::error::{Result, require};
+use crate::posterior::predict::of_output;
+use crate::posterior::{Link, Posterior, Query, Rows, quantiles};
+use crate::workers::Workers;
+
+/// Small enough to add little to a fit; the effects are then good to a few percent.
+const EFFORT: Effort = Effort { max_draws: 48, pairs_of_rows: 1024 };
+const MAX_PROBES: usize = 16;
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Digest {
+    /// The posterior mean of each column's effect.
+    pub effects: Vec<f64>,
+    pub probes: Vec<Probe>,
+}
+
+/// The prediction at one training row, for judging convergence. Of several outputs, it follows
+/// the one with the largest mean.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Probe {
+    pub row: u64,
+    mean: f64,
+    /// By chain and draw, in standard deviations of y, where single precision is enough.
+    distances: Vec<f32>,
+}
+
+impl Probe {
+    pub fn draws(&self, link: &Link) -> impl Iterator<Item = f64> {
+        self.distances
+            .iter()
+            .map(|&distance| self.mean + link.scale(0).deviation * f64::from(distance))
+    }
+}
+
+impl Posterior {
+    pub fn digest(&self) -> Option<&Digest> {
+        self.digest.get()
+    }
+
+    pub fn compute_digest(&self, table: Table<'_>, workers: &Workers) -> Result<()> {
+        let effects = self.effects(Rows { table, clip: false }, EFFORT, workers)?;
+        let n_probes = table.nrows().min(MAX_PROBES);
+        let rows: Vec<usize> =
+            (0..n_probes).map(|i| (2 * i + 1) * table.nrows() / (2 * n_probes)).collect();
+        let (query, n_outputs) = (Query::Draws { latent: false }, self.link.n_outputs());
+        let mut draws = vec![0.0; n_probes * self.width(query)];
+        self.predict(
+            Rows { table: table.select(Axis(0), &rows).view(), clip: false },
+            query,
+            &mut draws,
+            workers,
+        )?;
+
+        let unit = self.link.scale(0).deviation;
+        let probe = |(row, draws): (usize, &[f64])| {
+            let means = (0..n_outputs)
+                .map(|output| (output, quantiles::mean(of_output(draws, output, n_outputs))));
+            let (output, mean) = means.max_by(|a, b| a.1.total_cmp(&b.1)).unwrap_or_default();
+            let distances =
+                of_output(draws, output, n_outputs).map(|draw| ((draw - mean) / unit) as f32);
+            Probe { row: row as u64, mean, distances: distances.collect() }
+        };
+        self.set_digest(Digest {
+            effects: effects.iter().map(|draws| quantiles::mean(draws.iter().copied())).collect(),
+            probes: rows
+                .into_iter()
+                .zip(draws.chunks_exact(self.width(query)))
+                .map(probe)
+                .collect(),
+        })
+    }
+
+    pub(in crate::posterior) fn set_digest(&self, digest: Digest) -> Result<()> {
+        let n_draws = self.chains.len() * self.n_draws();
+        let fits = digest.effects.len() == self.features.len()
+            && digest.probes.iter().all(|probe| probe.distances.len() == n_draws);
+        require(
+            fits && self.digest.set(digest).is_ok(),
+            "the training summary does not fit the model",
+        )
+    }
+}

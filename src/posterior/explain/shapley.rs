@@ -1,0 +1,217 @@
+//! Exact interventional Shapley values of the sum of trees.
+//!
+//! A basis function is a product with one factor per column: the gates on the leaf's path that
+//! read the column, times its value if it is the term. A coalition's worth is then the product
+//! of its members' factors at the row, times the background mean of the product of the others.
+//! A leaf involves few columns, so every coalition can be listed.
+
+use smallvec::SmallVec;
+
+use super::by_column::Explanation;
+use crate::error::{Error, Result, require};
+use crate::posterior::ensemble::{Fork, Run};
+use crate::posterior::tile::{Tile, WIDE, at_least, lanes};
+use crate::posterior::{Posterior, Rows};
+use crate::workers::Workers;
+
+const MAX_PLAYERS: usize = 16;
+const MAX_COALITIONS: usize = 1 << 27;
+
+impl Posterior {
+    /// By row, column and output: the mean and the quantiles at `levels`, before the link.
+    pub fn contributions(
+        &self,
+        rows: Rows<'_>,
+        background: Rows<'_>,
+        levels: [f64; 2],
+        out: &mut [f64],
+        workers: &Workers,
+    ) -> Result<()> {
+        self.explain(rows, Shapley::new(self, background, workers)?, levels, out, workers)
+    }
+}
+
+type Players = SmallVec<[u32; MAX_PLAYERS]>;
+
+/// One basis function of a run.
+#[derive(Clone, Copy)]
+struct Product<'a> {
+    forks: &'a [Fork],
+    leaf: u8,
+    regressor: Option<u32>,
+}
+
+impl<'a> Product<'a> {
+    #[inline(always)]
+    fn all(run: &Run<'a>) -> impl Iterator<Item = Self> + use<'a> {
+        let (forks, n_leaves) = (run.forks, run.n_leaves());
+        let terms = std::iter::once(None).chain(run.columns.iter().copied().map(Some));
+        terms.flat_map(move |regressor| {
+            (0..n_leaves).map(move |leaf| Self { forks, leaf: leaf as u8, regressor })
+        })
+    }
+
+    #[inline(always)]
+    fn path(self) -> impl Iterator<Item = &'a Fork> {
+        self.forks.iter().filter(move |fork| (fork.left..fork.end).contains(&self.leaf))
+    }
+
+    #[inline(always)]
+    fn players(self) -> Players {
+        let mut players = Players::new();
+        for column in self.path().map(|fork| fork.column).chain(self.regressor) {
+            if !players.contains(&column) {
+                players.push(column);
+            }
+        }
+        players
+    }
+
+    #[inline(always)]
+    fn factor<const R: usize>(self, tile: &Tile<R>, column: u32) -> [f64; R] {
+        let mut factor = if self.regressor == Some(column) {
+            tile.columns[column as usize].regressors
+        } else {
+            [1.0; R]
+        };
+        for fork in self.path().filter(|fork| fork.column == column) {
+            let shares = tile.left_shares(fork);
+            factor = lanes(|i| {
+                factor[i] * if self.leaf < fork.right { shares[i] } else { 1.0 - shares[i] }
+            });
+        }
+        factor
+    }
+
+    /// The product of the factors of every subset of `players`, indexed by bit mask.
+    #[inline(always)]
+    fn subsets<'s, const R: usize>(
+        self,
+        tile: &Tile<R>,
+        players: &[u32],
+        space: &'s mut Vec<[f64; R]>,
+    ) -> &'s [[f64; R]] {
+        let products = at_least(space, 1 << players.len());
+        products[0] = [1.0; R];
+        for (bit, &column) in players.iter().enumerate() {
+            let factor = self.factor(tile, column);
+            let (without, with) = products.split_at_mut(1 << bit);
+            for (with, without) in with.iter_mut().zip(&*without) {
+                *with = lanes(|i| without[i] * factor[i]);
+            }
+        }
+        products
+    }
+}
+
+struct Shapley<'a> {
+    posterior: &'a Posterior,
+    /// By run, then by basis function and subset of its players: the background mean.
+    means: Vec<Vec<f64>>,
+    /// `[n][k]`: the chance that a player comes right after a given k of the n others.
+    weights: Vec<Vec<f64>>,
+}
+
+impl<'a> Shapley<'a> {
+    fn new(posterior: &'a Posterior, background: Rows<'_>, workers: &Workers) -> Result<Self> {
+        let (ensemble, n_rows) = (posterior.all_draws(), background.table.nrows());
+        posterior.check_columns(background.table)?;
+        require(n_rows > 0, "the background has no rows")?;
+        let mut coalitions = 0;
+        for product in (0..ensemble.n_runs()).flat_map(|run| Product::all(&ensemble.run(run))) {
+            let n_players = product.players().len();
+            coalitions += 1 << n_players.min(MAX_PLAYERS);
+            if n_players > MAX_PLAYERS || coalitions > MAX_COALITIONS {
+                let advice = "the trees are too deep or too many for exact Shapley values; raise beta or lower n_draws";
+                return Err(Error::Memory(advice.to_owned()));
+            }
+        }
+        let load = |first: usize| {
+            let (mut tile, rows) =
+                (Tile::<WIDE>::new(posterior.features.len()), first..n_rows.min(first + WIDE));
+            tile.load(
+                ensemble,
+                &posterior.features,
+                background.table,
+                rows.clone(),
+                background.clip,
+            );
+            (tile, lanes::<WIDE>(|i| if i < rows.len() { 1.0 / n_rows as f64 } else { 0.0 }))
+        };
+        let tiles: Vec<_> = (0..n_rows).step_by(WIDE).map(load).collect();
+        let means =
+            workers.map_with((0..ensemble.n_runs()).collect(), Vec::new, |space, run| {
+                Ok(workers.isa.vectorize(
+                    #[inline(always)]
+                    || background_means(&ensemble.run(run), &tiles, space),
+                ))
+            })?;
+        let factorial = |n: usize| (1..=n).product::<usize>() as f64;
+        let of_others = |n: usize| {
+            (0..=n).map(|k| factorial(k) * factorial(n - k) / factorial(n + 1)).collect()
+        };
+        Ok(Self { posterior, means, weights: (0..MAX_PLAYERS).map(of_others).collect() })
+    }
+}
+
+/// Each tile comes with the weight of its rows in the mean.
+#[inline(always)]
+fn background_means(
+    run: &Run<'_>,
+    tiles: &[(Tile<WIDE>, [f64; WIDE])],
+    space: &mut Vec<[f64; WIDE]>,
+) -> Vec<f64> {
+    let (mut means, mut sums) = (Vec::new(), Vec::new());
+    for product in Product::all(run) {
+        let players = product.players();
+        sums.clear();
+        sums.resize(1 << players.len(), [0.0; WIDE]);
+        for (tile, weights) in tiles {
+            for (sum, subset) in sums.iter_mut().zip(product.subsets(tile, &players, space)) {
+                *sum = lanes(|i| sum[i] + weights[i] * subset[i]);
+            }
+        }
+        means.extend(sums.iter().map(|sum| sum.iter().sum::<f64>()));
+    }
+    means
+}
+
+impl Explanation for Shapley<'_> {
+    fn needs_latents(&self) -> bool {
+        false
+    }
+
+    #[inline(always)]
+    fn basis<const R: usize>(
+        &self,
+        tile: &Tile<R>,
+        run: usize,
+        column: u32,
+        basis: &mut [[f64; R]],
+        spare: &mut Vec<[f64; R]>,
+    ) {
+        let mut later_means = self.means[run].as_slice();
+        for (product, value) in Product::all(&self.posterior.all_draws().run(run)).zip(basis) {
+            let mut players = product.players();
+            let means;
+            (means, later_means) = later_means.split_at(1 << players.len());
+            *value = [0.0; R];
+            let Some(bit) = players.iter().position(|&player| player == column) else { continue };
+            players.remove(bit);
+            let (own, weights) = (product.factor(tile, column), &self.weights[players.len()]);
+            for (coalition, present) in product.subsets(tile, &players, spare).iter().enumerate() {
+                // The coalition as a mask over all the players, with a gap at this one's bit.
+                let members = (coalition >> bit << (bit + 1)) | (coalition & ((1 << bit) - 1));
+                let absent = (means.len() - 1) ^ members;
+                let weight = weights[coalition.count_ones() as usize];
+                let (joined, alone) = (weight * means[absent ^ (1 << bit)], weight * means[absent]);
+                *value = lanes(|i| value[i] + present[i] * (own[i] * joined - alone));
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn finish(&self, _: &[f64], values: &mut [f64]) {
+        values.iter_mut().for_each(|value| *value *= self.posterior.link.scale(0).deviation);
+    }
+}

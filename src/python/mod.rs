@@ -1,0 +1,50 @@
+//! The `motrbart._core` extension module. `python/motrbart/_core.pyi` is its typed outline.
+
+mod fit;
+mod posterior;
+mod supervise;
+
+use pyo3::exceptions::{PyKeyboardInterrupt, PyMemoryError, PyRuntimeError, PyValueError};
+use pyo3::prelude::*;
+
+use crate::Error;
+
+impl From<Error> for PyErr {
+    fn from(error: Error) -> Self {
+        let message = error.to_string();
+        match error {
+            Error::Input(_) | Error::File(_) => PyValueError::new_err(message),
+            Error::Memory(_) => PyMemoryError::new_err(message),
+            Error::Threads(_) => PyRuntimeError::new_err(message),
+            Error::Cancelled => PyKeyboardInterrupt::new_err(message),
+        }
+    }
+}
+
+#[pymodule]
+mod _core {
+    use pyo3::prelude::*;
+
+    #[pymodule_export]
+    use super::fit::fit;
+    #[pymodule_export]
+    use super::posterior::Posterior;
+    use crate::kernels::Isa;
+    use crate::posterior::file;
+
+    #[pymodule_export]
+    const HEADER_LENGTH: usize = file::HEADER_LENGTH;
+    #[pymodule_export]
+    const VERSION: &str = env!("CARGO_PKG_VERSION");
+
+    #[pyfunction]
+    fn check_header(start: &[u8], file_length: u64) -> PyResult<()> {
+        file::check_header(start, file_length)?;
+        Ok(())
+    }
+
+    #[pyfunction]
+    fn instruction_sets() -> Vec<&'static str> {
+        Isa::available().into_iter().map(Isa::name).collect()
+    }
+}

@@ -1,0 +1,145 @@
+//! Three or more classes: each has a forest and a unit-variance latent, and the largest wins.
+
+use std::f64::consts::FRAC_1_SQRT_2;
+
+use super::{Likelihood, Working, class_shares};
+use crate::error::Result;
+use crate::math::{Random, argmax, normal};
+use crate::posterior::Link;
+
+/// About as many plain tries as cost one use of [`draw_winner`].
+const PLAIN_TRIES: usize = 32;
+
+pub struct LargestLatent {
+    pub labels: Vec<u32>,
+    pub offsets: Vec<f64>,
+}
+
+impl LargestLatent {
+    pub fn new(labels: &[u32]) -> Result<Self> {
+        // With two classes, these offsets would reproduce the class shares exactly.
+        let offsets = class_shares(labels)?
+            .iter()
+            .map(|&share| FRAC_1_SQRT_2 * normal::quantile(share))
+            .collect();
+        Ok(Self { labels: labels.to_vec(), offsets })
+    }
+
+    fn means(&self, working: &[Working], row: usize, means: &mut [f64]) {
+        for ((mean, forest), offset) in means.iter_mut().zip(working).zip(&self.offsets) {
+            *mean = offset + f64::from(forest.fit(row));
+        }
+    }
+}
+
+impl Likelihood for LargestLatent {
+    fn link(&self) -> Link {
+        Link::LargestLatent { offsets: self.offsets.clone() }
+    }
+
+    fn draw_latents(&self, working: &mut [Working], random: &mut Random) {
+        let (mut means, mut noise) = (self.offsets.clone(), self.offsets.clone());
+        for (row, &label) in self.labels.iter().enumerate() {
+            self.means(working, row, &mut means);
+            draw_noise(&means, label as usize, PLAIN_TRIES, &mut noise, random);
+            working
+                .iter_mut()
+                .zip(&noise)
+                .for_each(|(forest, &noise)| forest.set_noise(row, noise as f32));
+        }
+    }
+
+    fn log_likelihood(&self, working: &[Working], _: f64) -> f64 {
+        let mut values = self.offsets.clone();
+        let of_row = |(row, &label): (usize, &u32)| {
+            self.means(working, row, &mut values);
+            argmax::probabilities(&mut values);
+            libm::log(values[label as usize])
+        };
+        self.labels.iter().enumerate().map(of_row).sum()
+    }
+}
+
+/// An exact joint draw of the latents minus their means, given that `winner`'s is the largest.
+fn draw_noise(
+    means: &[f64],
+    winner: usize,
+    plain_tries: usize,
+    noise: &mut [f64],
+    random: &mut Random,
+) {
+    for _ in 0..plain_tries {
+        random.fill_normal(noise);
+        let top = means[winner] + noise[winner];
+        if means.iter().zip(&*noise).fold(true, |wins, (mean, noise)| wins & (mean + noise <= top))
+        {
+            return;
+        }
+    }
+    let top = draw_winner(means, winner, random);
+    for (class, (mean, noise)) in means.iter().zip(noise).enumerate() {
+        *noise = if class == winner { top - mean } else { -random.normal_above(mean - top) };
+    }
+}
+
+/// The winner's latent has a density proportional to φ(z − m) ∏ Φ(z − mₖ). The product is
+/// log-concave, so its tangent near the mode turns φ into a shifted normal that covers it.
+fn draw_winner(means: &[f64], winner: usize, random: &mut Random) -> f64 {
+    let rivals = || {
+        means.iter().enumerate().filter(move |&(class, _)| class != winner).map(|(_, &mean)| mean)
+    };
+    let log_product = |z: f64| rivals().map(|mean| normal::log_cdf(z - mean)).sum::<f64>();
+    let mut mode = means[winner];
+    let slope = loop {
+        let (slope, curvature) = rivals().fold((0.0, 1.0), |(slope, curvature), mean| {
+            let ratio = normal::log_cdf_slope(mode - mean);
+            (slope + ratio, curvature + (ratio * (mode - mean + ratio)).clamp(0.0, 1.0))
+        });
+        let gradient = means[winner] - mode + slope;
+        if gradient.abs() < 0.3 || !gradient.is_finite() {
+            break slope;
+        }
+        mode += gradient / curvature;
+    };
+    let at_mode = log_product(mode);
+    loop {
+        let z = means[winner] + slope + random.normal();
+        if !z.is_finite() || random.accepts(log_product(z) - at_mode - slope * (z - mode)) {
+            return z;
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_envelope_and_plain_rejection_draw_alike() {
+        const DRAWS: usize = 200_000;
+        let mut random = Random::stream(0, 0);
+        let mut moments = |plain_tries| {
+            let (mut noise, mut sums) = ([0.0; 4], [0.0; 8]);
+            for _ in 0..DRAWS {
+                draw_noise(&[0.3, -0.8, 1.0, -2.0], 1, plain_tries, &mut noise, &mut random);
+                for (class, noise) in noise.iter().enumerate() {
+                    sums[class] += noise / DRAWS as f64;
+                    sums[4 + class] += noise * noise / DRAWS as f64;
+                }
+            }
+            sums
+        };
+        // No summand has a standard deviation above 2.5.
+        let four_errors = 4.0 * 2.5 * (2.0 / DRAWS as f64).sqrt();
+        for (envelope, plain) in moments(0).into_iter().zip(moments(usize::MAX)) {
+            assert!((envelope - plain).abs() < four_errors, "{envelope} {plain}");
+        }
+    }
+
+    #[test]
+    fn a_hopeless_winner_is_still_drawn() {
+        let (means, mut noise) = ([-300.0, 200.0, 190.0], [0.0; 3]);
+        draw_noise(&means, 0, PLAIN_TRIES, &mut noise, &mut Random::stream(0, 0));
+        assert!(means[0] + noise[0] >= (means[1] + noise[1]).max(means[2] + noise[2]));
+    }
+}

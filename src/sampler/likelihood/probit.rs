@@ -1,0 +1,94 @@
+//! Two classes, by Albert and Chib's latent normal.
+
+use super::{Likelihood, Working, class_shares};
+use crate::error::Result;
+use crate::kernels::{flat, flat_mut};
+use crate::math::{Random, normal};
+use crate::posterior::Link;
+
+/// Rows drawn together.
+const BATCH: usize = 256;
+
+/// Beyond this bound, plain rejection wastes more draws than the tail algorithm costs.
+const TAIL: f32 = 1.5;
+
+pub struct Probit {
+    /// −1 or 1 for each row.
+    pub signs: Vec<f32>,
+    pub offset: f64,
+}
+
+impl Probit {
+    pub fn new(labels: &[u32]) -> Result<Self> {
+        let offset = normal::quantile(class_shares(labels)?[1]);
+        Ok(Self {
+            signs: labels.iter().map(|&label| if label == 1 { 1.0 } else { -1.0 }).collect(),
+            offset,
+        })
+    }
+}
+
+impl Likelihood for Probit {
+    fn link(&self) -> Link {
+        Link::Probit { offset: self.offset }
+    }
+
+    fn draw_latents(&self, working: &mut [Working], random: &mut Random) {
+        let Working { latent, residual } = &mut working[0];
+        let batches = flat_mut(latent).chunks_mut(BATCH).zip(flat_mut(residual).chunks_mut(BATCH));
+        for (signs, (latent, residual)) in self.signs.chunks(BATCH).zip(batches) {
+            let (latent, residual) = (&mut latent[..signs.len()], &mut residual[..signs.len()]);
+            let (mut bounds, mut draws) = ([0.0; BATCH], [0.0; BATCH]);
+            for row in 0..signs.len() {
+                latent[row] -= residual[row];
+                bounds[row] = -signs[row] * (latent[row] + self.offset as f32);
+            }
+            draw_above(&bounds, signs.len(), &mut draws, random);
+            for row in 0..signs.len() {
+                residual[row] = signs[row] * draws[row];
+                latent[row] += residual[row];
+            }
+        }
+    }
+
+    fn log_likelihood(&self, working: &[Working], _: f64) -> f64 {
+        let table = &*normal::TABLE;
+        let fits =
+            flat(&working[0].latent).iter().zip(flat(&working[0].residual)).map(|(z, r)| z - r);
+        fits.zip(&self.signs)
+            .map(|(fit, sign)| table.log_cdf((sign * (fit + self.offset as f32)).into()))
+            .sum()
+    }
+}
+
+/// Standard normals above their bounds, by rounds of rejection over the rows still waiting.
+/// Drawing row by row would mispredict a branch at every rejection.
+fn draw_above(bounds: &[f32; BATCH], n_rows: usize, draws: &mut [f32; BATCH], random: &mut Random) {
+    let mut normals = [0.0; BATCH];
+    // Above a positive bound the half-normal is a closer envelope.
+    let fold =
+        |normal: f64, bound: f32| if bound > 0.0 { normal.abs() as f32 } else { normal as f32 };
+    random.fill_normal(&mut normals[..n_rows]);
+    for row in 0..n_rows {
+        draws[row] = fold(normals[row], bounds[row]);
+    }
+    let (mut waiting, mut n_waiting) = ([0_u8; BATCH], 0);
+    for row in 0..n_rows {
+        waiting[n_waiting % BATCH] = row as u8;
+        n_waiting += usize::from(draws[row] <= bounds[row]);
+    }
+    while n_waiting > 0 {
+        let round = std::mem::take(&mut n_waiting);
+        random.fill_normal(&mut normals[..round]);
+        for index in 0..round {
+            let row = usize::from(waiting[index]);
+            if bounds[row] > TAIL {
+                draws[row] = random.normal_above(bounds[row].into()) as f32;
+                continue;
+            }
+            draws[row] = fold(normals[index], bounds[row]);
+            waiting[n_waiting] = row as u8;
+            n_waiting += usize::from(draws[row] <= bounds[row]);
+        }
+    }
+}

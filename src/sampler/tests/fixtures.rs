@@ -1,0 +1,99 @@
+//! Small problems to test on.
+
+use ndarray::Array2;
+
+use crate::kernels::Isa;
+use crate::math::Random;
+use crate::sampler::{Problem, Target};
+use crate::settings::{LeafPrior, NoisePrior, Regressors, Settings, SplitPrior, Splits};
+use crate::workers::Workers;
+
+pub const SOFT: Splits = Splits::Soft { mean_bandwidth: 0.1, update_every: 2 };
+
+pub fn workers() -> Workers {
+    Workers::new(1, Isa::detect().unwrap())
+}
+
+pub fn settings() -> Settings {
+    Settings {
+        n_trees: 1,
+        n_burn: 0,
+        n_draws: 1,
+        thin: 1,
+        regressors: Regressors::Tree,
+        leaf_prior: LeafPrior::Learned { shape: 5.0, rate: 3.0 },
+        noise_prior: NoisePrior { df: 10.0, scale: 0.7, is_calibrated: false },
+        split_prior: SplitPrior::Uniform,
+        splits: Splits::Hard { min_samples_leaf: 2 },
+        alpha: 0.8,
+        beta: 0.5,
+        max_bins: 255,
+        // Unequal, so that leaving them out of a ratio would show.
+        move_probabilities: [0.3, 0.2, 0.3, 0.2],
+    }
+}
+
+#[derive(Clone)]
+pub struct Sample {
+    pub table: Array2<f64>,
+    pub levels: Vec<Option<u8>>,
+    pub y: Vec<f64>,
+    pub weights: Option<Vec<f64>>,
+}
+
+impl Sample {
+    fn new(table: Array2<f64>, levels: Vec<Option<u8>>) -> Self {
+        let mut random = Random::stream(1, 0);
+        let signal = |x: f64, z: f64| if x.is_nan() { 1.0 } else { (3.0 * x).sin() + 0.5 * x * z };
+        let y = table.rows().into_iter().map(|row| signal(row[0], row[1]) + 0.3 * random.normal());
+        Self { y: y.collect(), table, levels, weights: None }
+    }
+
+    /// Columns with three cuts and with one, and a cell that is too small to be a leaf.
+    pub fn grid() -> Self {
+        let value = |(row, column)| {
+            if column == 0 { (row % 4 * (row % 4)) as f64 } else { (row / 4 % 2) as f64 }
+        };
+        Self::new(Array2::from_shape_fn((15, 2), value), vec![None, None])
+    }
+
+    /// A numeric column with gaps and a categorical one, with weights.
+    pub fn mixed_grid() -> Self {
+        let value = |(row, column): (usize, usize)| {
+            if column == 0 { [0.0, 1.0, f64::NAN][row % 3] } else { (row / 3 % 3) as f64 }
+        };
+        Self::new(Array2::from_shape_fn((14, 2), value), vec![None, Some(3)]).weighted()
+    }
+
+    /// A column with gaps, three plain ones and a categorical one.
+    pub fn continuous(n_rows: usize) -> Self {
+        let mut random = Random::stream(2, 0);
+        let value = |(row, column): (usize, usize)| match column {
+            0 if row % 7 == 3 => f64::NAN,
+            4 => (row % 5) as f64,
+            _ => random.normal(),
+        };
+        Self::new(Array2::from_shape_fn((n_rows, 5), value), vec![None, None, None, None, Some(5)])
+    }
+
+    pub fn weighted(self) -> Self {
+        let raw: Vec<f64> = (0..self.y.len()).map(|row| 0.3 + (row % 4) as f64).collect();
+        let mean = raw.iter().sum::<f64>() / raw.len() as f64;
+        Self { weights: Some(raw.iter().map(|weight| weight / mean).collect()), ..self }
+    }
+
+    pub fn weight(&self, row: usize) -> f64 {
+        self.weights.as_ref().map_or(1.0, |weights| weights[row])
+    }
+
+    pub fn problem(&self, settings: Settings) -> Problem {
+        self.problem_with(
+            &Target::Values { values: &self.y, weights: self.weights.as_deref() },
+            settings,
+        )
+    }
+
+    pub fn problem_with(&self, target: &Target<'_>, settings: Settings) -> Problem {
+        Problem::new(self.table.view(), &self.levels, target, settings, &workers()).unwrap()
+    }
+}

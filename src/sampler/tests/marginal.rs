@@ -1,0 +1,86 @@
+//! The marginal likelihood against a dense multivariate normal.
+
+use proptest::prelude::*;
+
+use super::fixtures::{SOFT, Sample, settings};
+use super::reference::Reference;
+use crate::kernels::{Lanes, Precision, padded};
+use crate::leaf::{Shrinkage, Solver};
+use crate::math::Random;
+use crate::sampler::Problem;
+use crate::sampler::backfit::Backfit;
+use crate::sampler::routing::{Hard, Routing, Soft};
+use crate::settings::{Regressors, Settings};
+use crate::tree::{ModelTree, Tree};
+
+fn random_tree(problem: &Problem, seed: u64, bandwidth: f64) -> ModelTree {
+    let (mut random, mut tree, features) =
+        (Random::stream(seed, 0), Tree::default(), &problem.data.features);
+    for _ in 0..random.below(7) {
+        let node = tree.leaf_nodes().nth(random.below(tree.n_leaves())).unwrap();
+        let column = random.below(features.len()) as u32;
+        if let Some(rule) = problem.tree_prior.draw_rule(&tree, node, column, features, &mut random)
+        {
+            tree.grow(node, rule);
+        }
+    }
+    let mut member = ModelTree { tree, bandwidth, ..ModelTree::default() };
+    problem.settings.regressors.columns(&member.tree, features, &mut member.columns);
+    member.coefficients = vec![0.0; member.width()];
+    member
+}
+
+fn log_marginal<'a, R: Routing<'a>>(
+    reference: &Reference<'a>,
+    member: &ModelTree,
+    prior: &Shrinkage,
+) -> f64 {
+    let Reference { sample, problem } = *reference;
+    let response = reference.response();
+    let mut residual: Vec<Lanes> =
+        padded((0..response.len()).map(|row| (sample.weight(row).sqrt() * response[row]) as f32));
+    let (mut backfit, mut trees) = (Backfit::<R>::new(problem, 1), [member.clone()]);
+    backfit.precision = Precision::Double;
+    backfit.rebuild(&trees, 0, &mut residual);
+    backfit.update(&mut trees, 0, None, &mut residual, prior, &mut Random::stream(0, 0));
+    Solver::default().factor(member, &problem.settings.regressors, &backfit.moments[0], prior)
+}
+
+fn regressors() -> impl Strategy<Value = Regressors> {
+    let listed = [vec![], vec![1, 3], vec![0, 1, 2, 3, 4]].map(Regressors::Listed);
+    prop::sample::select([&[Regressors::Tree, Regressors::Ancestors][..], &listed].concat())
+}
+
+proptest! {
+    #[test]
+    fn matches_a_dense_normal(
+        seed: u64,
+        regressors in regressors(),
+        bandwidth in prop::option::of(0.01..0.5_f64),
+        variance in 0.2..3.0_f64,
+        precisions in [0.1..10.0_f64, 0.1..10.0_f64],
+    ) {
+        let sample = if seed.is_multiple_of(2) { Sample::continuous(70).weighted() } else { Sample::continuous(70) };
+        let problem = sample.problem(Settings { regressors, splits: SOFT, ..settings() });
+        let (reference, prior) = (Reference { sample: &sample, problem: &problem }, Shrinkage { variance, precisions });
+        let member = random_tree(&problem, seed, bandwidth.unwrap_or(0.0));
+        let found = match bandwidth {
+            Some(_) => log_marginal::<Soft<'_>>(&reference, &member, &prior),
+            None => log_marginal::<Hard<'_>>(&reference, &member, &prior),
+        };
+        let design = reference.design(&member.tree, member.bandwidth).1;
+        let dense = reference.log_marginal(&design, member.tree.n_leaves(), &prior) - reference.log_marginal(&[], 0, &prior);
+        // The data are stored in single precision.
+        prop_assert!((found - dense).abs() < 1e-3, "{found} {dense}");
+    }
+
+    #[test]
+    fn soft_meets_hard_as_the_bandwidth_vanishes(seed: u64, regressors in regressors()) {
+        let sample = Sample::continuous(70);
+        let problem = sample.problem(Settings { regressors, splits: SOFT, ..settings() });
+        let (reference, prior) = (Reference { sample: &sample, problem: &problem }, Shrinkage { variance: 0.5, precisions: [1.0, 2.0] });
+        let hard = log_marginal::<Hard<'_>>(&reference, &random_tree(&problem, seed, 0.0), &prior);
+        let soft = log_marginal::<Soft<'_>>(&reference, &random_tree(&problem, seed, 1e-8), &prior);
+        prop_assert!((hard - soft).abs() < 1e-8, "{hard} {soft}");
+    }
+}

@@ -1,0 +1,131 @@
+//! The model in dense matrices, written from its definition and sharing no code with the sampler.
+
+use nalgebra::{DMatrix, DVector};
+
+use super::fixtures::Sample;
+use crate::leaf::Shrinkage;
+use crate::sampler::Problem;
+use crate::settings::Regressors;
+use crate::tree::{ModelTree, Rule, Test, Tree};
+
+pub struct Reference<'a> {
+    pub sample: &'a Sample,
+    pub problem: &'a Problem,
+}
+
+/// A leaf's weight in each row, and the columns of its ancestors.
+type Leaf = (Vec<f64>, Vec<u32>);
+
+impl Reference<'_> {
+    fn left_share(&self, rule: &Rule, row: usize, bandwidth: f64) -> f64 {
+        let value = self.sample.table[[row, rule.column as usize]];
+        let goes_left = match rule.test {
+            Test::Levels(levels) => levels.contains(value as u8),
+            Test::Observed => !value.is_nan(),
+            Test::Cut { missing_left, .. } if value.is_nan() => missing_left,
+            Test::Cut { cut, .. } => {
+                let numeric = self.problem.data.features[rule.column as usize].numeric().unwrap();
+                let cut = numeric.cuts[usize::from(cut)];
+                if bandwidth > 0.0 {
+                    let u = ((numeric.ranks.rank(cut) - numeric.ranks.rank(value)) / bandwidth)
+                        .clamp(-3.0, 3.0);
+                    return 0.5 + u / 4.0 - u.powi(3) / 108.0;
+                }
+                value <= cut
+            }
+        };
+        f64::from(u8::from(goes_left))
+    }
+
+    pub fn leaves(&self, tree: &Tree, bandwidth: f64) -> Vec<Leaf> {
+        let (mut leaves, mut waiting) =
+            (Vec::new(), vec![(vec![1.0; self.sample.y.len()], Vec::new())]);
+        for rule in Vec::from(tree.clone()) {
+            let (weights, mut above): Leaf = waiting.pop().unwrap();
+            let Some(rule) = rule else {
+                leaves.push((weights, above));
+                continue;
+            };
+            above.push(rule.column);
+            let left: Vec<f64> = (0..weights.len())
+                .map(|row| weights[row] * self.left_share(&rule, row, bandwidth))
+                .collect();
+            waiting.push((
+                weights.iter().zip(&left).map(|(all, left)| all - left).collect(),
+                above.clone(),
+            ));
+            waiting.push((left, above));
+        }
+        leaves
+    }
+
+    /// The regressors, and the design matrix with a column per term and leaf. That of a term
+    /// which a leaf does not use is absent.
+    pub fn design(&self, tree: &Tree, bandwidth: f64) -> (Vec<u32>, Vec<Option<DVector<f64>>>) {
+        let (leaves, regressors) =
+            (self.leaves(tree, bandwidth), &self.problem.settings.regressors);
+        let is_used = |column: &u32| match regressors {
+            Regressors::Listed(listed) => listed.contains(column),
+            _ => leaves.iter().any(|(_, above)| above.contains(column)),
+        };
+        let numeric = (0..self.sample.levels.len() as u32)
+            .filter(|&column| self.sample.levels[column as usize].is_none());
+        let columns: Vec<u32> = numeric.filter(is_used).collect();
+        let mut design: Vec<_> =
+            leaves.iter().map(|(weights, _)| Some(DVector::from_vec(weights.clone()))).collect();
+        for &column in &columns {
+            let values = self.sample.table.column(column as usize).to_vec();
+            let observed =
+                DVector::from_vec(values.iter().copied().filter(|value| !value.is_nan()).collect());
+            let standardised = values.iter().map(|x| {
+                if x.is_nan() { 0.0 } else { (x - observed.mean()) / observed.variance().sqrt() }
+            });
+            let standardised = DVector::from_vec(standardised.collect());
+            design.extend(leaves.iter().map(|(weights, above)| {
+                (*regressors != Regressors::Ancestors || above.contains(&column))
+                    .then(|| DVector::from_vec(weights.clone()).component_mul(&standardised))
+            }));
+        }
+        (columns, design)
+    }
+
+    pub fn fit(&self, trees: &[ModelTree]) -> DVector<f64> {
+        let mut fit = DVector::zeros(self.sample.y.len());
+        for member in trees {
+            for (function, &coefficient) in
+                self.design(&member.tree, member.bandwidth).1.iter().zip(&member.coefficients)
+            {
+                function.iter().for_each(|function| fit += function * f64::from(coefficient));
+            }
+        }
+        fit
+    }
+
+    pub fn response(&self) -> DVector<f64> {
+        let scale = self.problem.link.scale(0);
+        DVector::from_vec(
+            self.sample.y.iter().map(|y| (y - scale.mean) / scale.deviation).collect(),
+        )
+    }
+
+    /// log N(y; 0, σ²(W⁻¹ + XVXᵀ)), without its 2π.
+    pub fn log_marginal(
+        &self,
+        design: &[Option<DVector<f64>>],
+        n_leaves: usize,
+        prior: &Shrinkage,
+    ) -> f64 {
+        let y = self.response();
+        let mut covariance = DMatrix::from_diagonal(&DVector::from_fn(y.len(), |row, _| {
+            1.0 / self.sample.weight(row)
+        }));
+        for (index, function) in design.iter().enumerate() {
+            let precision = prior.precisions[usize::from(index >= n_leaves)];
+            function
+                .iter()
+                .for_each(|function| covariance += function * function.transpose() / precision);
+        }
+        let factor = (covariance * prior.variance).cholesky().unwrap();
+        -0.5 * (factor.ln_determinant() + y.dot(&factor.solve(&y)))
+    }
+}

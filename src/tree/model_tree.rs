@@ -1,0 +1,66 @@
+//! A tree together with the linear models in its leaves.
+
+use serde::{Deserialize, Serialize};
+
+use super::Tree;
+use crate::data::Feature;
+
+/// The *terms* of a tree are the intercept followed by `columns`.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct ModelTree {
+    pub tree: Tree,
+    /// Zero for hard splits.
+    pub bandwidth: f64,
+    /// The regressors, in increasing order.
+    pub columns: Vec<u32>,
+    /// Indexed by draw, then term, then leaf. A chain's state holds one draw; the posterior
+    /// holds all the successive draws that share this shape. A leaf that does not use a term has
+    /// a zero for it.
+    pub coefficients: Vec<f32>,
+}
+
+impl ModelTree {
+    #[inline]
+    pub fn n_terms(&self) -> usize {
+        1 + self.columns.len()
+    }
+
+    /// Coefficients per draw.
+    #[inline]
+    pub fn width(&self) -> usize {
+        self.n_terms() * self.tree.n_leaves()
+    }
+
+    #[inline]
+    pub fn draws(&self) -> std::slice::ChunksExact<'_, f32> {
+        self.coefficients.chunks_exact(self.width())
+    }
+
+    #[inline]
+    pub fn has_shape_of(&self, other: &Self) -> bool {
+        self.bandwidth == other.bandwidth && self.tree == other.tree
+    }
+
+    /// The columns that the tree's value depends on, in increasing order.
+    pub fn inputs(&self) -> Vec<u32> {
+        let mut inputs = self.columns.clone();
+        inputs.extend(self.tree.splits().map(|split| split.rule.column));
+        inputs.sort_unstable();
+        inputs.dedup();
+        inputs
+    }
+
+    pub fn is_valid(&self, features: &[Feature]) -> bool {
+        self.bandwidth.is_finite()
+            && self.bandwidth >= 0.0
+            && self.tree.splits().all(|split| split.rule.suits(features))
+            && self.columns.is_sorted_by(|a, b| a < b)
+            && self
+                .columns
+                .iter()
+                .all(|&column| features.get(column as usize).is_some_and(Feature::is_regressor))
+            && !self.coefficients.is_empty()
+            && self.coefficients.len().is_multiple_of(self.width())
+            && self.coefficients.iter().all(|value| value.is_finite())
+    }
+}

@@ -1,0 +1,71 @@
+//! Threads, progress and cancellation for one call.
+
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+
+use rayon::prelude::*;
+
+use crate::error::{Error, Result};
+use crate::kernels::Isa;
+
+/// The resources of one call. None of them changes its result.
+pub struct Workers {
+    pub isa: Isa,
+    threads: usize,
+    cancelled: AtomicBool,
+    done: AtomicU64,
+}
+
+impl Workers {
+    pub fn new(threads: usize, isa: Isa) -> Self {
+        Self { isa, threads, cancelled: AtomicBool::new(false), done: AtomicU64::new(0) }
+    }
+
+    pub fn cancel(&self) {
+        self.cancelled.store(true, Relaxed);
+    }
+
+    /// Units of work finished so far: sweeps in a fit, rows in a prediction.
+    pub fn done(&self) -> u64 {
+        self.done.load(Relaxed)
+    }
+
+    pub(crate) fn advance(&self, units: usize) {
+        self.done.fetch_add(units as u64, Relaxed);
+    }
+
+    pub(crate) fn check(&self) -> Result<()> {
+        if self.cancelled.load(Relaxed) { Err(Error::Cancelled) } else { Ok(()) }
+    }
+
+    /// Applies `task` to every item, keeping their order.
+    pub(crate) fn map<T: Send, U: Send>(
+        &self,
+        items: Vec<T>,
+        task: impl Fn(T) -> Result<U> + Sync,
+    ) -> Result<Vec<U>> {
+        self.map_with(items, || (), |(), item| task(item))
+    }
+
+    /// Like [`Self::map`], with scratch space that neighbouring items share.
+    pub(crate) fn map_with<S, T: Send, U: Send>(
+        &self,
+        items: Vec<T>,
+        scratch: impl Fn() -> S + Sync,
+        task: impl Fn(&mut S, T) -> Result<U> + Sync,
+    ) -> Result<Vec<U>> {
+        let checked = |scratch: &mut S, item| self.check().and_then(|()| task(scratch, item));
+        let threads = self.threads.min(items.len());
+        if threads <= 1 {
+            let mut scratch = scratch();
+            return items.into_iter().map(|item| checked(&mut scratch, item)).collect();
+        }
+        // A private pool, joined before returning: a process forked after rayon's global pool
+        // has started would hang.
+        rayon::ThreadPoolBuilder::new()
+            .num_threads(threads)
+            .build_scoped(rayon::ThreadBuilder::run, |pool| {
+                pool.install(|| items.into_par_iter().map_init(&scratch, checked).collect())
+            })
+            .map_err(|error| Error::Threads(error.to_string()))?
+    }
+}
