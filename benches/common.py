@@ -1,0 +1,45 @@
+"""Data and reporting that the benchmarks share."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import polars as pl
+from numpy.typing import ArrayLike, NDArray
+
+Floats = NDArray[np.float64]
+
+#: Plain BART, as the peers run it.
+CONSTANT_200 = {"n_trees": 200, "leaf": "constant", "leaf_prior": "fixed", "split_prior": "uniform"}
+
+
+def friedman(n_rows: int, n_columns: int = 10, seed: int = 0) -> tuple[Floats, Floats, Floats]:
+    """X, y with unit noise, and the true function."""
+    rng = np.random.default_rng(seed)
+    X = np.asfortranarray(rng.random((n_columns, n_rows)).T)
+    truth = 10 * np.sin(np.pi * X[:, 0] * X[:, 1]) + 20 * (X[:, 2] - 0.5) ** 2
+    truth += 10 * X[:, 3] + 5 * X[:, 4]
+    return X, truth + np.random.default_rng([seed, 1]).normal(size=n_rows), truth
+
+
+def rmse(predicted: ArrayLike, observed: ArrayLike) -> float:
+    return float(np.sqrt(np.mean(np.subtract(predicted, observed) ** 2)))
+
+
+def coverage(bounds: Floats, observed: Floats) -> float:
+    return float(np.mean((bounds[:, 0] <= observed) & (observed <= bounds[:, 1])))
+
+
+def geometric_mean(values: Iterable[float]) -> float:
+    return float(np.exp(np.mean(np.log(list(values)))))
+
+
+def show(title: str, frame: pl.DataFrame) -> None:
+    """Prints a Markdown table."""
+
+    def text(value: object) -> str:
+        if isinstance(value, float):
+            return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:#.4g}"
+        return "" if value is None else str(value)
+
+    lines = [frame.columns, ["---"] * frame.width, *(map(text, row) for row in frame.rows())]
+    print(f"\n{title}\n", *("| " + " | ".join(line) + " |" for line in lines), sep="\n", flush=True)
