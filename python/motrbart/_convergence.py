@@ -69,5 +69,6 @@ def _effective_size(draws: Floats) -> float:
     # Geyer's estimator: sums of adjacent lags, up to the first that is not positive.
     pairs = correlation[: 2 * max(1, (length - 1) // 2)].reshape(-1, 2).sum(axis=1)
     stop = next(iter(np.flatnonzero(pairs <= 0)), len(pairs) - 1)
-    time = 2 * np.minimum.accumulate(pairs[:stop]).sum() - 1 + max(correlation[2 * stop], 0)
+    last = correlation[2 * stop] if pairs[stop] >= 0 else max(correlation[2 * stop], 0)
+    time = 2 * np.minimum.accumulate(pairs[:stop]).sum() - 1 + last
     return float(draws.size / max(time, 1 / np.log10(draws.size)))

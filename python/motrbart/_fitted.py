@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from . import _core
 from ._input import Column, Schema
-from ._input.numbers import Kind
+from ._input.values import Kind
 from ._parameters import RULES, model_parameters, plain_parameters
 
 
@@ -34,7 +34,7 @@ class Fitted:
         metadata = {
             "package_version": _core.VERSION,
             "parameters": self._storable(current_parameters),
-            "fit_parameters": self._storable(self.parameters),
+            "fit_parameters": model_parameters(self.parameters),
             "seed": self.seed,
             "fingerprint": self.fingerprint,
             "schema": asdict(self.schema),
@@ -86,11 +86,11 @@ def decode(payload: bytes) -> tuple[Fitted, dict[str, Any]]:
             _decode_classes(metadata["classes"], metadata["class_dtype"]),
             metadata["seed"],
             metadata["fingerprint"],
-            plain_parameters(metadata["fit_parameters"]),
+            plain_parameters(metadata["parameters"] | metadata["fit_parameters"]),
         )
         _check_agreement(fitted)
         return fitted, plain_parameters(metadata["parameters"])
-    except (KeyError, TypeError, ValueError, OverflowError, RecursionError) as error:
+    except (LookupError, TypeError, ValueError, OverflowError, RecursionError) as error:
         raise ValueError(f"it is damaged: its description is invalid ({error!r:.200})") from None
 
 

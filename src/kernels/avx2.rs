@@ -12,13 +12,6 @@ use super::{LANES, Lanes};
 #[derive(Clone, Copy)]
 pub struct Avx2([__m256; 2]);
 
-#[derive(Clone, Copy)]
-pub struct Table<'a> {
-    first_8: __m256,
-    values: &'a [f32],
-    sign: f32,
-}
-
 macro_rules! both_halves {
     ($operation:ident($($operand:expr),+)) => {
         unsafe { Avx2([$operation($($operand.0[0]),+), $operation($($operand.0[1]),+)]) }
@@ -86,7 +79,8 @@ impl Accumulator for Avx2 {
 }
 
 impl Vector for Avx2 {
-    type Table<'a> = Table<'a>;
+    type Table = __m256;
+    const TABLE_SIZE: usize = 8;
     const TILE: [usize; 2] = [2, 3];
 
     #[inline(always)]
@@ -114,34 +108,32 @@ impl Vector for Avx2 {
         both_halves!(_mm256_max_ps(self, bound))
     }
     #[inline(always)]
-    fn table(values: &[f32], sign: f32) -> Table<'_> {
-        assert!(!values.is_empty());
+    fn table(values: &[f32], sign: f32) -> __m256 {
         // The masked load touches only the values that exist.
         unsafe {
             let length = _mm256_set1_epi32(values.len().min(8) as i32);
             let present = _mm256_cmpgt_epi32(length, _mm256_setr_epi32(0, 1, 2, 3, 4, 5, 6, 7));
-            let first = _mm256_maskload_ps(values.as_ptr(), present);
-            Table { first_8: _mm256_mul_ps(first, _mm256_set1_ps(sign)), values, sign }
+            _mm256_mul_ps(_mm256_maskload_ps(values.as_ptr(), present), _mm256_set1_ps(sign))
         }
     }
     #[inline(always)]
-    fn lookup(table: &Table<'_>, leaves: &[u8; LANES]) -> Self {
+    fn lookup(&table: &__m256, leaves: &[u8; LANES]) -> Self {
         let [low, high] = widen(leaves);
         unsafe {
-            if table.values.len() <= 8 {
-                return Self([
-                    _mm256_permutevar8x32_ps(table.first_8, low),
-                    _mm256_permutevar8x32_ps(table.first_8, high),
-                ]);
-            }
-            // Clamped, so that the gather stays inside `values` whatever the indices are.
-            let last = _mm256_set1_epi32(table.values.len().min(256) as i32 - 1);
-            let start = table.values.as_ptr();
+            Self([_mm256_permutevar8x32_ps(table, low), _mm256_permutevar8x32_ps(table, high)])
+        }
+    }
+    #[inline(always)]
+    fn gather(values: &[f32], leaves: &[u8; LANES]) -> Self {
+        assert!(!values.is_empty());
+        let [low, high] = widen(leaves);
+        // Clamped, so that the gather stays inside `values` whatever the indices are.
+        unsafe {
+            let last = _mm256_set1_epi32(values.len().min(256) as i32 - 1);
             Self([
-                _mm256_i32gather_ps::<4>(start, _mm256_min_epi32(low, last)),
-                _mm256_i32gather_ps::<4>(start, _mm256_min_epi32(high, last)),
+                _mm256_i32gather_ps::<4>(values.as_ptr(), _mm256_min_epi32(low, last)),
+                _mm256_i32gather_ps::<4>(values.as_ptr(), _mm256_min_epi32(high, last)),
             ])
-            .mul(Self::splat(table.sign))
         }
     }
 }

@@ -12,13 +12,6 @@ use super::{LANES, Lanes};
 #[derive(Clone, Copy)]
 pub struct Avx512(__m512);
 
-#[derive(Clone, Copy)]
-pub struct Table<'a> {
-    first_32: [__m512; 2],
-    values: &'a [f32],
-    sign: f32,
-}
-
 impl Accumulator for Avx512 {
     type Mask = __mmask16;
 
@@ -56,7 +49,8 @@ impl Accumulator for Avx512 {
 }
 
 impl Vector for Avx512 {
-    type Table<'a> = Table<'a>;
+    type Table = [__m512; 2];
+    const TABLE_SIZE: usize = 32;
     const TILE: [usize; 2] = [5, 4];
 
     #[inline(always)]
@@ -84,33 +78,30 @@ impl Vector for Avx512 {
         unsafe { Self(_mm512_max_ps(self.0, bound.0)) }
     }
     #[inline(always)]
-    fn table(values: &[f32], sign: f32) -> Table<'_> {
-        assert!(!values.is_empty());
+    fn table(values: &[f32], sign: f32) -> Self::Table {
         let present = (1_u64 << values.len().min(32)) - 1;
         let (start, signs) = (values.as_ptr(), Self::splat(sign).0);
         // Masked loads touch only the values that exist.
         unsafe {
             let low = _mm512_maskz_loadu_ps(present as u16, start);
             let high = _mm512_maskz_loadu_ps((present >> 16) as u16, start.wrapping_add(16));
-            Table {
-                first_32: [_mm512_mul_ps(low, signs), _mm512_mul_ps(high, signs)],
-                values,
-                sign,
-            }
+            [_mm512_mul_ps(low, signs), _mm512_mul_ps(high, signs)]
         }
     }
     #[inline(always)]
-    fn lookup(table: &Table<'_>, leaves: &[u8; LANES]) -> Self {
+    fn lookup(&[low, high]: &Self::Table, leaves: &[u8; LANES]) -> Self {
         unsafe {
-            let leaves = _mm512_cvtepu8_epi32(bytemuck::cast(*leaves));
-            if table.values.len() <= 32 {
-                return Self(_mm512_permutex2var_ps(table.first_32[0], leaves, table.first_32[1]));
-            }
-            // Clamped, so that the gather stays inside `values` whatever the indices are.
-            let last = _mm512_set1_epi32(table.values.len().min(256) as i32 - 1);
-            let found =
-                _mm512_i32gather_ps::<4>(_mm512_min_epi32(leaves, last), table.values.as_ptr());
-            Self(found).mul(Self::splat(table.sign))
+            Self(_mm512_permutex2var_ps(low, _mm512_cvtepu8_epi32(bytemuck::cast(*leaves)), high))
+        }
+    }
+    #[inline(always)]
+    fn gather(values: &[f32], leaves: &[u8; LANES]) -> Self {
+        assert!(!values.is_empty());
+        // Clamped, so that the gather stays inside `values` whatever the indices are.
+        unsafe {
+            let last = _mm512_set1_epi32(values.len().min(256) as i32 - 1);
+            let leaves = _mm512_min_epi32(_mm512_cvtepu8_epi32(bytemuck::cast(*leaves)), last);
+            Self(_mm512_i32gather_ps::<4>(leaves, values.as_ptr()))
         }
     }
 }

@@ -5,6 +5,9 @@
 use super::vector::{Kernel, Vector};
 use super::{Isa, LANES, Lanes, PADDING};
 
+/// Vectors handled together, to spread the cost of the loops.
+const GROUP: usize = PADDING / LANES;
+
 impl Isa {
     /// `residual += sign * Σ coefficients[term][leaf of the row] * terms[term]`.
     pub fn add_hard_fit(
@@ -42,12 +45,15 @@ struct HardFit<'a> {
 impl Kernel for HardFit<'_> {
     #[inline(always)]
     fn run<V: Vector>(mut self) {
-        for first in (0..self.terms.len()).step_by(4) {
+        let n_leaves = (self.coefficients.len() as u32 / self.terms.len() as u32) as usize;
+        if n_leaves > V::TABLE_SIZE {
+            return self.add_by_gathering::<V>(n_leaves);
+        }
+        for first in (0..self.terms.len()).step_by(3) {
             match self.terms.len() - first {
-                1 => self.add_terms::<V, 1>(first),
-                2 => self.add_terms::<V, 2>(first),
-                3 => self.add_terms::<V, 3>(first),
-                _ => self.add_terms::<V, 4>(first),
+                1 => self.add_terms::<V, 1>(first, n_leaves),
+                2 => self.add_terms::<V, 2>(first, n_leaves),
+                _ => self.add_terms::<V, 3>(first, n_leaves),
             }
         }
     }
@@ -55,22 +61,37 @@ impl Kernel for HardFit<'_> {
 
 impl HardFit<'_> {
     #[inline(always)]
-    fn add_terms<V: Vector, const T: usize>(&mut self, first: usize) {
-        let length = self.residual.len();
-        let n_leaves = (self.coefficients.len() as u32 / self.terms.len() as u32) as usize;
-        let mut terms = [self.terms[first]; T];
-        let mut tables = [V::table(&self.coefficients[..n_leaves], self.sign); T];
+    fn add_terms<V: Vector, const T: usize>(&mut self, first: usize, n_leaves: usize) {
+        let groups = self.residual.as_chunks_mut::<GROUP>().0;
+        let leaves = &self.leaves.as_chunks::<GROUP>().0[..groups.len()];
+        let (mut terms, mut tables) = ([&[][..]; T], [V::table(&[], 0.0); T]);
         for t in 0..T {
-            terms[t] = &self.terms[first + t][..length];
+            terms[t] = &self.terms[first + t].as_chunks::<GROUP>().0[..groups.len()];
             tables[t] =
                 V::table(&self.coefficients[(first + t) * n_leaves..][..n_leaves], self.sign);
         }
-        for (vector, (rows, leaves)) in self.residual.iter_mut().zip(self.leaves).enumerate() {
-            let mut sum = V::load(rows);
-            for t in 0..T {
-                sum = sum.add(V::lookup(&tables[t], leaves).mul(V::load(&terms[t][vector])));
+        for (group, rows) in groups.iter_mut().enumerate() {
+            for g in 0..GROUP {
+                let mut sum = V::load(&rows[g]);
+                for t in 0..T {
+                    sum = sum.add(
+                        V::lookup(&tables[t], &leaves[group][g]).mul(V::load(&terms[t][group][g])),
+                    );
+                }
+                sum.store(&mut rows[g]);
             }
-            sum.store(rows);
+        }
+    }
+
+    #[inline(always)]
+    fn add_by_gathering<V: Vector>(self, n_leaves: usize) {
+        let sign = V::splat(self.sign);
+        for (term, values) in self.terms.iter().zip(self.coefficients.chunks_exact(n_leaves)) {
+            for ((rows, leaves), term) in self.residual.iter_mut().zip(self.leaves).zip(*term) {
+                V::load(rows)
+                    .add(V::gather(values, leaves).mul(sign).mul(V::load(term)))
+                    .store(rows);
+            }
         }
     }
 }
@@ -82,9 +103,6 @@ struct SoftFit<'a> {
     sign: f32,
     residual: &'a mut [Lanes],
 }
-
-/// Vectors handled together, to spread the cost of the loops over leaves and terms.
-const GROUP: usize = PADDING / LANES;
 
 impl Kernel for SoftFit<'_> {
     #[inline(always)]

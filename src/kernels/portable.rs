@@ -64,7 +64,8 @@ accumulator!(f32, u32);
 accumulator!(f64, u64);
 
 impl Vector for Portable<f32> {
-    type Table<'a> = (&'a [f32], f32);
+    type Table = [f32; 4];
+    const TABLE_SIZE: usize = 4;
     const TILE: [usize; 2] = [1, 3];
 
     #[inline(always)]
@@ -92,12 +93,21 @@ impl Vector for Portable<f32> {
         Self(each_lane!(i => if self.0[i] > bound.0[i] { self.0[i] } else { bound.0[i] }))
     }
     #[inline(always)]
-    fn table(values: &[f32], sign: f32) -> Self::Table<'_> {
-        assert!(!values.is_empty());
-        (values, sign)
+    fn table(values: &[f32], sign: f32) -> [f32; 4] {
+        std::array::from_fn(|leaf| values.get(leaf).map_or(0.0, |value| sign * value))
+    }
+    /// Selects by bit masks, which vectorise where indexing would not.
+    #[inline(always)]
+    fn lookup(table: &[f32; 4], leaves: &[u8; LANES]) -> Self {
+        let mut bits = [0; LANES];
+        for (leaf, value) in table.iter().enumerate() {
+            let mask = Self::equal(leaves, leaf as u8);
+            bits = each_lane!(i => bits[i] | (mask[i] & value.to_bits()));
+        }
+        Self(bytemuck::cast::<[u32; LANES], _>(bits))
     }
     #[inline(always)]
-    fn lookup(&(values, sign): &Self::Table<'_>, leaves: &[u8; LANES]) -> Self {
-        Self(each_lane!(i => values[usize::from(leaves[i])])).mul(Self::splat(sign))
+    fn gather(values: &[f32], leaves: &[u8; LANES]) -> Self {
+        Self(each_lane!(i => values[usize::from(leaves[i])]))
     }
 }

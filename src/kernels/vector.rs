@@ -19,7 +19,9 @@ pub trait Accumulator: Copy {
 
 /// Single-precision arithmetic.
 pub trait Vector: Accumulator {
-    type Table<'a>: Copy;
+    /// Up to `TABLE_SIZE` values, ready to be looked up.
+    type Table: Copy;
+    const TABLE_SIZE: usize;
     /// The selectors and the pairs whose sums fit in registers together. It changes no result.
     const TILE: [usize; 2];
 
@@ -31,9 +33,11 @@ pub trait Vector: Accumulator {
     fn at_most(self, bound: Self) -> Self;
     /// Gives `bound` where `self` is NaN.
     fn at_least(self, bound: Self) -> Self;
-    /// Prepares to look up `sign * values[leaf]`. Panics if `values` is empty.
-    fn table(values: &[f32], sign: f32) -> Self::Table<'_>;
-    fn lookup(table: &Self::Table<'_>, leaves: &[u8; LANES]) -> Self;
+    /// Holds `sign * values[leaf]`, for at most `TABLE_SIZE` leaves.
+    fn table(values: &[f32], sign: f32) -> Self::Table;
+    fn lookup(table: &Self::Table, leaves: &[u8; LANES]) -> Self;
+    /// `values[leaf]`, for any number of leaves but none.
+    fn gather(values: &[f32], leaves: &[u8; LANES]) -> Self;
 }
 
 /// A loop that can run on any back end.

@@ -9,6 +9,10 @@ use crate::math::Random;
 use crate::settings::Regressors;
 use crate::tree::ModelTree;
 
+/// Raises the diagonal by about its own rounding error, so that collinear terms still factor
+/// when τ is smaller even than that.
+const ROUNDING_MARGIN: f64 = 1e-13;
+
 /// The root-free Cholesky factor of each independent block: a leaf of a hard tree, or the whole
 /// of a soft one.
 #[derive(Default)]
@@ -44,7 +48,9 @@ impl Solver {
                 let entry = |&[other_leaf, other_term]: &[usize; 2]| {
                     moments.gram([leaf, other_leaf])[packed(term, other_term)]
                 };
+                let diagonal = self.rows.len();
                 self.rows.extend(block[i..].iter().map(entry));
+                self.rows[diagonal] *= 1.0 + ROUNDING_MARGIN;
                 self.rows.push(moments.cross()[leaf * moments.n_terms + term]);
             }
             let mut rest = &mut self.rows[start..];

@@ -81,6 +81,11 @@ fn run<'a, R: Routing<'a>>(
     workers.advance(chain.state.sweeps as usize);
     while (record.trace.len() as u64) < settings.n_draws {
         chain.sweep()?;
+        require(
+            (chain.state.variance + chain.state.precisions[0] + chain.state.precisions[1])
+                .is_finite(),
+            "a chain overflowed: the priors on sigma or tau are too extreme for this data",
+        )?;
         workers.advance(1);
         if chain.state.sweeps.is_multiple_of(REBUILD_EVERY) {
             record.checkpoint = chain.state.clone();

@@ -1,23 +1,27 @@
 """What a model remembers of its columns, and how it encodes a table to match."""
 
+from collections import Counter
 from dataclasses import dataclass, field
 from functools import cached_property
 from numbers import Integral
 from typing import Any, Self
 
 import numpy as np
-import polars as pl
+
 
 from .._types import Columns, Floats
 from .messages import some_of, warn
-from .numbers import Kind, as_floats, check_text, kind_of
-from .source import Source, as_labels
+from .source import Source
+from .text import check_text
+from .values import Kind, Values
 
 #: One byte per row holds a level, and one value of it means missing.
 MAX_LEVELS = 255
 #: Once a column needs pooling, a level keeps its own name if it has this many rows.
 _MIN_ROWS_PER_LEVEL = 5
 POOLED_LABEL = "(other)"
+#: Unknown levels remembered per column, for the warning.
+_MAX_UNSEEN = 1000
 
 
 @dataclass(frozen=True)
@@ -30,50 +34,46 @@ class Column:
     is_pooled: bool = False
 
     @classmethod
-    def learn(cls, series: pl.Series, is_categorical: bool) -> Self:
-        kind = kind_of(series)
-        if kind == "empty" or not (is_categorical or kind == "category"):
-            return cls(series.name, kind)
-        if series.dtype == pl.String and not is_categorical:
-            check_text(series)
-        labels = as_labels(series).drop_nulls().alias("label")
-        counts = labels.value_counts().sort(["count", "label"], descending=[True, False])
-        is_identifier = len(counts) > max(20, len(labels) // 2)
+    def learn(cls, values: Values, is_categorical: bool) -> Self:
+        if values.kind == "empty" or not (is_categorical or values.kind == "category"):
+            return cls(values.name, values.kind)
+        counts = Counter(label for label in values.labels() if label is not None)
+        if values.is_text and not is_categorical:
+            check_text(values.name, counts)
+        is_identifier = len(counts) > max(20, counts.total() // 2)
         if len(counts) <= MAX_LEVELS and not is_identifier:
-            return cls(series.name, "category", sorted(counts["label"]))
-        kept = counts.filter(pl.col("count") >= _MIN_ROWS_PER_LEVEL).head(MAX_LEVELS - 1)
+            return cls(values.name, "category", sorted(counts))
+        common = [label for label, count in counts.items() if count >= _MIN_ROWS_PER_LEVEL]
+        kept = sorted(common, key=lambda label: (-counts[label], label))[: MAX_LEVELS - 1]
         warn(
-            f"column {series.name!r} has {len(counts)} levels, so the {len(counts) - len(kept)} "
+            f"column {values.name!r} has {len(counts)} levels, so the {len(counts) - len(kept)} "
             "rarest are pooled into one; drop the column if it is an identifier"
         )
-        return cls(series.name, "category", sorted(kept["label"]), is_pooled=True)
+        return cls(values.name, "category", sorted(kept), is_pooled=True)
 
     @property
     def labels(self) -> list[str]:
         """By code."""
         return [*self.levels, POOLED_LABEL] if self.is_pooled else self.levels
 
-    def encode(self, series: pl.Series, unseen: dict[str, list[str]]) -> Floats:
-        kind = "empty" if self.kind == "empty" else kind_of(series)
-        if kind == "empty":
-            return np.full(len(series), np.nan)
+    def encode(self, values: Values, unseen: dict[str, list[str]]) -> Floats:
+        if "empty" in (self.kind, values.kind):
+            return np.full(len(values.data), np.nan)
         if self.kind != "category":
-            if kind != self.kind:
-                found = "text" if kind == "category" else f"a {kind}"
+            if values.kind != self.kind:
+                found = "text" if values.kind == "category" else f"a {values.kind}"
                 raise TypeError(
                     f"column {self.name!r} was a {self.kind} when the model was fitted and is "
-                    f"{found} now ({series.dtype}); convert it back"
+                    f"{found} now; convert it back"
                 )
-            return as_floats(series)
-        labels = as_labels(series)
-        codes = as_floats(labels.cast(pl.Enum(self.levels), strict=False).to_physical())
-        is_unknown = np.isnan(codes) & labels.is_not_null().to_numpy()
-        if self.is_pooled:
-            return np.where(is_unknown, len(self.levels), codes)
-        if is_unknown.any():
-            found_now = labels.filter(is_unknown).unique(maintain_order=True).head(100)
-            unseen[self.name] = list(dict.fromkeys([*unseen.get(self.name, []), *found_now]))[:100]
-        return codes
+            return values.floats()
+        labels = values.labels()
+        codes = {None: np.nan, **{level: float(code) for code, level in enumerate(self.levels)}}
+        unknown = {label for label in set(labels) - codes.keys() if label is not None}
+        codes |= dict.fromkeys(unknown, float(len(self.levels)) if self.is_pooled else np.nan)
+        if unknown and not self.is_pooled:
+            unseen[self.name] = sorted(unknown.union(unseen.get(self.name, [])))[:_MAX_UNSEEN]
+        return np.fromiter(map(codes.get, labels), np.float64, len(labels))
 
 
 @dataclass(frozen=True)

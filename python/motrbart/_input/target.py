@@ -10,8 +10,7 @@ from sklearn.utils.validation import column_or_1d
 
 from .._types import Data, Floats
 from .messages import some_of
-from .numbers import as_floats, kind_of
-from .source import as_series, is_gap
+from .values import is_gap, read
 
 
 def _read_vector(data: Data, role: str, n_rows: int) -> tuple[Any, str]:
@@ -55,10 +54,10 @@ def _refuse_rows(is_bad: NDArray[np.bool_], title: str, problem: str) -> None:
 
 def _read_numbers(data: Data, role: str, n_rows: int, ignored: Any = False) -> tuple[Floats, str]:
     vector, title = _read_vector(data, role, n_rows)
-    series = as_series(vector, role)
-    if kind_of(series) not in ("number", "empty"):
-        raise ValueError(f"{title} must be numeric, but has type {series.dtype}; convert it")
-    values = as_floats(series)
+    column = read(vector, role)
+    if column.kind not in ("number", "empty"):
+        raise ValueError(f"{title} must be numeric, but has type {vector.dtype}; convert it")
+    values = column.floats()
     _refuse_rows(np.isnan(values) & np.logical_not(ignored), title, "NaN or null")
     _refuse_rows(np.isinf(values) & np.logical_not(ignored), title, "infinity")
     return np.require(values, np.float64, "CA"), title
@@ -86,8 +85,8 @@ def read_weights(sample_weight: Data, n_rows: int, *, allow_zero: bool) -> Float
 def read_labels(y: Data, n_rows: int) -> NDArray[Any]:
     vector, title = _read_vector(y, "y", n_rows)
     if isinstance(vector, nw.Series):
-        _refuse_rows(vector.is_null().to_numpy().astype(bool), title, "NaN or null")
-        vector = np.asarray(vector.to_numpy())
+        is_plain = vector.dtype.is_numeric() and not vector.null_count()
+        vector = vector.to_numpy() if is_plain else np.array(vector.to_list(), dtype=object)
     if vector.dtype.kind == "O":
         _refuse_rows(
             np.array([is_gap(label) for label in vector], dtype=bool), title, "NaN or null"

@@ -9,8 +9,7 @@ import polars as pl
 
 from .._base import BaseMotrBart
 from .._input import Column
-from .._input.numbers import from_floats
-from .._input.source import as_series
+from .._input.values import as_times, read
 from .._parameters import integer
 from .._predictor import tails
 from .._types import Columns, Data, Floats
@@ -92,7 +91,7 @@ def _default_grid(column: Column, values: Floats, n_points: int) -> Floats:
 def _given_grid(column: Column, values: Any) -> Floats:
     unseen: dict[str, list[str]] = {}
     array = values if isinstance(values, np.ndarray) else np.array(list(values), dtype=object)
-    points = column.encode(as_series(array.ravel(), column.name), unseen)
+    points = column.encode(read(array.ravel(), column.name), unseen)
     if unseen or len(points) == 0 or np.isinf(points).any():
         raise ValueError(
             f"the grid of {column.name!r} needs finite values or known levels, not {values!r}"
@@ -102,7 +101,9 @@ def _given_grid(column: Column, values: Any) -> Floats:
 
 def _decode(column: Column, points: Floats) -> pl.DataFrame:
     name = f"{column.name}_value" if column.name in (*_RESULTS, "row", "class") else column.name
+    if column.kind in ("number", "empty"):
+        return pl.Series(name, points, nan_to_null=True).to_frame()
     if column.kind != "category":
-        return from_floats(name, points, column.kind).to_frame()
+        return pl.Series(name, as_times(points, column.kind)).to_frame()
     labels = [None if np.isnan(code) else column.labels[int(code)] for code in points]
     return pl.Series(name, labels, pl.String).to_frame()

@@ -10,6 +10,10 @@ use crate::posterior::Link;
 /// About as many plain tries as cost one use of [`draw_winner`].
 const PLAIN_TRIES: usize = 32;
 
+/// A try succeeds at least about once in √classes, so only means so large that rounding swamps
+/// the density, as in a forged checkpoint, ever use these up.
+const MAX_TRIES: usize = 2000;
+
 pub struct LargestLatent {
     pub labels: Vec<u32>,
     pub offsets: Vec<f64>,
@@ -89,25 +93,25 @@ fn draw_winner(means: &[f64], winner: usize, random: &mut Random) -> f64 {
         means.iter().enumerate().filter(move |&(class, _)| class != winner).map(|(_, &mean)| mean)
     };
     let log_product = |z: f64| rivals().map(|mean| normal::log_cdf(z - mean)).sum::<f64>();
-    let mut mode = means[winner];
-    let slope = loop {
-        let (slope, curvature) = rivals().fold((0.0, 1.0), |(slope, curvature), mean| {
+    let (mut mode, mut slope) = (means[winner], 0.0);
+    for steps_left in (0..MAX_TRIES).rev() {
+        let curvature;
+        (slope, curvature) = rivals().fold((0.0, 1.0), |(slope, curvature), mean| {
             let ratio = normal::log_cdf_slope(mode - mean);
             (slope + ratio, curvature + (ratio * (mode - mean + ratio)).clamp(0.0, 1.0))
         });
         let gradient = means[winner] - mode + slope;
-        if gradient.abs() < 0.3 || !gradient.is_finite() {
-            break slope;
+        if gradient.abs() < 0.3 || steps_left == 0 {
+            break;
         }
         mode += gradient / curvature;
-    };
-    let at_mode = log_product(mode);
-    loop {
-        let z = means[winner] + slope + random.normal();
-        if !z.is_finite() || random.accepts(log_product(z) - at_mode - slope * (z - mode)) {
-            return z;
-        }
     }
+    let at_mode = log_product(mode);
+    let attempt = |_| {
+        let z = means[winner] + slope + random.normal();
+        random.accepts(log_product(z) - at_mode - slope * (z - mode)).then_some(z)
+    };
+    (0..MAX_TRIES).find_map(attempt).unwrap_or(mode)
 }
 
 #[cfg(test)]

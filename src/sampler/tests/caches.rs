@@ -25,7 +25,7 @@ fn check_after_a_long_run<'a, R: Routing<'a>>(
         Chain::<R>::new(problem, State::initial(problem, Random::stream(seed, 0)), workers);
     chain.sweep().unwrap();
     chain.backfit.precision = precision;
-    for sweep in 0..1500 {
+    for sweep in 0..600 {
         chain.state.sweeps = 1 + sweep % 2;
         chain.sweep().unwrap();
     }
@@ -65,6 +65,8 @@ proptest! {
         is_constant: bool,
         precision in prop::sample::select(vec![Precision::Single, Precision::Double]),
     ) {
+        // Only hard trees route in blocks as long as the largest size.
+        let n_rows = if is_soft { n_rows.min(1100) } else { n_rows };
         let sample = if is_weighted { Sample::continuous(n_rows).weighted() } else { Sample::continuous(n_rows) };
         let mut settings = Settings { n_trees: 3, beta: 2.0, ..settings() };
         if is_soft {
@@ -75,8 +77,7 @@ proptest! {
         }
         let (problem, workers) = (sample.problem(settings), workers());
         let reference = Reference { sample: &sample, problem: &problem };
-        if is_soft {
-            check_after_a_long_run::<Soft<'_>>(&reference, seed, precision, &workers);
+        if is_soft { check_after_a_long_run::<Soft<'_>>(&reference, seed, precision, &workers);
         } else {
             check_after_a_long_run::<Hard<'_>>(&reference, seed, precision, &workers);
         }

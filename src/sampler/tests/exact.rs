@@ -287,7 +287,8 @@ fn notices_a_swap_that_ignores_the_open_cuts() {
             proposal.log_prior_ratio = 0.0;
         }
     };
-    let settings = Settings { move_probabilities: [0.15, 0.15, 0.1, 0.6], ..settings() };
+    // The error only shows where swaps far outnumber the moves that would undo it.
+    let settings = Settings { move_probabilities: [0.04, 0.04, 0.02, 0.9], ..settings() };
     assert!(worst_error(&Sample::grid(), settings.clone(), |_| ()) < WRONG);
     let error = worst_error(&Sample::grid(), settings, forget);
     assert!(error > WRONG, "{error}");

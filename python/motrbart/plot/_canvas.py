@@ -1,0 +1,23 @@
+"""Axes and labels."""
+
+import textwrap
+
+from matplotlib import pyplot
+from matplotlib.axes import Axes
+
+
+def axes(ax: Axes | None, width: float = 6.4, height: float = 4.0) -> Axes:
+    if ax is None:
+        ax = pyplot.subplots(figsize=(width, height), layout="constrained")[1]
+        ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def label(name: object, width: int = 50, max_lines: int = 2) -> str:
+    """A user's text, wrapped, and escaped so that Matplotlib does not read `$` as maths."""
+    text = "(missing)" if name is None else str(name)
+    lines = textwrap.wrap(text, width)
+    if len(lines) > max_lines:
+        # Long names tend to differ at their ends.
+        lines = [*lines[: max_lines - 1], "…" + text[1 - width :]]
+    return "\n".join(lines).replace("$", r"\$")

@@ -1,0 +1,122 @@
+"""Partial dependence: curves for one column and a map for two."""
+
+from typing import Any
+
+import numpy as np
+import polars as pl
+from matplotlib.axes import Axes
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+
+from .. import inspection
+from .._base import BaseMotrBart
+from .._types import Columns, Data
+from ._canvas import axes, label
+
+_INDIVIDUAL_CURVES = 40
+
+
+def partial_dependence(
+    model: BaseMotrBart,
+    X: Data,
+    features: str | int | Columns,
+    *,
+    individual: bool = False,
+    for_class: Any = None,
+    ax: Axes | None = None,
+    **options: Any,
+) -> Axes:
+    """Draws `inspection.partial_dependence`, which also takes the `options`.
+
+    `individual` adds the curves of some rows. With three or more classes, `for_class` picks one;
+    a map of two features needs that.
+    """
+    frame = _of_class(inspection.partial_dependence(model, X, features, **options), for_class)
+    names = [name for name in frame.columns[:-3] if name != "class"]
+    quantity = "prediction"
+    if (classes := model._fitted.classes) is not None:
+        shown = classes[1] if len(classes) == 2 else for_class
+        quantity = "probability" if shown is None else f"probability of {label(shown, 30)}"
+    if len(names) == 2:
+        if "class" in frame.columns or individual:
+            raise ValueError(
+                "a map of two features shows no individual curves, and needs for_class among several classes"
+            )
+        return _map(frame, names, quantity, axes(ax, 6.4, 4.8))
+
+    ax, curves = axes(ax), None
+    if individual:
+        position = features if isinstance(features, str | int | np.integer) else features[0]
+        grid = {position: frame[names[0]].unique(maintain_order=True)}
+        options |= {"individual": True, "max_rows": _INDIVIDUAL_CURVES, "grid": grid}
+        curves = _of_class(inspection.partial_dependence(model, X, features, **options), for_class)
+    labels = frame["class"].unique(maintain_order=True) if "class" in frame.columns else [None]
+    for index, name in enumerate(labels):
+        rows, color = _of_class(frame, name), f"C{index % 10}"
+        for _, curve in (
+            [] if curves is None else _of_class(curves, name).group_by("row", maintain_order=True)
+        ):
+            ax.plot(
+                _positions(curve[names[0]]), curve["mean"], color=color, alpha=0.15, linewidth=0.6
+            )
+        _curve(rows, names[0], color, "" if name is None else label(name, 25), ax)
+    _mark_axis(ax.xaxis, frame[names[0]].unique(maintain_order=True))
+    ax.set_ylabel(quantity)
+    if ax.get_legend_handles_labels()[0]:
+        ax.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
+    return ax
+
+
+def _of_class(frame: pl.DataFrame, chosen: Any) -> pl.DataFrame:
+    if chosen is None:
+        return frame
+    known = frame["class"].unique(maintain_order=True).to_list() if "class" in frame.columns else []
+    if chosen not in known:
+        raise ValueError(
+            f"for_class picks among three or more classes, here {known}; got {chosen!r}"
+        )
+    return frame.filter(pl.col("class") == chosen).drop("class")
+
+
+def _positions(values: pl.Series) -> Any:
+    if values.dtype == pl.String:
+        return np.arange(len(values))
+    if values.dtype in (pl.Duration, pl.Time):
+        return values.to_physical().to_numpy() / (1e9 if values.dtype == pl.Time else 1e6)
+    return values.to_numpy()
+
+
+def _mark_axis(axis: Any, values: pl.Series) -> None:
+    in_seconds = " (seconds)" if values.dtype in (pl.Duration, pl.Time) else ""
+    axis.set_label_text(label(values.name, 40) + in_seconds)
+    if values.dtype == pl.String:
+        is_crowded = axis.axis_name == "x" and len(values) > 6
+        names = [label(value, 24, 1) if is_crowded else label(value, 12) for value in values]
+        axis.set_ticks(_positions(values), names, rotation=90 if is_crowded else 0)
+    elif values.dtype == pl.Datetime:
+        axis.set_major_formatter(ConciseDateFormatter(AutoDateLocator()))  # type: ignore[no-untyped-call]
+
+
+def _curve(rows: pl.DataFrame, feature: str, color: str, name: str, ax: Axes) -> None:
+    x = _positions(rows[feature])
+    if rows[feature].dtype == pl.String:
+        ax.vlines(x, rows["lower"], rows["upper"], color=color, linewidth=2, alpha=0.5)
+        ax.plot(x, rows["mean"], "o", color=color, label=name)
+        return
+    ax.fill_between(x, rows["lower"], rows["upper"], color=color, alpha=0.25, linewidth=0)
+    ax.plot(x, rows["mean"], color=color, label=name)
+    for mean in rows.filter(rows[feature].is_null())["mean"]:
+        ax.axhline(mean, color=color, linestyle=":", label=f"{name} if missing".strip())
+
+
+def _map(frame: pl.DataFrame, names: list[str], quantity: str, ax: Axes) -> Axes:
+    # A missing number has no place on its axis.
+    frame = frame.drop_nulls([name for name in names if frame[name].dtype != pl.String])
+    across, up = (frame[name].unique(maintain_order=True) for name in names)
+    means = (
+        frame.unique(names, maintain_order=True)["mean"].to_numpy().reshape(len(across), len(up))
+    )
+    mesh = ax.pcolormesh(_positions(across), _positions(up), means.T, shading="nearest")
+    ax.figure.colorbar(mesh, ax=ax, label=quantity)
+    _mark_axis(ax.xaxis, across)
+    _mark_axis(ax.yaxis, up)
+    return ax

@@ -1,0 +1,95 @@
+"""Data and small models that the tests share."""
+
+import datetime as dt
+import subprocess
+import sys
+import textwrap
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from motrbart import MotrBartClassifier, MotrBartRegressor
+
+QUICK = {"n_chains": 2, "n_burn": 150, "n_draws": 100, "random_state": 0}
+TASKS = ["regression", "binary", "multiclass"]
+KINDS = [(task, splits) for task in TASKS for splits in ["hard", "soft"]]
+
+
+def regressor(**parameters):
+    return MotrBartRegressor(**{**QUICK, **parameters})
+
+
+def classifier(**parameters):
+    return MotrBartClassifier(**{**QUICK, **parameters})
+
+
+def estimator(task, **parameters):
+    return (regressor if task == "regression" else classifier)(**parameters)
+
+
+def friedman(n_rows, n_columns=6, seed=0, noise=1.0):
+    rng = np.random.default_rng(seed)
+    X = rng.random((n_rows, n_columns))
+    y = 10 * np.sin(np.pi * X[:, 0] * X[:, 1]) + 20 * (X[:, 2] - 0.5) ** 2
+    return X, y + 10 * X[:, 3] + 5 * X[:, 4] + noise * rng.normal(size=n_rows)
+
+
+def mixed(task="regression", n_rows=300, seed=0):
+    """Numbers with and without gaps, a category with gaps, and a date."""
+    rng = np.random.default_rng(seed)
+    size, age = rng.uniform(20, 200, n_rows), rng.uniform(0, 50, n_rows)
+    town, day = rng.integers(5, size=n_rows), rng.integers(1000, size=n_rows)
+    y = size / 40 + np.sin(age / 8) + np.array([0, 2, -1, 2, 1])[town] + day / 1000
+    y += 0.3 * rng.normal(size=n_rows)
+    X = pl.DataFrame(
+        {
+            "size": size,
+            "age": pl.Series(np.where(rng.random(n_rows) < 0.1, np.nan, age), nan_to_null=True),
+            "town": [["Ayr", "Bath", "Cork", "Deal", None][code] for code in town],
+            "sold": [dt.date(2020, 1, 1) + dt.timedelta(int(days)) for days in day],
+        }
+    )
+    if task == "binary":
+        return X, y > 4
+    return X, y if task == "regression" else np.array(["low", "mid", "high"])[
+        np.digitize(y, [3, 5])
+    ]
+
+
+def outputs(model, X):
+    """The posterior mean, by row and output."""
+    if isinstance(model, MotrBartRegressor):
+        return model.predict(X)[:, None]
+    probabilities = model.predict_proba(X)
+    return probabilities[:, 1:] if probabilities.shape[1] == 2 else probabilities
+
+
+def sums_of_trees(model, X):
+    """By chain, draw, row and forest."""
+    if isinstance(model, MotrBartRegressor):
+        return model.predict_draws(X)[..., None]
+    return model.predict_draws(X, latent=True)
+
+
+def rmse(predicted, observed):
+    return np.sqrt(np.mean((predicted - observed) ** 2))
+
+
+def assert_same_draws(first, second, X):
+    np.testing.assert_array_equal(first.predict_draws(X), second.predict_draws(X))
+    assert first.trace_.equals(second.trace_)
+
+
+def python_command(code, *arguments):
+    prelude = f"import sys; sys.path.insert(0, {str(Path(__file__).parent)!r})\n"
+    return [sys.executable, "-c", prelude + textwrap.dedent(code), *map(str, arguments)]
+
+
+def run_python(code, *arguments):
+    """Runs `code` in a new process that can import this module, and returns what it prints."""
+    done = subprocess.run(
+        python_command(code, *arguments), capture_output=True, text=True, timeout=240
+    )
+    assert done.returncode == 0, done.stderr
+    return done.stdout

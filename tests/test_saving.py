@@ -1,0 +1,154 @@
+import json
+import pickle
+import signal
+import struct
+import subprocess
+import zlib
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+import pytest
+from sklearn.exceptions import NotFittedError
+from support import assert_same_draws, friedman, mixed, python_command, regressor, run_python
+
+from motrbart import MotrBartRegressor, _core, load
+
+FIXTURES = Path(__file__).parent / "fixtures"
+RELEASED = sorted([*FIXTURES.glob("*/*.motrbart"), *FIXTURES.glob("*/*.pickle")])
+
+
+@pytest.fixture
+def saved(tmp_path):
+    regressor(n_draws=10).fit(*mixed()).save(tmp_path / "model")
+    return tmp_path / "model"
+
+
+def test_a_loaded_model_is_whole(fitted, tmp_path):
+    model, X, _ = fitted
+    model.save(tmp_path / "model")
+    loaded = load(str(tmp_path / "model"))
+    assert (type(loaded), loaded.seed_) == (type(model), model.seed_)
+    assert loaded.get_params() == model.get_params()
+    assert_same_draws(loaded, model, X)
+    assert loaded.predict(X).dtype.kind == model.predict(X).dtype.kind
+    assert loaded.summary().equals(model.summary())
+    assert loaded.trees_frame().equals(model.trees_frame())
+    assert (tmp_path / "model").read_bytes() in pickle.dumps(model)
+
+
+def test_a_new_process_predicts_the_same_bits(saved):
+    code = """
+        import motrbart, support
+        print(motrbart.load(sys.argv[1]).predict_interval(support.mixed()[0]).tobytes().hex())
+    """
+    assert (
+        run_python(code, saved).strip() == load(saved).predict_interval(mixed()[0]).tobytes().hex()
+    )
+
+
+def test_later_parameters_and_a_generators_seed_are_kept(tmp_path):
+    model = regressor(random_state=np.random.default_rng(0), n_trees=np.int64(3)).fit(*mixed())
+    model.set_params(extrapolation="clip").save(tmp_path / "model")
+    loaded = load(tmp_path / "model")
+    assert (loaded.extrapolation, loaded.random_state) == ("clip", model.seed_)
+    with pytest.raises(NotFittedError):
+        regressor().save(tmp_path / "model")
+
+
+def test_there_are_fixtures():
+    assert len(RELEASED) >= 9
+
+
+@pytest.mark.parametrize("path", RELEASED, ids=lambda path: f"{path.parent.name}/{path.name}")
+def test_released_models_still_open_and_predict_the_same(path):
+    model = pickle.loads(path.read_bytes()) if path.suffix == ".pickle" else load(path)
+    rows = pl.read_csv(path.parent / "rows.csv", try_parse_dates=True)
+    expected = json.loads(path.with_suffix(".json").read_text())
+    for method, answer in expected["answers"].items():
+        np.testing.assert_array_equal(getattr(model, method)(rows), answer)
+    np.testing.assert_allclose(model.feature_importances_, expected["importances"], rtol=1e-12)
+    assert json.loads(json.dumps(model.get_params())).items() >= expected["parameters"].items()
+
+
+def test_the_file_is_small_and_does_not_grow_with_the_rows(tmp_path):
+    MotrBartRegressor(random_state=0).fit(*friedman(1000, 10)).save(tmp_path / "default")
+    assert (tmp_path / "default").stat().st_size < 5e6
+    regressor(n_burn=5, n_draws=2).fit(*friedman(50_000)).save(tmp_path / "long")
+    assert (tmp_path / "long").stat().st_size < 25_000
+
+
+def sealed(body):
+    return b"MOTRBART" + struct.pack("<IQI", 1, len(body), zlib.crc32(body)) + body
+
+
+@pytest.mark.parametrize(
+    ("damage", "message"),
+    [
+        (lambda data: b"", "not a motrbart model"),
+        (lambda data: pickle.dumps(data), "not a motrbart model"),
+        (lambda data: data[:12], "truncated"),
+        (lambda data: data[:-1], "truncated"),
+        (lambda data: data + b"\n", "should have"),
+        (lambda data: data[:-9] + bytes([data[-9] ^ 1]) + data[-8:], "checksum"),
+        (lambda data: data[:8] + struct.pack("<I", 2) + data[12:], "newer.*upgrade"),
+        (lambda data: sealed(data[24:-50]), "cannot be decoded"),
+        (lambda data: sealed(b"\0" + b"\xff" * 8 + b"\x7f"), "cannot be decoded"),
+    ],
+)
+def test_bad_files_get_a_clear_error(damage, message, saved):
+    assert sealed(saved.read_bytes()[24:]) == saved.read_bytes()
+    saved.write_bytes(damage(saved.read_bytes()))
+    with pytest.raises(ValueError, match=f"cannot load .*model.*{message}"):
+        load(saved)
+
+
+def places(value, path=()):
+    yield path
+    if isinstance(value, dict | list):
+        for key in value if isinstance(value, dict) else range(len(value)):
+            yield from places(value[key], (*path, key))
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("name", ["regression_hard", "multiclass_hard"])
+def test_forged_metadata_is_refused_or_harmless(name, tmp_path):
+    posterior, text = _core.Posterior.decode((FIXTURES / "v1" / f"{name}.motrbart").read_bytes())
+    rows, refusals = mixed(n_rows=3)[0], 0
+    for path in places([json.loads(text)]):
+        for junk in [None, -1, 1e400, "<U999999999", [], {}, [["a"]]] if path else []:
+            parent = root = [json.loads(text)]
+            for key in path[:-1]:
+                parent = parent[key]
+            parent[path[-1]] = junk
+            (tmp_path / "model").write_bytes(posterior.encode(json.dumps(root[0])))
+            try:
+                assert len(load(tmp_path / "model").predict(rows)) == 3
+            except ValueError:
+                refusals += 1
+    assert refusals > 500
+
+
+SAVE_WITH_LITTLE_SPACE = """
+    import resource, signal, support
+    model = support.regressor().fit(*support.mixed())
+    signal.signal(signal.SIGXFSZ, getattr(signal, sys.argv[2]))
+    resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+    resource.setrlimit(resource.RLIMIT_FSIZE, (2000, 2000))
+    model.save(sys.argv[1])
+"""
+
+
+@pytest.mark.skipif(not hasattr(signal, "SIGXFSZ"), reason="needs a limit on file size")
+@pytest.mark.parametrize("handler", ["SIG_IGN", "SIG_DFL"], ids=["disk_full", "killed"])
+def test_a_failed_write_leaves_the_earlier_file_whole(handler, saved):
+    before = saved.read_bytes()
+    done = subprocess.run(
+        python_command(SAVE_WITH_LITTLE_SPACE, saved, handler), capture_output=True
+    )
+    assert saved.read_bytes() == before
+    if handler == "SIG_DFL":
+        assert done.returncode == -signal.SIGXFSZ
+    else:
+        assert b"OSError" in done.stderr
+        assert list(saved.parent.iterdir()) == [saved]
