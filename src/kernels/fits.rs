@@ -106,28 +106,59 @@ struct SoftFit<'a> {
 
 impl Kernel for SoftFit<'_> {
     #[inline(always)]
-    fn run<V: Vector>(self) {
-        let sign = V::splat(self.sign);
+    fn run<V: Vector>(mut self) {
+        for first in (0..self.terms.len()).step_by(4) {
+            match self.terms.len() - first {
+                1 => self.add_terms::<V, 1>(first),
+                2 => self.add_terms::<V, 2>(first),
+                3 => self.add_terms::<V, 3>(first),
+                _ => self.add_terms::<V, 4>(first),
+            }
+        }
+    }
+}
+
+impl SoftFit<'_> {
+    /// Takes the leaves three at a time, so that their coefficients stay in registers.
+    #[inline(always)]
+    fn add_terms<V: Vector, const T: usize>(&mut self, first: usize) {
         let n_leaves = self.weights.len();
-        for (group, rows) in self.residual.as_chunks_mut::<GROUP>().0.iter_mut().enumerate() {
-            let mut fit = [V::zero(); GROUP];
-            for (t, term) in self.terms.iter().enumerate() {
-                let mut blended = [V::zero(); GROUP];
-                for (weights, &value) in self.weights.iter().zip(&self.coefficients[t * n_leaves..])
-                {
-                    let weights = &weights.as_chunks::<GROUP>().0[group];
-                    for g in 0..GROUP {
-                        blended[g] = V::load(&weights[g]).fma(V::splat(value), blended[g]);
-                    }
-                }
-                let term = &term.as_chunks::<GROUP>().0[group];
-                for g in 0..GROUP {
-                    fit[g] = blended[g].fma(V::load(&term[g]), fit[g]);
-                }
+        for leaf in (0..n_leaves).step_by(3) {
+            match n_leaves - leaf {
+                1 => self.add_tile::<V, 1, T>(leaf, first),
+                2 => self.add_tile::<V, 2, T>(leaf, first),
+                _ => self.add_tile::<V, 3, T>(leaf, first),
             }
-            for g in 0..GROUP {
-                fit[g].fma(sign, V::load(&rows[g])).store(&mut rows[g]);
+        }
+    }
+
+    #[inline(always)]
+    #[allow(clippy::needless_range_loop)] // Constant bounds unroll into registers.
+    fn add_tile<V: Vector, const L: usize, const T: usize>(&mut self, leaf: usize, term: usize) {
+        let length = self.residual.len();
+        let (mut weights, mut terms, mut values) =
+            ([&[][..]; L], [&[][..]; T], [[V::zero(); L]; T]);
+        for l in 0..L {
+            weights[l] = &self.weights[leaf + l][..length];
+        }
+        for t in 0..T {
+            terms[t] = &self.terms[term + t][..length];
+            for l in 0..L {
+                values[t][l] = V::splat(
+                    self.sign * self.coefficients[(term + t) * self.weights.len() + leaf + l],
+                );
             }
+        }
+        for (vector, rows) in self.residual.iter_mut().enumerate() {
+            let mut sum = V::load(rows);
+            for t in 0..T {
+                let mut blended = V::load(&weights[0][vector]).mul(values[t][0]);
+                for l in 1..L {
+                    blended = V::load(&weights[l][vector]).fma(values[t][l], blended);
+                }
+                sum = blended.fma(V::load(&terms[t][vector]), sum);
+            }
+            sum.store(rows);
         }
     }
 }

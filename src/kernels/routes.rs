@@ -37,6 +37,29 @@ impl Isa {
         );
     }
 
+    /// Sets `marks` to whether each bin is one of `listed`. A comparison per listed bin covers
+    /// 64 rows, which beats a table lookup per row.
+    pub fn mark_bins(self, bins: &[u8], listed: &[u8], marks: &mut [u8]) {
+        self.vectorize(
+            #[inline(always)]
+            move || {
+                for (marks, bins) in
+                    marks.as_chunks_mut::<PADDING>().0.iter_mut().zip(bins.as_chunks::<PADDING>().0)
+                {
+                    *marks = [0; PADDING];
+                    for &bin in listed {
+                        let mut found = *marks;
+                        for i in 0..PADDING {
+                            found[i] |= u8::from(bins[i] == bin);
+                        }
+                        // Opaque, or the compiler vectorises across `listed` instead of the rows.
+                        *std::hint::black_box(&mut *marks) = found;
+                    }
+                }
+            },
+        );
+    }
+
     /// Moves the rows of leaf `from` whose bin `goes_right` to leaf `to`, and counts them.
     pub fn split_leaf(
         self,

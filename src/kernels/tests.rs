@@ -128,6 +128,12 @@ proptest! {
             leaf if leaf >= first + old => leaf + new - old,
             _ => if bins[row] > cut { 99 } else { first },
         };
+        let listed = [first, cut, 255];
+        check(0.0, |row| f64::from(listed.contains(&bins[row])), |isa| {
+            let mut marks = vec![7; bins.len()];
+            isa.mark_bins(&bins, &listed, &mut marks);
+            marks
+        });
         check(0.0, |row| expected(row).into(), |isa| {
             let mut routed = vec![0; leaves.len()];
             isa.renumber([Renumbering { first, old, new }], &leaves, &mut routed);

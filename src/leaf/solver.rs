@@ -5,6 +5,7 @@
 //! depend on the CPU.
 
 use super::{Moments, Shrinkage, packed};
+use crate::kernels::Isa;
 use crate::math::Random;
 use crate::settings::Regressors;
 use crate::tree::ModelTree;
@@ -13,6 +14,9 @@ use crate::tree::ModelTree;
 /// when τ is smaller even than that.
 const ROUNDING_MARGIN: f64 = 1e-13;
 
+/// Rows of a system are padded to whole chunks of this many entries.
+const CHUNK: usize = 8;
+
 /// The root-free Cholesky factor of each independent block: a leaf of a hard tree, or the whole
 /// of a soft one.
 #[derive(Default)]
@@ -20,96 +24,126 @@ pub struct Solver {
     /// The `[leaf, term]` of each unknown.
     unknowns: Vec<[usize; 2]>,
     block_sizes: Vec<usize>,
-    /// For each unknown, its row of the block's upper triangle and then its right-hand side.
-    /// After elimination a row starts with the reciprocal of its pivot.
-    rows: Vec<f64>,
-    solution: Vec<f64>,
+    /// For each unknown, its row of the block and then its right-hand side. Entries left of the
+    /// diagonal mean nothing.
+    rows: Vec<[f64; CHUNK]>,
+    reciprocal_pivots: Vec<f64>,
+    scratch: Vec<f64>,
+}
+
+/// Chunks per row in a block of `size` unknowns.
+#[inline(always)]
+fn stride(size: usize) -> usize {
+    size / CHUNK + 1
 }
 
 impl Solver {
     /// Returns the log marginal likelihood, without the terms that are the same for every tree.
-    #[inline(always)]
     pub fn factor(
         &mut self,
         member: &ModelTree,
         regressors: &Regressors,
         moments: &Moments,
         prior: &Shrinkage,
+        isa: Isa,
     ) -> f64 {
+        self.assemble(member, regressors, moments);
+        isa.vectorize(
+            #[inline(always)]
+            || self.eliminate(prior),
+        )
+    }
+
+    fn assemble(&mut self, member: &ModelTree, regressors: &Regressors, moments: &Moments) {
         self.unknowns.clear();
         regressors.for_each_coefficient(member, |leaf, term| self.unknowns.push([leaf, term]));
         self.block_sizes.clear();
         self.rows.clear();
-        let (mut determinant_ratio, mut log_determinant_ratio, mut explained) = (1.0, 0.0, 0.0);
         for block in self.unknowns.chunk_by(|a, b| moments.overlapping || a[0] == b[0]) {
             self.block_sizes.push(block.len());
-            let start = self.rows.len();
             for (i, &[leaf, term]) in block.iter().enumerate() {
-                let entry = |&[other_leaf, other_term]: &[usize; 2]| {
-                    moments.gram([leaf, other_leaf])[packed(term, other_term)]
-                };
-                let diagonal = self.rows.len();
-                self.rows.extend(block[i..].iter().map(entry));
-                self.rows[diagonal] *= 1.0 + ROUNDING_MARGIN;
-                self.rows.push(moments.cross()[leaf * moments.n_terms + term]);
+                let start = self.rows.len();
+                self.rows.resize(start + stride(block.len()), [0.0; CHUNK]);
+                let row = self.rows[start..].as_flattened_mut();
+                let (mut gram, mut gram_leaf) = (moments.gram([leaf, leaf]), leaf);
+                for (entry, &[other_leaf, other_term]) in row[i..].iter_mut().zip(&block[i..]) {
+                    if other_leaf != gram_leaf {
+                        (gram, gram_leaf) = (moments.gram([leaf, other_leaf]), other_leaf);
+                    }
+                    *entry = gram[packed(term, other_term)];
+                }
+                row[i] *= 1.0 + ROUNDING_MARGIN;
+                row[block.len()] = moments.cross()[leaf * moments.n_terms + term];
             }
-            let mut rest = &mut self.rows[start..];
-            for (i, &[_, term]) in block.iter().enumerate() {
-                let (row, below) = rest.split_at_mut(block.len() - i + 1);
-                let precision = prior.precisions[term.min(1)];
-                // XᵀX is positive semi-definite, so only rounding can make this negative.
-                row[0] = 1.0 / (row[0].max(0.0) + precision);
-                eliminate(row, below);
-                explained += row[row.len() - 1] * row[row.len() - 1] * row[0];
+        }
+    }
+
+    #[inline(always)]
+    fn eliminate(&mut self, prior: &Shrinkage) -> f64 {
+        self.reciprocal_pivots.clear();
+        self.scratch.resize(self.unknowns.len(), 0.0);
+        let (mut determinant_ratio, mut log_determinant_ratio, mut explained) = (1.0, 0.0, 0.0);
+        let mut rows = self.rows.as_mut_slice();
+        for &size in &self.block_sizes {
+            let (first, stride) = (self.reciprocal_pivots.len(), stride(size));
+            let block;
+            (block, rows) = rows.split_at_mut(size * stride);
+            for i in 0..size {
+                let (above, row) = block.split_at_mut(i * stride);
+                let multiples = &mut self.scratch[..i];
+                for (j, multiple) in multiples.iter_mut().enumerate() {
+                    *multiple = above[j * stride + i / CHUNK][i % CHUNK]
+                        * self.reciprocal_pivots[first + j];
+                }
+                for chunk in i / CHUNK..stride {
+                    let mut entries = row[chunk];
+                    for (j, multiple) in multiples.iter().enumerate() {
+                        let source = &above[j * stride + chunk];
+                        for lane in 0..CHUNK {
+                            entries[lane] -= multiple * source[lane];
+                        }
+                    }
+                    row[chunk] = entries;
+                }
+                let (row, precision) =
+                    (row.as_flattened(), prior.precisions[self.unknowns[first + i][1].min(1)]);
+                // XᵀX is positive semi-definite, so only rounding can make this entry negative.
+                let reciprocal = 1.0 / (row[i].max(0.0) + precision);
+                self.reciprocal_pivots.push(reciprocal);
+                explained += row[size] * row[size] * reciprocal;
                 // A running product needs one logarithm per tree, short of underflow.
-                determinant_ratio *= precision * row[0];
+                determinant_ratio *= precision * reciprocal;
                 if determinant_ratio < 1e-200 {
                     log_determinant_ratio +=
                         libm::log(std::mem::replace(&mut determinant_ratio, 1.0));
                 }
-                rest = below;
             }
         }
         0.5 * (log_determinant_ratio + libm::log(determinant_ratio) + explained / prior.variance)
     }
 
     /// Draws the coefficients of the tree that was last factored, by back-substitution.
-    #[inline(always)]
     pub fn draw(&mut self, member: &mut ModelTree, variance: f64, random: &mut Random) {
-        self.solution.resize(self.unknowns.len(), 0.0);
-        random.fill_normal(&mut self.solution);
+        let solution = &mut self.scratch;
+        random.fill_normal(solution);
         let (mut rows, mut unknown) = (self.rows.as_slice(), self.unknowns.len());
         for &size in self.block_sizes.iter().rev() {
-            for later in 0..size {
-                let (above, row) = rows.split_at(rows.len() - later - 2);
+            for i in (0..size).rev() {
+                let row;
+                (rows, row) = rows.split_at(rows.len() - stride(size));
                 unknown -= 1;
-                let known: f64 = row[1..=later]
-                    .iter()
-                    .zip(&self.solution[unknown + 1..])
-                    .map(|(a, b)| a * b)
-                    .sum();
-                let noise = (variance * row[0]).sqrt() * self.solution[unknown];
-                self.solution[unknown] = (row[later + 1] - known) * row[0] + noise;
-                rows = above;
+                let (row, reciprocal) = (row.as_flattened(), self.reciprocal_pivots[unknown]);
+                let known: f64 =
+                    row[i + 1..size].iter().zip(&solution[unknown + 1..]).map(|(a, b)| a * b).sum();
+                let noise = (variance * reciprocal).sqrt() * solution[unknown];
+                solution[unknown] = (row[size] - known) * reciprocal + noise;
             }
         }
         let (n_leaves, width) = (member.tree.n_leaves(), member.width());
         member.coefficients.clear();
         member.coefficients.resize(width, 0.0);
-        for (&[leaf, term], &value) in self.unknowns.iter().zip(&self.solution) {
+        for (&[leaf, term], &value) in self.unknowns.iter().zip(&*solution) {
             member.coefficients[term * n_leaves + leaf] = value as f32;
         }
-    }
-}
-
-/// Subtracts multiples of the pivot's row from the rows below it.
-#[inline(always)]
-fn eliminate(pivot_row: &[f64], mut below: &mut [f64]) {
-    for start in 1..pivot_row.len() - 1 {
-        let source = &pivot_row[start..];
-        let (row, rest) = below.split_at_mut(source.len());
-        let multiple = source[0] * pivot_row[0];
-        row.iter_mut().zip(source).for_each(|(entry, source)| *entry -= multiple * source);
-        below = rest;
     }
 }

@@ -78,7 +78,8 @@ impl Random {
     /// The Metropolis–Hastings decision. A NaN ratio is a rejection.
     #[inline]
     pub fn accepts(&mut self, log_ratio: f64) -> bool {
-        log(self.uniform()) < log_ratio
+        // Most decisions are foregone: a uniform is never below e⁻³⁷.
+        log_ratio >= 0.0 || (log_ratio > -37.0 && log(self.uniform()) < log_ratio)
     }
 
     pub fn exponential(&mut self) -> f64 {

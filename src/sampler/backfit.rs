@@ -5,7 +5,7 @@ use super::Problem;
 use super::gather::Gather;
 use super::moves::Proposal;
 use super::routing::Routing;
-use crate::kernels::{BLOCK, Lanes, Precision};
+use crate::kernels::{Lanes, Precision};
 use crate::leaf::{Moments, Shrinkage, Solver};
 use crate::math::Random;
 use crate::tree::ModelTree;
@@ -43,10 +43,10 @@ impl<'a, R: Routing<'a>> Backfit<'a, R> {
     pub fn rebuild(&mut self, trees: &[ModelTree], slot: usize, residual: &mut [Lanes]) {
         let member = &trees[slot];
         self.routing.stage_afresh(member);
-        self.gather.begin(None);
+        self.gather.clear();
         self.gather.reuse.nothing(member);
         self.include(member);
-        for block in self.problem.data.blocks(BLOCK) {
+        for block in self.problem.data.blocks(R::BLOCK) {
             self.routing.enter(member, block);
             self.gather.add_block(
                 &self.routing,
@@ -77,10 +77,21 @@ impl<'a, R: Routing<'a>> Backfit<'a, R> {
         self.gather_moments(trees, slot, proposal.as_deref(), residual);
 
         let (member, regressors) = (&mut trees[slot], &self.problem.settings.regressors);
-        let log_marginal = self.solvers[0].factor(member, regressors, &self.moments[slot], prior);
+        let log_marginal = self.solvers[0].factor(
+            member,
+            regressors,
+            &self.moments[slot],
+            prior,
+            self.problem.isa,
+        );
         let accepted = proposal.filter(|proposal| {
-            let candidate =
-                self.solvers[1].factor(&proposal.candidate, regressors, &self.candidate, prior);
+            let candidate = self.solvers[1].factor(
+                &proposal.candidate,
+                regressors,
+                &self.candidate,
+                prior,
+                self.problem.isa,
+            );
             random.accepts(
                 candidate - log_marginal + proposal.log_prior_ratio + proposal.log_proposal_ratio,
             )
@@ -97,7 +108,7 @@ impl<'a, R: Routing<'a>> Backfit<'a, R> {
     /// Leaves `residual` as the response minus the fit of every tree.
     pub fn settle(&mut self, trees: &[ModelTree], residual: &mut [Lanes]) {
         let Some(slot) = self.unsettled.take() else { return };
-        for block in self.problem.data.blocks(BLOCK) {
+        for block in self.problem.data.blocks(R::BLOCK) {
             self.routing.add_fit(slot, &trees[slot], -1.0, block, &mut residual[block.vectors()]);
         }
     }
@@ -110,7 +121,10 @@ impl<'a, R: Routing<'a>> Backfit<'a, R> {
         residual: &mut [Lanes],
     ) {
         let (data, member) = (&self.problem.data, &trees[slot]);
-        self.gather.begin(Some(member));
+        let previous = self.unsettled.replace(slot);
+        // A second step in a row on one tree finds its partial residual and its Xᵀr in place.
+        let is_repeat = previous == Some(slot);
+        self.gather.begin(member, !is_repeat);
         if let Some(proposal) = proposal {
             // Soft weights add up to their parent's only in single precision.
             if R::OVERLAPPING && self.precision == Precision::Double {
@@ -120,13 +134,14 @@ impl<'a, R: Routing<'a>> Backfit<'a, R> {
             }
             self.include(&proposal.candidate);
         }
-        let previous = self.unsettled.replace(slot);
-        for block in data.blocks(BLOCK) {
+        for block in data.blocks(R::BLOCK) {
             let residual = &mut residual[block.vectors()];
-            if let Some(previous) = previous {
-                self.routing.add_fit(previous, &trees[previous], -1.0, block, residual);
+            if !is_repeat {
+                if let Some(previous) = previous {
+                    self.routing.add_fit(previous, &trees[previous], -1.0, block, residual);
+                }
+                self.routing.add_fit(slot, member, 1.0, block, residual);
             }
-            self.routing.add_fit(slot, member, 1.0, block, residual);
             if let Some(proposal) = proposal.filter(|_| self.gather.reads_candidate) {
                 self.routing.enter(&proposal.candidate, block);
             }

@@ -7,7 +7,7 @@ use super::routing::Routing;
 use super::split_probabilities::SplitProbabilities;
 use super::{Problem, State};
 use crate::error::Result;
-use crate::kernels::{BLOCK, Precision};
+use crate::kernels::Precision;
 use crate::leaf::{CoefficientSquares, Shrinkage};
 use crate::posterior::TraceRow;
 use crate::settings::{LeafPrior, SplitPrior, Splits};
@@ -180,7 +180,7 @@ impl<'a, R: Routing<'a>> Chain<'a, R> {
     /// diagonal of nearly collinear leaves. Nearly noise-free data makes both tiny.
     fn precision_needed(&self) -> Precision {
         let n_rows = self.problem.data.n_rows as f64;
-        let worst_rounding = 5e-8 * (n_rows * n_rows.min(BLOCK as f64)).sqrt();
+        let worst_rounding = 5e-8 * (n_rows * n_rows.min(R::BLOCK as f64)).sqrt();
         let Shrinkage { variance, precisions } = self.shrinkage();
         let smallest = variance.min(precisions[0]).min(precisions[1]);
         if worst_rounding < 0.1 * smallest { Precision::Single } else { Precision::Double }

@@ -77,9 +77,9 @@ impl Problem {
                 workers,
             )?),
             Target::Labels(labels) if labels.iter().all(|&label| label < 2) => {
-                Box::new(Probit::new(labels)?)
+                Box::new(Probit::new(labels, workers.isa)?)
             }
-            Target::Labels(labels) => Box::new(LargestLatent::new(labels)?),
+            Target::Labels(labels) => Box::new(LargestLatent::new(labels, workers.isa)?),
         };
         Ok(Self {
             link: likelihood.link(),

@@ -39,7 +39,12 @@ impl LevelSet {
         Self(std::array::from_fn(|i| self.0[i] & !other.0[i]))
     }
 
-    pub fn bins(self) -> impl Iterator<Item = u8> {
-        (0..=u8::MAX).filter(move |&bin| self.contains(bin)).take(self.count())
+    pub fn bins(mut self) -> impl Iterator<Item = u8> {
+        std::iter::from_fn(move || {
+            let word = self.0.iter().position(|&word| word != 0)?;
+            let bin = (64 * word as u32 + self.0[word].trailing_zeros()) as u8;
+            self = self.toggled(bin);
+            Some(bin)
+        })
     }
 }

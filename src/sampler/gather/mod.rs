@@ -32,18 +32,22 @@ pub struct Gather {
 }
 
 impl Gather {
-    /// Starts a list of sums, with Xᵀr of `current` if there is one.
     #[inline]
-    pub fn begin(&mut self, current: Option<&ModelTree>) {
+    pub fn clear(&mut self) {
         for batch in self.batches() {
             batch.clear();
         }
         self.reads_candidate = false;
-        let Some(current) = current else { return };
+    }
+
+    /// Starts a list of sums for a step from `current`, with its own Xᵀr if that `is_stale`.
+    #[inline]
+    pub fn begin(&mut self, current: &ModelTree, is_stale: bool) {
+        self.clear();
         for term in 0..current.n_terms() {
             self.cross.push_product([Factor::term(current, term), Factor::Residual], term);
         }
-        let leaves = 0..current.tree.n_leaves();
+        let leaves = 0..if is_stale { current.tree.n_leaves() } else { 0 };
         self.cross.rows.extend(leaves.map(|leaf| Rows { of_candidate: false, leaf, other: None }));
     }
 

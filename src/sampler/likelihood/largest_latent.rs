@@ -4,6 +4,7 @@ use std::f64::consts::FRAC_1_SQRT_2;
 
 use super::{Likelihood, Working, class_shares};
 use crate::error::Result;
+use crate::kernels::Isa;
 use crate::math::{Random, argmax, normal};
 use crate::posterior::Link;
 
@@ -17,16 +18,17 @@ const MAX_TRIES: usize = 2000;
 pub struct LargestLatent {
     pub labels: Vec<u32>,
     pub offsets: Vec<f64>,
+    pub isa: Isa,
 }
 
 impl LargestLatent {
-    pub fn new(labels: &[u32]) -> Result<Self> {
+    pub fn new(labels: &[u32], isa: Isa) -> Result<Self> {
         // With two classes, these offsets would reproduce the class shares exactly.
         let offsets = class_shares(labels)?
             .iter()
             .map(|&share| FRAC_1_SQRT_2 * normal::quantile(share))
             .collect();
-        Ok(Self { labels: labels.to_vec(), offsets })
+        Ok(Self { labels: labels.to_vec(), offsets, isa })
     }
 
     fn means(&self, working: &[Working], row: usize, means: &mut [f64]) {
@@ -57,7 +59,10 @@ impl Likelihood for LargestLatent {
         let mut values = self.offsets.clone();
         let of_row = |(row, &label): (usize, &u32)| {
             self.means(working, row, &mut values);
-            argmax::probabilities(&mut values);
+            self.isa.vectorize(
+                #[inline(always)]
+                || argmax::probabilities(&mut values),
+            );
             libm::log(values[label as usize])
         };
         self.labels.iter().enumerate().map(of_row).sum()

@@ -2,7 +2,7 @@
 
 use super::{Likelihood, Working, class_shares};
 use crate::error::Result;
-use crate::kernels::{flat, flat_mut};
+use crate::kernels::{Isa, flat, flat_mut};
 use crate::math::{Random, normal};
 use crate::posterior::Link;
 
@@ -16,15 +16,14 @@ pub struct Probit {
     /// −1 or 1 for each row.
     pub signs: Vec<f32>,
     pub offset: f64,
+    pub isa: Isa,
 }
 
 impl Probit {
-    pub fn new(labels: &[u32]) -> Result<Self> {
+    pub fn new(labels: &[u32], isa: Isa) -> Result<Self> {
         let offset = normal::quantile(class_shares(labels)?[1]);
-        Ok(Self {
-            signs: labels.iter().map(|&label| if label == 1 { 1.0 } else { -1.0 }).collect(),
-            offset,
-        })
+        let signs = labels.iter().map(|&label| if label == 1 { 1.0 } else { -1.0 }).collect();
+        Ok(Self { signs, offset, isa })
     }
 }
 
@@ -37,17 +36,10 @@ impl Likelihood for Probit {
         let Working { latent, residual } = &mut working[0];
         let batches = flat_mut(latent).chunks_mut(BATCH).zip(flat_mut(residual).chunks_mut(BATCH));
         for (signs, (latent, residual)) in self.signs.chunks(BATCH).zip(batches) {
-            let (latent, residual) = (&mut latent[..signs.len()], &mut residual[..signs.len()]);
-            let (mut bounds, mut draws) = ([0.0; BATCH], [0.0; BATCH]);
-            for row in 0..signs.len() {
-                latent[row] -= residual[row];
-                bounds[row] = -signs[row] * (latent[row] + self.offset as f32);
-            }
-            draw_above(&bounds, signs.len(), &mut draws, random);
-            for row in 0..signs.len() {
-                residual[row] = signs[row] * draws[row];
-                latent[row] += residual[row];
-            }
+            self.isa.vectorize(
+                #[inline(always)]
+                || draw_batch(signs, self.offset as f32, latent, residual, random),
+            );
         }
     }
 
@@ -61,8 +53,30 @@ impl Likelihood for Probit {
     }
 }
 
+#[inline(always)]
+fn draw_batch(
+    signs: &[f32],
+    offset: f32,
+    latent: &mut [f32],
+    residual: &mut [f32],
+    random: &mut Random,
+) {
+    let (latent, residual) = (&mut latent[..signs.len()], &mut residual[..signs.len()]);
+    let (mut bounds, mut draws) = ([0.0; BATCH], [0.0; BATCH]);
+    for row in 0..signs.len() {
+        latent[row] -= residual[row];
+        bounds[row] = -signs[row] * (latent[row] + offset);
+    }
+    draw_above(&bounds, signs.len(), &mut draws, random);
+    for row in 0..signs.len() {
+        residual[row] = signs[row] * draws[row];
+        latent[row] += residual[row];
+    }
+}
+
 /// Standard normals above their bounds, by rounds of rejection over the rows still waiting.
 /// Drawing row by row would mispredict a branch at every rejection.
+#[inline(always)]
 fn draw_above(bounds: &[f32; BATCH], n_rows: usize, draws: &mut [f32; BATCH], random: &mut Random) {
     let mut normals = [0.0; BATCH];
     // Above a positive bound the half-normal is a closer envelope.

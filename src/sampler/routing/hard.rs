@@ -2,7 +2,7 @@
 
 use smallvec::SmallVec;
 
-use super::{Routing, Rows, terms};
+use super::{Routing, Rows, mark_levels, terms};
 use crate::data::{Block, MISSING_BIN};
 use crate::kernels::{BLOCK, Bytes, InLeaf, Lanes, Pair, Precision, Renumbering};
 use crate::sampler::Problem;
@@ -26,10 +26,12 @@ pub struct Hard<'a> {
     /// A prune is judged from cached sums, so its rows move only if it is accepted.
     deferred: Option<Renumbering>,
     terms: Vec<&'a [Lanes]>,
+    marks: Vec<u8>,
 }
 
 impl<'a> Routing<'a> for Hard<'a> {
     const OVERLAPPING: bool = false;
+    const BLOCK: usize = BLOCK;
 
     fn new(problem: &'a Problem, n_slots: usize) -> Self {
         let empty = Partition { leaves: Bytes::zeros(problem.data.n_rows), sizes: Vec::new() };
@@ -39,6 +41,7 @@ impl<'a> Routing<'a> for Hard<'a> {
             candidate: empty,
             deferred: None,
             terms: Vec::new(),
+            marks: Vec::new(),
         }
     }
 
@@ -49,7 +52,9 @@ impl<'a> Routing<'a> for Hard<'a> {
         self.candidate.sizes.resize(member.tree.n_leaves(), 0);
         self.candidate.sizes[0] = self.problem.data.n_rows;
         for block in self.problem.data.blocks(ROUTING_BLOCK) {
-            member.tree.splits().for_each(|split| self.candidate.split(self.problem, split, block));
+            member.tree.splits().for_each(|split| {
+                self.candidate.split(self.problem, split, block, &mut self.marks)
+            });
         }
     }
 
@@ -84,7 +89,7 @@ impl<'a> Routing<'a> for Hard<'a> {
             }
             for &site in &proposal.sites {
                 tree.splits_under(site)
-                    .for_each(|split| self.candidate.split(problem, split, block));
+                    .for_each(|split| self.candidate.split(problem, split, block, &mut self.marks));
             }
         }
         let Splits::Hard { min_samples_leaf } = problem.settings.splits else { return true };
@@ -144,7 +149,7 @@ impl<'a> Routing<'a> for Hard<'a> {
 
 impl Partition {
     #[inline]
-    fn split(&mut self, problem: &Problem, split: Split<'_>, block: Block) {
+    fn split(&mut self, problem: &Problem, split: Split<'_>, block: Block, marks: &mut Vec<u8>) {
         let (data, isa) = (&problem.data, problem.isa);
         let (leaves, bins) = (&mut self.leaves[block.rows()], data.bins(split.rule.column, block));
         let sides = [split.left as u8, split.right as u8];
@@ -158,9 +163,8 @@ impl Partition {
             }
             Test::Observed => isa.split_leaf(leaves, bins, sides, |bin| bin == MISSING_BIN),
             Test::Levels(left) => {
-                let mut goes_right = [true; 256];
-                left.bins().for_each(|bin| goes_right[usize::from(bin)] = false);
-                isa.split_leaf(leaves, bins, sides, |bin| goes_right[usize::from(bin)])
+                let marks = mark_levels(problem, split.rule.column, left, block, marks);
+                isa.split_leaf(leaves, marks, sides, |is_left| is_left == 0)
             }
         };
         // The padding rows are all alike, so they move together, and they must not be counted.

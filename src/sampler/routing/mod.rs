@@ -6,11 +6,13 @@ mod soft;
 pub use hard::Hard;
 pub use soft::Soft;
 
+use smallvec::SmallVec;
+
 use super::Problem;
 use super::moves::Proposal;
 use crate::data::Block;
 use crate::kernels::{Lanes, Pair, Precision};
-use crate::tree::ModelTree;
+use crate::tree::{LevelSet, ModelTree};
 
 /// The rows to sum over: one leaf, or what it shares with `other`.
 #[derive(Clone, Copy)]
@@ -24,6 +26,8 @@ pub struct Rows {
 pub trait Routing<'a> {
     /// Whether a row can reach several leaves.
     const OVERLAPPING: bool;
+    /// Rows handled at a time, few enough that their columns stay in the first-level cache.
+    const BLOCK: usize;
 
     fn new(problem: &'a Problem, n_slots: usize) -> Self;
 
@@ -70,4 +74,18 @@ fn terms<'a>(problem: &'a Problem, member: &ModelTree, block: Block, terms: &mut
     terms.clear();
     terms.push(problem.data.intercept(block));
     terms.extend(member.columns.iter().map(|&column| problem.data.regressor(column, block)));
+}
+
+/// One for each row of `block` whose level is in `left`, and zero for the others.
+fn mark_levels<'m>(
+    problem: &Problem,
+    column: u32,
+    left: LevelSet,
+    block: Block,
+    marks: &'m mut Vec<u8>,
+) -> &'m [u8] {
+    let listed: SmallVec<[u8; 256]> = left.bins().collect();
+    marks.resize(block.rows().len(), 0);
+    problem.isa.mark_bins(problem.data.bins(column, block), &listed, marks);
+    marks
 }

@@ -2,12 +2,15 @@
 
 use smallvec::SmallVec;
 
-use super::{Routing, Rows, terms};
+use super::{Routing, Rows, mark_levels, terms};
 use crate::data::Block;
 use crate::kernels::{BLOCK, Gate, LANES, Lanes, ONES, Overlap, Pair, Precision, flat_mut};
 use crate::sampler::Problem;
 use crate::sampler::moves::Proposal;
-use crate::tree::ModelTree;
+use crate::tree::{ModelTree, Test};
+
+/// Shorter than a hard tree's, since the weights share the cache with the columns.
+const SOFT_BLOCK: usize = BLOCK / 2;
 
 pub struct Soft<'a> {
     problem: &'a Problem,
@@ -19,12 +22,15 @@ pub struct Soft<'a> {
     terms: Vec<&'a [Lanes]>,
 }
 
-/// One block of weights per leaf.
 #[derive(Default)]
-struct Weights(Vec<[Lanes; BLOCK / LANES]>);
+struct Weights {
+    by_leaf: Vec<[Lanes; SOFT_BLOCK / LANES]>,
+    marks: Vec<u8>,
+}
 
 impl<'a> Routing<'a> for Soft<'a> {
     const OVERLAPPING: bool = true;
+    const BLOCK: usize = SOFT_BLOCK;
 
     fn new(problem: &'a Problem, n_slots: usize) -> Self {
         Self {
@@ -67,7 +73,9 @@ impl<'a> Routing<'a> for Soft<'a> {
         self.weights[0].compute(self.problem, member, &self.slots[slot], block);
         terms(self.problem, member, block, &mut self.terms);
         let mut weights = SmallVec::<[_; 64]>::new();
-        weights.extend((0..member.tree.n_leaves()).map(|leaf| self.weights[0].0[leaf].as_slice()));
+        weights.extend(
+            (0..member.tree.n_leaves()).map(|leaf| self.weights[0].by_leaf[leaf].as_slice()),
+        );
         self.problem.isa.add_soft_fit(&weights, &self.terms, &member.coefficients, sign, residual);
     }
 
@@ -86,8 +94,8 @@ impl<'a> Routing<'a> for Soft<'a> {
     ) {
         let mut selectors = SmallVec::<[_; 64]>::new();
         selectors.extend(rows.iter().map(|rows| {
-            let weights = &self.weights[usize::from(rows.of_candidate)].0;
-            Overlap([&weights[rows.leaf], rows.other.map_or(&ONES, |other| &weights[other])])
+            let weights = &self.weights[usize::from(rows.of_candidate)].by_leaf;
+            Overlap([&weights[rows.leaf], rows.other.map_or(&ONES[..], |other| &weights[other])])
         }));
         self.problem.isa.add_sums(precision, &selectors, pairs, sums);
     }
@@ -101,25 +109,25 @@ impl Weights {
         gates: &[Option<Gate>],
         block: Block,
     ) {
-        if self.0.len() < member.tree.n_leaves() {
-            self.0.resize(member.tree.n_leaves(), ONES);
+        if self.by_leaf.len() < member.tree.n_leaves() {
+            self.by_leaf.resize(member.tree.n_leaves(), [Lanes::default(); SOFT_BLOCK / LANES]);
         }
         let length = block.vectors().len();
         if gates.first().is_none_or(Option::is_none) {
-            self.0[0][..length].copy_from_slice(&ONES[..length]);
+            self.by_leaf[0][..length].copy_from_slice(&ONES[..length]);
         }
         for (split, gate) in member.tree.splits().zip(gates) {
-            let (before, after) = self.0.split_at_mut(split.right);
+            let (before, after) = self.by_leaf.split_at_mut(split.right);
             let (left, right) = (&mut before[split.left][..length], &mut after[0][..length]);
             if let Some(gate) = *gate {
                 let ranks = problem.data.ranks(split.rule.column, block);
                 problem.isa.split_softly(gate, ranks, split.node == 0, left, right);
-            } else {
-                let bins = problem.data.bins(split.rule.column, block);
-                for ((left, right), &bin) in
-                    flat_mut(left).iter_mut().zip(flat_mut(right)).zip(bins)
+            } else if let Test::Levels(levels) = split.rule.test {
+                let marks = mark_levels(problem, split.rule.column, levels, block, &mut self.marks);
+                for ((left, right), &is_left) in
+                    flat_mut(left).iter_mut().zip(flat_mut(right)).zip(marks)
                 {
-                    let stays = *left * f32::from(u8::from(split.rule.test.goes_left(bin)));
+                    let stays = *left * f32::from(is_left);
                     (*left, *right) = (stays, *left - stays);
                 }
             }

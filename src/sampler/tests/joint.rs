@@ -138,7 +138,7 @@ impl Simulator<'_> {
             2 => {
                 let signs =
                     fits[0].iter().map(|fit| (OFFSETS[0] + fit + random.normal()).signum() as f32);
-                Box::new(Probit { signs: signs.collect(), offset: OFFSETS[0] })
+                Box::new(Probit { signs: signs.collect(), offset: OFFSETS[0], isa: problem.isa })
             }
             _ => {
                 let label = |row: usize| {
@@ -149,6 +149,7 @@ impl Simulator<'_> {
                 Box::new(LargestLatent {
                     labels: (0..N_ROWS).map(label).collect(),
                     offsets: OFFSETS.to_vec(),
+                    isa: problem.isa,
                 })
             }
         };

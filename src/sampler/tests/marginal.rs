@@ -43,7 +43,13 @@ fn log_marginal<'a, R: Routing<'a>>(
     backfit.precision = Precision::Double;
     backfit.rebuild(&trees, 0, &mut residual);
     backfit.update(&mut trees, 0, None, &mut residual, prior, &mut Random::stream(0, 0));
-    Solver::default().factor(member, &problem.settings.regressors, &backfit.moments[0], prior)
+    Solver::default().factor(
+        member,
+        &problem.settings.regressors,
+        &backfit.moments[0],
+        prior,
+        problem.isa,
+    )
 }
 
 fn regressors() -> impl Strategy<Value = Regressors> {
