@@ -81,7 +81,7 @@ class BaseMotrBart(BaseEstimator):
         sigma_df: float = 3.0,
         sigma_scale: float | None = None,
         sigma_quantile: float = 0.9,
-        split_concentration: Literal["learned"] | float = 1.0,
+        split_concentration: Literal["learned"] | float = 0.5,
         bandwidth: float = 0.1,
         bandwidth_every: int = 10,
         move_probabilities: Sequence[float] = (0.25, 0.25, 0.25, 0.25),

@@ -48,7 +48,7 @@ class MotrBartClassifier(ClassifierMixin, BaseMotrBart):
     def predict(self, X: Data) -> NDArray[Any]:
         """The most probable class."""
         best = self.predict_proba(X).argmax(axis=1)
-        return self.classes_.take(best)
+        return np.asarray(self.classes_[best])
 
     def predict_proba(self, X: Data) -> Floats:
         """Posterior mean probabilities, of shape (rows, classes)."""

@@ -1,5 +1,7 @@
 """The trees as a table. docs/inspection.md describes its columns."""
 
+from typing import Any
+
 import polars as pl
 
 from . import _memory
@@ -80,7 +82,7 @@ def _column_facts(fitted: Fitted) -> pl.DataFrame:
         rank_scale = [value for value, _ in knots], [rank for _, rank in knots]
         numeric = feature.get("has_missing"), feature.get("mean"), *feature.get("range", [None] * 2)
         rows.append((name, *numeric, *rank_scale))
-    schema = {
+    schema: dict[str, Any] = {
         "name": pl.String,
         "has_missing": pl.Boolean,
         **dict.fromkeys(["mean", "minimum", "maximum"], pl.Float64),

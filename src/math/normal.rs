@@ -45,24 +45,24 @@ pub fn quantile(probability: f64) -> f64 {
 /// Taylor expansions on a fine grid: several times faster than `erfc`, for the loops that
 /// evaluate the distribution once per row and draw.
 pub struct Table {
-    cdf_and_pdf: Vec<[f64; 2]>,
-    log_cdf: Vec<[f64; 3]>,
+    cdf_and_pdf: [[f64; 2]; PADDED_NODES],
+    log_cdf: [[f64; 3]; PADDED_NODES],
 }
 
+/// A power of two past the end of the grid, so that a mask stands in for a bounds check.
+const PADDED_NODES: usize = 2048;
 const REACH: f64 = 9.0;
 const STEPS_PER_UNIT: f64 = 64.0;
 
 pub static TABLE: LazyLock<Table> = LazyLock::new(|| {
-    let grid = || {
-        (0..=(2.0 * REACH * STEPS_PER_UNIT) as u32).map(|i| f64::from(i) / STEPS_PER_UNIT - REACH)
-    };
+    let node = |index: usize| index as f64 / STEPS_PER_UNIT - REACH;
     let expansion = |x| {
         let slope = log_cdf_slope(x);
         [log_cdf(x), slope, -0.5 * slope * (x + slope)]
     };
     Table {
-        cdf_and_pdf: grid().map(|x| [cdf(x), pdf(x)]).collect(),
-        log_cdf: grid().map(expansion).collect(),
+        cdf_and_pdf: std::array::from_fn(|index| [cdf(node(index)), pdf(node(index))]),
+        log_cdf: std::array::from_fn(|index| expansion(node(index))),
     }
 });
 
@@ -79,15 +79,27 @@ impl Table {
     /// Φ to within 1e-10 and φ to within 1e-7.
     #[inline(always)]
     pub fn cdf_and_pdf(&self, x: f64) -> [f64; 2] {
-        let x = x.clamp(-REACH, REACH);
-        let (index, d) = Self::locate(x);
-        let [cdf, pdf] = self.cdf_and_pdf.get(index).copied().unwrap_or([f64::NAN; 2]);
-        let node = x - d;
-        let (first, second) = (node * d, (node * node - 1.0) * d * d);
-        [
-            cdf + pdf * d * (1.0 - 0.5 * first + second * (1.0 / 6.0)),
-            pdf * (1.0 - first + 0.5 * second),
-        ]
+        self.cdfs_and_pdfs([x]).map(|[value]| value)
+    }
+
+    /// In three loops, so that all but the lookups vectorise.
+    #[inline(always)]
+    pub fn cdfs_and_pdfs<const N: usize>(&self, mut x: [f64; N]) -> [[f64; N]; 2] {
+        let (mut indices, mut offsets, mut cdfs, mut pdfs) = ([0; N], [0.0; N], [0.0; N], [0.0; N]);
+        for i in 0..N {
+            x[i] = x[i].clamp(-REACH, REACH);
+            (indices[i], offsets[i]) = Self::locate(x[i]);
+        }
+        for i in 0..N {
+            [cdfs[i], pdfs[i]] = self.cdf_and_pdf[indices[i] % PADDED_NODES];
+        }
+        for i in 0..N {
+            let (d, node) = (offsets[i], x[i] - offsets[i]);
+            let (first, second) = (node * d, (node * node - 1.0) * d * d);
+            cdfs[i] += pdfs[i] * d * (1.0 - 0.5 * first + second * (1.0 / 6.0));
+            pdfs[i] *= 1.0 - first + 0.5 * second;
+        }
+        [cdfs, pdfs]
     }
 
     /// log Φ to within 1e-7.
@@ -95,7 +107,7 @@ impl Table {
     pub fn log_cdf(&self, x: f64) -> f64 {
         if x > -REACH {
             let (index, d) = Self::locate(x.min(REACH));
-            let [value, slope, bend] = self.log_cdf[index];
+            let [value, slope, bend] = self.log_cdf[index % PADDED_NODES];
             value + d * (slope + d * bend)
         } else {
             log_cdf(x)

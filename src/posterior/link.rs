@@ -48,21 +48,34 @@ impl Link {
         }
     }
 
-    /// Turns one draw's sums into latent means.
+    /// Turns sums, by draw and output, into latent means.
     #[inline(always)]
     pub(super) fn restore(&self, sums: &mut [f64]) {
-        for (output, sum) in sums.iter_mut().enumerate() {
-            *sum = self.scale(output).restore(*sum);
+        if let Self::LargestLatent { offsets } = self {
+            sums.iter_mut().zip(offsets.iter().cycle()).for_each(|(sum, offset)| *sum += offset);
+        } else {
+            let scale = self.scale(0);
+            sums.iter_mut().for_each(|sum| *sum = scale.restore(*sum));
         }
     }
 
-    /// Turns one draw's latent means into outputs.
+    /// Turns latent means, by draw and output, into outputs.
     #[inline(always)]
     pub(super) fn respond(&self, latents: &mut [f64]) {
         match self {
             Self::Identity { .. } => {}
-            Self::Probit { .. } => latents[0] = normal::TABLE.cdf_and_pdf(latents[0])[0],
-            Self::LargestLatent { .. } => argmax::probabilities(latents),
+            Self::Probit { .. } => {
+                let (table, (chunks, rest)) = (&*normal::TABLE, latents.as_chunks_mut::<16>());
+                for chunk in chunks {
+                    *chunk = table.cdfs_and_pdfs(*chunk)[0];
+                }
+                rest.iter_mut().for_each(|latent| *latent = table.cdf_and_pdf(*latent)[0]);
+            }
+            Self::LargestLatent { offsets } => {
+                for draw in latents.chunks_exact_mut(offsets.len()) {
+                    argmax::probabilities(draw);
+                }
+            }
         }
     }
 

@@ -253,11 +253,10 @@ impl Prediction<'_> {
 
     #[inline(always)]
     fn apply_link(&self, draws: &mut [f64], latent: bool) {
-        for draw in draws.chunks_exact_mut(self.ensemble.n_outputs) {
-            self.posterior.link.restore(draw);
-            if !latent {
-                self.posterior.link.respond(draw);
-            }
+        let link = &self.posterior.link;
+        link.restore(draws);
+        if !latent {
+            link.respond(draws);
         }
     }
 }

@@ -1,5 +1,6 @@
 //! Summaries of one quantity's draws.
 
+use super::tile::lanes;
 use crate::math::normal;
 
 pub fn mean(values: impl ExactSizeIterator<Item = f64>) -> f64 {
@@ -28,6 +29,7 @@ pub struct Mixture<'a> {
     widening: f64,
     pub mean: f64,
     pub deviation: f64,
+    range: [f64; 2],
 }
 
 /// The draws of σ.
@@ -62,46 +64,71 @@ impl<'a> Mixture<'a> {
             widening,
             mean,
             deviation: (variance + widening * widening * noise.mean_variance).sqrt(),
+            range: range(means),
         }
     }
 
-    /// The quantile at `level`, whose standard normal quantile is `z`: Newton's method from the
+    /// The quantile at `level`, whose standard normal quantile is `z`: Halley's method from the
     /// normal approximation, falling back on bisection.
     #[inline(always)]
     pub fn quantile(&self, level: f64, z: f64) -> f64 {
         // The upper half is solved mirrored, where small probabilities keep their digits.
         let (side, target) = if level > 0.5 { (-1.0, 1.0 - level) } else { (1.0, level) };
-        let [lowest_mean, highest_mean] = range(self.means);
+        let [lowest_mean, highest_mean] = self.range;
         let [least, most] = range(&self.noise.range.map(|sigma| sigma * self.widening * z));
         let (mut low, mut high) = (lowest_mean + least, highest_mean + most);
         let narrowest = self.noise.range[0] * self.widening;
-        let mut x = self.mean + z * self.deviation;
-        for _ in 0..100 {
-            let [tail, density] = self.tail_and_density(x, side);
+        let (mut x, mut last_step) = (self.mean + z * self.deviation, f64::INFINITY);
+        for _ in 0..200 {
+            let [tail, density, density_slope] = self.tail_and_derivatives(x, side);
             let excess = side * (tail - target);
             *(if excess > 0.0 { &mut high } else { &mut low }) = x;
-            let next = x - excess / density;
-            // The error after a step is of the order of its square.
-            if (next - x).abs() < 1e-4 * narrowest {
+            let newton = excess / density;
+            let next = x - newton / (1.0 - 0.5 * newton * density_slope / density);
+            // The error after a step is of the order of its cube.
+            if newton.abs() < 2e-3 * narrowest {
                 return next;
             }
-            x = if low < next && next < high { next } else { low.midpoint(high) };
+            // Between far-apart components, the steps can stay in the bracket and still crawl.
+            let converges = low < next && next < high && newton.abs() < 0.5 * last_step;
+            let next = if converges { next } else { low.midpoint(high) };
+            (x, last_step) = (next, (next - x).abs());
         }
         x
     }
 
+    /// The probability beyond `x` on one `side`, the density, and the density's slope.
     #[inline(always)]
-    fn tail_and_density(&self, x: f64, side: f64) -> [f64; 2] {
-        let (table, scale) = (&*normal::TABLE, side / self.widening);
-        let (mut tail, mut density) = (0.0, 0.0);
-        for (mean, reciprocal) in self.means.iter().zip(&self.noise.reciprocals) {
-            let [cdf, pdf] = table.cdf_and_pdf((x - mean) * reciprocal * scale);
-            tail += cdf;
-            density += pdf * reciprocal;
-        }
-        let count = self.means.len() as f64;
-        [tail / count, density / (count * self.widening)]
+    fn tail_and_derivatives(&self, x: f64, side: f64) -> [f64; 3] {
+        let (means, last_means) = self.means.as_chunks::<16>();
+        let (reciprocals, last_reciprocals) = self.noise.reciprocals.as_chunks::<16>();
+        let scale = side / self.widening;
+        let whole = mixture_sums(means, reciprocals, x, scale);
+        let rest =
+            mixture_sums::<1>(last_means.as_chunks().0, last_reciprocals.as_chunks().0, x, scale);
+        let [tail, density, slope] =
+            [0, 1, 2].map(|k| (whole[k] + rest[k]) / self.means.len() as f64);
+        [tail, density / self.widening, -slope * scale / self.widening]
     }
+}
+
+/// The sums of Φ(z), φ(z)/σ and zφ(z)/σ², with z = scale · (x − mean)/σ.
+#[inline(always)]
+fn mixture_sums<const N: usize>(
+    means: &[[f64; N]],
+    reciprocals: &[[f64; N]],
+    x: f64,
+    scale: f64,
+) -> [f64; 3] {
+    let (table, mut sums) = (&*normal::TABLE, [[0.0; N]; 3]);
+    for (means, reciprocals) in means.iter().zip(reciprocals) {
+        let z = lanes(|i| (x - means[i]) * reciprocals[i] * scale);
+        let [cdfs, pdfs] = table.cdfs_and_pdfs::<N>(z);
+        sums[0] = lanes(|i| sums[0][i] + cdfs[i]);
+        sums[1] = lanes(|i| sums[1][i] + pdfs[i] * reciprocals[i]);
+        sums[2] = lanes(|i| sums[2][i] + pdfs[i] * reciprocals[i] * reciprocals[i] * z[i]);
+    }
+    sums.map(|lanes| lanes.iter().sum())
 }
 
 #[cfg(test)]
@@ -111,11 +138,13 @@ mod tests {
     use super::*;
 
     proptest! {
+        #![proptest_config(ProptestConfig::with_cases(20_000))]
+
         #[test]
         fn mixture_quantile_inverts_the_exact_cdf(
-            components in prop::collection::vec((-30.0..30.0_f64, 0.05..3.0_f64), 1..20),
+            components in prop::collection::vec((-30.0..30.0_f64, 0.05..3.0_f64), 1..40),
             widening in 0.2..5.0_f64,
-            level in 1e-6..0.999_999_f64,
+            level in prop_oneof![1e-6..0.999_999_f64, Just(1e-6)],
         ) {
             let (means, sigmas): (Vec<_>, Vec<_>) = components.iter().copied().unzip();
             let x = Mixture::new(&means, &Noise::new(&sigmas), widening).quantile(level, normal::quantile(level));

@@ -8,7 +8,6 @@ from typing import Any, Self
 
 import numpy as np
 
-
 from .._types import Columns, Floats
 from .messages import some_of, warn
 from .source import Source
@@ -68,7 +67,8 @@ class Column:
                 )
             return values.floats()
         labels = values.labels()
-        codes = {None: np.nan, **{level: float(code) for code, level in enumerate(self.levels)}}
+        codes: dict[Any, float] = {level: code for code, level in enumerate(self.levels)}
+        codes[None] = np.nan
         unknown = {label for label in set(labels) - codes.keys() if label is not None}
         codes |= dict.fromkeys(unknown, float(len(self.levels)) if self.is_pooled else np.nan)
         if unknown and not self.is_pooled:
@@ -150,7 +150,7 @@ class Schema:
             for index, (column, position) in enumerate(zip(self.columns, positions, strict=True)):
                 table[:, index] = column.encode(source.column(position, column.name), unseen)
         if (is_infinite := np.isinf(table)).any():
-            row, index = np.unravel_index(is_infinite.argmax(), table.shape)
+            row, index = divmod(int(is_infinite.argmax()), table.shape[1])
             raise ValueError(
                 f"column {self.names[index]!r} holds infinity, first in row {row_numbers[row]}; "
                 "replace it with a finite value, or with NaN for missing"

@@ -60,7 +60,7 @@ def _read_numbers(data: Data, role: str, n_rows: int, ignored: Any = False) -> t
     values = column.floats()
     _refuse_rows(np.isnan(values) & np.logical_not(ignored), title, "NaN or null")
     _refuse_rows(np.isinf(values) & np.logical_not(ignored), title, "infinity")
-    return np.require(values, np.float64, "CA"), title
+    return np.require(values, np.float64, ["C", "A"]), title
 
 
 def read_values(y: Data, n_rows: int, weights: Floats | None = None) -> Floats:

@@ -64,7 +64,7 @@ def is_gap(value: object) -> bool:
     """None, NaN, NaT, or pandas' NA, which is not even unequal to itself."""
     if value is None or type(value).__name__ == "NAType":
         return True
-    unequal = value != value
+    unequal: object = value != value
     return unequal is True or unequal is np.True_
 
 

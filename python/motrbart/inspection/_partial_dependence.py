@@ -84,7 +84,9 @@ def _default_grid(column: Column, values: Floats, n_points: int) -> Floats:
         points = np.arange(len(column.labels), dtype=float)
     elif len(points) > n_points:
         low, high = np.quantile(observed, [0.02, 0.98])
-        points = np.linspace(*((low, high) if low < high else points[[0, -1]]), n_points)
+        if low == high:
+            low, high = points[[0, -1]]
+        points = np.linspace(low, high, n_points)
     return points if len(observed) == len(values) else np.append(points, np.nan)
 
 

@@ -39,7 +39,8 @@ def partial_dependence(
     if len(names) == 2:
         if "class" in frame.columns or individual:
             raise ValueError(
-                "a map of two features shows no individual curves, and needs for_class among several classes"
+                "a map of two features shows no individual curves, and needs for_class among "
+                "several classes"
             )
         return _map(frame, names, quantity, axes(ax, 6.4, 4.8))
 

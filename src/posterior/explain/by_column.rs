@@ -74,9 +74,7 @@ impl<E: Explanation> TileTask for ByColumn<'_, E> {
             tile.evaluate(ensemble, 0..ensemble.n_runs(), sums);
             for (lane, latents) in latents.iter_mut().enumerate() {
                 sums.row(lane, latents);
-                latents
-                    .chunks_exact_mut(n_outputs)
-                    .for_each(|draw| self.posterior.link.restore(draw));
+                self.posterior.link.restore(latents);
             }
         }
         out.fill(0.0);

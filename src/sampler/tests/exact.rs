@@ -258,6 +258,7 @@ matches_the_exact_posterior! {
     listed_regressors: grid { regressors: Regressors::Listed(vec![1]) }
     constant_leaves: grid { regressors: Regressors::Listed(vec![]) }
     plain_bart: grid { regressors: Regressors::Listed(vec![]), leaf_prior: LeafPrior::Bart { k: 2.0 } }
+        mostly_swaps: grid { move_probabilities: [0.15, 0.15, 0.1, 0.6] }
     dirichlet_columns: grid { split_prior: SplitPrior::Dirichlet(0.8) }
     learned_concentration: grid { split_prior: SplitPrior::Learned }
     gaps_categories_and_weights: mixed_grid { splits: Splits::Hard { min_samples_leaf: 1 } }
@@ -281,15 +282,14 @@ fn notices_a_missing_proposal_ratio() {
 }
 
 #[test]
-fn notices_a_swap_that_ignores_the_open_cuts() {
-    let forget = |proposal: &mut Proposal| {
+fn notices_a_wrong_swap_ratio() {
+    let favour_the_first_column = |proposal: &mut Proposal| {
         if proposal.kind == Move::Swap {
-            proposal.log_prior_ratio = 0.0;
+            let has_it_at_the_root =
+                proposal.candidate.tree.rule(0).is_some_and(|rule| rule.column == 0);
+            proposal.log_proposal_ratio = if has_it_at_the_root { 0.7 } else { -0.7 };
         }
     };
-    // The error only shows where swaps far outnumber the moves that would undo it.
-    let settings = Settings { move_probabilities: [0.04, 0.04, 0.02, 0.9], ..settings() };
-    assert!(worst_error(&Sample::grid(), settings.clone(), |_| ()) < WRONG);
-    let error = worst_error(&Sample::grid(), settings, forget);
+    let error = worst_error(&Sample::grid(), settings(), favour_the_first_column);
     assert!(error > WRONG, "{error}");
 }
