@@ -5,9 +5,8 @@ from pathlib import Path
 
 import polars as pl
 from common import show
-from paper import Paper
-
 from motrbart import MotrBartRegressor
+from paper import Paper
 
 #: Each model, and the published column that it is held against.
 MODELS = {
@@ -28,9 +27,10 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, help="the folder with the paper's data")
     parser.add_argument("--models", nargs="+", choices=MODELS, default=list(MODELS))
+    parser.add_argument("--seed", type=int, default=0, help="the seed of the first split")
     arguments = parser.parse_args()
 
-    paper = Paper(arguments.data)
+    paper = Paper(arguments.data, arguments.seed)
     published = paper.published()
     errors, scores = published.select("dataset", pl.col("best").round(2).cast(pl.String)), []
     for name in arguments.models:
@@ -49,7 +49,8 @@ def main() -> None:
                 "against": against,
                 "score": paper.score(results, against),
                 "against the best": paper.score(results, "best"),
-                "worst data set": f"{to_best.max():.3f} ({published['dataset'][to_best.arg_max()]})",
+                "worst ratio": to_best.max(),
+                "on": published["dataset"][to_best.arg_max()],
                 "90% coverage": results["coverage"].mean(),
                 "coefficients per tree, Friedman": f"{sizes.min():.1f} to {sizes.max():.1f}",
             }

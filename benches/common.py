@@ -1,6 +1,8 @@
 """Data and reporting that the benchmarks share."""
 
-from collections.abc import Iterable
+import time
+from collections.abc import Callable, Iterable
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -19,6 +21,12 @@ def friedman(n_rows: int, n_columns: int = 10, seed: int = 0) -> tuple[Floats, F
     truth = 10 * np.sin(np.pi * X[:, 0] * X[:, 1]) + 20 * (X[:, 2] - 0.5) ** 2
     truth += 10 * X[:, 3] + 5 * X[:, 4]
     return X, truth + np.random.default_rng([seed, 1]).normal(size=n_rows), truth
+
+
+def timed(work: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
+    """The result, and the seconds that it took."""
+    started = time.perf_counter()
+    return work(*arguments), time.perf_counter() - started
 
 
 def rmse(predicted: ArrayLike, observed: ArrayLike) -> float:

@@ -77,7 +77,6 @@ def stochtree(X: pd.DataFrame, y: Any, X_test: pd.DataFrame, is_regression: bool
 
 METHODS = {
     "motrbart": tables.motrbart(),
-    "motrbart soft": tables.motrbart(splits="soft"),
     "boosting": boosting,
     "forest": forest,
     "stochtree": stochtree,

@@ -7,16 +7,18 @@ import numpy as np
 import polars as pl
 from common import Floats, coverage, geometric_mean, rmse
 from joblib import Parallel, delayed
-from sklearn.base import clone
-
 from motrbart import MotrBartRegressor
+from sklearn.base import clone
 
 N_SPLITS = 10
 
 
 @dataclass(frozen=True)
 class Paper:
-    folder: Path
+        folder: Path
+    #: Split j is fitted with this seed plus j.
+    first_seed: int = 0
+
 
     def published(self) -> pl.DataFrame:
         """Median test RMSE: a row per data set, and a column per method and for the best."""
@@ -44,7 +46,7 @@ class Paper:
 
     def _run(self, model: MotrBartRegressor, name: str, split: int) -> dict[str, object]:
         X, y, X_test, y_test = self.split(name, split)
-        fitted = clone(model).set_params(random_state=split, n_jobs=1).fit(X, y)
+        fitted = clone(model).set_params(random_state=self.first_seed + split, n_jobs=1).fit(X, y)
         return {
             "dataset": name,
             "rmse": rmse(fitted.predict(X_test), y_test),

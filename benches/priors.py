@@ -8,9 +8,8 @@ import polars as pl
 import tables
 from common import geometric_mean, show
 from mixed_tables import boosting
-from paper import Paper
-
 from motrbart import MotrBartRegressor
+from paper import Paper
 
 
 def main() -> None:

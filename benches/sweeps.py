@@ -1,13 +1,13 @@
-"""Time per sweep after burn-in, for one chain on one core."""
+"""Runs and times the samplers: ours, bartz and stochtree."""
 
 import os
 import time
+from collections.abc import Callable
 from typing import Any
 from unittest import mock
 
 import numpy as np
-from common import Floats
-
+from common import Floats, timed
 from motrbart import _runtime
 
 #: Each measurement gives this many consecutive windows, of which callers take the median.
@@ -40,7 +40,30 @@ def ours(model: Any, X: Floats, y: Any, seconds: float = 1.2) -> list[float]:
     raise RuntimeError("the fit ended before the last window")
 
 
-def fit_bartz(X: Floats, y: Floats, n_burn: int, n_draws: int, seed: int = 0, n_chains: int | None = None) -> Any:
+def timed_jax(work: Callable[[], Any]) -> tuple[Any, float]:
+    """Like `timed`, leaving out the time that JAX spends tracing and compiling."""
+    import jax
+
+    spans: list[tuple[float, float]] = []
+
+    def listen(event: str, start: float, end: float, **_: object) -> None:
+        if event.startswith("/jax/core/compile"):
+            spans.append((start, end))
+
+    jax.monitoring.register_event_time_span_listener(listen)
+    result, seconds = timed(lambda: jax.block_until_ready(work()))
+    jax.monitoring.unregister_event_time_span_listener(listen)
+    reached = 0.0
+    for start, end in sorted(spans):
+        # Spans nest, and must count once.
+        seconds -= max(0.0, end - max(start, reached))
+        reached = max(reached, end)
+    return result, seconds
+
+
+def fit_bartz(
+    X: Floats, y: Floats, n_burn: int, n_draws: int, seed: int = 0, n_chains: int | None = None
+) -> Any:
     import bartz
     import jax
 

@@ -8,7 +8,6 @@ from pathlib import Path
 
 import numpy as np
 import polars as pl
-
 from motrbart import MotrBartClassifier, MotrBartRegressor
 
 QUICK = {"n_chains": 2, "n_burn": 150, "n_draws": 100, "random_state": 0}

@@ -9,9 +9,8 @@ import joblib
 import numpy as np
 import pytest
 from distributed import Client, LocalCluster
-from support import assert_same_draws, estimator, friedman, mixed, regressor
-
 from motrbart import _core
+from support import assert_same_draws, estimator, friedman, mixed, regressor
 
 
 @pytest.fixture(scope="module")

@@ -2,10 +2,9 @@ import arviz as az
 import numpy as np
 import polars as pl
 import pytest
+from motrbart import MotrBartRegressor, _convergence
 from scipy.signal import lfilter
 from support import friedman, mixed, outputs, regressor
-
-from motrbart import MotrBartRegressor, _convergence
 
 
 def arviz_figures(draws):

@@ -6,10 +6,9 @@ from concurrent.futures import ThreadPoolExecutor
 import joblib
 import numpy as np
 import pytest
+from motrbart import _runtime
 from sklearn.model_selection import GridSearchCV
 from support import friedman, outputs, regressor, run_python
-
-from motrbart import _runtime
 
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="uses fork, /proc or rlimits")
 X, y = friedman(200)

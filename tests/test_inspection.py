@@ -5,9 +5,8 @@ import math
 import numpy as np
 import polars as pl
 import pytest
-from support import friedman, mixed, outputs, regressor, sums_of_trees
-
 from motrbart import MotrBartRegressor, inspection
+from support import friedman, mixed, outputs, regressor, sums_of_trees
 
 
 @pytest.fixture(scope="module")

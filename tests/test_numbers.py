@@ -3,9 +3,8 @@
 import numpy as np
 import polars as pl
 import pytest
-from support import assert_same_draws, classifier, friedman, regressor, rmse
-
 from motrbart import MotrBartRegressor
+from support import assert_same_draws, classifier, friedman, regressor, rmse
 
 X, y = friedman(200)
 VARIANTS = [

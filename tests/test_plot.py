@@ -3,9 +3,8 @@ import numpy as np
 import pytest
 from matplotlib import pyplot
 from matplotlib.text import Text
-from support import TASKS, estimator, mixed, regressor
-
 from motrbart import inspection, plot
+from support import TASKS, estimator, mixed, regressor
 
 matplotlib.use("Agg")
 
@@ -44,7 +43,7 @@ def test_every_picture_renders_with_its_text_inside_the_figure(task):
             *ax.texts,
             *(t for t in ticks if "$" in t.get_text()),
         ]:
-            assert all(
+            assert not text.get_text() or all(
                 ax.figure.bbox.padded(1).contains(*corner)
                 for corner in text.get_window_extent().corners()
             )

@@ -1,10 +1,9 @@
 import numpy as np
 import pytest
+from motrbart import MotrBartClassifier, MotrBartRegressor
 from scipy.stats import norm
 from sklearn.ensemble import HistGradientBoostingRegressor
 from support import assert_same_draws, friedman, regressor, rmse
-
-from motrbart import MotrBartClassifier, MotrBartRegressor
 
 X, y = friedman(400)
 X_new, y_new = friedman(1000, seed=1)
@@ -47,9 +46,16 @@ def test_summaries_agree_with_the_draws(model):
 def test_trace_has_the_log_likelihood_in_the_units_of_y(weights):
     model = regressor().fit(X, y, weights)
     trace = model.trace_
-    assert (
-        trace.columns == "chain draw sigma log_likelihood tau_0 tau_1 leaves coefficients".split()
-    )
+    assert trace.columns == [
+        "chain",
+        "draw",
+        "sigma",
+        "log_likelihood",
+        "tau_0",
+        "tau_1",
+        "leaves",
+        "coefficients",
+    ]
     sigma = model.sigma_[..., None] / np.sqrt(1 if weights is None else weights)
     expected = norm.logpdf(y, model.predict_draws(X), sigma).sum(axis=-1)
     np.testing.assert_allclose(trace["log_likelihood"], expected.ravel(), atol=0.02)

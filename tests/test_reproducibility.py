@@ -1,8 +1,7 @@
 import numpy as np
 import pytest
-from support import KINDS, assert_same_draws, estimator, friedman, mixed, outputs, regressor
-
 from motrbart import _core, inspection
+from support import KINDS, assert_same_draws, estimator, friedman, mixed, outputs, regressor
 
 X, y = friedman(100)
 

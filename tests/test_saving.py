@@ -9,10 +9,9 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 import pytest
+from motrbart import MotrBartRegressor, _core, load
 from sklearn.exceptions import NotFittedError
 from support import assert_same_draws, friedman, mixed, python_command, regressor, run_python
-
-from motrbart import MotrBartRegressor, _core, load
 
 FIXTURES = Path(__file__).parent / "fixtures"
 RELEASED = sorted([*FIXTURES.glob("*/*.motrbart"), *FIXTURES.glob("*/*.pickle")])

@@ -1,9 +1,8 @@
 import numpy as np
 import polars as pl
 import pytest
-from support import KINDS, assert_same_draws, estimator, mixed, regressor
-
 from motrbart import load
+from support import KINDS, assert_same_draws, estimator, mixed, regressor
 
 X, y = mixed()
 

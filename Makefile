@@ -1,0 +1,72 @@
+# Needs Python 3.11 or later and Rust. Everything else is installed into .venv.
+PYTHON ?= python3
+BIN := $(CURDIR)/.venv/bin
+export VIRTUAL_ENV := $(CURDIR)/.venv
+export PATH := $(BIN):$(PATH)
+# One interpreter for every cargo call, or PyO3 is rebuilt each time it changes.
+export PYO3_PYTHON := $(BIN)/python
+
+RUST := Cargo.toml Cargo.lock $(shell find src -name '*.rs')
+INSTALL := $(BIN)/python -m pip install --quiet --no-compile
+
+.PHONY: demo test test-rust test-python lint format wheel check-wheel check-installs bench-setup fuzz
+
+demo: .venv/.built
+	$(BIN)/python examples/demo.py
+
+test: test-rust test-python
+
+test-rust:
+	cargo test --locked --lib
+
+test-python: .venv/.built .venv/.dev
+	$(BIN)/pytest -q -n 2
+
+lint: .venv/.built .venv/.dev
+	cargo fmt --check
+	rustfmt --check --edition 2024 fuzz/fuzz_targets/*.rs
+	cargo clippy --locked --all-targets --all-features -- -D warnings
+	$(BIN)/ruff format --check .
+	$(BIN)/ruff check .
+	$(BIN)/mypy
+	$(BIN)/python -m mypy.stubtest --mypy-config-file pyproject.toml motrbart._core
+
+format: .venv/.dev
+	cargo fmt
+	$(BIN)/ruff check --fix .
+	$(BIN)/ruff format .
+
+wheel: .venv/.tools
+	rm -rf dist
+	$(BIN)/maturin build --release --locked --out dist
+	$(BIN)/maturin sdist --out dist
+
+check-wheel: wheel
+	$(BIN)/python scripts/check_install.py wheel
+
+# Slow: compiles from the sdist and from git, and runs the tests on the oldest dependencies.
+check-installs: wheel
+	$(BIN)/python scripts/check_install.py wheel sdist git lowest
+
+bench-setup: .venv/.built .venv/.dev
+	$(INSTALL) --group bench
+
+# Needs cargo-fuzz. The saved fixtures are the starting corpus.
+fuzz:
+	mkdir -p fuzz/corpus/read_model
+	cp tests/fixtures/*/*.motrbart fuzz/corpus/read_model
+	cargo fuzz run --sanitizer none read_model -- -max_total_time=120 -timeout=5 -rss_limit_mb=512
+
+.venv/.tools: pyproject.toml
+	test -x $(BIN)/python || $(PYTHON) -m venv .venv
+	$(INSTALL) 'pip>=25.1' 'maturin>=1.9.4,<2'
+	touch $@
+
+.venv/.built: .venv/.tools $(RUST)
+	$(INSTALL) --no-build-isolation --editable .
+	touch $@
+
+# The build comes first only so that two installs never write to .venv at once.
+.venv/.dev: .venv/.tools | .venv/.built
+	$(INSTALL) --group dev
+	touch $@
