@@ -15,10 +15,9 @@ N_SPLITS = 10
 
 @dataclass(frozen=True)
 class Paper:
-        folder: Path
+    folder: Path
     #: Split j is fitted with this seed plus j.
     first_seed: int = 0
-
 
     def published(self) -> pl.DataFrame:
         """Median test RMSE: a row per data set, and a column per method and for the best."""
