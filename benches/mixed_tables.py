@@ -105,7 +105,7 @@ def report(title: str, results: pl.DataFrame) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--splits", type=int, default=2)
+    parser.add_argument("--splits", type=int, default=1)
     parser.add_argument("--without", nargs="+", choices=list(METHODS)[1:], default=[])
     arguments = parser.parse_args()
     methods = {name: method for name, method in METHODS.items() if name not in arguments.without}

@@ -46,7 +46,8 @@ pub fn quantile(probability: f64) -> f64 {
 /// evaluate the distribution once per row and draw.
 pub struct Table {
     cdf_and_pdf: [[f64; 2]; PADDED_NODES],
-    log_cdf: [[f64; 3]; PADDED_NODES],
+    /// The value, slope and half the curvature at each node.
+    log_cdf: [[f32; PADDED_NODES]; 3],
 }
 
 /// A power of two past the end of the grid, so that a mask stands in for a bounds check.
@@ -62,7 +63,8 @@ pub static TABLE: LazyLock<Table> = LazyLock::new(|| {
     };
     Table {
         cdf_and_pdf: std::array::from_fn(|index| [cdf(node(index)), pdf(node(index))]),
-        log_cdf: std::array::from_fn(|index| expansion(node(index))),
+        log_cdf: [0, 1, 2]
+            .map(|order| std::array::from_fn(|index| expansion(node(index))[order] as f32)),
     }
 });
 
@@ -102,16 +104,32 @@ impl Table {
         [cdfs, pdfs]
     }
 
-    /// log Φ to within 1e-7.
+    /// The sum of log Φ, to single precision.
     #[inline(always)]
-    pub fn log_cdf(&self, x: f64) -> f64 {
-        if x > -REACH {
-            let (index, d) = Self::locate(x.min(REACH));
-            let [value, slope, bend] = self.log_cdf[index % PADDED_NODES];
-            value + d * (slope + d * bend)
-        } else {
-            log_cdf(x)
+    pub fn sum_of_log_cdfs(&self, x: [f32; 16]) -> f64 {
+        const ROUNDER: f32 = (1 << 23) as f32;
+        let (reach, steps, [value, slope, bend]) =
+            (REACH as f32, STEPS_PER_UNIT as f32, &self.log_cdf);
+        let (mut logs, mut is_far) = ([0.0; 16], false);
+        for i in 0..16 {
+            is_far |= x[i] < -reach;
+            let x = x[i].clamp(-reach, reach);
+            let rounded = (x + reach) * steps + ROUNDER;
+            let (index, d) = (
+                rounded.to_bits() as usize % PADDED_NODES,
+                x - ((rounded - ROUNDER) / steps - reach),
+            );
+            logs[i] = value[index] + d * (slope[index] + d * bend[index]);
         }
+        if is_far {
+            return x.iter().map(|&x| log_cdf(x.into())).sum();
+        }
+        for half in [8, 4, 2, 1] {
+            for i in 0..half {
+                logs[i] += logs[i + half];
+            }
+        }
+        logs[0].into()
     }
 }
 
@@ -124,7 +142,9 @@ mod tests {
         for x in (-12_000..12_000).map(|i| f64::from(i) * 0.001_003) {
             let [fast_cdf, fast_pdf] = TABLE.cdf_and_pdf(x);
             assert!((fast_cdf - cdf(x)).abs() < 1e-10 && (fast_pdf - pdf(x)).abs() < 1e-7, "{x}");
-            assert!((TABLE.log_cdf(x) - log_cdf(x)).abs() < 1e-7, "{x}");
+            let (fast, exact) =
+                (TABLE.sum_of_log_cdfs([x as f32; 16]) / 16.0, log_cdf((x as f32).into()));
+            assert!((fast - exact).abs() < 2e-7 * (1.0 - exact), "{x}");
         }
     }
 

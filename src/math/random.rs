@@ -17,6 +17,8 @@ pub struct Random(Xoshiro256PlusPlus);
 struct Ziggurat {
     edges: [f64; 257],
     heights: [f64; 257],
+    /// Each layer's outer and inner edge, in single precision.
+    single_edges: [[f32; 256]; 2],
 }
 
 const TAIL_START: f64 = 3.654_152_885_361_009;
@@ -30,7 +32,8 @@ static ZIGGURAT: LazyLock<Ziggurat> = LazyLock::new(|| {
     for i in 2..256 {
         edges[i] = (-2.0 * log(LAYER_AREA / edges[i - 1] + height(edges[i - 1]))).sqrt();
     }
-    Ziggurat { edges, heights: edges.map(height) }
+    let single_edges = [0, 1].map(|shift| std::array::from_fn(|layer| edges[layer + shift] as f32));
+    Ziggurat { edges, heights: edges.map(height), single_edges }
 });
 
 impl Random {
@@ -117,6 +120,31 @@ impl Random {
         self.0 = generator;
     }
 
+    /// Sixteen normals in single precision, two from each word, in loops that vectorise.
+    #[inline(always)]
+    pub fn single_normals(&mut self) -> [f32; 16] {
+        let ziggurat = &*ZIGGURAT;
+        let (mut layers, mut values, mut words) = ([0; 16], [0.0; 16], [0; 16]);
+        for pair in words.as_chunks_mut::<2>().0 {
+            let bits = self.0.next_u64();
+            *pair = [bits as i32, (bits >> 32) as i32];
+        }
+        let ([outer, inner], mut at_edge) = (&ziggurat.single_edges, 0_u32);
+        for i in 0..16 {
+            layers[i] = words[i] & 0xff;
+            values[i] =
+                ((words[i] >> 8) as f32 + 0.5) / (1 << 23) as f32 * outer[layers[i] as usize];
+            at_edge |= u32::from(values[i].abs() >= inner[layers[i] as usize]) << i;
+        }
+        while at_edge != 0 {
+            let i = at_edge.trailing_zeros() as usize;
+            let kept = self.normal_at_edge(ziggurat, layers[i] as usize, values[i].into());
+            values[i] = kept.unwrap_or_else(|| self.normal()) as f32;
+            at_edge &= at_edge - 1;
+        }
+        values
+    }
+
     #[cold]
     fn normal_at_edge(&mut self, ziggurat: &Ziggurat, layer: usize, x: f64) -> Option<f64> {
         if layer == 0 {
@@ -193,14 +221,23 @@ mod tests {
 
     #[test]
     fn normal_has_the_right_body_and_tails() {
-        assert_follows(Random::normal, normal::cdf);
-        let beyond_three = |random: &mut Random| loop {
-            let x = random.normal().abs();
-            if x > 3.0 {
-                break x;
+        let mut waiting = Vec::new();
+        let mut single = |random: &mut Random| {
+            if waiting.is_empty() {
+                waiting.extend(random.single_normals());
             }
+            f64::from(waiting.pop().unwrap())
         };
-        assert_follows(beyond_three, |x| normal::cdf(-x) / normal::cdf(-3.0));
+        for draw in [&mut Random::normal as &mut dyn FnMut(&mut Random) -> f64, &mut single] {
+            assert_follows(&mut *draw, normal::cdf);
+            let in_the_tail = |random: &mut Random| loop {
+                let x = draw(random).abs();
+                if x > 3.0 {
+                    break x;
+                }
+            };
+            assert_follows(in_the_tail, |x| normal::cdf(-x) / normal::cdf(-3.0));
+        }
     }
 
     #[test]

@@ -2,7 +2,7 @@
 
 use super::{Likelihood, Working, class_shares};
 use crate::error::Result;
-use crate::kernels::{Isa, flat, flat_mut};
+use crate::kernels::{Isa, LANES, flat_mut};
 use crate::math::{Random, normal};
 use crate::posterior::Link;
 
@@ -44,12 +44,27 @@ impl Likelihood for Probit {
     }
 
     fn log_likelihood(&self, working: &[Working], _: f64) -> f64 {
-        let table = &*normal::TABLE;
-        let fits =
-            flat(&working[0].latent).iter().zip(flat(&working[0].residual)).map(|(z, r)| z - r);
-        fits.zip(&self.signs)
-            .map(|(fit, sign)| table.log_cdf((sign * (fit + self.offset as f32)).into()))
-            .sum()
+        let (table, offset) = (&*normal::TABLE, self.offset as f32);
+        let (Working { latent, residual }, (signs, last_signs)) =
+            (&working[0], self.signs.as_chunks::<LANES>());
+        let mut total = 0.0;
+        self.isa.vectorize(
+            #[inline(always)]
+            || {
+                for ((signs, latent), residual) in signs.iter().zip(latent).zip(residual) {
+                    let mut margins = [0.0; LANES];
+                    for i in 0..LANES {
+                        margins[i] = signs[i] * (latent.0[i] - residual.0[i] + offset);
+                    }
+                    total += table.sum_of_log_cdfs(margins);
+                }
+            },
+        );
+        let last_rows = (signs.len() * LANES..).zip(last_signs);
+        total
+            + last_rows
+                .map(|(row, sign)| normal::log_cdf((sign * (working[0].fit(row) + offset)).into()))
+                .sum::<f64>()
     }
 }
 
@@ -80,9 +95,8 @@ fn draw_batch(
 fn draw_above(bounds: &[f32; BATCH], n_rows: usize, draws: &mut [f32; BATCH], random: &mut Random) {
     let mut normals = [0.0; BATCH];
     // Above a positive bound the half-normal is a closer envelope.
-    let fold =
-        |normal: f64, bound: f32| if bound > 0.0 { normal.abs() as f32 } else { normal as f32 };
-    random.fill_normal(&mut normals[..n_rows]);
+    let fold = |normal: f32, bound: f32| if bound > 0.0 { normal.abs() } else { normal };
+    fill_normals(&mut normals, n_rows, random);
     for row in 0..n_rows {
         draws[row] = fold(normals[row], bounds[row]);
     }
@@ -93,7 +107,7 @@ fn draw_above(bounds: &[f32; BATCH], n_rows: usize, draws: &mut [f32; BATCH], ra
     }
     while n_waiting > 0 {
         let round = std::mem::take(&mut n_waiting);
-        random.fill_normal(&mut normals[..round]);
+        fill_normals(&mut normals, round, random);
         for index in 0..round {
             let row = usize::from(waiting[index]);
             if bounds[row] > TAIL {
@@ -104,5 +118,12 @@ fn draw_above(bounds: &[f32; BATCH], n_rows: usize, draws: &mut [f32; BATCH], ra
             waiting[n_waiting] = row as u8;
             n_waiting += usize::from(draws[row] <= bounds[row]);
         }
+    }
+}
+
+#[inline(always)]
+fn fill_normals(normals: &mut [f32; BATCH], count: usize, random: &mut Random) {
+    for chunk in &mut normals.as_chunks_mut().0[..count.div_ceil(LANES)] {
+        *chunk = random.single_normals();
     }
 }

@@ -177,7 +177,7 @@ impl Simulator<'_> {
         ];
         statistics.extend(
             fits.iter()
-                .flat_map(|fit| [fit[0].tanh(), fit.mean().tanh(), fit.norm_squared().ln_1p()]),
+                .flat_map(|fit| [fit[0].tanh(), fit.mean().unwrap().tanh(), fit.dot(fit).ln_1p()]),
         );
         (likelihood, statistics)
     }

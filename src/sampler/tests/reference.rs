@@ -1,6 +1,6 @@
 //! The model in dense matrices, written from its definition and sharing no code with the sampler.
 
-use nalgebra::{DMatrix, DVector};
+use ndarray::{Array1, Array2, s};
 
 use super::fixtures::Sample;
 use crate::leaf::Shrinkage;
@@ -61,7 +61,7 @@ impl Reference<'_> {
 
     /// The regressors, and the design matrix with a column per term and leaf. That of a term
     /// which a leaf does not use is absent.
-    pub fn design(&self, tree: &Tree, bandwidth: f64) -> (Vec<u32>, Vec<Option<DVector<f64>>>) {
+    pub fn design(&self, tree: &Tree, bandwidth: f64) -> (Vec<u32>, Vec<Option<Array1<f64>>>) {
         let (leaves, regressors) =
             (self.leaves(tree, bandwidth), &self.problem.settings.regressors);
         let is_used = |column: &u32| match regressors {
@@ -72,60 +72,69 @@ impl Reference<'_> {
             .filter(|&column| self.sample.levels[column as usize].is_none());
         let columns: Vec<u32> = numeric.filter(is_used).collect();
         let mut design: Vec<_> =
-            leaves.iter().map(|(weights, _)| Some(DVector::from_vec(weights.clone()))).collect();
+            leaves.iter().map(|(weights, _)| Some(Array1::from_vec(weights.clone()))).collect();
         for &column in &columns {
             let values = self.sample.table.column(column as usize).to_vec();
             let observed =
-                DVector::from_vec(values.iter().copied().filter(|value| !value.is_nan()).collect());
-            let standardised = values.iter().map(|x| {
-                if x.is_nan() { 0.0 } else { (x - observed.mean()) / observed.variance().sqrt() }
-            });
-            let standardised = DVector::from_vec(standardised.collect());
+                Array1::from_vec(values.iter().copied().filter(|value| !value.is_nan()).collect());
+            let (mean, deviation) = (observed.mean().unwrap(), observed.std(0.0));
+            let standardised =
+                values.iter().map(|x| if x.is_nan() { 0.0 } else { (x - mean) / deviation });
+            let standardised = Array1::from_vec(standardised.collect());
             design.extend(leaves.iter().map(|(weights, above)| {
                 (*regressors != Regressors::Ancestors || above.contains(&column))
-                    .then(|| DVector::from_vec(weights.clone()).component_mul(&standardised))
+                    .then(|| Array1::from_vec(weights.clone()) * &standardised)
             }));
         }
         (columns, design)
     }
 
-    pub fn fit(&self, trees: &[ModelTree]) -> DVector<f64> {
-        let mut fit = DVector::zeros(self.sample.y.len());
+    pub fn fit(&self, trees: &[ModelTree]) -> Array1<f64> {
+        let mut fit = Array1::zeros(self.sample.y.len());
         for member in trees {
             for (function, &coefficient) in
                 self.design(&member.tree, member.bandwidth).1.iter().zip(&member.coefficients)
             {
-                function.iter().for_each(|function| fit += function * f64::from(coefficient));
+                function.iter().for_each(|function| fit.scaled_add(coefficient.into(), function));
             }
         }
         fit
     }
 
-    pub fn response(&self) -> DVector<f64> {
+    pub fn response(&self) -> Array1<f64> {
         let scale = self.problem.link.scale(0);
-        DVector::from_vec(
-            self.sample.y.iter().map(|y| (y - scale.mean) / scale.deviation).collect(),
-        )
+        Array1::from_vec(self.sample.y.iter().map(|y| (y - scale.mean) / scale.deviation).collect())
     }
 
     /// log N(y; 0, σ²(W⁻¹ + XVXᵀ)), without its 2π.
     pub fn log_marginal(
         &self,
-        design: &[Option<DVector<f64>>],
+        design: &[Option<Array1<f64>>],
         n_leaves: usize,
         prior: &Shrinkage,
     ) -> f64 {
-        let y = self.response();
-        let mut covariance = DMatrix::from_diagonal(&DVector::from_fn(y.len(), |row, _| {
-            1.0 / self.sample.weight(row)
-        }));
+        let (mut y, n) = (self.response(), self.sample.y.len());
+        let mut covariance =
+            Array2::from_diag(&Array1::from_shape_fn(n, |row| 1.0 / self.sample.weight(row)));
         for (index, function) in design.iter().enumerate() {
+            let Some(function) = function else { continue };
             let precision = prior.precisions[usize::from(index >= n_leaves)];
-            function
-                .iter()
-                .for_each(|function| covariance += function * function.transpose() / precision);
+            covariance
+                .indexed_iter_mut()
+                .for_each(|((i, j), entry)| *entry += function[i] * function[j] / precision);
         }
-        let factor = (covariance * prior.variance).cholesky().unwrap();
-        -0.5 * (factor.ln_determinant() + y.dot(&factor.solve(&y)))
+        // The density is the product of each row's, given the rows before it.
+        let mut log_density = 0.0;
+        for row in 0..n {
+            let (with_row, error) = (covariance.row(row).to_owned(), y[row]);
+            let variance = prior.variance * with_row[row];
+            log_density -= 0.5 * (variance.ln() + error * error / variance);
+            for later in row + 1..n {
+                let slope = with_row[later] / with_row[row];
+                y[later] -= slope * error;
+                covariance.slice_mut(s![later, ..]).scaled_add(-slope, &with_row);
+            }
+        }
+        log_density
     }
 }
