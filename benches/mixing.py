@@ -28,16 +28,17 @@ def describe(draws: Floats, truth: Floats, seconds: float) -> dict[str, float]:
     }
 
 
-def compare(n_rows: int) -> list[dict[str, object]]:
-    (X, y, _), (X_new, _, truth) = friedman(n_rows), friedman(500, seed=1)
+def compare(n_rows: int, with_bartz: bool) -> list[dict[str, object]]:
+    (X, y, _), (X_new, _, truth) = friedman(n_rows), friedman(200, seed=1)
     results = {}
     for splits in ["hard", "soft"]:
         model, seconds = timed(MotrBartRegressor(splits=splits, random_state=0).fit, X, y)
         results[splits] = describe(model.predict_draws(X_new), truth, seconds)
-    n_chains = BARTZ_CHAINS[n_rows]
-    bartz, seconds = sweeps.timed_jax(lambda: sweeps.fit_bartz(X, y, 1000, 1000, n_chains=n_chains))
-    draws = np.asarray(bartz.predict(X_new.T.astype("f4"), kind="mean_samples"), float)
-    results["bartz"] = describe(draws.reshape(n_chains, 1000, -1), truth, seconds)
+    if with_bartz:
+        n_chains = BARTZ_CHAINS[n_rows]
+        bartz, seconds = sweeps.timed_jax(lambda: sweeps.fit_bartz(X, y, 1000, 1000, 0, n_chains))
+        draws = np.asarray(bartz.predict(X_new.T.astype("f4"), kind="mean_samples"), float)
+        results["bartz"] = describe(draws.reshape(n_chains, 1000, -1), truth, seconds)
     return [{"rows": n_rows, "model": name, **figures} for name, figures in results.items()]
 
 
@@ -46,10 +47,13 @@ def main() -> None:
     parser.add_argument(
         "--rows", type=int, nargs="+", choices=BARTZ_CHAINS, default=list(BARTZ_CHAINS)
     )
+    parser.add_argument("--without-bartz", action="store_true")
+    arguments = parser.parse_args()
     # Lets bartz run two chains at once, as we do.
     jax.config.update("jax_num_cpu_devices", 2)
-    for n_rows in parser.parse_args().rows:
-        show("1000 + 1000 sweeps per chain", pl.DataFrame(compare(n_rows)))
+    for n_rows in arguments.rows:
+        rows = compare(n_rows, not arguments.without_bartz)
+        show("1000 + 1000 sweeps per chain", pl.DataFrame(rows))
 
 
 if __name__ == "__main__":

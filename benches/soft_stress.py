@@ -3,7 +3,6 @@
 import numpy as np
 import polars as pl
 from common import friedman, rmse, show, timed
-
 from motrbart import MotrBartRegressor
 
 #: Rows, copies of each column, and whether y has noise.
