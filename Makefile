@@ -9,7 +9,7 @@ export PYO3_PYTHON := $(BIN)/python
 RUST := Cargo.toml Cargo.lock $(shell find src -name '*.rs')
 INSTALL := $(BIN)/python -m pip install --quiet --no-compile
 
-.PHONY: demo test test-rust test-python lint format wheel check-wheel check-installs bench-setup fuzz
+.PHONY: demo test test-rust test-python lint format wheel check-wheel check-installs bench-setup
 
 demo: .venv/.built
 	$(BIN)/python examples/demo.py
@@ -24,7 +24,6 @@ test-python: .venv/.built .venv/.dev
 
 lint: .venv/.built .venv/.dev
 	cargo fmt --check
-	rustfmt --check --edition 2024 fuzz/fuzz_targets/*.rs
 	cargo clippy --locked --all-targets --all-features -- -D warnings
 	$(BIN)/ruff format --check .
 	$(BIN)/ruff check .
@@ -50,12 +49,6 @@ check-installs: wheel
 
 bench-setup: .venv/.built .venv/.dev
 	$(INSTALL) --group bench
-
-# Needs cargo-fuzz. The saved fixtures are the starting corpus.
-fuzz:
-	mkdir -p fuzz/corpus/read_model
-	cp tests/fixtures/*/*.motrbart fuzz/corpus/read_model
-	cargo fuzz run --sanitizer none read_model -- -max_total_time=120 -timeout=5 -rss_limit_mb=512
 
 .venv/.tools: pyproject.toml
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
