@@ -110,6 +110,7 @@ def main() -> None:
     arguments = parser.parse_args()
     methods = {name: method for name, method in METHODS.items() if name not in arguments.without}
     report("Mixed tables", tables.evaluate(methods, tables.MIXED, arguments.splits))
+    methods.pop("stochtree", None)
     report("Held-out tables", tables.evaluate(methods, tables.HELD_OUT, arguments.splits))
 
 

@@ -81,7 +81,7 @@ def motrbart(**settings: Any) -> Method:
 
 
 def evaluate(methods: Mapping[str, Method], tables: list[Table], n_splits: int) -> pl.DataFrame:
-    """By table and method: the mean RMSE or log loss, coverage, and seconds on one core."""
+    """By table and method: the mean RMSE or log loss, coverage, and CPU seconds."""
     jobs = [
         delayed(_run)(table, name, method, seed)
         for table in tables
@@ -95,13 +95,13 @@ def evaluate(methods: Mapping[str, Method], tables: list[Table], n_splits: int) 
 def _run(table: Table, name: str, method: Method, seed: int) -> dict[str, object]:
     warnings.filterwarnings("ignore", "levels not seen")
     X, X_test, y, y_test = table.split(seed)
-    is_regression, started = table.task == "regression", time.perf_counter()
+    is_regression, started = table.task == "regression", time.process_time()
     predicted, bounds = method(X, y, X_test, is_regression, seed)
     return {
         "table": table.name,
         "task": table.task,
         "method": name,
-        "seconds": time.perf_counter() - started,
+        "seconds": time.process_time() - started,
         "loss": rmse(predicted, y_test) if is_regression else log_loss(y_test, predicted),
         "coverage": None if bounds is None else coverage(bounds, y_test),
     }
