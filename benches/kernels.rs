@@ -17,6 +17,7 @@ fn kernels(criterion: &mut Criterion) {
         for (n_leaves, n_terms) in [(3, 1), (4, 3), (8, 4)] {
             let name = |kernel: &str| format!("{kernel}/{n_leaves}x{n_terms}");
             let (terms, weights) = (columns(n_terms), columns(n_leaves));
+            let all_weights = weights.concat();
             let [terms, weights] =
                 [&terms, &weights].map(|all| all.iter().map(Vec::as_slice).collect::<Vec<_>>());
             let leaves: Vec<u8> = (0..BLOCK).map(|row| (row * 7 % n_leaves) as u8).collect();
@@ -42,12 +43,11 @@ fn kernels(criterion: &mut Criterion) {
                 b.iter(|| isa.add_hard_fit(&leaves, &terms, &coefficients, 1.0, &mut residual))
             });
             group.bench_function(name("soft_fit"), |b| {
-                b.iter(|| isa.add_soft_fit(&weights, &terms, &coefficients, 1.0, &mut residual))
+                b.iter(|| isa.add_soft_fit(&all_weights, &terms, &coefficients, 1.0, &mut residual))
             });
         }
 
-        let (ranks, gate) =
-            (columns(1).remove(0), Gate { cut: 0.5, bandwidth: 0.1, missing_left: false });
+        let (ranks, gate) = (columns(1).remove(0), Gate::new(0.5, 0.1, false));
         group.bench_function("soft_split", |b| {
             b.iter(|| isa.split_softly(gate, &ranks, true, &mut residual, &mut right))
         });

@@ -12,6 +12,12 @@ use super::{LANES, Lanes};
 #[derive(Clone, Copy)]
 pub struct Avx512(__m512);
 
+/// Adds the quarters that `HIGH` selects from two registers to those that `LOW` selects.
+#[inline(always)]
+unsafe fn fold<const LOW: i32, const HIGH: i32>(a: __m512, b: __m512) -> __m512 {
+    unsafe { _mm512_add_ps(_mm512_shuffle_f32x4::<LOW>(a, b), _mm512_shuffle_f32x4::<HIGH>(a, b)) }
+}
+
 impl Accumulator for Avx512 {
     type Mask = __mmask16;
 
@@ -45,6 +51,23 @@ impl Accumulator for Avx512 {
             let halves = [_mm512_castps512_ps256(self.0), _mm512_extractf32x8_ps::<1>(self.0)];
             super::avx2::total(halves)
         }
+    }
+    #[inline(always)]
+    fn totals<const N: usize>(sums: [Self; N]) -> [f64; N] {
+        if N == 1 {
+            return [sums[0].total(); N];
+        }
+        assert!(N <= 4);
+        let (a, b, c, d) = (sums[0].0, sums[1 % N].0, sums[2 % N].0, sums[3 % N].0);
+        let totals: [f64; 4] = unsafe {
+            let (ab, cd) = (fold::<0x44, 0xee>(a, b), fold::<0x44, 0xee>(c, d));
+            let fours = fold::<0x88, 0xdd>(ab, if N > 2 { cd } else { ab });
+            let twos = _mm512_add_ps(fours, _mm512_permute_ps::<0xee>(fours));
+            let ones = _mm512_add_ps(twos, _mm512_movehdup_ps(twos));
+            let firsts = _mm512_castps512_ps128(_mm512_maskz_compress_ps(0x1111, ones));
+            bytemuck::cast(_mm256_cvtps_pd(firsts))
+        };
+        std::array::from_fn(|index| totals[index])
     }
 }
 

@@ -3,10 +3,7 @@
 //! Coefficients are laid out term by term, with one value per leaf.
 
 use super::vector::{Kernel, Vector};
-use super::{Isa, LANES, Lanes, PADDING};
-
-/// Vectors handled together, to spread the cost of the loops.
-const GROUP: usize = PADDING / LANES;
+use super::{GROUP, Isa, LANES, Lanes};
 
 impl Isa {
     /// `residual += sign * Σ coefficients[term][leaf of the row] * terms[term]`.
@@ -21,16 +18,18 @@ impl Isa {
         self.run(HardFit { leaves: leaves.as_chunks().0, terms, coefficients, sign, residual });
     }
 
-    /// `residual += sign * Σ weights[leaf] * Σ coefficients[term][leaf] * terms[term]`.
+    /// `residual += sign * Σ weights[leaf] * Σ coefficients[term][leaf] * terms[term]`, where
+    /// `weights` holds one leaf after another.
     pub fn add_soft_fit(
         self,
-        weights: &[&[Lanes]],
+        weights: &[Lanes],
         terms: &[&[Lanes]],
         coefficients: &[f32],
         sign: f32,
         residual: &mut [Lanes],
     ) {
-        self.run(SoftFit { weights, terms, coefficients, sign, residual });
+        let n_leaves = (coefficients.len() as u32 / terms.len() as u32) as usize;
+        self.run(SoftFit { n_leaves, weights, terms, coefficients, sign, residual });
     }
 }
 
@@ -97,7 +96,8 @@ impl HardFit<'_> {
 }
 
 struct SoftFit<'a> {
-    weights: &'a [&'a [Lanes]],
+    n_leaves: usize,
+    weights: &'a [Lanes],
     terms: &'a [&'a [Lanes]],
     coefficients: &'a [f32],
     sign: f32,
@@ -122,9 +122,8 @@ impl SoftFit<'_> {
     /// Takes the leaves three at a time, so that their coefficients stay in registers.
     #[inline(always)]
     fn add_terms<V: Vector, const T: usize>(&mut self, first: usize) {
-        let n_leaves = self.weights.len();
-        for leaf in (0..n_leaves).step_by(3) {
-            match n_leaves - leaf {
+        for leaf in (0..self.n_leaves).step_by(3) {
+            match self.n_leaves - leaf {
                 1 => self.add_tile::<V, 1, T>(leaf, first),
                 2 => self.add_tile::<V, 2, T>(leaf, first),
                 _ => self.add_tile::<V, 3, T>(leaf, first),
@@ -135,30 +134,32 @@ impl SoftFit<'_> {
     #[inline(always)]
     #[allow(clippy::needless_range_loop)] // Constant bounds unroll into registers.
     fn add_tile<V: Vector, const L: usize, const T: usize>(&mut self, leaf: usize, term: usize) {
-        let length = self.residual.len();
+        let groups = self.residual.as_chunks_mut::<GROUP>().0;
+        let length = groups.len();
         let (mut weights, mut terms, mut values) =
             ([&[][..]; L], [&[][..]; T], [[V::zero(); L]; T]);
         for l in 0..L {
-            weights[l] = &self.weights[leaf + l][..length];
+            weights[l] = &self.weights.as_chunks::<GROUP>().0[(leaf + l) * length..][..length];
         }
         for t in 0..T {
-            terms[t] = &self.terms[term + t][..length];
+            terms[t] = &self.terms[term + t].as_chunks::<GROUP>().0[..length];
             for l in 0..L {
-                values[t][l] = V::splat(
-                    self.sign * self.coefficients[(term + t) * self.weights.len() + leaf + l],
-                );
+                values[t][l] =
+                    V::splat(self.sign * self.coefficients[(term + t) * self.n_leaves + leaf + l]);
             }
         }
-        for (vector, rows) in self.residual.iter_mut().enumerate() {
-            let mut sum = V::load(rows);
-            for t in 0..T {
-                let mut blended = V::load(&weights[0][vector]).mul(values[t][0]);
-                for l in 1..L {
-                    blended = V::load(&weights[l][vector]).fma(values[t][l], blended);
+        for (group, rows) in groups.iter_mut().enumerate() {
+            for g in 0..GROUP {
+                let mut sum = V::load(&rows[g]);
+                for t in 0..T {
+                    let mut blended = V::load(&weights[0][group][g]).mul(values[t][0]);
+                    for l in 1..L {
+                        blended = V::load(&weights[l][group][g]).fma(values[t][l], blended);
+                    }
+                    sum = blended.fma(V::load(&terms[t][group][g]), sum);
                 }
-                sum = blended.fma(V::load(&terms[t][vector]), sum);
+                sum.store(&mut rows[g]);
             }
-            sum.store(rows);
         }
     }
 }

@@ -1,29 +1,28 @@
 //! Shares a node's weight between the children of a soft split.
 
 use super::vector::{Kernel, Vector};
-use super::{Isa, Lanes};
+use super::{GROUP, Isa, Lanes};
 
 /// A smoothstep on the rank scale. It needs no `exp` and is exactly 0 or 1 away from the cut.
 #[derive(Clone, Copy, Debug)]
 pub struct Gate {
-    pub cut: f64,
-    pub bandwidth: f64,
-    pub missing_left: bool,
+    cut: f64,
+    steepness: f64,
+    missing_left: bool,
 }
 
 impl Gate {
     /// Sends every observed rank left and every missing one right.
-    pub const OBSERVED: Self = Self { cut: 8.0, bandwidth: 1.0, missing_left: false };
+    pub const OBSERVED: Self = Self::new(8.0, 1.0, false);
 
     /// The gate spans six bandwidths, which gives it the logistic's slope at the cut.
-    #[inline(always)]
-    fn steepness(self) -> f64 {
-        1.0 / (6.0 * self.bandwidth.max(1e-30))
+    pub const fn new(cut: f64, bandwidth: f64, missing_left: bool) -> Self {
+        Self { cut, steepness: 1.0 / (6.0 * bandwidth.max(1e-30)), missing_left }
     }
 
     #[inline(always)]
     fn position(self, rank: f64) -> f64 {
-        ((self.cut - rank) * self.steepness() + 0.5).clamp(0.0, 1.0)
+        ((self.cut - rank) * self.steepness + 0.5).clamp(0.0, 1.0)
     }
 
     /// The share of a row that goes left. A NaN rank is a missing value.
@@ -37,7 +36,7 @@ impl Gate {
     #[inline(always)]
     pub fn left_share_slope(self, rank: f64) -> f64 {
         let t = self.position(rank);
-        if rank.is_nan() { 0.0 } else { -6.0 * t * (1.0 - t) * self.steepness() }
+        if rank.is_nan() { 0.0 } else { -6.0 * t * (1.0 - t) * self.steepness }
     }
 }
 
@@ -66,22 +65,43 @@ struct SoftSplit<'a> {
 impl Kernel for SoftSplit<'_> {
     #[inline(always)]
     fn run<V: Vector>(self) {
-        let (zero, half, one) = (V::zero(), V::splat(0.5), V::splat(1.0));
+        match (self.is_root, self.gate.missing_left) {
+            (false, false) => self.share_out::<V, false, false>(),
+            (false, true) => self.share_out::<V, false, true>(),
+            (true, false) => self.share_out::<V, true, false>(),
+            (true, true) => self.share_out::<V, true, true>(),
+        }
+    }
+}
+
+impl SoftSplit<'_> {
+    #[inline(always)]
+    fn share_out<V: Vector, const IS_ROOT: bool, const MISSING_LEFT: bool>(self) {
+        let (zero, one) = (V::zero(), V::splat(1.0));
         let (minus_two, three) = (V::splat(-2.0), V::splat(3.0));
-        let (cut, steepness) =
-            (V::splat(self.gate.cut as f32), V::splat(self.gate.steepness() as f32));
-        for ((ranks, left), right) in self.ranks.iter().zip(self.left).zip(self.right) {
-            let t = cut.sub(V::load(ranks)).fma(steepness, half);
-            // Whichever bound comes first takes the missing rows.
-            let t = if self.gate.missing_left {
-                t.at_most(one).at_least(zero)
-            } else {
-                t.at_least(zero).at_most(one)
-            };
-            let parent = if self.is_root { one } else { V::load(left) };
-            let share = t.mul(t).mul(t.fma(minus_two, three)).mul(parent);
-            share.store(left);
-            parent.sub(share).store(right);
+        // The offset uses the rounded slope, so that a steep gate stays centred on its cut.
+        let slope = -self.gate.steepness as f32;
+        let offset = V::splat((0.5 - self.gate.cut * f64::from(slope)) as f32);
+        let children = self
+            .left
+            .as_chunks_mut::<GROUP>()
+            .0
+            .iter_mut()
+            .zip(self.right.as_chunks_mut::<GROUP>().0);
+        for (ranks, (left, right)) in self.ranks.as_chunks::<GROUP>().0.iter().zip(children) {
+            for g in 0..GROUP {
+                let t = V::load(&ranks[g]).fma(V::splat(slope), offset);
+                // Whichever bound comes first takes the missing rows.
+                let t = if MISSING_LEFT {
+                    t.at_most(one).at_least(zero)
+                } else {
+                    t.at_least(zero).at_most(one)
+                };
+                let parent = if IS_ROOT { one } else { V::load(&left[g]) };
+                let share = t.mul(t).mul(t.fma(minus_two, three)).mul(parent);
+                share.store(&mut left[g]);
+                parent.sub(share).store(&mut right[g]);
+            }
         }
     }
 }

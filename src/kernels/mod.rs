@@ -29,6 +29,9 @@ pub const LANES: usize = 16;
 /// Columns are padded to a multiple of this many rows: one vector of bytes.
 pub const PADDING: usize = 64;
 
+/// Vectors handled together, to spread the cost of the loops.
+const GROUP: usize = PADDING / LANES;
+
 /// Rows that are summed in single precision before the sum is added to a double. A few columns
 /// of this length stay in the first-level cache.
 pub const BLOCK: usize = 1024;

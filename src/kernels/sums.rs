@@ -185,8 +185,9 @@ impl<S: Selector> Sums<'_, S> {
         }
         for k in 0..K {
             let row = &mut self.sums[(selector + k) * self.pairs.len() + pair..][..P];
+            let totals = A::totals(sums[k]);
             for p in 0..P {
-                row[p] += sums[k][p].total();
+                row[p] += totals[p];
             }
         }
     }

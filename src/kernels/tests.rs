@@ -96,7 +96,7 @@ proptest! {
         let blended = |row| (0..n_leaves).map(|leaf| at(&weights[leaf], row) * of_leaf(leaf, row)).sum::<f64>();
         check(1e-4, |row| at(&start, row) - blended(row), |isa| {
             let mut residual = start.clone();
-            isa.add_soft_fit(&slices(&weights), &slices(&terms), &coefficients, -1.0, &mut residual);
+            isa.add_soft_fit(&weights.concat(), &slices(&terms), &coefficients, -1.0, &mut residual);
             flat(&residual).to_vec()
         });
     }
@@ -106,7 +106,7 @@ proptest! {
         let mut inputs = inputs(seed);
         let (mut ranks, parent) = (inputs.columns(1).remove(0), inputs.columns(1).remove(0));
         flat_mut(&mut ranks).iter_mut().step_by(5).for_each(|rank| *rank = f32::NAN);
-        let gate = Gate { cut, bandwidth, missing_left };
+        let gate = Gate::new(cut, bandwidth, missing_left);
         let expected = |index: usize| {
             let (row, is_left) = (index % inputs.n_rows, index < inputs.n_rows);
             let share = gate.left_share(at(&ranks, row));

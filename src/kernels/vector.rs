@@ -15,6 +15,16 @@ pub trait Accumulator: Copy {
     fn add_where(self, mask: Self::Mask, other: Self) -> Self;
     /// Folds the upper half of the lanes onto the lower half until one is left.
     fn total(self) -> f64;
+
+    /// The [`Self::total`] of each sum, which a back end may fold side by side.
+    #[inline(always)]
+    fn totals<const N: usize>(sums: [Self; N]) -> [f64; N] {
+        let mut totals = [0.0; N];
+        for (total, sum) in totals.iter_mut().zip(sums) {
+            *total = sum.total();
+        }
+        totals
+    }
 }
 
 /// Single-precision arithmetic.

@@ -29,6 +29,7 @@ pub struct Solver {
     rows: Vec<[f64; CHUNK]>,
     reciprocal_pivots: Vec<f64>,
     scratch: Vec<f64>,
+    panel_multiples: Vec<[f64; CHUNK]>,
 }
 
 /// Chunks per row in a block of `size` unknowns.
@@ -60,20 +61,24 @@ impl Solver {
         self.block_sizes.clear();
         self.rows.clear();
         for block in self.unknowns.chunk_by(|a, b| moments.overlapping || a[0] == b[0]) {
+            let (start, stride) = (self.rows.len(), stride(block.len()));
             self.block_sizes.push(block.len());
-            for (i, &[leaf, term]) in block.iter().enumerate() {
-                let start = self.rows.len();
-                self.rows.resize(start + stride(block.len()), [0.0; CHUNK]);
-                let row = self.rows[start..].as_flattened_mut();
-                let (mut gram, mut gram_leaf) = (moments.gram([leaf, leaf]), leaf);
-                for (entry, &[other_leaf, other_term]) in row[i..].iter_mut().zip(&block[i..]) {
-                    if other_leaf != gram_leaf {
-                        (gram, gram_leaf) = (moments.gram([leaf, other_leaf]), other_leaf);
-                    }
-                    *entry = gram[packed(term, other_term)];
+            self.rows.resize(start + block.len() * stride, [0.0; CHUNK]);
+            let (matrix, width) = (self.rows[start..].as_flattened_mut(), stride * CHUNK);
+            let leaves = || {
+                block.chunk_by(|a, b| a[0] == b[0]).scan(0, |next, unknowns| {
+                    Some((std::mem::replace(next, *next + unknowns.len()), unknowns))
+                })
+            };
+            for (left, columns) in leaves() {
+                for (top, rows) in leaves().take_while(|&(top, _)| top <= left) {
+                    let gram = moments.gram([rows[0][0], columns[0][0]]);
+                    unpack(gram, rows, columns, &mut matrix[top * width + left..], width);
                 }
-                row[i] *= 1.0 + ROUNDING_MARGIN;
-                row[block.len()] = moments.cross()[leaf * moments.n_terms + term];
+            }
+            for (i, &[leaf, term]) in block.iter().enumerate() {
+                matrix[i * width + i] *= 1.0 + ROUNDING_MARGIN;
+                matrix[i * width + block.len()] = moments.cross()[leaf * moments.n_terms + term];
             }
         }
     }
@@ -89,11 +94,18 @@ impl Solver {
             let block;
             (block, rows) = rows.split_at_mut(size * stride);
             for i in 0..size {
+                let panel_start = i / CHUNK * CHUNK;
+                if i == panel_start && i > 0 {
+                    let (above, panel) = block.split_at_mut(i * stride);
+                    let reciprocals = &self.reciprocal_pivots[first..];
+                    reduce_panel(above, reciprocals, stride, &mut self.panel_multiples, panel);
+                }
                 let (above, row) = block.split_at_mut(i * stride);
-                let multiples = &mut self.scratch[..i];
+                let above = &above[panel_start * stride..];
+                let multiples = &mut self.scratch[..i - panel_start];
                 for (j, multiple) in multiples.iter_mut().enumerate() {
                     *multiple = above[j * stride + i / CHUNK][i % CHUNK]
-                        * self.reciprocal_pivots[first + j];
+                        * self.reciprocal_pivots[first + panel_start + j];
                 }
                 for chunk in i / CHUNK..stride {
                     let mut entries = row[chunk];
@@ -144,6 +156,66 @@ impl Solver {
         member.coefficients.resize(width, 0.0);
         for (&[leaf, term], &value) in self.unknowns.iter().zip(&*solution) {
             member.coefficients[term * n_leaves + leaf] = value as f32;
+        }
+    }
+}
+
+/// Copies the packed `gram` of two leaves into the corner of a matrix with rows of `width`.
+#[inline(always)]
+fn unpack(gram: &[f64], rows: &[[usize; 2]], columns: &[[usize; 2]], to: &mut [f64], width: usize) {
+    let n_terms = rows.len();
+    if n_terms == columns.len() && gram.len() == packed(n_terms, 0) {
+        // Both leaves have every term, so each entry is read once, in order.
+        let mut entries = gram.iter();
+        for i in 0..n_terms {
+            for (j, &entry) in (0..i + 1).zip(&mut entries) {
+                (to[i * width + j], to[j * width + i]) = (entry, entry);
+            }
+        }
+        return;
+    }
+    for (i, &[_, term]) in rows.iter().enumerate() {
+        for (j, &[_, other]) in columns.iter().enumerate() {
+            to[i * width + j] = gram[packed(term, other)];
+        }
+    }
+}
+
+/// Eliminates the finished rows `above` from the next `CHUNK` rows, which share each load.
+#[inline(always)]
+#[allow(clippy::needless_range_loop)] // Constant bounds unroll into registers.
+fn reduce_panel(
+    above: &[[f64; CHUNK]],
+    reciprocal_pivots: &[f64],
+    stride: usize,
+    multiples: &mut Vec<[f64; CHUNK]>,
+    panel: &mut [[f64; CHUNK]],
+) {
+    let diagonal = reciprocal_pivots.len() / CHUNK;
+    multiples.resize(reciprocal_pivots.len(), [0.0; CHUNK]);
+    for (j, multiples) in multiples.iter_mut().enumerate() {
+        let (source, reciprocal) = (above[j * stride + diagonal], reciprocal_pivots[j]);
+        for row in 0..CHUNK {
+            multiples[row] = -source[row] * reciprocal;
+        }
+    }
+    for chunk in diagonal..stride {
+        let mut entries = [[0.0; CHUNK]; CHUNK];
+        for row in 0..CHUNK {
+            entries[row] = panel.get(row * stride + chunk).copied().unwrap_or_default();
+        }
+        for (j, multiples) in multiples.iter().enumerate() {
+            let source = above[j * stride + chunk];
+            for row in 0..CHUNK {
+                for lane in 0..CHUNK {
+                    entries[row][lane] = multiples[row].mul_add(source[lane], entries[row][lane]);
+                }
+            }
+        }
+        for row in 0..CHUNK {
+            if let Some(target) = panel.get_mut(row * stride + chunk) {
+                *target = entries[row];
+            }
         }
     }
 }

@@ -42,7 +42,7 @@ pub fn encode(posterior: &Posterior, metadata: &str) -> Result<Vec<u8>> {
 }
 
 /// Writes the header that matches the rest of `bytes`.
-pub fn seal(bytes: &mut [u8]) {
+pub(super) fn seal(bytes: &mut [u8]) {
     let (header, body) = bytes.split_at_mut(HEADER_LENGTH);
     let (length, checksum) =
         ((body.len() as u64).to_le_bytes(), crc32fast::hash(body).to_le_bytes());

@@ -5,7 +5,7 @@ use super::Problem;
 use super::gather::Gather;
 use super::moves::Proposal;
 use super::routing::Routing;
-use crate::kernels::{Lanes, Precision};
+use crate::kernels::{BLOCK, Lanes, Precision};
 use crate::leaf::{Moments, Shrinkage, Solver};
 use crate::math::Random;
 use crate::tree::ModelTree;
@@ -46,8 +46,8 @@ impl<'a, R: Routing<'a>> Backfit<'a, R> {
         self.gather.clear();
         self.gather.reuse.nothing(member);
         self.include(member);
-        for block in self.problem.data.blocks(R::BLOCK) {
-            self.routing.enter(member, block);
+        for block in self.problem.data.blocks(BLOCK) {
+            self.routing.enter(block);
             self.gather.add_block(
                 &self.routing,
                 &self.problem.data,
@@ -108,7 +108,7 @@ impl<'a, R: Routing<'a>> Backfit<'a, R> {
     /// Leaves `residual` as the response minus the fit of every tree.
     pub fn settle(&mut self, trees: &[ModelTree], residual: &mut [Lanes]) {
         let Some(slot) = self.unsettled.take() else { return };
-        for block in self.problem.data.blocks(R::BLOCK) {
+        for block in self.problem.data.blocks(BLOCK) {
             self.routing.add_fit(slot, &trees[slot], -1.0, block, &mut residual[block.vectors()]);
         }
     }
@@ -134,7 +134,7 @@ impl<'a, R: Routing<'a>> Backfit<'a, R> {
             }
             self.include(&proposal.candidate);
         }
-        for block in data.blocks(R::BLOCK) {
+        for block in data.blocks(BLOCK) {
             let residual = &mut residual[block.vectors()];
             if !is_repeat {
                 if let Some(previous) = previous {
@@ -142,8 +142,8 @@ impl<'a, R: Routing<'a>> Backfit<'a, R> {
                 }
                 self.routing.add_fit(slot, member, 1.0, block, residual);
             }
-            if let Some(proposal) = proposal.filter(|_| self.gather.reads_candidate) {
-                self.routing.enter(&proposal.candidate, block);
+            if self.gather.reads_candidate {
+                self.routing.enter(block);
             }
             self.gather.add_block(&self.routing, data, slot, block, self.precision, residual);
         }

@@ -2,12 +2,12 @@
 
 use super::backfit::Backfit;
 use super::likelihood::Working;
-use super::moves::Proposal;
+use super::moves::{Move, Proposal};
 use super::routing::Routing;
 use super::split_probabilities::SplitProbabilities;
 use super::{Problem, State};
 use crate::error::Result;
-use crate::kernels::Precision;
+use crate::kernels::{BLOCK, Precision};
 use crate::leaf::{CoefficientSquares, Shrinkage};
 use crate::posterior::TraceRow;
 use crate::settings::{LeafPrior, SplitPrior, Splits};
@@ -16,6 +16,10 @@ use crate::workers::Workers;
 /// Every cache is rebuilt from the state once in this many sweeps. That stops rounding errors
 /// from building up, and a chain started from such a state repeats the same bits.
 pub const REBUILD_EVERY: u64 = 128;
+
+/// Early in the burn-in, a soft tree may not grow past both this many leaves and its square in
+/// coefficients.
+const EARLY_SOFT_LEAVES: usize = 6;
 
 pub struct Chain<'a, R> {
     pub(super) problem: &'a Problem,
@@ -58,11 +62,17 @@ impl<'a, R: Routing<'a>> Chain<'a, R> {
         self.problem.likelihood.draw_latents(&mut self.working, &mut self.state.random);
     }
 
+    /// The first half of the burn-in, when the chain need not target the posterior yet.
+    fn is_early(&self) -> bool {
+        self.state.sweeps < self.problem.settings.n_burn / 2
+    }
+
     pub(super) fn draw_split_probabilities(&mut self) {
+        // Early trees are poor evidence, and a sparse s would lock their columns in.
+        let is_early = self.is_early();
         let (state, settings) = (&mut self.state, &self.problem.settings);
         let n_splittable = self.problem.splittable.len();
-        // Early trees are poor evidence, and a sparse s would lock their columns in.
-        let is_early = state.sweeps < settings.n_burn / 2;
+
         if is_early || n_splittable == 0 || matches!(settings.split_prior, SplitPrior::Uniform) {
             return;
         }
@@ -90,7 +100,7 @@ impl<'a, R: Routing<'a>> Chain<'a, R> {
                     random,
                 );
                 review(&mut self.proposal);
-                self.update_tree(forest, slot, is_possible, &prior);
+                self.update_tree(forest, slot, is_possible && !self.grows_too_soon(), &prior);
 
                 if let Splits::Soft { mean_bandwidth, update_every } = problem.settings.splits
                     && (self.state.sweeps + slot as u64).is_multiple_of(update_every)
@@ -107,6 +117,17 @@ impl<'a, R: Routing<'a>> Chain<'a, R> {
             self.backfit.settle(&self.state.trees, &mut self.working[forest].residual);
         }
         Ok(())
+    }
+
+    /// While residuals are large almost any split is accepted, and one or two trees would take
+    /// most of the signal. A soft tree costs the square of its size, so even ones are cheaper.
+    fn grows_too_soon(&self) -> bool {
+        let Proposal { kind, candidate, .. } = &self.proposal;
+        R::OVERLAPPING
+            && self.is_early()
+            && *kind == Move::Grow
+            && candidate.tree.n_leaves() > EARLY_SOFT_LEAVES
+            && candidate.width() > EARLY_SOFT_LEAVES.pow(2)
     }
 
     fn update_tree(&mut self, forest: usize, slot: usize, has_candidate: bool, prior: &Shrinkage) {
@@ -180,7 +201,7 @@ impl<'a, R: Routing<'a>> Chain<'a, R> {
     /// diagonal of nearly collinear leaves. Nearly noise-free data makes both tiny.
     fn precision_needed(&self) -> Precision {
         let n_rows = self.problem.data.n_rows as f64;
-        let worst_rounding = 5e-8 * (n_rows * n_rows.min(R::BLOCK as f64)).sqrt();
+        let worst_rounding = 5e-8 * (n_rows * n_rows.min(BLOCK as f64)).sqrt();
         let Shrinkage { variance, precisions } = self.shrinkage();
         let smallest = variance.min(precisions[0]).min(precisions[1]);
         if worst_rounding < 0.1 * smallest { Precision::Single } else { Precision::Double }

@@ -39,11 +39,11 @@ impl Rule {
     pub fn gate(&self, features: &[Feature], bandwidth: f64) -> Option<Gate> {
         let numeric = features[self.column as usize].numeric()?;
         Some(match self.test {
-            Test::Cut { cut, missing_left } => Gate {
-                cut: numeric.ranks.rank(numeric.cuts[usize::from(cut)]),
+            Test::Cut { cut, missing_left } => Gate::new(
+                numeric.ranks.rank(numeric.cuts[usize::from(cut)]),
                 bandwidth,
                 missing_left,
-            },
+            ),
             _ => Gate::OBSERVED,
         })
     }

@@ -31,7 +31,6 @@ pub struct Hard<'a> {
 
 impl<'a> Routing<'a> for Hard<'a> {
     const OVERLAPPING: bool = false;
-    const BLOCK: usize = BLOCK;
 
     fn new(problem: &'a Problem, n_slots: usize) -> Self {
         let empty = Partition { leaves: Bytes::zeros(problem.data.n_rows), sizes: Vec::new() };
@@ -125,7 +124,7 @@ impl<'a> Routing<'a> for Hard<'a> {
         self.problem.isa.add_hard_fit(leaves, &self.terms, &member.coefficients, sign, residual);
     }
 
-    fn enter(&mut self, _: &ModelTree, _: Block) {}
+    fn enter(&mut self, _: Block) {}
 
     #[inline]
     fn add_sums(

@@ -2,6 +2,7 @@
 
 mod hard;
 mod soft;
+mod weights;
 
 pub use hard::Hard;
 pub use soft::Soft;
@@ -26,8 +27,6 @@ pub struct Rows {
 pub trait Routing<'a> {
     /// Whether a row can reach several leaves.
     const OVERLAPPING: bool;
-    /// Rows handled at a time, few enough that their columns stay in the first-level cache.
-    const BLOCK: usize;
 
     fn new(problem: &'a Problem, n_slots: usize) -> Self;
 
@@ -54,7 +53,7 @@ pub trait Routing<'a> {
     );
 
     /// Prepares to sum over the candidate's leaves in `block`.
-    fn enter(&mut self, candidate: &ModelTree, block: Block);
+    fn enter(&mut self, block: Block);
 
     /// Sums over leaves of the candidate, and of the tree whose fit was last added to `block`.
     fn add_sums(

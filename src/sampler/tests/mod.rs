@@ -1,5 +1,6 @@
 //! Evidence that the chain targets its stated posterior.
 
+mod burn_in;
 mod caches;
 mod exact;
 pub(crate) mod fixtures;
