@@ -5,3 +5,13 @@ pub mod normal;
 mod random;
 
 pub use random::Random;
+
+/// Kolmogorov–Smirnov, at a level of about 1e-5.
+#[cfg(test)]
+pub fn assert_uniform(mut levels: Vec<f64>) {
+    levels.sort_by(f64::total_cmp);
+    let count = levels.len() as f64;
+    let gaps = levels.iter().enumerate().map(|(i, level)| (level - i as f64 / count).abs());
+    let statistic = gaps.fold(0.0, f64::max) * count.sqrt();
+    assert!(statistic < 2.5, "{statistic}");
+}

@@ -46,8 +46,8 @@ pub fn quantile(probability: f64) -> f64 {
 /// evaluate the distribution once per row and draw.
 pub struct Table {
     cdf_and_pdf: [[f64; 2]; PADDED_NODES],
-    /// The value, slope and half the curvature at each node.
-    log_cdf: [[f32; PADDED_NODES]; 3],
+    /// The value and the slope at each node.
+    log_cdf: [[f32; PADDED_NODES]; 2],
 }
 
 /// A power of two past the end of the grid, so that a mask stands in for a bounds check.
@@ -57,14 +57,10 @@ const STEPS_PER_UNIT: f64 = 64.0;
 
 pub static TABLE: LazyLock<Table> = LazyLock::new(|| {
     let node = |index: usize| index as f64 / STEPS_PER_UNIT - REACH;
-    let expansion = |x| {
-        let slope = log_cdf_slope(x);
-        [log_cdf(x), slope, -0.5 * slope * (x + slope)]
-    };
     Table {
         cdf_and_pdf: std::array::from_fn(|index| [cdf(node(index)), pdf(node(index))]),
-        log_cdf: [0, 1, 2]
-            .map(|order| std::array::from_fn(|index| expansion(node(index))[order] as f32)),
+        log_cdf: [log_cdf, log_cdf_slope]
+            .map(|function| std::array::from_fn(|index| function(node(index)) as f32)),
     }
 });
 
@@ -104,32 +100,23 @@ impl Table {
         [cdfs, pdfs]
     }
 
-    /// The sum of log Φ, to single precision.
+    /// Adds log Φ, to single precision, to each lane of `totals`.
     #[inline(always)]
-    pub fn sum_of_log_cdfs(&self, x: [f32; 16]) -> f64 {
+    pub fn add_log_cdfs(&self, x: [f32; 16], totals: &mut [f64; 16]) {
         const ROUNDER: f32 = (1 << 23) as f32;
-        let (reach, steps, [value, slope, bend]) =
-            (REACH as f32, STEPS_PER_UNIT as f32, &self.log_cdf);
-        let (mut logs, mut is_far) = ([0.0; 16], false);
+        let (reach, steps, [values, slopes]) = (REACH as f32, STEPS_PER_UNIT as f32, &self.log_cdf);
+        if x.iter().fold(false, |is_far, &x| is_far | (x < -reach)) {
+            return totals.iter_mut().zip(x).for_each(|(total, x)| *total += log_cdf(x.into()));
+        }
         for i in 0..16 {
-            is_far |= x[i] < -reach;
             let x = x[i].clamp(-reach, reach);
             let rounded = (x + reach) * steps + ROUNDER;
-            let (index, d) = (
-                rounded.to_bits() as usize % PADDED_NODES,
-                x - ((rounded - ROUNDER) / steps - reach),
-            );
-            logs[i] = value[index] + d * (slope[index] + d * bend[index]);
+            let (index, node) =
+                (rounded.to_bits() as usize % PADDED_NODES, (rounded - ROUNDER) / steps - reach);
+            let (slope, d) = (slopes[index], x - node);
+            let bend = -0.5 * slope * (node + slope);
+            totals[i] += f64::from(values[index] + d * (slope + d * bend));
         }
-        if is_far {
-            return x.iter().map(|&x| log_cdf(x.into())).sum();
-        }
-        for half in [8, 4, 2, 1] {
-            for i in 0..half {
-                logs[i] += logs[i + half];
-            }
-        }
-        logs[0].into()
     }
 }
 
@@ -142,9 +129,9 @@ mod tests {
         for x in (-12_000..12_000).map(|i| f64::from(i) * 0.001_003) {
             let [fast_cdf, fast_pdf] = TABLE.cdf_and_pdf(x);
             assert!((fast_cdf - cdf(x)).abs() < 1e-10 && (fast_pdf - pdf(x)).abs() < 1e-7, "{x}");
-            let (fast, exact) =
-                (TABLE.sum_of_log_cdfs([x as f32; 16]) / 16.0, log_cdf((x as f32).into()));
-            assert!((fast - exact).abs() < 2e-7 * (1.0 - exact), "{x}");
+            let (mut totals, exact) = ([1.0; 16], log_cdf((x as f32).into()));
+            TABLE.add_log_cdfs([x as f32; 16], &mut totals);
+            assert!((totals[7] - 1.0 - exact).abs() < 2e-7 * (1.0 - exact), "{x}");
         }
     }
 

@@ -204,19 +204,13 @@ impl Random {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::math::normal;
+    use crate::math::{assert_uniform, normal};
 
     const DRAWS: usize = 400_000;
 
-    /// Kolmogorov–Smirnov, at a level of about 1e-5.
     fn assert_follows(mut draw: impl FnMut(&mut Random) -> f64, cdf: impl Fn(f64) -> f64) {
         let mut random = Random::stream(0, 0);
-        let mut levels: Vec<f64> = (0..DRAWS).map(|_| cdf(draw(&mut random))).collect();
-        levels.sort_by(f64::total_cmp);
-        let gaps =
-            levels.iter().enumerate().map(|(i, level)| (level - i as f64 / DRAWS as f64).abs());
-        let statistic = gaps.fold(0.0, f64::max) * (DRAWS as f64).sqrt();
-        assert!(statistic < 2.5, "{statistic}");
+        assert_uniform((0..DRAWS).map(|_| cdf(draw(&mut random))).collect());
     }
 
     #[test]

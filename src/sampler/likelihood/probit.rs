@@ -7,7 +7,10 @@ use crate::math::{Random, normal};
 use crate::posterior::Link;
 
 /// Rows drawn together.
-const BATCH: usize = 256;
+const BATCH: usize = 1024;
+
+/// With fewer rows waiting, another round would waste most of its normals.
+const STRAGGLERS: usize = LANES / 2;
 
 /// Beyond this bound, plain rejection wastes more draws than the tail algorithm costs.
 const TAIL: f32 = 1.5;
@@ -47,7 +50,7 @@ impl Likelihood for Probit {
         let (table, offset) = (&*normal::TABLE, self.offset as f32);
         let (Working { latent, residual }, (signs, last_signs)) =
             (&working[0], self.signs.as_chunks::<LANES>());
-        let mut total = 0.0;
+        let mut totals = [0.0; LANES];
         self.isa.vectorize(
             #[inline(always)]
             || {
@@ -56,12 +59,12 @@ impl Likelihood for Probit {
                     for i in 0..LANES {
                         margins[i] = signs[i] * (latent.0[i] - residual.0[i] + offset);
                     }
-                    total += table.sum_of_log_cdfs(margins);
+                    table.add_log_cdfs(margins, &mut totals);
                 }
             },
         );
         let last_rows = (signs.len() * LANES..).zip(last_signs);
-        total
+        totals.iter().sum::<f64>()
             + last_rows
                 .map(|(row, sign)| normal::log_cdf((sign * (working[0].fit(row) + offset)).into()))
                 .sum::<f64>()
@@ -77,7 +80,8 @@ fn draw_batch(
     random: &mut Random,
 ) {
     let (latent, residual) = (&mut latent[..signs.len()], &mut residual[..signs.len()]);
-    let (mut bounds, mut draws) = ([0.0; BATCH], [0.0; BATCH]);
+    // Rows past the end are never rejected.
+    let (mut bounds, mut draws) = ([f32::NEG_INFINITY; BATCH], [0.0; BATCH]);
     for row in 0..signs.len() {
         latent[row] -= residual[row];
         bounds[row] = -signs[row] * (latent[row] + offset);
@@ -100,12 +104,19 @@ fn draw_above(bounds: &[f32; BATCH], n_rows: usize, draws: &mut [f32; BATCH], ra
     for row in 0..n_rows {
         draws[row] = fold(normals[row], bounds[row]);
     }
-    let (mut waiting, mut n_waiting) = ([0_u8; BATCH], 0);
-    for row in 0..n_rows {
-        waiting[n_waiting % BATCH] = row as u8;
-        n_waiting += usize::from(draws[row] <= bounds[row]);
+    let (mut waiting, mut n_waiting) = ([0_u16; BATCH], 0);
+    for first in (0..n_rows).step_by(64) {
+        let (draws, bounds, mut rejected) = (&draws[first..][..64], &bounds[first..][..64], 0_u64);
+        for bit in 0..64 {
+            rejected |= u64::from(draws[bit] <= bounds[bit]) << bit;
+        }
+        while rejected != 0 {
+            waiting[n_waiting] = first as u16 + rejected.trailing_zeros() as u16;
+            n_waiting += 1;
+            rejected &= rejected - 1;
+        }
     }
-    while n_waiting > 0 {
+    while n_waiting >= STRAGGLERS {
         let round = std::mem::take(&mut n_waiting);
         fill_normals(&mut normals, round, random);
         for index in 0..round {
@@ -115,9 +126,12 @@ fn draw_above(bounds: &[f32; BATCH], n_rows: usize, draws: &mut [f32; BATCH], ra
                 continue;
             }
             draws[row] = fold(normals[index], bounds[row]);
-            waiting[n_waiting] = row as u8;
+            waiting[n_waiting] = row as u16;
             n_waiting += usize::from(draws[row] <= bounds[row]);
         }
+    }
+    for row in waiting[..n_waiting].iter().map(|&row| usize::from(row)) {
+        draws[row] = random.normal_above(bounds[row].into()) as f32;
     }
 }
 
@@ -125,5 +139,32 @@ fn draw_above(bounds: &[f32; BATCH], n_rows: usize, draws: &mut [f32; BATCH], ra
 fn fill_normals(normals: &mut [f32; BATCH], count: usize, random: &mut Random) {
     for chunk in &mut normals.as_chunks_mut().0[..count.div_ceil(LANES)] {
         *chunk = random.single_normals();
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Each draw's place in its own truncated normal must be uniform, whichever round gave it.
+    #[test]
+    fn draws_follow_their_truncated_normals() {
+        const BOUNDS: [f32; 7] = [-3.0, -0.7, 0.0, 0.4, 1.4, 1.6, 30.0];
+        let mut random = Random::stream(0, 0);
+        // Batches that are all stragglers, that end inside a vector, and that are full.
+        for n_rows in [7, 150, BATCH] {
+            let mut bounds = [f32::NEG_INFINITY; BATCH];
+            bounds.iter_mut().take(n_rows).zip(BOUNDS.iter().cycle()).for_each(|(a, b)| *a = *b);
+            let (mut levels, mut draws) = (vec![Vec::new(); BOUNDS.len()], [0.0; BATCH]);
+            for _ in 0..400_000 / n_rows {
+                draw_above(&bounds, n_rows, &mut draws, &mut random);
+                for row in 0..n_rows {
+                    let [draw, bound] =
+                        [draws[row], bounds[row]].map(|x| normal::log_cdf((-x).into()));
+                    levels[row % BOUNDS.len()].push(libm::exp(draw - bound));
+                }
+            }
+            levels.into_iter().for_each(crate::math::assert_uniform);
+        }
     }
 }
