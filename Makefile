@@ -5,6 +5,8 @@ export VIRTUAL_ENV := $(CURDIR)/.venv
 export PATH := $(BIN):$(PATH)
 # One interpreter for every cargo call, or PyO3 is rebuilt each time it changes.
 export PYO3_PYTHON := $(BIN)/python
+# Without cached bytecode, every process that the tests start compiles SciPy and pandas anew.
+unexport PYTHONDONTWRITEBYTECODE
 
 RUST := Cargo.toml Cargo.lock $(shell find src -name '*.rs')
 INSTALL := $(BIN)/python -m pip install --quiet --no-compile

@@ -8,7 +8,7 @@ import pandas as pd
 import polars as pl
 import tables
 from common import Floats, show
-from scipy.special import ndtr
+from scipy import special
 from sklearn import ensemble
 
 
@@ -65,7 +65,7 @@ def stochtree(X: pd.DataFrame, y: Any, X_test: pd.DataFrame, is_regression: bool
         _, draws = sample(
             (y == label).astype(int), outcome_model=probit, sample_sigma2_global=False
         )
-        return ndtr(draws).mean(axis=1)
+        return special.ndtr(draws).mean(axis=1)
 
     if y.max() == 1:
         second = probability(1)
@@ -105,12 +105,11 @@ def report(title: str, results: pl.DataFrame) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--splits", type=int, default=1)
+    parser.add_argument("--splits", type=int, default=2)
     parser.add_argument("--without", nargs="+", choices=list(METHODS)[1:], default=[])
     arguments = parser.parse_args()
     methods = {name: method for name, method in METHODS.items() if name not in arguments.without}
     report("Mixed tables", tables.evaluate(methods, tables.MIXED, arguments.splits))
-    methods.pop("stochtree", None)
     report("Held-out tables", tables.evaluate(methods, tables.HELD_OUT, arguments.splits))
 
 

@@ -57,6 +57,33 @@ impl Moments {
         &mut self.gram[range]
     }
 
+    /// Copies XᵀX between the `[leaf, term]`s of two leaves into a matrix with rows of `width`.
+    #[inline]
+    pub fn unpack(
+        &self,
+        rows: &[[usize; 2]],
+        columns: &[[usize; 2]],
+        to: &mut [f64],
+        width: usize,
+    ) {
+        let gram = self.gram([rows[0][0], columns[0][0]]);
+        if rows.len() == self.n_terms && columns.len() == self.n_terms {
+            // Both leaves have every term, so each entry is read once, in order.
+            let mut entries = gram.iter();
+            for i in 0..self.n_terms {
+                for (j, &entry) in (0..i + 1).zip(&mut entries) {
+                    (to[i * width + j], to[j * width + i]) = (entry, entry);
+                }
+            }
+            return;
+        }
+        for (i, &[_, term]) in rows.iter().enumerate() {
+            for (j, &[_, other]) in columns.iter().enumerate() {
+                to[i * width + j] = gram[packed(term, other)];
+            }
+        }
+    }
+
     /// Xᵀr, by leaf and then by term.
     #[inline]
     pub fn cross(&self) -> &[f64] {

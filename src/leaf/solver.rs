@@ -4,7 +4,7 @@
 //! library's set-up would cost more than the arithmetic, and its order of summation must not
 //! depend on the CPU.
 
-use super::{Moments, Shrinkage, packed};
+use super::{Moments, Shrinkage};
 use crate::kernels::Isa;
 use crate::math::Random;
 use crate::settings::Regressors;
@@ -65,6 +65,7 @@ impl Solver {
             self.block_sizes.push(block.len());
             self.rows.resize(start + block.len() * stride, [0.0; CHUNK]);
             let (matrix, width) = (self.rows[start..].as_flattened_mut(), stride * CHUNK);
+            // The unknowns of each leaf, and the position of the first.
             let leaves = || {
                 block.chunk_by(|a, b| a[0] == b[0]).scan(0, |next, unknowns| {
                     Some((std::mem::replace(next, *next + unknowns.len()), unknowns))
@@ -72,8 +73,7 @@ impl Solver {
             };
             for (left, columns) in leaves() {
                 for (top, rows) in leaves().take_while(|&(top, _)| top <= left) {
-                    let gram = moments.gram([rows[0][0], columns[0][0]]);
-                    unpack(gram, rows, columns, &mut matrix[top * width + left..], width);
+                    moments.unpack(rows, columns, &mut matrix[top * width + left..], width);
                 }
             }
             for (i, &[leaf, term]) in block.iter().enumerate() {
@@ -156,27 +156,6 @@ impl Solver {
         member.coefficients.resize(width, 0.0);
         for (&[leaf, term], &value) in self.unknowns.iter().zip(&*solution) {
             member.coefficients[term * n_leaves + leaf] = value as f32;
-        }
-    }
-}
-
-/// Copies the packed `gram` of two leaves into the corner of a matrix with rows of `width`.
-#[inline(always)]
-fn unpack(gram: &[f64], rows: &[[usize; 2]], columns: &[[usize; 2]], to: &mut [f64], width: usize) {
-    let n_terms = rows.len();
-    if n_terms == columns.len() && gram.len() == packed(n_terms, 0) {
-        // Both leaves have every term, so each entry is read once, in order.
-        let mut entries = gram.iter();
-        for i in 0..n_terms {
-            for (j, &entry) in (0..i + 1).zip(&mut entries) {
-                (to[i * width + j], to[j * width + i]) = (entry, entry);
-            }
-        }
-        return;
-    }
-    for (i, &[_, term]) in rows.iter().enumerate() {
-        for (j, &[_, other]) in columns.iter().enumerate() {
-            to[i * width + j] = gram[packed(term, other)];
         }
     }
 }

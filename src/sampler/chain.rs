@@ -17,9 +17,9 @@ use crate::workers::Workers;
 /// from building up, and a chain started from such a state repeats the same bits.
 pub const REBUILD_EVERY: u64 = 128;
 
-/// Early in the burn-in, a soft tree may not grow past both this many leaves and its square in
-/// coefficients.
+/// Early in the burn-in, a soft tree may not grow past both of these.
 const EARLY_SOFT_LEAVES: usize = 6;
+const EARLY_SOFT_COEFFICIENTS: usize = 36;
 
 pub struct Chain<'a, R> {
     pub(super) problem: &'a Problem,
@@ -72,7 +72,6 @@ impl<'a, R: Routing<'a>> Chain<'a, R> {
         let is_early = self.is_early();
         let (state, settings) = (&mut self.state, &self.problem.settings);
         let n_splittable = self.problem.splittable.len();
-
         if is_early || n_splittable == 0 || matches!(settings.split_prior, SplitPrior::Uniform) {
             return;
         }
@@ -127,7 +126,7 @@ impl<'a, R: Routing<'a>> Chain<'a, R> {
             && self.is_early()
             && *kind == Move::Grow
             && candidate.tree.n_leaves() > EARLY_SOFT_LEAVES
-            && candidate.width() > EARLY_SOFT_LEAVES.pow(2)
+            && candidate.width() > EARLY_SOFT_COEFFICIENTS
     }
 
     fn update_tree(&mut self, forest: usize, slot: usize, has_candidate: bool, prior: &Shrinkage) {

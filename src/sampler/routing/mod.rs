@@ -1,4 +1,4 @@
-//! How rows reach leaves: the one thing in which hard and soft trees differ.
+//! How rows reach leaves, in hard and in soft trees.
 
 mod hard;
 mod soft;

@@ -17,7 +17,8 @@ pub struct Soft<'a> {
     candidate: Vec<Step>,
     /// The candidate's splits above and below its sites.
     altered: Vec<Step>,
-    /// For each leaf of the candidate outside its sites, the same leaf of the current tree.
+    /// For each leaf of the candidate outside its sites, the same leaf of the current tree. A
+    /// bandwidth step, which does not add the current fit again, has no such leaves.
     unaltered: Vec<Option<usize>>,
     /// Of the tree whose fit was last added.
     current_weights: Weights,
