@@ -16,9 +16,10 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, help="the folder with the paper's data")
     parser.add_argument("settings", nargs="+", type=json.loads, help="parameters, as JSON objects")
+    parser.add_argument("--seed", type=int, default=0, help="of the paper's first split")
     arguments = parser.parse_args()
 
-    paper, rows = Paper(arguments.data), []
+    paper, rows = Paper(arguments.data, arguments.seed), []
     reference = tables.evaluate({"boosting": boosting}, tables.MIXED, 2)["loss"]
     for settings in arguments.settings:
         on_paper = paper.evaluate(MotrBartRegressor(**settings))

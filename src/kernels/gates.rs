@@ -82,13 +82,10 @@ impl SoftSplit<'_> {
         // The offset uses the rounded slope, so that a steep gate stays centred on its cut.
         let slope = -self.gate.steepness as f32;
         let offset = V::splat((0.5 - self.gate.cut * f64::from(slope)) as f32);
-        let children = self
-            .left
-            .as_chunks_mut::<GROUP>()
-            .0
-            .iter_mut()
-            .zip(self.right.as_chunks_mut::<GROUP>().0);
-        for (ranks, (left, right)) in self.ranks.as_chunks::<GROUP>().0.iter().zip(children) {
+        let (ranks, _) = self.ranks.as_chunks::<GROUP>();
+        let (left, _) = self.left.as_chunks_mut::<GROUP>();
+        let (right, _) = self.right.as_chunks_mut::<GROUP>();
+        for (ranks, (left, right)) in ranks.iter().zip(left.iter_mut().zip(right)) {
             for g in 0..GROUP {
                 let t = V::load(&ranks[g]).fma(V::splat(slope), offset);
                 // Whichever bound comes first takes the missing rows.

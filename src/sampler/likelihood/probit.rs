@@ -105,6 +105,7 @@ fn draw_above(bounds: &[f32; BATCH], n_rows: usize, draws: &mut [f32; BATCH], ra
         draws[row] = fold(normals[row], bounds[row]);
     }
     let (mut waiting, mut n_waiting) = ([0_u16; BATCH], 0);
+    // A bit mask lets the comparison vectorise, and only the rejected rows cost a step.
     for first in (0..n_rows).step_by(64) {
         let (draws, bounds, mut rejected) = (&draws[first..][..64], &bounds[first..][..64], 0_u64);
         for bit in 0..64 {
