@@ -7,14 +7,12 @@ import zlib
 from pathlib import Path
 
 import numpy as np
-import polars as pl
 import pytest
 from motrbart import MotrBartRegressor, _core, load
 from sklearn.exceptions import NotFittedError
 from support import assert_same_draws, friedman, mixed, python_command, regressor, run_python
 
 FIXTURES = Path(__file__).parent / "fixtures"
-RELEASED = sorted([*FIXTURES.glob("*/*.motrbart"), *FIXTURES.glob("*/*.pickle")])
 
 
 @pytest.fixture
@@ -53,21 +51,6 @@ def test_later_parameters_and_a_generators_seed_are_kept(tmp_path):
     assert (loaded.extrapolation, loaded.random_state) == ("clip", model.seed_)
     with pytest.raises(NotFittedError):
         regressor().save(tmp_path / "model")
-
-
-def test_there_are_fixtures():
-    assert len(RELEASED) >= 9
-
-
-@pytest.mark.parametrize("path", RELEASED, ids=lambda path: f"{path.parent.name}/{path.name}")
-def test_released_models_still_open_and_predict_the_same(path):
-    model = pickle.loads(path.read_bytes()) if path.suffix == ".pickle" else load(path)
-    rows = pl.read_csv(path.parent / "rows.csv", try_parse_dates=True)
-    expected = json.loads(path.with_suffix(".json").read_text())
-    for method, answer in expected["answers"].items():
-        np.testing.assert_array_equal(getattr(model, method)(rows), answer)
-    np.testing.assert_allclose(model.feature_importances_, expected["importances"], rtol=1e-12)
-    assert json.loads(json.dumps(model.get_params())).items() >= expected["parameters"].items()
 
 
 def test_the_file_is_small_and_does_not_grow_with_the_rows(tmp_path):

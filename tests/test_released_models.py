@@ -1,0 +1,79 @@
+"""A model saved by a release opens, whole, in every later one. The fixtures never change."""
+
+import json
+import pickle
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+import pytest
+from motrbart import inspection, load
+from sklearn.base import clone
+from support import mixed
+
+FIXTURES = Path(__file__).parent / "fixtures"
+FIRST = FIXTURES / "v1"
+SAVED = sorted([*FIRST.glob("*.motrbart"), *FIRST.glob("*.pickle")])
+each_model = pytest.mark.parametrize("path", SAVED, ids=lambda path: path.name)
+
+
+def opened(path):
+    return pickle.loads(path.read_bytes()) if path.suffix == ".pickle" else load(path)
+
+
+def training_data(path):
+    task, variant = path.stem.split("_")
+    return *mixed(task), *([np.linspace(1, 5, 300)] if variant == "weighted" else [])
+
+
+def assert_answers_as_released(model, path):
+    rows = pl.read_csv(FIRST / "rows.csv", try_parse_dates=True)
+    expected = json.loads(path.with_suffix(".json").read_text())
+    for method, answer in expected["answers"].items():
+        np.testing.assert_array_equal(getattr(model, method)(rows), answer)
+    np.testing.assert_allclose(model.feature_importances_, expected["importances"], rtol=1e-12)
+    assert json.loads(json.dumps(model.get_params())).items() >= expected["parameters"].items()
+
+
+def test_there_are_fixtures():
+    assert len(SAVED) == 12
+
+
+@each_model
+def test_answers_the_same_and_again_once_saved_anew(path, tmp_path):
+    model = opened(path)
+    assert_answers_as_released(model, path)
+    assert len(model.summary()) > 16
+    assert len(inspection.contributions(model, training_data(path)[0][:3])) >= 12
+    model.save(tmp_path / "model")
+    assert_answers_as_released(load(tmp_path / "model"), path)
+    assert_answers_as_released(pickle.loads(pickle.dumps(model)), path)
+
+
+@each_model
+def test_resumes_and_keeps_its_draws(path):
+    model, data = opened(path), training_data(path)
+    before = model.predict_draws(data[0][:20])
+    model.set_params(warm_start=True, n_draws=200).fit(*data)
+    after = model.predict_draws(data[0][:20])
+    np.testing.assert_array_equal(after[:, :5], before)
+    assert after.shape[1] == 200
+    assert np.corrcoef(before.mean(axis=(0, 1)).flat, after.mean(axis=(0, 1)).flat)[0, 1] > 0.95
+
+
+@each_model
+def test_a_clone_keeps_the_old_settings(path):
+    model = opened(path)
+    refitted = clone(model).fit(*training_data(path))
+    assert refitted.get_params() == model.get_params()
+    assert refitted.trace_.columns == model.trace_.columns
+    assert refitted.trees_frame()["tree"].max() == 3
+
+
+@pytest.mark.parametrize(("name", "task"), [("regressor", "regression"), ("classifier", "binary")])
+def test_an_unfitted_pickle_keeps_the_old_settings(name, task):
+    model = opened(FIRST / "unfitted" / f"{name}.pickle")
+    assert (model.n_trees, model.extrapolation) == (10, "linear")
+    assert clone(model).get_params() == model.get_params()
+    assert model.fit(*mixed(task)).score(*mixed(task)) > 0.85
+    assert model.trees_frame()["tree"].max() == 9
