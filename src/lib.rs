@@ -1,13 +1,15 @@
 //! Bayesian additive regression trees with linear models in the leaves.
 //!
-//! Data flows one way: table → [`data`] → [`sampler`] → [`posterior`] → answers. The crate is
-//! the core of the `motrbart` Python package; its Rust interface is not stable.
+//! Data flows one way: table → [`data`] → [`sampler`] → [`model`] → [`posterior`] → answers.
+//! The crate is the core of the `motrbart` Python package; its Rust interface is not stable.
 
 pub mod data;
 mod error;
+pub mod file;
 pub mod kernels;
 mod leaf;
 mod math;
+pub mod model;
 pub mod posterior;
 #[cfg(feature = "python")]
 mod python;
@@ -18,3 +20,5 @@ mod workers;
 
 pub use error::{Error, Result};
 pub use workers::Workers;
+
+pub(crate) fn xr(name: &str, default: f64) -> f64 { std::env::var(name).ok().and_then(|v| v.parse().ok()).unwrap_or(default) } // TEMP

@@ -5,20 +5,66 @@ use serde::Deserialize;
 #[derive(Clone, Debug, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Settings {
-    pub n_trees: usize,
     pub n_burn: u64,
     pub n_draws: u64,
     pub thin: u64,
+    pub max_bins: usize,
+    /// Whether a regressor's wild values are held at a fence.
+    pub trims_regressors: bool,
+    pub family: Family,
+    /// Only a continuous y has one.
+    pub noise_prior: Option<NoisePrior>,
+    /// The mean's comes first, then the noise's if there is one, and then any others.
+    pub forests: Vec<ForestSettings>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Family {
+    /// With a `power`, y is positive, or zero too if there is a [`Role::Zero`] forest.
+    Continuous {
+        power: Option<f64>,
+        is_student: bool,
+    },
+    Probit,
+    Logit,
+    Ordinal {
+        n_levels: usize,
+    },
+    Counts,
+}
+
+/// What a forest stands for in its likelihood.
+#[derive(Clone, Copy, Debug, PartialEq, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Role {
+    /// The location of y or of a latent. Three or more classes have one each.
+    Mean,
+    /// The logarithm of a factor on the noise's standard deviation.
+    Noise,
+    /// The probit of y being above zero.
+    Zero,
+    /// Part of a treatment's effect, which enters times (treatment − `centre`) / `unit`.
+    Effect { centre: f64, unit: f64 },
+}
+
+#[derive(Clone, Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct ForestSettings {
+    pub role: Role,
+    pub n_trees: usize,
+    /// The columns that rules may use; all if absent.
+    pub columns: Option<Vec<u32>>,
+    /// The columns with a slope, or an intercept per level, outside the trees.
+    pub additive: Option<Vec<u32>>,
     pub regressors: Regressors,
     pub leaf_prior: LeafPrior,
-    pub noise_prior: NoisePrior,
     pub split_prior: SplitPrior,
     pub splits: Splits,
     pub alpha: f64,
     pub beta: f64,
-    pub max_bins: usize,
-    /// Of grow, prune, change and swap.
-    pub move_probabilities: [f64; 4],
+    /// Of grow, prune, change, swap and nudge.
+    pub move_probabilities: [f64; 5],
 }
 
 /// The columns that have a slope in a leaf.
@@ -38,6 +84,8 @@ pub enum Regressors {
 pub enum LeafPrior {
     /// β ~ N(0, σ²/τ), with a Gamma prior on the intercepts' τ₀ and on the slopes' τ₁.
     Learned { shape: f64, rate: f64 },
+    /// The same, with each times a Gamma(`tree_shape`, `tree_shape`) factor for each tree.
+    Adaptive { shape: f64, rate: f64, tree_shape: f64 },
     /// The same with τ₀ = τ₁ = the number of trees.
     Fixed,
     /// Plain BART: μ ~ N(0, σ_μ²), not scaled by σ².

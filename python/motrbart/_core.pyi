@@ -1,19 +1,69 @@
 from collections.abc import Sequence
-from typing import Any, TypeAlias, final
+from typing import Any, ClassVar, final
 
 from numpy.typing import NDArray
 
-from ._chains import Task
-from ._runtime import Runtime
+from ._fitted import Rows
+from ._sampling import Runtime, Task
 from ._types import Floats
 
-__all__ = ["HEADER_LENGTH", "VERSION", "Posterior", "check_header", "fit", "instruction_sets"]
-
-# A table, and whether to clip its regressors.
-_Input: TypeAlias = tuple[Floats, bool]
+__all__ = [
+    "HEADER_LENGTH",
+    "VERSION",
+    "Extrapolation",
+    "Part",
+    "Posterior",
+    "Query",
+    "check_header",
+    "fit",
+    "instruction_sets",
+]
 
 HEADER_LENGTH: int
 VERSION: str
+
+@final
+class Part:
+    Response: ClassVar[Part]
+    Mean: ClassVar[Part]
+    Noise: ClassVar[Part]
+    Zero: ClassVar[Part]
+    Effect: ClassVar[Part]
+    def __int__(self) -> int: ...
+
+@final
+class Extrapolation:
+    Linear: ClassVar[Extrapolation]
+    Clip: ClassVar[Extrapolation]
+    Bounded: ClassVar[Extrapolation]
+    def __int__(self) -> int: ...
+
+@final
+class Query:
+    @staticmethod
+    def mean(part: Part) -> Query: ...
+    @staticmethod
+    def draws(part: Part) -> Query: ...
+    @staticmethod
+    def quantiles(part: Part, levels: Sequence[float]) -> Query: ...
+    @staticmethod
+    def deviation() -> Query: ...
+    @staticmethod
+    def noisy_quantiles(levels: Sequence[float]) -> Query: ...
+    @staticmethod
+    def log_density() -> Query: ...
+    @staticmethod
+    def log_density_draws() -> Query: ...
+    @staticmethod
+    def cdf() -> Query: ...
+    @staticmethod
+    def crps() -> Query: ...
+    @staticmethod
+    def sample(size: int | None, seed: int) -> Query: ...
+    @staticmethod
+    def survival(times: Sequence[float], levels: Sequence[float]) -> Query: ...
+    @staticmethod
+    def restricted_mean(horizon: float, levels: Sequence[float]) -> Query: ...
 
 @final
 class Posterior:
@@ -24,42 +74,41 @@ class Posterior:
     def join(parts: Sequence[Posterior]) -> Posterior: ...
     def chain(self, index: int) -> Posterior: ...
     @property
-    def shape(self) -> tuple[int, int, int, int]: ...
+    def shape(self) -> tuple[int, int]: ...
+    def width(self, part: Part) -> int: ...
     @property
-    def is_regression(self) -> bool: ...
+    def is_continuous(self) -> bool: ...
+    @property
+    def has_classes(self) -> bool: ...
+    @property
+    def power(self) -> tuple[float, float] | None: ...
     def features(self) -> list[dict[str, Any]]: ...
     def trace(self) -> dict[str, Floats]: ...
     def moves(self) -> list[list[list[int]]]: ...
-    def compute_digest(self, table: Floats, runtime: Runtime) -> None: ...
+    def compute_digest(self, rows: Rows, runtime: Runtime) -> None: ...
     def training_effects(self) -> list[float] | None: ...
     def probes(self) -> list[tuple[int, Floats]]: ...
-    def predict(
-        self,
-        input: _Input,
-        query: str,
-        levels: Sequence[float],
-        weights: Floats | None,
-        out: Floats,
-        runtime: Runtime,
-    ) -> None: ...
+    def shape_of(self, query: Query) -> list[int]: ...
+    def predict(self, rows: Rows, query: Query, out: Floats, runtime: Runtime) -> None: ...
     def slopes(
-        self, input: _Input, levels: tuple[float, float], out: Floats, runtime: Runtime
+        self, rows: Rows, part: Part, levels: tuple[float, float], out: Floats, runtime: Runtime
     ) -> None: ...
     def contributions(
         self,
-        input: _Input,
-        background: _Input,
+        rows: Rows,
+        background: Rows,
+        part: Part,
         levels: tuple[float, float],
         out: Floats,
         runtime: Runtime,
     ) -> None: ...
     def effects(
-        self, input: _Input, max_draws: int, pairs_of_rows: int, runtime: Runtime
+        self, rows: Rows, part: Part, max_draws: int, pairs_of_rows: int, runtime: Runtime
     ) -> list[Floats]: ...
-    def split_shares(self) -> list[tuple[int, Floats]]: ...
-    def tree_table_rows(self) -> int: ...
+    def split_shares(self, part: Part) -> list[tuple[int, Floats]]: ...
+    def tree_table_rows(self, part: Part) -> int: ...
     def tree_table(
-        self, chain: int | None, draw: int | None
+        self, chain: int | None, draw: int | None, part: Part, extrapolation: Extrapolation
     ) -> tuple[dict[str, NDArray[Any]], list[list[int]]]: ...
 
 def fit(

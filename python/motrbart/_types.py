@@ -1,7 +1,7 @@
 """Names for the types that recur."""
 
 from collections.abc import Sequence
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,3 +11,15 @@ Floats: TypeAlias = NDArray[np.float64]
 Data: TypeAlias = Any
 #: Column names or positions.
 Columns: TypeAlias = Sequence[str | int]
+
+
+class Target(NamedTuple):
+    """What is known of each row besides X. `Target` in src/sampler/likelihood describes each."""
+
+    values: Floats | None = None
+    upper: Floats | None = None
+    weights: Floats | None = None
+    covariate: Floats | None = None
+
+    def rows(self, rows: Any) -> "Target":
+        return Target(*(None if column is None else column[rows] for column in self))

@@ -7,21 +7,21 @@ use ndarray::ArrayView2;
 use super::{Feature, Numeric};
 use crate::error::{Result, require};
 use crate::kernels::{BLOCK, Bytes, LANES, Lanes, ONES, PADDING, padded};
+use crate::settings::{Settings, Splits};
 use crate::workers::Workers;
 
 /// Rows by columns, in any memory order. NaN is a missing value.
 pub type Table<'a> = ArrayView2<'a, f64>;
 
+/// For a categorical column, the levels that rules tell apart and the codes in all.
+pub type Levels = Option<(u8, u32)>;
+
 /// Columns are padded with rows of zeros, which add nothing to any sum.
-///
-/// Precision weights are folded in: a row's regressors, its intercept term and its response are
-/// all multiplied by the root of its weight, and the rest of the sampler never sees them.
 pub struct Dataset {
     pub n_rows: usize,
     pub features: Vec<Feature>,
     columns: Vec<Column>,
     intercept: Vec<Lanes>,
-    pub is_weighted: bool,
 }
 
 #[derive(Default)]
@@ -29,6 +29,7 @@ struct Column {
     bins: Bytes,
     regressor: Vec<Lanes>,
     ranks: Vec<Lanes>,
+    effects: Vec<u32>,
 }
 
 /// A stretch of padded rows.
@@ -51,47 +52,50 @@ impl Block {
 }
 
 impl Dataset {
-    /// `levels` has the number of levels of each categorical column, and `weights` a mean of one.
     pub fn new(
         table: Table<'_>,
-        levels: &[Option<u8>],
-        weights: Option<&[f64]>,
-        max_bins: usize,
-        with_ranks: bool,
+        levels: &[Levels],
+        settings: &Settings,
         workers: &Workers,
     ) -> Result<Self> {
         let n_rows = table.nrows();
         require(n_rows > 0 && n_rows <= u32::MAX as usize, "X needs between 1 and 2³² − 1 rows")?;
         require(levels.len() == table.ncols(), "X does not have the declared number of columns")?;
-        let root_weight = |row: usize| weights.map_or(1.0, |weights| weights[row].sqrt());
-        let prepare = |(index, n_levels): (usize, Option<u8>)| {
+        let forests = || settings.forests.iter();
+        let with_ranks = forests().any(|forest| matches!(forest.splits, Splits::Soft { .. }));
+        let prepare = |(index, levels): (usize, Levels)| {
             let values = table.column(index).to_vec();
             require(!values.iter().any(|value| value.is_infinite()), "X contains infinity")?;
-            let feature = match n_levels {
-                Some(n_levels) => Feature::Categorical {
+            let feature = match levels {
+                Some((n_levels, n_codes)) => Feature::Categorical {
                     n_levels,
+                    n_codes,
                     has_missing: values.iter().any(|x| x.is_nan()),
                 },
-                None => Feature::Numeric(Numeric::of(&values, max_bins)),
+                None => Feature::Numeric(Numeric::of(
+                    &values,
+                    settings.max_bins,
+                    settings.trims_regressors,
+                )),
             };
             workers.check()?;
             let mut column = Column { bins: Bytes::zeros(n_rows), ..Column::default() };
             column.bins.iter_mut().zip(&values).for_each(|(bin, &value)| *bin = feature.bin(value));
             if let Some(numeric) = feature.numeric() {
-                let regressor =
-                    |(row, &value)| (root_weight(row) * numeric.regressor(value)) as f32;
-                column.regressor = padded(values.iter().enumerate().map(regressor));
+                column.regressor = padded(values.iter().map(|&x| numeric.regressor(x) as f32));
                 if with_ranks {
                     column.ranks =
                         padded(values.iter().map(|&value| numeric.ranks.rank(value) as f32));
                 }
+            } else if forests().any(|forest| forest.additive.is_some()) {
+                column.effects = values.iter().map(|&value| feature.effect(value)).collect();
             }
             Ok((feature, column))
         };
         let prepared = workers.map(levels.iter().copied().enumerate().collect(), prepare)?;
         let (features, columns) = prepared.into_iter().unzip();
-        let intercept = padded((0..n_rows).map(|row| root_weight(row) as f32));
-        Ok(Self { n_rows, features, columns, intercept, is_weighted: weights.is_some() })
+        let intercept = padded(std::iter::repeat_n(1.0, n_rows));
+        Ok(Self { n_rows, features, columns, intercept })
     }
 
     #[inline]
@@ -126,10 +130,24 @@ impl Dataset {
         &self.columns[column as usize].ranks[block.vectors()]
     }
 
+    /// Replaces `terms` by the intercept and the regressors of `columns`.
+    #[inline(always)]
+    pub fn terms<'a>(&'a self, columns: &[u32], block: Block, terms: &mut Vec<&'a [Lanes]>) {
+        terms.clear();
+        terms.push(self.intercept(block));
+        terms.extend(columns.iter().map(|&column| self.regressor(column, block)));
+    }
+
+    /// For each row of a categorical column, [`Feature::effect`].
+    pub fn effects(&self, column: u32) -> &[u32] {
+        &self.columns[column as usize].effects
+    }
+
+    /// One in every row but the padding.
     #[inline]
     pub fn intercept(&self, block: Block) -> &[Lanes] {
         // The shared block of ones stays in cache; the column would stream from memory.
-        if !self.is_weighted && block.end <= self.n_rows && block.rows().len() <= BLOCK {
+        if block.end <= self.n_rows && block.rows().len() <= BLOCK {
             &ONES[..block.vectors().len()]
         } else {
             &self.intercept[block.vectors()]

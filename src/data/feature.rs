@@ -1,24 +1,25 @@
 //! What a model remembers of one column: enough to bin and standardise new values.
 
-use serde::{Deserialize, Serialize};
-
 use super::Scale;
+use super::limits;
 use super::ranks::RankScale;
 
 /// Observed values take the bins below this one.
 pub const MISSING_BIN: u8 = 255;
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq)]
 pub enum Feature {
     Numeric(Numeric),
-    /// Values are level codes, counted from zero.
+    /// Values are codes below `n_codes`. Rules tell `n_levels` of them apart, and the last of
+    /// those also stands for every later code.
     Categorical {
         n_levels: u8,
+        n_codes: u32,
         has_missing: bool,
     },
 }
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Numeric {
     /// A value falls in bin `b` if `cuts[b - 1] < value <= cuts[b]`.
     pub cuts: Vec<f64>,
@@ -26,6 +27,8 @@ pub struct Numeric {
     pub has_missing: bool,
     pub scale: Scale,
     pub range: [f64; 2],
+    /// Regressors are held within this. A side is infinite unless training had wild values there.
+    pub fence: [f64; 2],
     pub ranks: RankScale,
 }
 
@@ -40,7 +43,7 @@ impl Feature {
     pub fn is_splittable(&self) -> bool {
         match *self {
             Self::Numeric(ref numeric) => !numeric.cuts.is_empty() || numeric.has_missing,
-            Self::Categorical { n_levels, has_missing } => {
+            Self::Categorical { n_levels, has_missing, .. } => {
                 usize::from(n_levels) + usize::from(has_missing) > 1
             }
         }
@@ -54,27 +57,57 @@ impl Feature {
     pub fn bin(&self, value: f64) -> u8 {
         match self {
             Self::Numeric(numeric) => numeric.bin(value),
-            Self::Categorical { n_levels, .. } if (0.0..f64::from(*n_levels)).contains(&value) => {
-                value as u8
+            Self::Categorical { n_levels, n_codes, .. }
+                if (0.0..f64::from(*n_codes)).contains(&value) =>
+            {
+                (value as u8).min(n_levels.saturating_sub(1))
             }
             Self::Categorical { .. } => MISSING_BIN,
         }
     }
 
+    /// The values that the column's additive effect takes: a slope, or an intercept for each code,
+    /// for a level not yet seen and for a gap.
+    pub fn n_effects(&self) -> usize {
+        match *self {
+            Self::Numeric(_) => 1,
+            Self::Categorical { n_codes, .. } => n_codes as usize + 2,
+        }
+    }
+
+    /// Which of [`Self::n_effects`] applies. A gap is an unknown level unless training had some.
+    pub fn effect(&self, value: f64) -> u32 {
+        match *self {
+            Self::Numeric(_) => 0,
+            Self::Categorical { n_codes, has_missing, .. } if value.is_nan() => {
+                n_codes + u32::from(has_missing)
+            }
+            Self::Categorical { n_codes, .. } => (value as u32).min(n_codes),
+        }
+    }
+
     pub fn is_valid(&self) -> bool {
-        self.numeric().is_none_or(|Numeric { cuts, scale, range: [low, high], ranks, .. }| {
-            cuts.len() < usize::from(MISSING_BIN)
-                && cuts.iter().chain([low, high]).all(|value| value.is_finite())
-                && cuts.is_sorted()
-                && low <= high
-                && scale.is_valid()
-                && ranks.is_valid()
-        })
+        if let Self::Categorical { n_levels, n_codes, .. } = *self {
+            return (u32::from(n_levels)..u32::MAX - 1).contains(&n_codes);
+        }
+        self.numeric().is_none_or(
+            |Numeric { cuts, scale, range: [low, high], fence, ranks, .. }| {
+                fence[0] <= *high
+                    && *low <= fence[1]
+                    && fence[0] <= fence[1]
+                    && cuts.len() < usize::from(MISSING_BIN)
+                    && cuts.iter().chain([low, high]).all(|value| value.is_finite())
+                    && cuts.is_sorted()
+                    && low <= high
+                    && scale.is_valid()
+                    && ranks.is_valid()
+            },
+        )
     }
 }
 
 impl Numeric {
-    pub fn of(values: &[f64], max_bins: usize) -> Self {
+    pub fn of(values: &[f64], max_bins: usize, trims: bool) -> Self {
         // Adding zero turns -0.0 into 0.0, which would otherwise sort apart from it.
         let mut sorted: Vec<f64> = values.iter().filter(|x| !x.is_nan()).map(|x| x + 0.0).collect();
         let has_missing = !sorted.is_empty() && sorted.len() < values.len();
@@ -82,10 +115,12 @@ impl Numeric {
             sorted.push(0.0);
         }
         sorted.sort_unstable_by(f64::total_cmp);
+        let fence = if trims { limits::fence(&sorted) } else { limits::NO_FENCE };
         Self {
+            fence,
             cuts: cut_points(&sorted, max_bins),
             has_missing,
-            scale: Scale::of(sorted.iter().map(|&x| (x, 1.0))),
+            scale: Scale::of(sorted.iter().map(|&x| (x.clamp(fence[0], fence[1]), 1.0))),
             range: [sorted[0], sorted[sorted.len() - 1]],
             ranks: RankScale::of(&sorted),
         }
@@ -108,6 +143,7 @@ impl Numeric {
 
     /// The value that leaves see. A gap sits at the mean.
     pub fn regressor(&self, value: f64) -> f64 {
+        let value = value.clamp(self.fence[0], self.fence[1]);
         // Bounded, so that a leaf with weight zero contributes zero and never NaN.
         if value.is_nan() { 0.0 } else { self.scale.standardise(value).clamp(-1e100, 1e100) }
     }
@@ -143,28 +179,28 @@ mod tests {
 
     #[test]
     fn cuts_fall_between_distinct_values() {
-        assert_eq!(Numeric::of(&[2.0, 0.0, 1.0, -0.0, 2.0, f64::NAN], 255).cuts, [0.5, 1.5]);
-        assert!(Numeric::of(&[3.0, 3.0], 255).cuts.is_empty());
+        assert_eq!(Numeric::of(&[2.0, 0.0, 1.0, -0.0, 2.0, f64::NAN], 255, false).cuts, [0.5, 1.5]);
+        assert!(Numeric::of(&[3.0, 3.0], 255, false).cuts.is_empty());
     }
 
     #[test]
     fn adjacent_floats_get_their_own_bins() {
         let values = [1.0_f64.next_up(), 1.0_f64.next_up().next_up()];
-        let column = Numeric::of(&values, 255);
+        let column = Numeric::of(&values, 255, false);
         assert_eq!(values.map(|value| column.bin(value)), [0, 1]);
     }
 
     #[test]
     fn a_heavy_tie_leaves_the_other_bins_even() {
         let values: Vec<f64> = (0..2000).map(|i| f64::from((i - 1099).max(0))).collect();
-        let cuts = Numeric::of(&values, 10).cuts;
+        let cuts = Numeric::of(&values, 10, false).cuts;
         assert_eq!(cuts, [0.5, 100.5, 200.5, 300.5, 400.5, 500.5, 600.5, 700.5, 800.5]);
     }
 
     #[test]
     fn extreme_magnitudes_standardise() {
         for size in [1e-200, 1.0, 1.7e308] {
-            assert_eq!(Numeric::of(&[-size, size], 255).regressor(size), 1.0);
+            assert_eq!(Numeric::of(&[-size, size], 255, false).regressor(size), 1.0);
         }
     }
 }

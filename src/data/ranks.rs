@@ -1,15 +1,13 @@
 //! The rank scale on which soft splits measure distance.
 
-use serde::{Deserialize, Serialize};
-
 /// Few enough knots that the sampling noise of the ranks does not roughen the fitted function.
 const SEGMENTS: usize = 16;
 
 /// A piecewise-linear, increasing map of a column onto [0, 1] through its quantiles.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct RankScale {
     /// `[value, rank]`, in increasing order.
-    knots: Vec<[f64; 2]>,
+    pub knots: Vec<[f64; 2]>,
 }
 
 impl RankScale {
@@ -47,10 +45,6 @@ impl RankScale {
 
     pub fn rank(&self, value: f64) -> f64 {
         self.rank_and_slope(value)[0]
-    }
-
-    pub fn knots(&self) -> &[[f64; 2]] {
-        &self.knots
     }
 
     pub fn is_valid(&self) -> bool {

@@ -1,8 +1,6 @@
 //! Centring and scaling that neither a huge offset nor a tiny unit disturbs.
 
-use serde::{Deserialize, Serialize};
-
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Scale {
     pub mean: f64,
     pub deviation: f64,

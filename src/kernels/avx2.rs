@@ -58,7 +58,7 @@ impl Accumulator for Avx2 {
     fn fma(self, factor: Self, addend: Self) -> Self {
         both_halves!(_mm256_fmadd_ps(self, factor, addend))
     }
-    /// Ones and zeros: a fused multiply-add by them is exactly a masked addition.
+    /// Ones and zeros: multiplying by them is exact.
     #[inline(always)]
     fn equal(leaves: &[u8; LANES], leaf: u8) -> Self {
         let [low, high] = widen(leaves);
@@ -69,8 +69,8 @@ impl Accumulator for Avx2 {
         both_halves!(_mm256_and_ps(hits, Self::splat(1.0)))
     }
     #[inline(always)]
-    fn add_where(self, mask: Self, other: Self) -> Self {
-        other.fma(mask, self)
+    fn only_where(self, mask: Self) -> Self {
+        self.mul(mask)
     }
     #[inline(always)]
     fn total(self) -> f64 {
@@ -90,10 +90,6 @@ impl Vector for Avx2 {
     #[inline(always)]
     fn store(self, rows: &mut Lanes) {
         *rows = bytemuck::cast(self.0);
-    }
-    #[inline(always)]
-    fn add(self, other: Self) -> Self {
-        both_halves!(_mm256_add_ps(self, other))
     }
     #[inline(always)]
     fn sub(self, other: Self) -> Self {

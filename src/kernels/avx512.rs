@@ -42,8 +42,12 @@ impl Accumulator for Avx512 {
         unsafe { _mm_cmpeq_epi8_mask(bytemuck::cast(*leaves), _mm_set1_epi8(leaf as i8)) }
     }
     #[inline(always)]
-    fn add_where(self, mask: Self::Mask, other: Self) -> Self {
-        unsafe { Self(_mm512_mask_add_ps(self.0, mask, self.0, other.0)) }
+    fn fma_where(self, mask: Self::Mask, factor: Self, addend: Self) -> Self {
+        unsafe { Self(_mm512_mask3_fmadd_ps(self.0, factor.0, addend.0, mask)) }
+    }
+    #[inline(always)]
+    fn only_where(self, mask: Self::Mask) -> Self {
+        unsafe { Self(_mm512_maskz_mov_ps(mask, self.0)) }
     }
     #[inline(always)]
     fn total(self) -> f64 {
@@ -83,10 +87,6 @@ impl Vector for Avx512 {
     #[inline(always)]
     fn store(self, rows: &mut Lanes) {
         *rows = bytemuck::cast(self.0);
-    }
-    #[inline(always)]
-    fn add(self, other: Self) -> Self {
-        unsafe { Self(_mm512_add_ps(self.0, other.0)) }
     }
     #[inline(always)]
     fn sub(self, other: Self) -> Self {

@@ -15,7 +15,14 @@ impl Isa {
         sign: f32,
         residual: &mut [Lanes],
     ) {
-        self.run(HardFit { leaves: leaves.as_chunks().0, terms, coefficients, sign, residual });
+        self.run(HardFit {
+            n_leaves: n_leaves(terms, coefficients),
+            leaves: leaves.as_chunks().0,
+            terms,
+            coefficients,
+            sign,
+            residual,
+        });
     }
 
     /// `residual += sign * Σ weights[leaf] * Σ coefficients[term][leaf] * terms[term]`, where
@@ -28,12 +35,19 @@ impl Isa {
         sign: f32,
         residual: &mut [Lanes],
     ) {
-        let n_leaves = (coefficients.len() as u32 / terms.len() as u32) as usize;
+        let n_leaves = n_leaves(terms, coefficients);
         self.run(SoftFit { n_leaves, weights, terms, coefficients, sign, residual });
     }
 }
 
+/// In 32 bits, where division is several times as fast.
+#[inline(always)]
+fn n_leaves(terms: &[&[Lanes]], coefficients: &[f32]) -> usize {
+    (coefficients.len() as u32 / terms.len() as u32) as usize
+}
+
 struct HardFit<'a> {
+    n_leaves: usize,
     leaves: &'a [[u8; LANES]],
     terms: &'a [&'a [Lanes]],
     coefficients: &'a [f32],
@@ -44,15 +58,17 @@ struct HardFit<'a> {
 impl Kernel for HardFit<'_> {
     #[inline(always)]
     fn run<V: Vector>(mut self) {
-        let n_leaves = (self.coefficients.len() as u32 / self.terms.len() as u32) as usize;
+        let n_leaves = self.n_leaves;
         if n_leaves > V::TABLE_SIZE {
             return self.add_by_gathering::<V>(n_leaves);
         }
-        for first in (0..self.terms.len()).step_by(3) {
+        for first in (0..self.terms.len()).step_by(5) {
             match self.terms.len() - first {
                 1 => self.add_terms::<V, 1>(first, n_leaves),
                 2 => self.add_terms::<V, 2>(first, n_leaves),
-                _ => self.add_terms::<V, 3>(first, n_leaves),
+                3 => self.add_terms::<V, 3>(first, n_leaves),
+                4 => self.add_terms::<V, 4>(first, n_leaves),
+                _ => self.add_terms::<V, 5>(first, n_leaves),
             }
         }
     }
@@ -73,9 +89,8 @@ impl HardFit<'_> {
             for g in 0..GROUP {
                 let mut sum = V::load(&rows[g]);
                 for t in 0..T {
-                    sum = sum.add(
-                        V::lookup(&tables[t], &leaves[group][g]).mul(V::load(&terms[t][group][g])),
-                    );
+                    sum = V::lookup(&tables[t], &leaves[group][g])
+                        .fma(V::load(&terms[t][group][g]), sum);
                 }
                 sum.store(&mut rows[g]);
             }
@@ -87,9 +102,7 @@ impl HardFit<'_> {
         let sign = V::splat(self.sign);
         for (term, values) in self.terms.iter().zip(self.coefficients.chunks_exact(n_leaves)) {
             for ((rows, leaves), term) in self.residual.iter_mut().zip(self.leaves).zip(*term) {
-                V::load(rows)
-                    .add(V::gather(values, leaves).mul(sign).mul(V::load(term)))
-                    .store(rows);
+                V::gather(values, leaves).mul(sign).fma(V::load(term), V::load(rows)).store(rows);
             }
         }
     }

@@ -58,6 +58,16 @@ impl Isa {
         }
     }
 
+    /// The columns whose every product has a register.
+    #[inline(always)]
+    pub(super) fn largest_matrix(self) -> usize {
+        match self.0 {
+            #[cfg(target_arch = "x86_64")]
+            Level::Avx512 => 7,
+            _ => 4,
+        }
+    }
+
     /// Lets the compiler vectorise plain loops for this instruction set. It never reorders or
     /// fuses floating-point arithmetic, so results do not change. `task` and whatever it calls
     /// need `#[inline(always)]` to gain.

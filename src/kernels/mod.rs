@@ -9,9 +9,11 @@
 mod avx2;
 #[cfg(target_arch = "x86_64")]
 mod avx512;
+mod columns;
 mod fits;
 mod gates;
 mod isa;
+mod leaf_sums;
 mod portable;
 mod routes;
 mod sums;
@@ -21,8 +23,9 @@ mod vector;
 
 pub use gates::Gate;
 pub use isa::Isa;
+pub use leaf_sums::LeafRows;
 pub use routes::Renumbering;
-pub use sums::{InLeaf, Overlap, Pair, Precision, Selector};
+pub use sums::{Overlap, Pair, Precision, Selector, Weighted};
 
 pub const LANES: usize = 16;
 
@@ -42,6 +45,13 @@ pub const BLOCK: usize = 1024;
 pub struct Lanes(pub [f32; LANES]);
 
 pub static ONES: [Lanes; BLOCK / LANES] = [Lanes([1.0; LANES]); BLOCK / LANES];
+
+/// The position of entry `(i, j)` in a packed symmetric matrix.
+#[inline(always)]
+pub const fn packed(i: usize, j: usize) -> usize {
+    let (low, high) = if i < j { (i, j) } else { (j, i) };
+    high * (high + 1) / 2 + low
+}
 
 /// A column of `values`, padded with zeros.
 pub fn padded(values: impl ExactSizeIterator<Item = f32>) -> Vec<Lanes> {

@@ -42,8 +42,8 @@ macro_rules! accumulator {
                 each_lane!(i => <$bits>::from(leaves[i] == leaf).wrapping_neg())
             }
             #[inline(always)]
-            fn add_where(self, mask: Self::Mask, other: Self) -> Self {
-                Self(each_lane!(i => self.0[i] + <$real>::from_bits(other.0[i].to_bits() & mask[i])))
+            fn only_where(self, mask: Self::Mask) -> Self {
+                Self(each_lane!(i => <$real>::from_bits(self.0[i].to_bits() & mask[i])))
             }
             #[inline(always)]
             fn total(self) -> f64 {
@@ -75,10 +75,6 @@ impl Vector for Portable<f32> {
     #[inline(always)]
     fn store(self, rows: &mut Lanes) {
         rows.0 = self.0;
-    }
-    #[inline(always)]
-    fn add(self, other: Self) -> Self {
-        Self(each_lane!(i => self.0[i] + other.0[i]))
     }
     #[inline(always)]
     fn sub(self, other: Self) -> Self {

@@ -39,7 +39,9 @@ impl Isa {
 
     /// Sets `marks` to whether each bin is one of `listed`. A comparison per listed bin covers
     /// 64 rows, which beats a table lookup per row.
-    pub fn mark_bins(self, bins: &[u8], listed: &[u8], marks: &mut [u8]) {
+    pub fn mark_bins(self, bins: &[u8], listed: impl Iterator<Item = u8>, marks: &mut Vec<u8>) {
+        let listed: &[u8] = &listed.collect::<smallvec::SmallVec<[u8; 256]>>();
+        marks.resize(bins.len(), 0);
         self.vectorize(
             #[inline(always)]
             move || {

@@ -1,8 +1,8 @@
-//! Sums of products of columns over the rows of each leaf: XᵀX and Xᵀr.
+//! Sums of products of columns over weighted rows: XᵀX and Xᵀr of a soft tree.
 
 use super::portable::Portable;
 use super::vector::{Accumulator, Kernel, Vector};
-use super::{Isa, LANES, Lanes};
+use super::{Isa, Lanes, ONES};
 
 /// Two columns to multiply row by row.
 pub type Pair<'a> = [&'a [Lanes]; 2];
@@ -15,42 +15,9 @@ pub enum Precision {
 
 /// Says how much each row counts towards a sum.
 pub trait Selector: Copy {
-    type Weight<A: Accumulator>: Copy;
-
     /// Cut to `length` vectors, which lets the compiler drop the bounds checks in the loop.
     fn truncated(self, length: usize) -> Self;
-    fn weight<A: Accumulator>(self, vector: usize) -> Self::Weight<A>;
-    fn add<A: Accumulator>(sum: A, weight: Self::Weight<A>, product: A) -> A;
-}
-
-/// The rows in one leaf of a hard tree.
-#[derive(Clone, Copy)]
-pub struct InLeaf<'a> {
-    leaves: &'a [[u8; LANES]],
-    leaf: u8,
-}
-
-impl<'a> InLeaf<'a> {
-    pub fn new(leaves: &'a [u8], leaf: u8) -> Self {
-        Self { leaves: leaves.as_chunks().0, leaf }
-    }
-}
-
-impl Selector for InLeaf<'_> {
-    type Weight<A: Accumulator> = A::Mask;
-
-    #[inline(always)]
-    fn truncated(self, length: usize) -> Self {
-        Self { leaves: &self.leaves[..length], ..self }
-    }
-    #[inline(always)]
-    fn weight<A: Accumulator>(self, vector: usize) -> A::Mask {
-        A::equal(&self.leaves[vector], self.leaf)
-    }
-    #[inline(always)]
-    fn add<A: Accumulator>(sum: A, mask: A::Mask, product: A) -> A {
-        sum.add_where(mask, product)
-    }
+    fn weight<A: Accumulator>(self, vector: usize) -> A;
 }
 
 /// Every row, by the product of its weights in two leaves of a soft tree.
@@ -58,8 +25,6 @@ impl Selector for InLeaf<'_> {
 pub struct Overlap<'a>(pub Pair<'a>);
 
 impl Selector for Overlap<'_> {
-    type Weight<A: Accumulator> = A;
-
     #[inline(always)]
     fn truncated(self, length: usize) -> Self {
         Self([&self.0[0][..length], &self.0[1][..length]])
@@ -68,13 +33,41 @@ impl Selector for Overlap<'_> {
     fn weight<A: Accumulator>(self, vector: usize) -> A {
         A::load(&self.0[0][vector]).mul(A::load(&self.0[1][vector]))
     }
+}
+
+/// The same, times each row's weight in the likelihood.
+#[derive(Clone, Copy)]
+pub struct Weighted<'a>(pub Overlap<'a>, pub &'a [Lanes]);
+
+impl Selector for Weighted<'_> {
     #[inline(always)]
-    fn add<A: Accumulator>(sum: A, weight: A, product: A) -> A {
-        weight.fma(product, sum)
+    fn truncated(self, length: usize) -> Self {
+        Self(self.0.truncated(length), &self.1[..length])
+    }
+    #[inline(always)]
+    fn weight<A: Accumulator>(self, vector: usize) -> A {
+        self.0.weight::<A>(vector).mul(A::load(&self.1[vector]))
     }
 }
 
 impl Isa {
+    /// The sum of each pair over whole columns.
+    pub fn dots<const N: usize>(
+        self,
+        precision: Precision,
+        weights: Option<&[Lanes]>,
+        pairs: [Pair<'_>; N],
+    ) -> [f64; N] {
+        let (mut sums, length) = ([0.0; N], pairs[0][0].len());
+        for start in (0..length).step_by(ONES.len()) {
+            let block = start..length.min(start + ONES.len());
+            let selector = Overlap([weights.map_or(&ONES, |all| &all[block.clone()]), &ONES]);
+            let pairs = pairs.map(|pair| pair.map(|column| &column[block.clone()]));
+            self.add_sums(precision, &[selector], &pairs, &mut sums);
+        }
+        sums
+    }
+
     /// Adds the sum of pair `p` under selector `s` to `sums[s * pairs.len() + p]`.
     pub fn add_sums<S: Selector>(
         self,
@@ -102,7 +95,7 @@ struct Sums<'a, S> {
 
 /// The size of the next tile, so that `left` items fall into even tiles of at most `most`.
 #[inline(always)]
-fn tile_size(left: usize, most: usize) -> usize {
+pub(super) fn tile_size(left: usize, most: usize) -> usize {
     if left <= most { left } else { left.div_ceil(2).min(most) }
 }
 
@@ -179,7 +172,7 @@ impl<S: Selector> Sums<'_, S> {
             for k in 0..K {
                 let weight = selectors[k].weight::<A>(vector);
                 for p in 0..P {
-                    sums[k][p] = S::add(sums[k][p], weight, products[p]);
+                    sums[k][p] = weight.fma(products[p], sums[k][p]);
                 }
             }
         }

@@ -58,7 +58,7 @@ proptest! {
     #[test]
     fn sums(seed: u64, n_selectors in 1..13_usize, n_pairs in 1..11_usize, is_double: bool) {
         let mut inputs = inputs(seed);
-        let (columns, weights, leaves) = (inputs.columns(n_pairs + 1), inputs.columns(n_selectors + 1), inputs.bytes(n_selectors));
+        let (columns, weights) = (inputs.columns(n_pairs + 1), inputs.columns(n_selectors + 1));
         let pairs: Vec<Pair<'_>> = columns.windows(2).map(|two| [&two[0][..], &two[1]]).collect();
         let (precision, tolerance) = if is_double { (Precision::Double, 1e-11) } else { (Precision::Single, 2e-5) };
         let sum = |index: usize, weight: &dyn Fn(usize, usize) -> f64| {
@@ -66,18 +66,39 @@ proptest! {
             1.0 + (0..inputs.n_rows).map(|row| weight(index / n_pairs, row) * at(a, row) * at(b, row)).sum::<f64>()
         };
 
-        let in_leaves: Vec<_> = (0..n_selectors).map(|leaf| InLeaf::new(&leaves, leaf as u8)).collect();
-        check(tolerance, |index| sum(index, &|leaf, row| f64::from(leaves[row] == leaf as u8)), |isa| {
-            let mut sums = vec![1.0; n_selectors * n_pairs];
-            isa.add_sums(precision, &in_leaves, &pairs, &mut sums);
-            sums
-        });
         let overlaps: Vec<_> = weights.windows(2).map(|two| Overlap([&two[0], &two[1]])).collect();
         check(tolerance, |index| sum(index, &|k, row| at(&weights[k], row) * at(&weights[k + 1], row)), |isa| {
             let mut sums = vec![1.0; n_selectors * n_pairs];
             isa.add_sums(precision, &overlaps, &pairs, &mut sums);
             sums
         });
+    }
+
+    #[test]
+    fn leaf_sums(seed: u64, n_leaves in 1..11_usize, size in 2..12_usize, is_double: bool, is_weighted: bool) {
+        let mut inputs = inputs(seed);
+        let (columns, weights, leaves) = (inputs.columns(size), inputs.columns(1).remove(0), inputs.bytes(n_leaves));
+        let (precision, tolerance) = if is_double { (Precision::Double, 1e-11) } else { (Precision::Single, 2e-5) };
+        let rows = LeafRows { leaves: &leaves, weights: is_weighted.then_some(&weights), columns: &slices(&columns), precision, is_first: false };
+        let entries: Vec<[usize; 2]> = (0..size).flat_map(|i| (0..=i).map(move |j| [i, j])).collect();
+        let expected = |index: usize, is_summed: &dyn Fn([usize; 2]) -> bool| {
+            let ([i, j], leaf) = (entries[index % entries.len()], index / entries.len());
+            let product = |row| at(&columns[i], row) * at(&columns[j], row) * if is_weighted { at(&weights, row) } else { 1.0 };
+            let in_leaf = (0..inputs.n_rows).filter(|&row| usize::from(leaves[row]) == leaf && i > 0 && is_summed([i, j]));
+            1.0 + in_leaf.map(product).sum::<f64>()
+        };
+        check(tolerance, |index| expected(index, &|_| true), |isa| {
+            let mut sums = vec![1.0; n_leaves * entries.len()];
+            (0..n_leaves).for_each(|leaf| isa.add_matrix(&rows, leaf, &mut sums[leaf * entries.len()..]));
+            sums
+        });
+        for lead in [0, size - 1] {
+            check(tolerance, |index| expected(index, &|entry| entry.contains(&lead)), |isa| {
+                let mut sums = vec![1.0; n_leaves * entries.len()];
+                isa.add_products(&rows, lead, n_leaves, entries.len(), &mut sums);
+                sums
+            });
+        }
     }
 
     #[test]
@@ -131,7 +152,7 @@ proptest! {
         let listed = [first, cut, 255];
         check(0.0, |row| f64::from(listed.contains(&bins[row])), |isa| {
             let mut marks = vec![7; bins.len()];
-            isa.mark_bins(&bins, &listed, &mut marks);
+            isa.mark_bins(&bins, listed.into_iter(), &mut marks);
             marks
         });
         check(0.0, |row| expected(row).into(), |isa| {

@@ -12,7 +12,12 @@ pub trait Accumulator: Copy {
     /// `self * factor + addend`, rounded once.
     fn fma(self, factor: Self, addend: Self) -> Self;
     fn equal(leaves: &[u8; LANES], leaf: u8) -> Self::Mask;
-    fn add_where(self, mask: Self::Mask, other: Self) -> Self;
+    /// [`Self::fma`] in the lanes of `mask`, and `addend` in the others.
+    #[inline(always)]
+    fn fma_where(self, mask: Self::Mask, factor: Self, addend: Self) -> Self {
+        self.only_where(mask).fma(factor, addend)
+    }
+    fn only_where(self, mask: Self::Mask) -> Self;
     /// Folds the upper half of the lanes onto the lower half until one is left.
     fn total(self) -> f64;
 
@@ -37,7 +42,6 @@ pub trait Vector: Accumulator {
 
     fn splat(value: f32) -> Self;
     fn store(self, rows: &mut Lanes);
-    fn add(self, other: Self) -> Self;
     fn sub(self, other: Self) -> Self;
     /// Gives `bound` where `self` is NaN.
     fn at_most(self, bound: Self) -> Self;

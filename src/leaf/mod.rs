@@ -1,10 +1,10 @@
-//! The linear models in the leaves: their terms, sufficient statistics and conditional posterior.
+//! The linear models in the leaves: their terms and their prior.
 
-mod moments;
 mod regressors;
 mod shrinkage;
-mod solver;
 
-pub use moments::{Moments, packed};
 pub use shrinkage::{CoefficientSquares, Shrinkage};
-pub use solver::Solver;
+
+/// Raises the diagonal of XᵀX by about its own rounding error, so that collinear terms still
+/// factor when τ is smaller even than that.
+pub const ROUNDING_MARGIN: f64 = 1e-13;

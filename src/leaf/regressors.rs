@@ -9,15 +9,18 @@ impl Regressors {
     #[inline]
     pub(crate) fn columns(&self, tree: &Tree, features: &[Feature], columns: &mut Vec<u32>) {
         columns.clear();
+        let mut include = |column: u32| {
+            let place = columns.iter().filter(|&&known| known < column).count();
+            if columns.get(place) != Some(&column) && features[column as usize].is_regressor() {
+                columns.insert(place, column);
+            }
+        };
         match self {
-            Self::Listed(listed) => columns.extend(listed),
+            Self::Listed(listed) => listed.iter().copied().for_each(include),
             Self::Tree | Self::Ancestors => {
-                columns.extend(tree.splits().map(|split| split.rule.column))
+                tree.splits().for_each(|split| include(split.rule.column))
             }
         }
-        columns.retain(|&column| features[column as usize].is_regressor());
-        columns.sort_unstable();
-        columns.dedup();
     }
 
     /// Calls `visit(leaf, term)` for each coefficient of the tree, leaf by leaf.

@@ -19,14 +19,21 @@ pub struct CoefficientSquares {
 }
 
 impl CoefficientSquares {
-    pub fn of(trees: &[ModelTree], regressors: &Regressors) -> Self {
+    /// Each tree's squares count times its scales.
+    pub fn of(trees: &[ModelTree], scales: &[[f64; 2]], regressors: &Regressors) -> Self {
         let mut squares = Self::default();
-        for member in trees {
-            regressors.for_each_coefficient(member, |leaf, term| {
-                let value = f64::from(member.coefficients[term * member.tree.n_leaves() + leaf]);
-                squares.counts[term.min(1)] += 1;
-                squares.sums[term.min(1)] += value * value;
-            });
+        for (member, scale) in trees.iter().zip(scales) {
+            // A term that a leaf does not use has a coefficient of zero.
+            let (intercepts, slopes) = member.coefficients.split_at(member.tree.n_leaves());
+            for ((sum, scale), values) in squares.sums.iter_mut().zip(scale).zip([intercepts, slopes]) {
+                *sum += scale * values.iter().map(|&x| f64::from(x) * f64::from(x)).sum::<f64>();
+            }
+            squares.counts[0] += intercepts.len();
+            if matches!(regressors, Regressors::Ancestors) {
+                regressors.for_each_coefficient(member, |_, term| squares.counts[1] += term.min(1));
+            } else {
+                squares.counts[1] += slopes.len();
+            }
         }
         squares
     }

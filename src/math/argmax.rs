@@ -64,6 +64,36 @@ pub fn probabilities(means: &mut [f64]) {
     means.iter_mut().for_each(|probability| *probability *= scale);
 }
 
+/// [`BY_GAP`] in single precision, without the values that would be subnormal and slow.
+static SINGLE_BY_GAP: LazyLock<Vec<[[f32; NODES]; 2]>> = LazyLock::new(|| {
+    let single = |value: f64| if value < 1e-30 { 0.0 } else { value as f32 };
+    BY_GAP.iter().map(|row| row.map(|function| function.map(single))).collect()
+});
+
+/// One of [`probabilities`], several times as fast and as accurate.
+#[inline(always)]
+pub fn probability(means: &[f32], winner: usize) -> f32 {
+    let table = SINGLE_BY_GAP.as_slice();
+    let largest = means.iter().fold(f32::MIN, |a, &b| if b > a { b } else { a });
+    let mut integrand = [SPACING as f32; NODES];
+    let mut multiply = |function: usize, mean: f32| {
+        let position = (largest - mean).min(LARGEST_GAP as f32) * STEPS_PER_UNIT as f32;
+        let step = position as u32;
+        let (t, rows) = (position - step as f32, &table[step as usize..][..3]);
+        let weights = [0.5 * (t - 1.0) * (t - 2.0), t * (2.0 - t), 0.5 * t * (t - 1.0)];
+        let [a, b, c] = [&rows[0][function], &rows[1][function], &rows[2][function]];
+        for node in 0..NODES {
+            integrand[node] *= weights[0] * a[node] + weights[1] * b[node] + weights[2] * c[node];
+        }
+    };
+    means.iter().for_each(|&mean| multiply(0, mean));
+    multiply(1, means[winner]);
+    // Opaque, or the compiler shapes the loops above after this narrow fold.
+    let integrand = std::hint::black_box(integrand);
+    let eights: [f32; 8] = std::array::from_fn(|i| integrand[i] + integrand[8 + i] + integrand[16 + i]);
+    (0..4).map(|i| eights[i] + eights[4 + i]).sum()
+}
+
 #[cfg(test)]
 mod tests {
     use proptest::prelude::*;
@@ -75,7 +105,9 @@ mod tests {
         fn matches_a_fine_integral(means in prop::collection::vec(-8.0..8.0_f64, 2..12)) {
             let mut found = means.clone();
             probabilities(&mut found);
+            let singles: Vec<f32> = means.iter().map(|&mean| mean as f32).collect();
             for (k, found) in found.iter().enumerate() {
+                prop_assert!((f64::from(probability(&singles, k)) - found).abs() < 4e-6);
                 let density = |z: f64| -> f64 {
                     let factor = |(j, mean): (usize, &f64)| if j == k { normal::pdf(z - mean) } else { normal::cdf(z - mean) };
                     means.iter().enumerate().map(factor).product()

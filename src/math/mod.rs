@@ -1,8 +1,13 @@
-//! Random numbers and the normal distribution, the same on every platform.
+//! Random numbers, distributions and elementary functions, the same on every platform.
 
 pub mod argmax;
+pub mod beta;
 pub mod normal;
+pub mod polya_gamma;
 mod random;
+pub mod student;
+mod variates;
+pub mod wide;
 
 pub use random::Random;
 

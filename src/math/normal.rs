@@ -33,6 +33,31 @@ pub fn log_cdf_slope(x: f64) -> f64 {
     exp(log_pdf(x) - log_cdf(x))
 }
 
+/// The log probability of an interval, however far out it lies.
+pub fn log_between(low: f64, high: f64) -> f64 {
+    let (low, high) = if low + high > 0.0 { (-high, -low) } else { (low, high) };
+    let below_high = log_cdf(high);
+    below_high + libm::log1p(-exp(log_cdf(low) - below_high))
+}
+
+/// The sum of [`log_between`], each to about 1e-6, with one logarithm for many intervals.
+#[inline(always)]
+pub fn log_between_all(intervals: impl Iterator<Item = [f64; 2]>) -> f64 {
+    let (table, mut total, mut product) = (&*TABLE, 0.0, 1.0);
+    for [low, high] in intervals {
+        let side = if low + high > 0.0 { -1.0 } else { 1.0 };
+        let [[first, second], _] = table.cdfs_and_pdfs([side * low, side * high]);
+        match (second - first).abs() {
+            chance if chance > 1e-4 => product *= chance,
+            _ => total += log_between(low, high),
+        }
+        if product < 1e-280 {
+            total += log(std::mem::replace(&mut product, 1.0));
+        }
+    }
+    total + log(product)
+}
+
 pub fn quantile(probability: f64) -> f64 {
     if probability > 0.5 {
         return -quantile(1.0 - probability);
@@ -78,6 +103,15 @@ impl Table {
     #[inline(always)]
     pub fn cdf_and_pdf(&self, x: f64) -> [f64; 2] {
         self.cdfs_and_pdfs([x]).map(|[value]| value)
+    }
+
+    #[inline(always)]
+    pub fn replace_by_cdfs(&self, values: &mut [f64]) {
+        let (chunks, rest) = values.as_chunks_mut::<16>();
+        for chunk in chunks {
+            *chunk = self.cdfs_and_pdfs(*chunk)[0];
+        }
+        rest.iter_mut().for_each(|value| *value = self.cdf_and_pdf(*value)[0]);
     }
 
     /// In three loops, so that all but the lookups vectorise.

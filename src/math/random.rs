@@ -8,9 +8,8 @@ use std::sync::LazyLock;
 use libm::{exp, log};
 use rand::{Rng, RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
-use serde::{Deserialize, Serialize};
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Random(Xoshiro256PlusPlus);
 
 /// Marsaglia and Tsang's ziggurat: 256 layers of equal area under exp(−x²/2).
@@ -44,11 +43,21 @@ impl Random {
         Self(generator)
     }
 
-    /// Xoshiro never leaves the all-zero state, which only a forged file can hold.
-    pub fn is_stuck(&self) -> bool {
-        let mut next = self.clone();
-        next.0.next_u64();
-        next == *self
+    /// A stream of its own for each row of a table, however the rows are shared out.
+    pub fn for_row(seed: u64, row: usize) -> Self {
+        Self::stream(Self::stream(seed, 0).0.next_u64().wrapping_add(row as u64), 0)
+    }
+
+    /// The generator does not show its words, but it lists them in order when serialised.
+    pub fn words(&self) -> [u64; 4] {
+        let bytes = postcard::to_stdvec(&self.0).unwrap_or_default();
+        postcard::from_bytes(&bytes).unwrap_or_default()
+    }
+
+    /// Nothing for the all-zero state, which Xoshiro never leaves and only a forged file holds.
+    pub fn from_words(words: [u64; 4]) -> Option<Self> {
+        let seed = bytemuck::cast(words.map(u64::to_le_bytes));
+        (words != [0; 4]).then(|| Self(Xoshiro256PlusPlus::from_seed(seed)))
     }
 
     /// Uniform on the open interval (0, 1).

@@ -1,43 +1,21 @@
 //! Answers for each row of a table, computed a tile at a time so that memory stays bounded.
 
+use super::distribution::{self, Distribution};
 use super::ensemble::Ensemble;
-use super::quantiles::{self, Mixture, Noise};
 use super::tile::{Sums, Tile, WIDE};
-use super::{Link, Posterior};
-use crate::data::Table;
+use super::{Part, Posterior, Query, Rows, quantiles};
 use crate::error::{Result, require};
-use crate::math::normal;
+use crate::math::Random;
+use crate::model::{Link, Model};
+use crate::settings::Role;
 use crate::workers::Workers;
-
-/// The rows to answer for.
-#[derive(Clone, Copy)]
-pub struct Rows<'a> {
-    pub table: Table<'a>,
-    /// Whether regressors are held to their training range.
-    pub clip: bool,
-}
-
-/// What to compute for each row. `weights` are the rows' precision weights, one if absent.
-#[derive(Clone, Copy)]
-pub enum Query<'a> {
-    /// By output.
-    Mean,
-    /// By draw and output; with `latent`, before the link.
-    Draws { latent: bool },
-    /// Of the mean function, by output and level.
-    Quantiles { levels: &'a [f64] },
-    /// Of a new observation.
-    NoisyDeviation { weights: Option<&'a [f64]> },
-    /// Of a new observation, by level.
-    NoisyQuantiles { levels: &'a [f64], weights: Option<&'a [f64]> },
-}
 
 /// Space that one thread uses again for each tile.
 #[derive(Default)]
 pub(super) struct Scratch<const R: usize> {
     pub sums: Sums<R>,
     pub row: Vec<f64>,
-    pub one_output: Vec<f64>,
+    pub values: Vec<f64>,
 }
 
 /// Fills `width` values per row.
@@ -55,74 +33,31 @@ pub(super) trait TileTask: Sync {
 }
 
 impl Posterior {
-    /// Values per row that `query` gives.
-    pub fn width(&self, query: Query<'_>) -> usize {
-        match query {
-            Query::Mean => self.link.n_outputs(),
-            Query::Draws { .. } => self.chains.len() * self.n_draws() * self.link.n_outputs(),
-            Query::Quantiles { levels } | Query::NoisyQuantiles { levels, .. } => {
-                levels.len() * self.link.n_outputs()
-            }
-            Query::NoisyDeviation { .. } => 1,
-        }
-    }
-
     /// Roughly the multiplications that `query` takes per row.
-    pub fn cost(&self, query: Query<'_>) -> usize {
-        let ensemble = self.ensemble_for(query);
-        ensemble.n_coefficients()
-            + 50 * ensemble.n_draws * self.width(query).min(100 * ensemble.n_outputs)
+    pub fn cost(&self, query: &Query) -> usize {
+        let (ensemble, width) =
+            (self.ensemble_for(query), query.shape(&self.model).iter().product::<usize>());
+        ensemble.n_coefficients() + 200 * ensemble.n_draws * width.min(100 * ensemble.n_sums)
     }
 
     pub fn predict(
         &self,
         rows: Rows<'_>,
-        query: Query<'_>,
+        query: &Query,
         out: &mut [f64],
         workers: &Workers,
     ) -> Result<()> {
-        let (levels, weights) = match query {
-            Query::Quantiles { levels } => (levels, None),
-            Query::NoisyQuantiles { levels, weights } => (levels, weights),
-            Query::NoisyDeviation { weights } => (&[][..], weights),
-            Query::Mean | Query::Draws { .. } => (&[][..], None),
-        };
-        require(
-            levels.iter().all(|&level| 0.0 < level && level < 1.0),
-            "quantiles must lie between 0 and 1",
-        )?;
-        require(
-            weights.is_none_or(|weights| weights.len() == rows.table.nrows()),
-            "X and sample_weight differ in length",
-        )?;
-        let is_noisy = matches!(query, Query::NoisyDeviation { .. } | Query::NoisyQuantiles { .. });
-        require(
-            !is_noisy || matches!(self.link, Link::Identity { .. }),
-            "a classifier has no noise to add",
-        )?;
-        let noisy_draws = self.chains.iter().filter(|_| is_noisy).flat_map(|chain| &chain.trace);
-        let task = Prediction {
-            posterior: self,
-            ensemble: self.ensemble_for(query),
-            query,
-            noise: Noise::new(&noisy_draws.map(|row| row.sigma).collect::<Vec<_>>()),
-            normal_quantiles: levels.iter().map(|&level| normal::quantile(level)).collect(),
-        };
+        query.check(&self.model, &rows)?;
+        let task =
+            Prediction { model: &self.model, ensemble: self.ensemble_for(query), rows, query };
         self.answer_rows(task.ensemble, rows, &task, out, workers)
     }
 
-    fn ensemble_for(&self, query: Query<'_>) -> &Ensemble {
-        match (query, &self.link) {
-            (Query::Mean, Link::Identity { .. }) => self.mean(),
-            _ => self.all_draws(),
+    fn ensemble_for(&self, query: &Query) -> &Ensemble {
+        match (query, query.part(&self.model)) {
+            (Query::Mean(_), part) if part != Part::Response => self.mean(part),
+            (_, part) => self.all_draws(part),
         }
-    }
-
-    pub(super) fn check_columns(&self, table: Table<'_>) -> Result<()> {
-        require(
-            table.ncols() == self.features.len(),
-            "X does not have the model's number of columns",
-        )
     }
 
     pub(super) fn answer_rows(
@@ -133,7 +68,7 @@ impl Posterior {
         out: &mut [f64],
         workers: &Workers,
     ) -> Result<()> {
-        self.check_columns(rows.table)?;
+        rows.check(&self.model)?;
         require(out.len() == rows.table.nrows() * task.width(), "the output has the wrong size")?;
         match rows.table.nrows() {
             _ if out.is_empty() => Ok(()),
@@ -150,14 +85,14 @@ impl Posterior {
         out: &mut [f64],
         workers: &Workers,
     ) -> Result<()> {
-        let scratch = || (Tile::<R>::new(self.features.len()), Scratch::default());
+        let scratch = || (Tile::<R>::new(self.model.features.len()), Scratch::default());
         let tiles = out.chunks_mut(R * task.width()).enumerate().collect();
         workers.map_with(
             tiles,
             scratch,
             |(tile, scratch), (index, out): (usize, &mut [f64])| {
                 let (first, n_rows) = (index * R, out.len() / task.width());
-                tile.load(ensemble, &self.features, rows.table, first..first + n_rows, rows.clip);
+                tile.load(ensemble, &self.model.features, rows, first..first + n_rows);
                 workers.isa.vectorize(
                     #[inline(always)]
                     || task.answer(tile, first, scratch, out, workers),
@@ -170,17 +105,16 @@ impl Posterior {
     }
 }
 
-struct Prediction<'a> {
-    posterior: &'a Posterior,
+struct Prediction<'a, 'r> {
+    model: &'a Model,
     ensemble: &'a Ensemble,
-    query: Query<'a>,
-    noise: Noise,
-    normal_quantiles: Vec<f64>,
+    rows: Rows<'r>,
+    query: &'a Query,
 }
 
-impl TileTask for Prediction<'_> {
+impl TileTask for Prediction<'_, '_> {
     fn width(&self) -> usize {
-        self.posterior.width(self.query)
+        self.query.shape(self.model).iter().product()
     }
 
     #[inline(always)]
@@ -188,76 +122,132 @@ impl TileTask for Prediction<'_> {
         &self,
         tile: &Tile<R>,
         first_row: usize,
-        scratch: &mut Scratch<R>,
+        Scratch { sums, row: draws, values }: &mut Scratch<R>,
         out: &mut [f64],
         workers: &Workers,
     ) -> Result<()> {
-        tile.evaluate(self.ensemble, 0..self.ensemble.n_runs(), &mut scratch.sums);
-        for (lane, out) in out.chunks_exact_mut(self.width()).enumerate() {
+        tile.evaluate(self.ensemble, None, sums);
+        let part = self.query.part(self.model);
+        let mut distribution =
+            (part == Part::Response).then(|| distribution::of(self.model, workers.isa));
+        for (row, out) in (first_row..).zip(out.chunks_exact_mut(self.width())) {
             workers.check()?;
-            scratch.sums.row(lane, &mut scratch.row);
-            self.answer_row(first_row + lane, &mut scratch.row, &mut scratch.one_output, out);
+            sums.row(row - first_row, draws);
+            if let Some(distribution) = &mut distribution {
+                self.add_covariate(row, draws);
+                distribution.load(draws, self.rows.weights.map_or(1.0, |weights| weights[row]));
+                self.answer_row(row, distribution.as_mut(), [draws, values], out);
+            } else {
+                restore(self.model, part, draws);
+                self.summarise(draws, values, out);
+            }
         }
         Ok(())
     }
 }
 
-impl Prediction<'_> {
-    #[inline(always)]
-    fn answer_row(
-        &self,
-        row: usize,
-        draws: &mut [f64],
-        one_output: &mut Vec<f64>,
-        out: &mut [f64],
-    ) {
-        let (link, n_outputs) = (&self.posterior.link, self.ensemble.n_outputs);
-        let widening = |weights: Option<&[f64]>| {
-            link.noise_unit()
-                / link.scale(0).deviation
-                / weights.map_or(1.0, |weights| weights[row].sqrt())
-        };
-        match self.query {
-            Query::Mean => {
-                self.apply_link(draws, false);
-                for (output, out) in out.iter_mut().enumerate() {
-                    *out = quantiles::mean(of_output(draws, output, n_outputs));
-                }
-            }
-            Query::Draws { latent } => {
-                self.apply_link(draws, latent);
-                out.copy_from_slice(draws);
-            }
-            Query::Quantiles { levels } => {
-                self.apply_link(draws, false);
-                for (output, out) in out.chunks_exact_mut(levels.len()).enumerate() {
-                    one_output.clear();
-                    one_output.extend(of_output(draws, output, n_outputs));
-                    out.iter_mut()
-                        .zip(levels)
-                        .for_each(|(out, &level)| *out = quantiles::empirical(one_output, level));
-                }
-            }
-            Query::NoisyDeviation { weights } => {
-                out[0] = link.scale(0).deviation
-                    * Mixture::new(draws, &self.noise, widening(weights)).deviation;
-            }
-            Query::NoisyQuantiles { levels, weights } => {
-                let mixture = Mixture::new(draws, &self.noise, widening(weights));
-                for ((out, &level), &z) in out.iter_mut().zip(levels).zip(&self.normal_quantiles) {
-                    *out = link.scale(0).restore(mixture.quantile(level, z));
-                }
+impl Prediction<'_, '_> {
+    /// Folds a row's treatment or exposure into its first sum.
+    fn add_covariate(&self, row: usize, sums: &mut [f64]) {
+        let (covariate, n_sums) = (self.rows.covariate.map(|all| all[row]), self.ensemble.n_sums);
+        if let (Link::Counts { .. }, Some(exposure)) = (&self.model.link, covariate) {
+            let shift = libm::log(exposure);
+            sums.iter_mut().for_each(|sum| *sum += shift);
+        }
+        for (output, role) in self.model.roles.iter().enumerate() {
+            if let Role::Effect { centre, unit } = role {
+                let multiplier = (covariate.unwrap_or(0.0) - centre) / unit;
+                sums.chunks_exact_mut(n_sums).for_each(|draw| draw[0] += multiplier * draw[output]);
             }
         }
     }
 
-    #[inline(always)]
-    fn apply_link(&self, draws: &mut [f64], latent: bool) {
-        let link = &self.posterior.link;
-        link.restore(draws);
-        if !latent {
-            link.respond(draws);
+    fn answer_row(
+        &self,
+        row: usize,
+        distribution: &mut dyn Distribution,
+        [draws, spare]: [&mut Vec<f64>; 2],
+        out: &mut [f64],
+    ) {
+        let (y, n_draws) = (
+            self.rows.observed.map_or([0.0; 2], |all| all.map(|bounds| bounds[row])),
+            self.ensemble.n_draws,
+        );
+        let mean_and_quantiles = |draws: &mut [f64], levels: &[f64], out: &mut [f64]| {
+            out[0] = quantiles::mean(draws.iter().copied());
+            out[1..]
+                .iter_mut()
+                .zip(levels)
+                .for_each(|(out, &level)| *out = quantiles::empirical(draws, level));
+        };
+        draws.resize(n_draws, 0.0);
+        match self.query {
+            Query::Mean(part) | Query::Draws(part) | Query::Quantiles(part, _) => {
+                draws.resize(n_draws * part.width(self.model), 0.0);
+                distribution.responses(draws);
+                self.summarise(draws, spare, out);
+            }
+            Query::Deviation => out[0] = distribution.deviation(),
+            Query::NoisyQuantiles(levels) => {
+                out.iter_mut()
+                    .zip(levels)
+                    .for_each(|(out, &level)| *out = distribution.quantile(level));
+            }
+            Query::LogDensity => {
+                distribution.log_densities(y, draws);
+                out[0] = distribution::log_mean_exp(draws);
+            }
+            Query::LogDensityDraws => distribution.log_densities(y, out),
+            Query::Cdf => out[0] = distribution.cdf(y[0]).clamp(0.0, 1.0),
+            Query::Crps => out[0] = distribution.crps(y[0]),
+            Query::Sample { size, seed } => {
+                let mut random = Random::for_row(*seed, self.rows.first + row);
+                for (index, out) in out.iter_mut().enumerate() {
+                    let draw = size.map_or(index, |_| random.below(n_draws));
+                    *out = distribution.sample(draw, &mut random);
+                }
+            }
+            Query::Survival { times, levels } => {
+                for (&time, out) in times.iter().zip(out.chunks_exact_mut(1 + levels.len())) {
+                    distribution.chances_above(time, draws);
+                    mean_and_quantiles(draws, levels, out);
+                }
+            }
+            Query::RestrictedMean { horizon, levels } => {
+                distribution::restricted_means(distribution, *horizon, draws, spare);
+                mean_and_quantiles(draws, levels, out);
+            }
         }
+    }
+
+    /// `draws` are by draw and then by value.
+    #[inline(always)]
+    fn summarise(&self, draws: &[f64], spare: &mut Vec<f64>, out: &mut [f64]) {
+        let width = draws.len() / self.ensemble.n_draws;
+        match self.query {
+            Query::Draws(_) => out.copy_from_slice(draws),
+            Query::Quantiles(_, levels) => {
+                for (output, out) in out.chunks_exact_mut(levels.len()).enumerate() {
+                    spare.clear();
+                    spare.extend(of_output(draws, output, width));
+                    out.iter_mut()
+                        .zip(levels)
+                        .for_each(|(out, &level)| *out = quantiles::empirical(spare, level));
+                }
+            }
+            _ => (0..width)
+                .for_each(|output| out[output] = quantiles::mean(of_output(draws, output, width))),
+        }
+    }
+}
+
+/// Turns a part's sums, by draw and sum, into its latents.
+#[inline(always)]
+pub(super) fn restore(model: &Model, part: Part, sums: &mut [f64]) {
+    let n_sums = part.n_sums(model);
+    for index in 0..n_sums {
+        let scale = part.scale(model, index);
+        sums[index..].iter_mut().step_by(n_sums).for_each(|sum| *sum = scale.restore(*sum));
     }
 }
 

@@ -4,8 +4,9 @@
 //! Every lane does the same arithmetic in the same order, so a row's answer does not depend on
 //! the rows beside it or on the width of the tile.
 
-use super::ensemble::{Decision, Ensemble, Fork, Run};
-use crate::data::{Feature, MISSING_BIN, Table};
+use super::Rows;
+use super::ensemble::{Decision, Ensemble, Fork, Run, Term};
+use crate::data::{Extrapolation, Feature, MISSING_BIN};
 use crate::tree::Test;
 
 /// Rows in a full tile: enough independent sums to keep the vector units busy.
@@ -25,6 +26,7 @@ pub fn lanes<const R: usize>(value: impl Fn(usize) -> f64) -> [f64; R] {
 #[derive(Clone)]
 pub struct Cells<const R: usize> {
     bins: [f64; R],
+    effects: [u32; R],
     pub regressors: [f64; R],
     pub regressor_slopes: [f64; R],
     ranks: [f64; R],
@@ -34,6 +36,7 @@ pub struct Cells<const R: usize> {
 #[derive(Clone)]
 pub struct Tile<const R: usize> {
     pub columns: Vec<Cells<R>>,
+    is_bounded: bool,
 }
 
 impl<const R: usize> Tile<R> {
@@ -41,12 +44,13 @@ impl<const R: usize> Tile<R> {
         let zeros = [0.0; R];
         let cells = Cells {
             bins: zeros,
+            effects: [0; R],
             regressors: zeros,
             regressor_slopes: zeros,
             ranks: zeros,
             rank_slopes: zeros,
         };
-        Self { columns: vec![cells; n_columns] }
+        Self { columns: vec![cells; n_columns], is_bounded: false }
     }
 
     /// Reads up to `R` rows of the columns that `ensemble` uses.
@@ -54,18 +58,19 @@ impl<const R: usize> Tile<R> {
         &mut self,
         ensemble: &Ensemble,
         features: &[Feature],
-        table: Table<'_>,
+        Rows { table, extrapolation, .. }: Rows<'_>,
         rows: impl Iterator<Item = usize> + Clone,
-        clip: bool,
     ) {
+        self.is_bounded = extrapolation == Extrapolation::Bounded;
         for column in ensemble.inputs() {
             let cells = &mut self.columns[column];
             for (lane, row) in rows.clone().enumerate() {
                 let value = table[[row, column]];
                 cells.bins[lane] = features[column].bin(value).into();
+                cells.effects[lane] = features[column].effect(value);
                 let Some(numeric) = features[column].numeric() else { continue };
-                let held =
-                    if clip { value.clamp(numeric.range[0], numeric.range[1]) } else { value };
+                let [low, high] = numeric.limits(extrapolation);
+                let held = value.clamp(low, high);
                 cells.regressors[lane] = numeric.regressor(held);
                 cells.regressor_slopes[lane] =
                     if held == value { 1.0 / numeric.scale.deviation } else { 0.0 };
@@ -105,6 +110,28 @@ impl<const R: usize> Tile<R> {
         }
     }
 
+    /// What the slope on the run's column number `index` multiplies in one leaf.
+    #[inline(always)]
+    pub fn regressors(&self, run: &Run<'_>, index: usize, leaf: usize) -> [f64; R] {
+        let values = &self.columns[run.columns[index] as usize].regressors;
+        match run.bounds.get(index * run.n_leaves() + leaf).filter(|_| self.is_bounded) {
+            Some(&[low, high]) => lanes(|i| {
+                let raised = if values[i] > low { values[i] } else { low };
+                if raised < high { raised } else { high }
+            }),
+            None => *values,
+        }
+    }
+
+    #[inline(always)]
+    pub fn term(&self, term: &Term) -> [f64; R] {
+        match (term.column.map(|column| &self.columns[column as usize]), &*term.values) {
+            (None, values) => [values[0]; R],
+            (Some(cells), &[slope]) => lanes(|i| slope * cells.regressors[i]),
+            (Some(cells), intercepts) => lanes(|i| intercepts[cells.effects[i] as usize]),
+        }
+    }
+
     /// The run's basis functions, in the order of its coefficients.
     #[inline(always)]
     pub fn basis<'b>(&self, run: &Run<'_>, space: &'b mut Vec<[f64; R]>) -> &'b mut [[f64; R]] {
@@ -117,10 +144,10 @@ impl<const R: usize> Tile<R> {
             weights[usize::from(fork.left)] = left;
             weights[usize::from(fork.right)] = lanes(|i| parent[i] - left[i]);
         }
-        for &column in run.columns {
-            let regressors = self.columns[column as usize].regressors;
+        for index in 0..run.columns.len() {
             let (term, rest) = products.split_at_mut(weights.len());
-            for (product, weight) in term.iter_mut().zip(&*weights) {
+            for (leaf, (product, weight)) in term.iter_mut().zip(&*weights).enumerate() {
+                let regressors = self.regressors(run, index, leaf);
                 *product = lanes(|i| weight[i] * regressors[i]);
             }
             products = rest;
@@ -128,19 +155,24 @@ impl<const R: usize> Tile<R> {
         basis
     }
 
-    /// Sets `sums` to those of the given runs.
+    /// Sets `sums` to those of everything, or of all that depends on one `column`.
     #[inline(always)]
-    pub fn evaluate(
-        &self,
-        ensemble: &Ensemble,
-        runs: impl Iterator<Item = usize>,
-        sums: &mut Sums<R>,
-    ) {
+    pub fn evaluate(&self, ensemble: &Ensemble, column: Option<usize>, sums: &mut Sums<R>) {
         sums.reset(ensemble);
-        for index in runs {
-            let run = ensemble.run(index);
+        let (runs, terms) = match column {
+            Some(column) => {
+                (Some(&ensemble.runs_by_column[column]), Some(&ensemble.terms_by_column[column]))
+            }
+            None => (None, None),
+        };
+        for index in 0..runs.map_or(ensemble.n_runs(), Vec::len) {
+            let run = ensemble.run(runs.map_or(index, |runs| runs[index]));
             self.basis(&run, &mut sums.basis);
             sums.add(&run);
+        }
+        for index in 0..terms.map_or(ensemble.terms.len(), Vec::len) {
+            let term = &ensemble.terms[terms.map_or(index, |terms| terms[index])];
+            sums.add_term(term, self.term(term));
         }
     }
 }
@@ -153,27 +185,27 @@ pub fn at_least<const R: usize>(space: &mut Vec<[f64; R]>, length: usize) -> &mu
     &mut space[..length]
 }
 
-/// Sums over trees for the rows of a tile, by draw and then by output.
+/// Sums over trees for the rows of a tile, by draw and then by sum.
 #[derive(Default)]
 pub struct Sums<const R: usize> {
     pub values: Vec<[f64; R]>,
     pub basis: Vec<[f64; R]>,
-    n_outputs: usize,
+    n_sums: usize,
 }
 
 impl<const R: usize> Sums<R> {
     #[inline(always)]
     pub fn reset(&mut self, ensemble: &Ensemble) {
-        self.n_outputs = ensemble.n_outputs;
+        self.n_sums = ensemble.n_sums;
         self.values.clear();
-        self.values.resize(ensemble.n_draws * ensemble.n_outputs, [0.0; R]);
+        self.values.resize(ensemble.n_draws * ensemble.n_sums, [0.0; R]);
     }
 
     /// Adds each draw of `run`, combining the functions now in `basis`.
     #[inline(always)]
     pub fn add(&mut self, run: &Run<'_>) {
         let (basis, mut coefficients) = (&self.basis[..run.width()], run.coefficients);
-        let mut index = run.first_draw * self.n_outputs + run.output;
+        let mut index = run.first_draw * self.n_sums + run.sum;
         while let Some((draw, later)) = coefficients.split_at_checked(basis.len()) {
             let mut tree = [0.0; R];
             for (coefficient, function) in draw.iter().zip(basis) {
@@ -181,7 +213,15 @@ impl<const R: usize> Sums<R> {
             }
             let sum = &mut self.values[index];
             *sum = lanes(|i| sum[i] + tree[i]);
-            (coefficients, index) = (later, index + self.n_outputs);
+            (coefficients, index) = (later, index + self.n_sums);
+        }
+    }
+
+    #[inline(always)]
+    pub fn add_term(&mut self, term: &Term, values: [f64; R]) {
+        for draw in term.draws.clone() {
+            let sum = &mut self.values[draw * self.n_sums + term.sum];
+            *sum = lanes(|i| sum[i] + values[i]);
         }
     }
 

@@ -6,24 +6,43 @@ use pyo3::prelude::*;
 
 use super::posterior::Posterior;
 use super::supervise::Runtime;
+use crate::data::Levels;
 use crate::sampler::{self, ChainPlan, Problem, Target};
 
-/// Mirrors `motrbart._chains.Task`.
+/// Mirrors `motrbart._sampling.Task`.
 #[derive(FromPyObject)]
 pub struct Task<'py> {
     table: PyReadonlyArray2<'py, f64>,
-    levels: Vec<Option<u8>>,
+    levels: Vec<Levels>,
     target: Response<'py>,
-    weights: Option<PyReadonlyArray1<'py, f64>>,
     /// JSON.
     settings: String,
     seed: u64,
 }
 
+/// Mirrors `motrbart._types.Target`.
 #[derive(FromPyObject)]
-enum Response<'py> {
-    Values(PyReadonlyArray1<'py, f64>),
-    Labels(PyReadonlyArray1<'py, u32>),
+pub struct Response<'py> {
+    values: Column<'py>,
+    upper: Column<'py>,
+    weights: Column<'py>,
+    covariate: Column<'py>,
+}
+
+type Column<'py> = Option<PyReadonlyArray1<'py, f64>>;
+
+impl Response<'_> {
+    pub fn target(&self) -> PyResult<Target<'_>> {
+        let [values, upper, weights, covariate] =
+            [&self.values, &self.upper, &self.weights, &self.covariate]
+                .map(|column| column.as_ref().map(|column| column.as_slice()).transpose());
+        Ok(Target {
+            values: values?.unwrap_or_default(),
+            upper: upper?,
+            weights: weights?,
+            covariate: covariate?,
+        })
+    }
 }
 
 #[pyfunction]
@@ -36,22 +55,16 @@ pub fn fit(
 ) -> PyResult<Posterior> {
     let settings = serde_json::from_str(&task.settings)
         .map_err(|error| PyValueError::new_err(error.to_string()))?;
-    let target = match &task.target {
-        Response::Labels(labels) => Target::Labels(labels.as_slice()?),
-        Response::Values(values) => Target::Values {
-            values: values.as_slice()?,
-            weights: task.weights.as_ref().map(|weights| weights.as_slice()).transpose()?,
-        },
-    };
+    let target = task.target.target()?;
     let (table, levels) = (task.table.as_array(), &task.levels);
     let plan = ChainPlan {
         seed: task.seed,
         chains,
-        previous: previous.map(|previous| &previous.0),
+        previous: previous.map(|previous| &previous.0.model),
         max_bytes,
     };
     let job = |workers: &_| {
         sampler::fit(&Problem::new(table, levels, &target, settings, workers)?, &plan, workers)
     };
-    runtime.supervise(job).map(Posterior)
+    runtime.supervise(job).map(|model| Posterior(model.into()))
 }

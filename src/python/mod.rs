@@ -2,6 +2,7 @@
 
 mod fit;
 mod posterior;
+mod query;
 mod supervise;
 
 use pyo3::exceptions::{PyKeyboardInterrupt, PyMemoryError, PyRuntimeError, PyValueError};
@@ -29,8 +30,10 @@ mod _core {
     use super::fit::fit;
     #[pymodule_export]
     use super::posterior::Posterior;
+    #[pymodule_export]
+    use super::query::{Extrapolation, Part, Query};
+    use crate::file;
     use crate::kernels::Isa;
-    use crate::posterior::file;
 
     #[pymodule_export]
     const HEADER_LENGTH: usize = file::HEADER_LENGTH;

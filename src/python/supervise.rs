@@ -12,7 +12,7 @@ use crate::{Error, Result, Workers};
 
 const POLL: Duration = Duration::from_millis(100);
 
-/// A `motrbart._runtime.Runtime`.
+/// A `motrbart._sampling.Runtime`.
 #[derive(FromPyObject)]
 pub struct Runtime<'py>(Bound<'py, PyAny>);
 

@@ -1,198 +1,148 @@
 //! One chain and its sweep.
 
-use super::backfit::Backfit;
-use super::likelihood::Working;
-use super::moves::{Move, Proposal};
-use super::routing::Routing;
-use super::split_probabilities::SplitProbabilities;
-use super::{Problem, State};
+use super::forest::{Forest, Phase};
+use super::likelihood::Step;
+use super::mutation::term;
+use super::prior::ForestPrior;
+use super::working::Working;
+use super::{Problem, hyperpriors, rescale};
 use crate::error::Result;
 use crate::kernels::{BLOCK, Precision};
-use crate::leaf::{CoefficientSquares, Shrinkage};
-use crate::posterior::TraceRow;
-use crate::settings::{LeafPrior, SplitPrior, Splits};
+use crate::leaf::CoefficientSquares;
+use crate::model::{ChainRecord, ForestState, State, TraceRow};
+use crate::settings::{LeafPrior, Role};
 use crate::workers::Workers;
 
 /// Every cache is rebuilt from the state once in this many sweeps. That stops rounding errors
 /// from building up, and a chain started from such a state repeats the same bits.
 pub const REBUILD_EVERY: u64 = 128;
 
-/// Early in the burn-in, a soft tree may not grow past both of these.
-const EARLY_SOFT_LEAVES: usize = 6;
-const EARLY_SOFT_COEFFICIENTS: usize = 36;
-
-pub struct Chain<'a, R> {
-    pub(super) problem: &'a Problem,
+pub struct Chain<'a> {
+    problem: &'a Problem,
     workers: &'a Workers,
     pub state: State,
-    /// One per forest.
+    /// One for each output.
     pub(super) working: Vec<Working>,
-    pub(super) backfit: Backfit<'a, R>,
-    pub(super) proposal: Proposal,
-    pub(super) split_probabilities: SplitProbabilities,
+    pub(super) forests: Vec<Forest<'a>>,
+    pub(super) precision: Precision,
 }
 
-impl<'a, R: Routing<'a>> Chain<'a, R> {
+impl<'a> Chain<'a> {
     /// `state` must be one at which the caches are rebuilt.
     pub fn new(problem: &'a Problem, state: State, workers: &'a Workers) -> Self {
-        Self {
-            problem,
-            workers,
-            working: vec![Working::zeros(&problem.data); problem.link.n_outputs()],
-            backfit: Backfit::new(problem, state.trees.len()),
-            proposal: Proposal::default(),
-            split_probabilities: SplitProbabilities::default(),
-            state,
-        }
+        let forests = problem.forests.iter().map(|prior| Forest::new(problem, prior)).collect();
+        Self { problem, workers, state, working: Vec::new(), forests, precision: Precision::Single }
     }
 
     pub fn sweep(&mut self) -> Result<()> {
-        self.maintain_caches()?;
-        self.draw_latents();
-        self.draw_split_probabilities();
-        self.update_trees(|_| ())?;
-        let squares = CoefficientSquares::of(&self.state.trees, &self.problem.settings.regressors);
+        let is_rebuilt = self.maintain_caches()?;
+        rescale::step(self.problem, &mut self.state, &mut self.working);
+        self.draw_latents(is_rebuilt);
+        self.update_forests()?;
+        let squares = self.squares();
         self.draw_variance(&squares);
-        self.draw_precisions(&squares);
+        self.draw_hyperpriors(&squares);
         self.state.sweeps += 1;
         Ok(())
     }
 
-    pub(super) fn draw_latents(&mut self) {
-        self.problem.likelihood.draw_latents(&mut self.working, &mut self.state.random);
+    fn draw_latents(&mut self, is_rebuilt: bool) {
+        let State { sweeps, variance, parameters, random, .. } = &mut self.state;
+        // A rebuild forgets the latents, so every kind is due then.
+        let clock = if is_rebuilt { 0 } else { *sweeps };
+        let step = Step { clock, variance: *variance, parameters, random };
+        self.problem.likelihood.draw_latents(&mut self.working, step);
     }
 
-    /// The first half of the burn-in, when the chain need not target the posterior yet.
-    fn is_early(&self) -> bool {
-        self.state.sweeps < self.problem.settings.n_burn / 2
-    }
-
-    pub(super) fn draw_split_probabilities(&mut self) {
-        // Early trees are poor evidence, and a sparse s would lock their columns in.
-        let is_early = self.is_early();
-        let (state, settings) = (&mut self.state, &self.problem.settings);
-        let n_splittable = self.problem.splittable.len();
-        if is_early || n_splittable == 0 || matches!(settings.split_prior, SplitPrior::Uniform) {
-            return;
-        }
-        let counts = &mut self.split_probabilities.counts;
-        counts.recount(&state.trees, self.problem.data.features.len());
-        if matches!(settings.split_prior, SplitPrior::Learned) {
-            state.concentration =
-                counts.step_concentration(state.concentration, n_splittable, &mut state.random);
-        }
-        self.split_probabilities.draw(state.concentration, n_splittable, &mut state.random);
-    }
-
-    /// `review` sees each proposal first; the tests use it to plant errors.
-    pub(super) fn update_trees(&mut self, review: impl Fn(&mut Proposal)) -> Result<()> {
-        let (problem, prior) = (self.problem, self.shrinkage());
-        let n_trees = problem.settings.n_trees;
-        for forest in 0..self.working.len() {
-            for slot in forest * n_trees..(forest + 1) * n_trees {
-                self.workers.check()?;
-                let State { trees, random, .. } = &mut self.state;
-                let is_possible = self.proposal.draw_move(
-                    &trees[slot],
-                    problem,
-                    &mut self.split_probabilities,
-                    random,
-                );
-                review(&mut self.proposal);
-                self.update_tree(forest, slot, is_possible && !self.grows_too_soon(), &prior);
-
-                if let Splits::Soft { mean_bandwidth, update_every } = problem.settings.splits
-                    && (self.state.sweeps + slot as u64).is_multiple_of(update_every)
-                {
-                    self.proposal.draw_bandwidth(
-                        &self.state.trees[slot],
-                        mean_bandwidth,
-                        &mut self.state.random,
-                    );
-                    review(&mut self.proposal);
-                    self.update_tree(forest, slot, true, &prior);
-                }
+    pub(super) fn update_forests(&mut self) -> Result<()> {
+        let likelihood = &self.problem.likelihood;
+        let State { sweeps, random, forests, variance, moves, .. } = &mut self.state;
+        let phase = Phase { sweep: *sweeps, n_burn: self.problem.settings.n_burn };
+        for (forest, state) in self.forests.iter_mut().zip(forests) {
+            if !forest.is_due(phase) {
+                continue;
             }
-            self.backfit.settle(&self.state.trees, &mut self.working[forest].residual);
+            forest.draw_split_probabilities(state, phase, random);
+            for output in forest.prior.outputs.clone() {
+                likelihood.before_output(output, &mut self.working, *variance, random);
+                let working = &mut self.working[output];
+                forest.update_additive(state, output, working, *variance, phase, random);
+                for slot in forest.slots(output) {
+                    self.workers.check()?;
+                    let prior = forest.shrinkage(state, *variance, state.tree_scales[slot]);
+                    forest.update_tree(state, slot, working, &prior, phase, moves, random);
+                }
+                forest.trees.settle(&state.trees, working);
+                likelihood.after_output(output, &mut self.working);
+            }
         }
         Ok(())
     }
 
-    /// While residuals are large almost any split is accepted, and one or two trees would take
-    /// most of the signal. A soft tree costs the square of its size, so even ones are cheaper.
-    fn grows_too_soon(&self) -> bool {
-        let Proposal { kind, candidate, .. } = &self.proposal;
-        R::OVERLAPPING
-            && self.is_early()
-            && *kind == Move::Grow
-            && candidate.tree.n_leaves() > EARLY_SOFT_LEAVES
-            && candidate.width() > EARLY_SOFT_COEFFICIENTS
+    fn squares(&self) -> Vec<CoefficientSquares> {
+        let forests = self.problem.forests.iter().zip(&self.state.forests);
+        let of_forest = |(prior, state): (&ForestPrior, &ForestState)| {
+            CoefficientSquares::of(&state.trees, &state.tree_scales, &prior.settings.regressors)
+        };
+        forests.map(of_forest).collect()
     }
 
-    fn update_tree(&mut self, forest: usize, slot: usize, has_candidate: bool, prior: &Shrinkage) {
-        let State { trees, random, moves, sweeps, .. } = &mut self.state;
-        let proposal = has_candidate.then_some(&mut self.proposal);
-        let is_accepted = self.backfit.update(
-            trees,
-            slot,
-            proposal,
-            &mut self.working[forest].residual,
-            prior,
-            random,
-        );
-        if *sweeps >= self.problem.settings.n_burn {
-            let [proposed, accepted] = &mut moves[self.proposal.kind as usize];
-            *proposed += 1;
-            *accepted += u64::from(is_accepted);
-        }
-    }
-
-    pub(super) fn draw_variance(&mut self, squares: &CoefficientSquares) {
+    fn draw_variance(&mut self, squares: &[CoefficientSquares]) {
+        let Some([mut count, mut sum]) = self.problem.likelihood.noise_squares(&self.working)
+        else {
+            return;
+        };
+        let prior = &self.problem.variance_prior;
+        sum += prior.df * prior.scale;
         // σ² scales the prior of the coefficients, so they are evidence about it too.
-        let (count, penalty) = match self.problem.settings.leaf_prior {
-            LeafPrior::Bart { .. } => (0, 0.0),
-            _ => (squares.count(), squares.penalty(self.state.precisions)),
-        };
-        self.state.variance = self.problem.likelihood.draw_variance(
-            &self.working,
-            count,
-            penalty,
-            &mut self.state.random,
-        );
+        for ((forest, state), squares) in
+            self.problem.forests.iter().zip(&self.state.forests).zip(squares)
+        {
+            if forest.shares_variance()
+                && !matches!(forest.settings.leaf_prior, LeafPrior::Bart { .. })
+            {
+                count += term("coefficients in the variance", squares.count() as f64);
+                sum += term("coefficients in the variance", squares.penalty(state.precisions));
+            }
+        }
+        self.state.variance = 0.5 * sum / self.state.random.gamma(0.5 * (count + prior.df));
     }
 
-    pub(super) fn draw_precisions(&mut self, squares: &CoefficientSquares) {
-        if let LeafPrior::Learned { shape, rate } = self.problem.settings.leaf_prior {
-            self.state.precisions =
-                squares.draw_precisions(shape, rate, self.state.variance, &mut self.state.random);
+    fn draw_hyperpriors(&mut self, squares: &[CoefficientSquares]) {
+        let State { forests, variance, random, .. } = &mut self.state;
+        for ((forest, state), squares) in self.forests.iter().zip(forests).zip(squares) {
+            let variance = forest.variance(*variance);
+            hyperpriors::draw(&forest.prior.settings, state, squares, variance, random);
         }
     }
 
-    pub(super) fn shrinkage(&self) -> Shrinkage {
-        let (settings, variance) = (&self.problem.settings, self.state.variance);
-        let precisions = match settings.leaf_prior {
-            LeafPrior::Bart { k } => {
-                let forest_deviation = self.problem.likelihood.half_range() / k;
-                [variance * settings.n_trees as f64 / (forest_deviation * forest_deviation); 2]
-            }
-            _ => self.state.precisions,
-        };
-        Shrinkage { variance, precisions }
-    }
-
-    pub(super) fn maintain_caches(&mut self) -> Result<()> {
+    /// Returns whether it rebuilt them.
+    pub(super) fn maintain_caches(&mut self) -> Result<bool> {
         let needed = self.precision_needed();
-        let falls_short =
-            (self.backfit.precision, needed) == (Precision::Single, Precision::Double);
-        if falls_short || self.state.sweeps.is_multiple_of(REBUILD_EVERY) {
-            self.backfit.precision = needed;
-            self.problem.likelihood.reset(&mut self.working);
-            for slot in 0..self.state.trees.len() {
-                self.workers.check()?;
-                let residual = &mut self.working[slot / self.problem.settings.n_trees].residual;
-                self.backfit.rebuild(&self.state.trees, slot, residual);
+        let falls_short = (self.precision, needed) == (Precision::Single, Precision::Double);
+        if !falls_short && !self.state.sweeps.is_multiple_of(REBUILD_EVERY) {
+            return Ok(false);
+        }
+        self.rebuild(needed)?;
+        Ok(true)
+    }
+
+    pub(super) fn rebuild(&mut self, precision: Precision) -> Result<()> {
+        self.precision = precision;
+        self.working.clear();
+        self.problem.likelihood.start(&self.problem.data, &mut self.working);
+        for (forest, state) in self.forests.iter_mut().zip(&self.state.forests) {
+            for output in forest.prior.outputs.clone() {
+                forest.rebuild(
+                    state,
+                    output,
+                    &mut self.working[output],
+                    precision,
+                    self.workers,
+                )?;
             }
         }
+        self.problem.likelihood.after_rebuild(&mut self.working);
         Ok(())
     }
 
@@ -201,21 +151,40 @@ impl<'a, R: Routing<'a>> Chain<'a, R> {
     fn precision_needed(&self) -> Precision {
         let n_rows = self.problem.data.n_rows as f64;
         let worst_rounding = 5e-8 * (n_rows * n_rows.min(BLOCK as f64)).sqrt();
-        let Shrinkage { variance, precisions } = self.shrinkage();
-        let smallest = variance.min(precisions[0]).min(precisions[1]);
-        if worst_rounding < 0.1 * smallest { Precision::Single } else { Precision::Double }
+        let is_enough = self.forests.iter().zip(&self.state.forests).all(|(forest, state)| {
+            let prior = forest.shrinkage(state, self.state.variance, [1.0; 2]);
+            let smallest = prior.variance.min(prior.precisions[0]).min(prior.precisions[1]);
+            forest.prior.settings.role == Role::Noise || worst_rounding < 0.1 * smallest
+        });
+        if is_enough { Precision::Single } else { Precision::Double }
     }
 
-    pub fn trace_row(&self) -> TraceRow {
-        let Shrinkage { variance, precisions } = self.shrinkage();
-        let CoefficientSquares { counts, .. } =
-            CoefficientSquares::of(&self.state.trees, &self.problem.settings.regressors);
-        TraceRow {
-            sigma: variance.sqrt(),
-            log_likelihood: self.problem.likelihood.log_likelihood(&self.working, variance),
-            precisions,
+    /// Adds the current state to `record`, and returns the bytes that this takes.
+    pub fn keep(&mut self, record: &mut ChainRecord) -> usize {
+        let (likelihood, state) = (&self.problem.likelihood, &self.state);
+        let counts = self.squares()[0].counts;
+        let row = TraceRow {
+            sigma: state.variance.sqrt(),
+            spread: likelihood.spread(&self.working, &state.parameters),
+            log_likelihood: likelihood.log_likelihood(
+                &self.working,
+                state.variance,
+                &state.parameters,
+            ),
+            precisions: self.forests[0]
+                .shrinkage(&state.forests[0], state.variance, [1.0; 2])
+                .precisions,
             n_leaves: counts[0] as u64,
             n_coefficients: (counts[0] + counts[1]) as u64,
-        }
+            parameters: state.parameters.clone(),
+        };
+        record.keep(state, row, |output, index, member| {
+            let owner =
+                self.forests.iter_mut().find(|forest| forest.prior.outputs.contains(&output));
+            owner.map_or(Vec::new(), |forest| {
+                let slot = forest.slots(output).start + index;
+                forest.trees.reaches(slot, member, &self.working[output])
+            })
+        })
     }
 }

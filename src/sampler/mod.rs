@@ -1,18 +1,25 @@
 //! The Markov chains. Start at `chain`, whose sweep is the whole algorithm.
 
-mod backfit;
+mod additive;
 mod chain;
 mod fit;
-mod gather;
+mod forest;
+mod hard;
+mod hyperpriors;
 mod likelihood;
 mod moves;
+mod mutation;
+mod prior;
 mod problem;
-mod routing;
+mod reach;
+mod rescale;
+mod soft;
 mod split_probabilities;
-mod state;
 #[cfg(test)]
 pub(crate) mod tests;
+mod tree_sampler;
+mod working;
 
 pub use fit::{ChainPlan, fit};
-pub use problem::{Problem, Target};
-pub(crate) use state::{MoveCounts, State};
+pub use likelihood::Target;
+pub use problem::Problem;

@@ -1,11 +1,9 @@
 //! Sets of the bins of a categorical column.
 
-use serde::{Deserialize, Serialize};
-
 use crate::data::MISSING_BIN;
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
-pub struct LevelSet([u64; 4]);
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+pub struct LevelSet(pub [u64; 4]);
 
 impl LevelSet {
     /// The levels `0..n_levels`, and the missing bin if asked for.

@@ -1,12 +1,10 @@
 //! A tree together with the linear models in its leaves.
 
-use serde::{Deserialize, Serialize};
-
 use super::Tree;
-use crate::data::Feature;
+use crate::data::{Feature, Reach};
 
 /// The *terms* of a tree are the intercept followed by `columns`.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct ModelTree {
     pub tree: Tree,
     /// Zero for hard splits.
@@ -17,6 +15,8 @@ pub struct ModelTree {
     /// holds all the successive draws that share this shape. A leaf that does not use a term has
     /// a zero for it.
     pub coefficients: Vec<f32>,
+    /// By column and then leaf. Empty in a chain's state, and in files of version 1.
+    pub reaches: Vec<Reach>,
 }
 
 impl ModelTree {
@@ -59,6 +59,8 @@ impl ModelTree {
                 .columns
                 .iter()
                 .all(|&column| features.get(column as usize).is_some_and(Feature::is_regressor))
+            && [0, self.width() - self.tree.n_leaves()].contains(&self.reaches.len())
+            && self.reaches.iter().all(|[low, high]| low <= high)
             && !self.coefficients.is_empty()
             && self.coefficients.len().is_multiple_of(self.width())
             && self.coefficients.iter().all(|value| value.is_finite())

@@ -48,7 +48,7 @@ impl Open {
                 }
                 Self::Numeric { cuts, has_missing: numeric.has_missing, can_ask_observed }
             }
-            Feature::Categorical { n_levels, has_missing } => {
+            Feature::Categorical { n_levels, has_missing, .. } => {
                 let levels =
                     above.fold(LevelSet::all(n_levels, has_missing), |open, (_, rule, left)| {
                         match rule.test {
@@ -80,6 +80,12 @@ impl TreePrior {
     #[inline]
     pub fn log_count(&self, count: usize) -> f64 {
         self.log_factorials[count] - self.log_factorials[count - 1]
+    }
+
+    /// Of a node at `depth` having two leaves, against being one.
+    #[inline]
+    pub fn log_split_odds(&self, depth: usize) -> f64 {
+        self.by_depth[depth][0] + 2.0 * self.by_depth[depth + 1][1] - self.by_depth[depth][1]
     }
 
     /// Minus infinity if a rule is not open to its node.

@@ -1,19 +1,17 @@
 //! The question that an internal node asks of a row.
 
-use serde::{Deserialize, Serialize};
-
 use super::LevelSet;
 use crate::data::{Feature, MISSING_BIN};
 use crate::kernels::Gate;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Rule {
     pub column: u32,
     pub test: Test,
 }
 
 /// Which rows go left.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Test {
     /// Values up to cut point number `cut`.
     Cut { cut: u8, missing_left: bool },

@@ -4,15 +4,12 @@
 
 use std::ops::Range;
 
-use serde::{Deserialize, Serialize};
-
 use super::Rule;
 
 /// A row's leaf is kept in one byte.
 pub const MAX_LEAVES: usize = 255;
 
-#[derive(Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
-#[serde(try_from = "Vec<Option<Rule>>", into = "Vec<Option<Rule>>")]
+#[derive(Debug, PartialEq, Eq, Hash)]
 pub struct Tree {
     nodes: Vec<Node>,
 }

@@ -1,6 +1,8 @@
 """From the tables that users have to the matrix of numbers that the core reads."""
 
-from .schema import Column, Schema
+from .columns import Column
+from .repeats import warn_of_repeated_rows
+from .schema import Schema
 from .source import Source
 from .target import read_class_positions, read_labels, read_values, read_weights
 
@@ -12,4 +14,5 @@ __all__ = [
     "read_labels",
     "read_values",
     "read_weights",
+    "warn_of_repeated_rows",
 ]

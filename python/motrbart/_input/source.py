@@ -1,5 +1,6 @@
 """One view of arrays and of every kind of frame."""
 
+import sys
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
@@ -18,6 +19,9 @@ from .values import Values, read
 class Source:
     #: A 2-D array or an eager narwhals frame.
     data: Any
+    #: The rows that count, if not all. They are picked after reading, since Polars would gather
+    #: them on its thread pool, which does not survive a fork.
+    picked: Any = None
 
     @classmethod
     def of(cls, X: Data) -> Self:
@@ -25,6 +29,8 @@ class Source:
             return cls(_as_matrix(X))
         if sparse.issparse(X):
             raise TypeError("X is a sparse matrix, which is not supported; pass X.toarray()")
+        if (arrow := sys.modules.get("pyarrow")) and isinstance(X, arrow.RecordBatch):
+            X = arrow.Table.from_batches([X])
         frame = nw.from_native(X, pass_through=True)
         if isinstance(frame, nw.LazyFrame):
             frame = frame.collect()
@@ -33,7 +39,7 @@ class Source:
     @property
     def shape(self) -> tuple[int, int]:
         n_rows, n_columns = self.data.shape
-        return n_rows, n_columns
+        return n_rows if self.picked is None else len(self.picked), n_columns
 
     @property
     def labels(self) -> list[Any] | None:
@@ -48,7 +54,22 @@ class Source:
         """The rows that a slice or an array of positions picks."""
         if isinstance(self.data, np.ndarray):
             return type(self)(self.data[rows])
-        return type(self)(self.data[rows, :])
+        if isinstance(rows, slice):
+            return type(self)(self.data[rows, :])
+        return type(self)(self.data, rows)
+
+    @property
+    def index(self) -> Any:
+        """A pandas frame's row labels."""
+        return None if isinstance(self.data, np.ndarray) else nw.maybe_get_index(self.data)
+
+    def tick(self, position: int) -> float | None:
+        """The seconds in one unit of a column of times, once Polars has made it a plain array."""
+        if isinstance(self.data, np.ndarray) or not self.data.implementation.is_polars():
+            return None
+        dtype = self.data.to_native().to_series(position).dtype
+        fixed = {pl.Date: 86_400.0, pl.Time: 1e-9}.get(dtype.base_type())
+        return fixed or {"ms": 1e-3, "us": 1e-6, "ns": 1e-9}.get(getattr(dtype, "time_unit", ""))
 
     def plain_numbers(self, positions: list[int]) -> Floats | None:
         """These columns as one matrix, if they are numbers that need no closer look."""
@@ -57,7 +78,7 @@ class Source:
                 return None
             return np.require(self.data, np.float64, "A")
         frame = self.data.to_native()
-        if not isinstance(frame, pl.DataFrame):
+        if not isinstance(frame, pl.DataFrame) or self.picked is not None:
             return None
         columns = frame.get_columns()
         if any(columns[position].dtype != pl.Float64 for position in positions):
@@ -67,12 +88,13 @@ class Source:
     def column(self, position: int, name: str) -> Values:
         if isinstance(self.data, np.ndarray):
             return read(self.data[:, position], name)
-        return read(self.data.get_column(self._frame_labels[position]), name)
+        values = read(self.data.get_column(self._frame_labels[position]), name)
+        return values if self.picked is None else values.rows(self.picked)
 
 
 def _as_matrix(X: Data) -> Any:
     if isinstance(X, np.ma.MaskedArray):
-        gap: Any = np.nan if X.dtype.kind in "biuf" else None
+        gap: Any = np.nan if X.dtype.kind in "bf" else None
         X = np.where(np.ma.getmaskarray(X), gap, X.data)
     array = np.asarray(X)
     if array.dtype.kind in "US" and not isinstance(X, np.ndarray):

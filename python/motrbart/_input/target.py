@@ -9,11 +9,12 @@ from sklearn.utils.multiclass import type_of_target
 from sklearn.utils.validation import column_or_1d
 
 from .._types import Data, Floats
-from .messages import some_of
+from .messages import some_of, warn
+from .source import Source
 from .values import is_gap, read
 
 
-def _read_vector(data: Data, role: str, n_rows: int) -> tuple[Any, str]:
+def read_vector(data: Data, role: str, source: Source) -> tuple[Any, str]:
     """A narwhals series or a 1-D array, and what to call it in a message."""
     if data is None:
         raise ValueError(
@@ -39,71 +40,94 @@ def _read_vector(data: Data, role: str, n_rows: int) -> tuple[Any, str]:
         if array.ndim != 1 and (role != "y" or array.shape[1:] != (1,)):
             raise ValueError(f"{role} should be a 1d array, got an array of shape {array.shape}")
         vector, title = column_or_1d(array, warn=True), role
-    if len(vector) != n_rows:
+    if len(vector) != (n_rows := source.shape[0]):
         raise ValueError(
             f"{title} has {len(vector)} rows and X has {n_rows}, so row {min(len(vector), n_rows)} "
             "is the first without a partner"
         )
+    if isinstance(vector, nw.Series) and _is_reordered(source.index, nw.maybe_get_index(vector)):
+        warn(
+            f"{title} has the index of X in another order, but rows are matched by position; "
+            "align it first, as with .loc[X.index]"
+        )
     return vector, title
 
 
-def _refuse_rows(is_bad: NDArray[np.bool_], title: str, problem: str) -> None:
+def _is_reordered(index: Any, other: Any) -> bool:
+    if index is None or other is None or index.equals(other):
+        return False
+    return set(index) == set(other)
+
+
+def refuse_rows(is_bad: NDArray[np.bool_], title: str, problem: str) -> None:
     if is_bad.any():
         raise ValueError(f"{title} holds {problem}, first in row {is_bad.argmax()}")
 
 
-def _read_numbers(data: Data, role: str, n_rows: int, ignored: Any = False) -> tuple[Floats, str]:
-    vector, title = _read_vector(data, role, n_rows)
+def read_numbers(data: Data, role: str, source: Source, ignored: Any = False) -> tuple[Floats, str]:
+    vector, title = read_vector(data, role, source)
     column = read(vector, role)
     if column.kind not in ("number", "empty"):
         raise ValueError(f"{title} must be numeric, but has type {vector.dtype}; convert it")
     values = column.floats()
-    _refuse_rows(np.isnan(values) & np.logical_not(ignored), title, "NaN or null")
-    _refuse_rows(np.isinf(values) & np.logical_not(ignored), title, "infinity")
+    refuse_rows(np.isnan(values) & np.logical_not(ignored), title, "NaN or null")
+    refuse_rows(np.isinf(values) & np.logical_not(ignored), title, "infinity")
     return np.require(values, np.float64, ["C", "A"]), title
 
 
-def read_values(y: Data, n_rows: int, weights: Floats | None = None) -> Floats:
+def for_each_row(data: Data, source: Source) -> Data:
+    """Repeats a single value."""
+    return np.full(source.shape[0], data) if np.isscalar(data) else data
+
+
+def read_values(y: Data, source: Source, weights: Floats | None = None) -> Floats:
     """Rows of weight zero may hold anything."""
-    return _read_numbers(y, "y", n_rows, False if weights is None else weights == 0)[0]
+    return read_numbers(y, "y", source, False if weights is None else weights == 0)[0]
 
 
-def read_weights(sample_weight: Data, n_rows: int, *, allow_zero: bool) -> Floats | None:
+def read_positive(data: Data, role: str, source: Source) -> Floats | None:
+    """A number for each row, or one for all."""
+    if data is None:
+        return None
+    values, title = read_numbers(for_each_row(data, source), role, source)
+    refuse_rows(values <= 0, title, "a value that is not positive")
+    return values
+
+
+def read_weights(sample_weight: Data, source: Source, *, allow_zero: bool) -> Floats | None:
     if sample_weight is None:
         return None
-    if np.isscalar(sample_weight):
-        sample_weight = np.full(n_rows, sample_weight)
-    weights, title = _read_numbers(sample_weight, "sample_weight", n_rows)
-    _refuse_rows(weights < 0, title, "a negative weight")
+    weights, title = read_numbers(for_each_row(sample_weight, source), "sample_weight", source)
+    refuse_rows(weights < 0, title, "a negative weight")
     if not allow_zero:
-        _refuse_rows(weights == 0, title, "a zero, which would mean infinite noise")
-    elif n_rows and not weights.any():
+        refuse_rows(weights == 0, title, "a zero, which would mean infinite noise")
+    elif len(weights) and not weights.any():
         raise ValueError("every sample_weight is zero, which leaves no rows to fit")
     return weights
 
 
-def read_labels(y: Data, n_rows: int) -> NDArray[Any]:
-    vector, title = _read_vector(y, "y", n_rows)
+def read_labels(
+    y: Data, source: Source, role: str = "y", *, allow_fractions: bool = False
+) -> NDArray[Any]:
+    vector, title = read_vector(y, role, source)
     if isinstance(vector, nw.Series):
         is_plain = vector.dtype.is_numeric() and not vector.null_count()
         vector = vector.to_numpy() if is_plain else np.array(vector.to_list(), dtype=object)
     if vector.dtype.kind == "O":
-        _refuse_rows(
-            np.array([is_gap(label) for label in vector], dtype=bool), title, "NaN or null"
-        )
+        refuse_rows(np.array([is_gap(label) for label in vector], dtype=bool), title, "NaN or null")
         n_text = sum(isinstance(label, str) for label in vector)
         if 0 < n_text < len(vector):
             raise ValueError(f"{title} mixes text with other values; make the labels one type")
         if n_text == 0:
             vector = np.array(vector.tolist())
     if vector.dtype.kind == "f":
-        _refuse_rows(np.isnan(vector), title, "NaN or null")
-        _refuse_rows(np.isinf(vector), title, "infinity")
-    if vector.dtype.kind == "O" and n_rows and isinstance(vector[0], str):
+        refuse_rows(np.isnan(vector), title, "NaN or null")
+        refuse_rows(np.isinf(vector), title, "infinity")
+    if vector.dtype.kind == "O" and len(vector) and isinstance(vector[0], str):
         found = "multiclass"
     else:
         found = type_of_target(vector) if vector.dtype.kind in "biufU" else str(vector.dtype)
-    if found not in ("binary", "multiclass"):
+    if found not in ("binary", "multiclass") and not (allow_fractions and found == "continuous"):
         raise ValueError(
             f"Unknown label type: {title} is {found}, but classes are whole numbers, booleans or "
             "text; use MotrBartRegressor for a continuous response"
@@ -112,9 +136,9 @@ def read_labels(y: Data, n_rows: int) -> NDArray[Any]:
     return labels
 
 
-def read_class_positions(y: Data, n_rows: int, classes: NDArray[Any]) -> NDArray[np.int_]:
-    labels = read_labels(y, n_rows).tolist()
+def read_class_positions(y: Data, source: Source, classes: NDArray[Any]) -> Floats:
+    labels = read_labels(y, source, allow_fractions=True).tolist()
     positions = {label: position for position, label in enumerate(classes.tolist())}
     if unknown := sorted(set(labels) - positions.keys()):
         raise ValueError(f"y has classes that the model was not fitted on: {some_of(unknown)}")
-    return np.array([positions[label] for label in labels], dtype=int)
+    return np.array([positions[label] for label in labels], dtype=float)

@@ -4,8 +4,10 @@ No query runs on Polars' engine here: its thread pool does not survive a fork.
 """
 
 import datetime as dt
+import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from numbers import Integral, Real
 from typing import Any, Literal, TypeAlias
@@ -19,6 +21,7 @@ Kind: TypeAlias = Literal["number", "date", "duration", "time", "category", "emp
 
 _NUMBER_TYPES = (Real, Decimal, np.bool_)
 _EPOCH = dt.datetime(1970, 1, 1, tzinfo=dt.UTC)
+_ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
 _MICROSECOND = dt.timedelta(microseconds=1)
 
 
@@ -31,12 +34,23 @@ class Values:
     data: Any
     #: Whether the column is plain text, which nobody has declared to be categorical.
     is_text: bool = False
+    #: Lists the values as they came, where floats would merge large whole numbers.
+    exact: Callable[[], list[Any]] | None = None
 
     def floats(self) -> Floats:
         return np.asarray(self.data, dtype=np.float64)
 
     def labels(self) -> list[str | None]:
-        return self.data if self.kind == "category" else _labels(self.data.tolist())
+        if self.kind == "category":
+            return list(self.data)
+        return _labels((self.exact or self.data.tolist)())
+
+    def rows(self, rows: Any) -> "Values":
+        exact = self.exact and (lambda every=self.exact: np.array(every(), object)[rows].tolist())
+        if self.kind == "category":
+            return _category(self.name, [self.data[row] for row in rows], self.is_text)
+        kind = "empty" if np.isnan(self.data[rows]).all() else self.kind
+        return replace(self, kind=kind, data=self.data[rows], exact=exact)
 
 
 def read(column: Any, name: str) -> Values:
@@ -51,9 +65,10 @@ def read(column: Any, name: str) -> Values:
         )
     if dtype in (nw.Categorical, nw.Enum):
         return _category(name, column.to_list(), is_text=False)
-    if dtype.is_integer() and not column.null_count() and dtype not in (nw.Int128, nw.UInt128):
-        return _from_array(column.to_numpy(), name)
-    if dtype.is_integer() or dtype.is_float() or dtype == nw.Boolean:
+    if dtype.is_integer() and dtype not in (nw.Int128, nw.UInt128):
+        values = _from_array(column.to_numpy(), name)
+        return replace(values, exact=column.to_list) if column.null_count() else values
+    if dtype.is_float() or dtype == nw.Boolean:
         return _from_array(column.cast(nw.Float64).to_numpy(), name)
     if dtype in (nw.Date, nw.Datetime, nw.Duration):
         return _from_array(column.to_numpy(), name)
@@ -93,7 +108,7 @@ def _from_objects(objects: list[Any], name: str) -> Values:
         return Values(name, kind, np.array(floats, dtype=np.float64))
 
     if all_are(*_NUMBER_TYPES):
-        return converted("number" if types else "empty", float)
+        return replace(converted("number" if types else "empty", float), exact=objects.copy)
     if all_are(str, *_NUMBER_TYPES):
         return _category(name, objects, is_text=True)
     if all_are(dt.date):
@@ -138,6 +153,28 @@ def _labels(objects: list[Any]) -> list[str | None]:
 
     known = {value: label(value) for value in set(objects)}
     return list(map(known.get, objects))
+
+
+def from_text(values: Values, kind: Kind) -> Values:
+    """Undoes `str` of dates, times and booleans, which Dask applies to columns of objects."""
+    parsers: dict[Kind, Callable[[str], Any]] = {
+        "date": dt.datetime.fromisoformat,
+        "time": dt.time.fromisoformat,
+        "number": ["False", "True"].index,
+    }
+    try:
+        parsed = {text: parsers[kind](text) for text in set(values.data) - {None}}
+    except (KeyError, ValueError):
+        return values
+    return _from_objects(list(map(parsed.get, values.data)), values.name)
+
+
+def plain_label(label: str) -> str:
+    """One spelling for the labels that a moment gets as a date, a datetime or a number."""
+    if _ISO_DATE.match(label):
+        with suppress(ValueError):
+            return str(_labels([_seconds_since_1970(dt.datetime.fromisoformat(label))])[0])
+    return label
 
 
 def as_times(seconds: Floats, kind: Kind) -> Any:

@@ -1,10 +1,13 @@
 """What a fitted model learned, as Polars frames with posterior intervals.
 
 With two classes, results are for the second. With more, frames have a "class" column.
+`forest` turns a function to another forest's latent: "noise" for the logarithm of the noise's
+standard deviation, "zero" for a hurdle's probit, or "mean". A causal model explains its effect.
 """
 
 from ._by_row import contributions, slopes
 from ._importance import importance
+from ._levels import level_effects
 from ._partial_dependence import partial_dependence
 
-__all__ = ["contributions", "importance", "partial_dependence", "slopes"]
+__all__ = ["contributions", "importance", "level_effects", "partial_dependence", "slopes"]

@@ -3,15 +3,19 @@
 import numpy as np
 import polars as pl
 
-from .. import _memory
-from .._base import BaseMotrBart
-from .._parameters import integer
-from .._predictor import Predictor, tails
+from .._core import Part
+from .._estimators.base import BaseMotrBart
+from .._fitted import Predictor
+from .._fitted.predictor import evenly
+from .._rules import integer, tails
+from .._sampling import memory
 from .._types import Data, Floats
 from ._frames import long_index, prepare
 
 
-def slopes(model: BaseMotrBart, X: Data, *, level: float = 0.9) -> pl.DataFrame:
+def slopes(
+    model: BaseMotrBart, X: Data, *, level: float = 0.9, forest: str | None = None
+) -> pl.DataFrame:
     """The derivative of each row's prediction with respect to each column that is not a category.
 
     The columns are row, feature, slope, lower and upper. A slope is in units of y, or of
@@ -20,14 +24,15 @@ def slopes(model: BaseMotrBart, X: Data, *, level: float = 0.9) -> pl.DataFrame:
     """
     levels = tails(level)
     predictor, table, _ = prepare(model, X)
-    out = _allocate(predictor, table)
+    part = predictor.part(forest, Part.Response)
+    out = _allocate(predictor, part, table)
     with predictor.runtime(len(table)) as runtime:
-        predictor.fitted.posterior.slopes((table, predictor.clip), levels, out, runtime)
-    out[np.isnan(table)] = np.nan
+        predictor.fitted.posterior.slopes(predictor.rows(table), part, levels, out, runtime)
+    out[:, : table.shape[1]][np.isnan(table)] = np.nan
     categories = [
         column.name for column in predictor.fitted.schema.columns if column.kind == "category"
     ]
-    return _frame(predictor, out, "slope").filter(~pl.col("feature").is_in(categories))
+    return _frame(predictor, part, out, "slope").filter(~pl.col("feature").is_in(categories))
 
 
 def contributions(
@@ -37,11 +42,12 @@ def contributions(
     background: Data = None,
     max_background: int = 256,
     level: float = 0.9,
+    forest: str | None = None,
 ) -> pl.DataFrame:
     """Exact Shapley values, which include the leaves' slopes.
 
     The columns are row, feature, contribution, lower, upper and baseline. A row's contributions
-    plus the baseline give its prediction; for a classifier, the mean of its latent draws. The
+    plus the baseline give its prediction; behind a link or a transform, the mean of its latent draws. The
     baseline is the mean prediction over `background`, which is `X` unless given, thinned evenly
     to `max_background` rows.
     """
@@ -50,25 +56,36 @@ def contributions(
     predictor, table, _ = prepare(model, X)
     if background is None and len(table) == 1:
         raise ValueError("one row cannot be its own background; pass the training X as background")
-    reference = prepare(model, X if background is None else background, max_background)[1]
-    out = _allocate(predictor, table)
+    reference = (
+        table[evenly(len(table), max_background)]
+        if background is None
+        else prepare(model, background, max_background)[1]
+    )
+    part = predictor.part(forest, Part.Mean)
+    out = _allocate(predictor, part, table)
     with predictor.runtime(len(table)) as runtime:
-        rows, reference_rows = (table, predictor.clip), (reference, predictor.clip)
-        predictor.fitted.posterior.contributions(rows, reference_rows, levels, out, runtime)
-    baseline = predictor.draws_of_encoded(reference, "latent_draws").mean(axis=(0, 1))
-    return _frame(predictor, out, "contribution").with_columns(
+        rows, reference_rows = predictor.rows(table), predictor.rows(reference)
+        predictor.fitted.posterior.contributions(rows, reference_rows, part, levels, out, runtime)
+    baseline = predictor.draws(reference, part).mean(axis=(0, 1))
+    return _frame(predictor, part, out, "contribution").with_columns(
         baseline=np.tile(baseline, table.size)
     )
 
 
-def _allocate(predictor: Predictor, table: Floats) -> Floats:
-    shape = (*table.shape, predictor.fitted.posterior.shape[2], 3)
-    _memory.require(40 * np.prod(shape, dtype=float), "this frame", "pass fewer rows at a time")
+def _allocate(predictor: Predictor, part: Part, table: Floats) -> Floats:
+    shape = (len(table), len(predictor.fitted.features), predictor.fitted.posterior.width(part), 3)
+    memory.require(40 * np.prod(shape, dtype=float), "this frame", "pass fewer rows at a time")
     return np.empty(shape)
 
 
-def _frame(predictor: Predictor, out: Floats, name: str) -> pl.DataFrame:
+def _frame(predictor: Predictor, part: Part, out: Floats, name: str) -> pl.DataFrame:
     rows = pl.DataFrame({"row": np.arange(len(out))})
-    index = long_index(predictor, rows, pl.DataFrame({"feature": predictor.fitted.schema.names}))
-    values = pl.DataFrame(out.reshape(-1, 3), [name, "lower", "upper"], orient="row")
+    index = long_index(
+        predictor, part, rows, pl.DataFrame({"feature": predictor.fitted.schema.names})
+    )
+    values = pl.DataFrame(
+        out[:, : len(predictor.fitted.schema.columns)].reshape(-1, 3),
+        [name, "lower", "upper"],
+        orient="row",
+    )
     return index.hstack(values.fill_nan(None))

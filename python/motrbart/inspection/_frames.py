@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from .._base import BaseMotrBart
-from .._predictor import Predictor
+from .._core import Part
+from .._estimators.base import BaseMotrBart
+from .._fitted import Predictor
 from .._types import Data, Floats
 
 
@@ -16,7 +17,7 @@ def prepare(
 ) -> tuple[Predictor, Floats, Sequence[int]]:
     if not isinstance(model, BaseMotrBart):
         raise TypeError(
-            f"model must be a MotrBartRegressor or MotrBartClassifier, not {type(model).__name__}; "
+            f"model must be a MotrBartRegressor or another of motrbart's estimators, not {type(model).__name__}; "
             "from a Pipeline, pass the last step and the transformed X"
         )
     predictor = model._predictor
@@ -26,9 +27,9 @@ def prepare(
     return predictor, table, rows
 
 
-def long_index(predictor: Predictor, *axes: pl.DataFrame) -> pl.DataFrame:
+def long_index(predictor: Predictor, part: Part, *axes: pl.DataFrame) -> pl.DataFrame:
     """Every combination of the rows of `axes` and of the classes, the last varying fastest."""
-    if predictor.fitted.posterior.shape[2] > 1:
+    if predictor.fitted.posterior.width(part) > 1:
         axes = (*axes, pl.DataFrame({"class": np.asarray(predictor.fitted.classes).tolist()}))
     positions = np.indices([len(axis) for axis in axes]).reshape(len(axes), -1)
     picked = [axis[rows] for axis, rows in zip(axes, positions, strict=True)]

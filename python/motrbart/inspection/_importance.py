@@ -3,10 +3,11 @@
 import numpy as np
 import polars as pl
 
-from .._base import BaseMotrBart
-from .._diagnostics import shares
-from .._predictor import tails
-from .._runtime import Runtime
+from .._core import Part
+from .._diagnostics.summary import shares
+from .._estimators.base import BaseMotrBart
+from .._rules import tails
+from .._sampling import Runtime
 from .._types import Data
 from ._frames import prepare
 
@@ -14,11 +15,13 @@ _MAX_DRAWS = 400
 _PAIRS_OF_ROWS = 8192
 
 
-def importance(model: BaseMotrBart, X: Data, *, level: float = 0.9) -> pl.DataFrame:
+def importance(
+    model: BaseMotrBart, X: Data, *, level: float = 0.9, forest: str | None = None
+) -> pl.DataFrame:
     """One row per column, the largest effect first.
 
     effect : the standard deviation of the prediction as this column alone varies over `X`, which
-        counts slopes and splits alike. It is in the units of y, or latent for a classifier.
+        counts slopes and splits alike. It is in the units of y, or latent behind a link.
     effect_share : the effects scaled to sum to one, as in `feature_importances_`.
     split_share : the column's share of all the splits.
     inclusion : the posterior probability that some tree splits on the column.
@@ -28,12 +31,12 @@ def importance(model: BaseMotrBart, X: Data, *, level: float = 0.9) -> pl.DataFr
     levels = tails(level)
     predictor, table, _ = prepare(model, X)
     posterior = predictor.fitted.posterior
-    rows = (table, predictor.clip)
+    rows, part = predictor.rows(table), predictor.part(forest, Part.Mean)
     effects = np.array(
-        posterior.effects(rows, _MAX_DRAWS, _PAIRS_OF_ROWS, Runtime(predictor.n_jobs))
-    )
+        posterior.effects(rows, part, _MAX_DRAWS, _PAIRS_OF_ROWS, Runtime(predictor.n_jobs))
+    )[: table.shape[1]]
     splits = np.zeros((len(effects), 4))
-    for column, draws in posterior.split_shares():
+    for column, draws in posterior.split_shares(part):
         splits[column] = draws.mean(), *np.quantile(draws, levels), (draws > 0).mean()
     lower, upper = np.quantile(effects, levels, axis=1)
     split_names = ["split_share", "split_share_lower", "split_share_upper", "inclusion"]

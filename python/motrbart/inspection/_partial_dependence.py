@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from .._base import BaseMotrBart
+from .._core import Part
+from .._estimators.base import BaseMotrBart
 from .._input import Column
 from .._input.values import as_times, read
-from .._parameters import integer
-from .._predictor import tails
+from .._rules import integer, tails
 from .._types import Columns, Data, Floats
 from ._frames import long_index, prepare
 
@@ -28,6 +28,7 @@ def partial_dependence(
     individual: bool = False,
     max_rows: int = 256,
     level: float = 0.9,
+    forest: str | None = None,
 ) -> pl.DataFrame:
     """The prediction averaged over `X`, as one or two `features` are set to each grid point.
 
@@ -42,7 +43,7 @@ def partial_dependence(
     integer(2).check("n_points", n_points)
     integer(1).check("max_rows", max_rows)
     predictor, table, rows = prepare(model, X, max_rows)
-    schema = predictor.fitted.schema
+    schema, part = predictor.fitted.schema, predictor.part(forest, Part.Response)
     chosen = [features] if isinstance(features, str | int | np.integer) else list(features)
     positions = schema.positions(chosen, "features")
     if len(positions) not in (1, 2) or len(set(positions)) < len(positions):
@@ -63,7 +64,7 @@ def partial_dependence(
     with predictor.runtime(len(points), "point") as runtime:
         for point in points:
             table[:, positions] = point
-            draws = predictor.draws_of_encoded(table)
+            draws = predictor.draws(table, part)
             curves = draws if individual else draws.mean(axis=0, keepdims=True)
             results.append(
                 np.stack([curves.mean(axis=1), *np.quantile(curves, levels, axis=1)], -1)
@@ -74,14 +75,14 @@ def partial_dependence(
     if individual:
         index.append(pl.DataFrame({"row": rows}))
     values = pl.DataFrame(np.reshape(results, (-1, 3)), _RESULTS, orient="row")
-    return long_index(predictor, *index).hstack(values)
+    return long_index(predictor, part, *index).hstack(values)
 
 
 def _default_grid(column: Column, values: Floats, n_points: int) -> Floats:
     observed = values[~np.isnan(values)]
     points = np.unique(observed)
     if column.kind == "category":
-        points = np.arange(len(column.labels), dtype=float)
+        points = np.arange(len(column.levels) + column.is_pooled, dtype=float)
     elif len(points) > n_points:
         low, high = np.quantile(observed, [0.02, 0.98])
         if low == high:

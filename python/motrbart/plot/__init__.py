@@ -5,8 +5,21 @@ try:
 except ImportError as error:
     raise ImportError("motrbart.plot needs Matplotlib: install motrbart's 'plot' extra") from error
 
-from ._charts import importance, predicted_vs_observed, trace
+from ._calibration import calibration, predicted_vs_observed
+from ._causal import effects, overlap
+from ._charts import importance, trace
 from ._partial_dependence import partial_dependence
+from ._survival import survival
 from ._tree import tree
 
-__all__ = ["importance", "partial_dependence", "predicted_vs_observed", "trace", "tree"]
+__all__ = [
+    "calibration",
+    "effects",
+    "importance",
+    "overlap",
+    "partial_dependence",
+    "predicted_vs_observed",
+    "survival",
+    "trace",
+    "tree",
+]

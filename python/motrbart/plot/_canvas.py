@@ -1,6 +1,7 @@
 """Axes and labels."""
 
 import textwrap
+from typing import Any
 
 from matplotlib import pyplot
 from matplotlib.axes import Axes
@@ -11,6 +12,15 @@ def axes(ax: Axes | None, width: float = 6.4, height: float = 4.0) -> Axes:
         ax = pyplot.subplots(figsize=(width, height), layout="constrained")[1]
         ax.spines[["top", "right"]].set_visible(False)
     return ax
+
+
+def legend(ax: Axes, entries: list[tuple[Any, str]], **options: Any) -> None:
+    """The texts are set afterwards, since Matplotlib drops a label that starts with `_`."""
+    if entries:
+        handles = [handle for handle, _ in entries]
+        box = ax.legend(handles, ["-"] * len(entries), frameon=False, loc="upper left", **options)
+        for text, (_, name) in zip(box.get_texts(), entries, strict=True):
+            text.set_text(name)
 
 
 def label(name: object, width: int = 50, max_lines: int = 2) -> str:

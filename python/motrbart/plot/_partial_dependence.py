@@ -8,9 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 
 from .. import inspection
-from .._base import BaseMotrBart
+from .._estimators.base import BaseMotrBart
 from .._types import Columns, Data
-from ._canvas import axes, label
+from ._canvas import axes, label, legend
 
 _INDIVIDUAL_CURVES = 40
 
@@ -33,7 +33,9 @@ def partial_dependence(
     frame = _of_class(inspection.partial_dependence(model, X, features, **options), for_class)
     names = [name for name in frame.columns[:-3] if name != "class"]
     quantity = "prediction"
-    if (classes := model._fitted.classes) is not None:
+    if forest := options.get("forest") or ("effect" if model._fitted.choices.centres else None):
+        quantity = {"noise": "log of the noise's factor", "effect": "effect"}.get(forest, "latent")
+    elif (classes := model._fitted.classes) is not None:
         shown = classes[1] if len(classes) == 2 else for_class
         quantity = "probability" if shown is None else f"probability of {label(shown, 30)}"
     if len(names) == 2:
@@ -44,7 +46,7 @@ def partial_dependence(
             )
         return _map(frame, names, quantity, axes(ax, 6.4, 4.8))
 
-    ax, curves = axes(ax), None
+    ax, curves, entries = axes(ax), None, []
     if individual:
         position = features if isinstance(features, str | int | np.integer) else features[0]
         grid = {position: frame[names[0]].unique(maintain_order=True)}
@@ -59,11 +61,10 @@ def partial_dependence(
             ax.plot(
                 _positions(curve[names[0]]), curve["mean"], color=color, alpha=0.15, linewidth=0.6
             )
-        _curve(rows, names[0], color, "" if name is None else label(name, 25), ax)
+        entries += _curve(rows, names[0], color, "" if name is None else label(name, 25), ax)
     _mark_axis(ax.xaxis, frame[names[0]].unique(maintain_order=True))
     ax.set_ylabel(quantity)
-    if ax.get_legend_handles_labels()[0]:
-        ax.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
+    legend(ax, [entry for entry in entries if entry[1]], bbox_to_anchor=(1, 1))
     return ax
 
 
@@ -97,16 +98,19 @@ def _mark_axis(axis: Any, values: pl.Series) -> None:
         axis.set_major_formatter(ConciseDateFormatter(AutoDateLocator()))  # type: ignore[no-untyped-call]
 
 
-def _curve(rows: pl.DataFrame, feature: str, color: str, name: str, ax: Axes) -> None:
+def _curve(
+    rows: pl.DataFrame, feature: str, color: str, name: str, ax: Axes
+) -> list[tuple[Any, str]]:
+    """Returns the entries for the legend."""
     x = _positions(rows[feature])
     if rows[feature].dtype == pl.String:
         ax.vlines(x, rows["lower"], rows["upper"], color=color, linewidth=2, alpha=0.5)
-        ax.plot(x, rows["mean"], "o", color=color, label=name)
-        return
+        return [(ax.plot(x, rows["mean"], "o", color=color)[0], name)]
     ax.fill_between(x, rows["lower"], rows["upper"], color=color, alpha=0.25, linewidth=0)
-    ax.plot(x, rows["mean"], color=color, label=name)
+    entries = [(ax.plot(x, rows["mean"], color=color)[0], name)]
     for mean in rows.filter(rows[feature].is_null())["mean"]:
-        ax.axhline(mean, color=color, linestyle=":", label=f"{name} if missing".strip())
+        entries.append((ax.axhline(mean, color=color, linestyle=":"), f"{name} if missing".strip()))
+    return entries
 
 
 def _map(frame: pl.DataFrame, names: list[str], quantity: str, ax: Axes) -> Axes:

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from .._base import BaseMotrBart
+from .._estimators.base import BaseMotrBart
 from .._input.messages import some_of
 from .._input.values import Kind, as_times
-from .._parameters import integer
+from .._rules import integer
 from ._canvas import axes, label
 
 _WIDTH = 24
@@ -22,11 +22,16 @@ def tree(
     chain: int = 0,
     draw: int = -1,
     for_class: Any = None,
+    forest: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Tree number `index` of one draw. With three or more classes, `for_class` picks the forest."""
-    integer(0, model._fitted.posterior.shape[3] - 1).check("index", index)
-    frame = model.trees_frame(chain=chain, draw=draw).filter(tree=index)
+    """Tree number `index` of one draw. With three or more classes, `for_class` picks one.
+
+    `forest` is as in `trees_frame`.
+    """
+    frame = model.trees_frame(chain=chain, draw=draw, forest=forest)
+    integer(0, frame["tree"].n_unique() - 1).check("index", index)
+    frame = frame.filter(tree=index)
     title = f"tree {index} of chain {frame['chain'][0]}, draw {frame['draw'][0]}"
     if "class" in frame.columns:
         known = frame["class"].unique(maintain_order=True).to_list()

@@ -1,18 +1,16 @@
 //! The common frame of explanations that give a value for each row and column.
 
 use crate::error::{Result, require};
+use crate::kernels::Isa;
 use crate::posterior::ensemble::Ensemble;
 use crate::posterior::predict::{Scratch, TileTask, of_output};
 use crate::posterior::tile::{Tile, at_least};
-use crate::posterior::{Posterior, Rows, quantiles};
+use crate::posterior::{Part, Posterior, Rows, quantiles};
 use crate::workers::Workers;
 
 /// A linear operation on a tree. It is applied to the basis functions, once for all the draws
 /// that share them.
 pub trait Explanation: Sync {
-    /// Whether [`Self::finish`] reads its `latents`.
-    fn needs_latents(&self) -> bool;
-
     /// Fills `basis` for run number `run`. `spare` is free to use.
     fn basis<const R: usize>(
         &self,
@@ -23,13 +21,18 @@ pub trait Explanation: Sync {
         spare: &mut Vec<[f64; R]>,
     );
 
-    /// Puts one draw's values into the user's units.
-    fn finish(&self, latents: &[f64], values: &mut [f64]);
+    /// For additive term number `term`.
+    fn term<const R: usize>(&self, tile: &Tile<R>, term: usize) -> [f64; R];
+
+    /// Turns one row's values, by draw and sum, into those of a [`Part::Response`], given the
+    /// row's own `sums`.
+    fn respond(&self, _sums: &[f64], _values: &mut Vec<f64>, _isa: Isa) {}
 }
 
 struct ByColumn<'a, E> {
     posterior: &'a Posterior,
     ensemble: &'a Ensemble,
+    part: Part,
     explanation: E,
     levels: [f64; 2],
 }
@@ -39,6 +42,7 @@ impl Posterior {
     pub(super) fn explain(
         &self,
         rows: Rows<'_>,
+        part: Part,
         explanation: impl Explanation,
         levels: [f64; 2],
         out: &mut [f64],
@@ -48,14 +52,15 @@ impl Posterior {
             levels.iter().all(|level| (0.0..=1.0).contains(level)),
             "quantiles must lie between 0 and 1",
         )?;
-        let task = ByColumn { posterior: self, ensemble: self.all_draws(), explanation, levels };
+        let task =
+            ByColumn { posterior: self, ensemble: self.all_draws(part), part, explanation, levels };
         self.answer_rows(task.ensemble, rows, &task, out, workers)
     }
 }
 
 impl<E: Explanation> TileTask for ByColumn<'_, E> {
     fn width(&self) -> usize {
-        3 * self.posterior.features.len() * self.ensemble.n_outputs
+        3 * self.posterior.model.features.len() * self.part.width(&self.posterior.model)
     }
 
     #[inline(always)]
@@ -67,14 +72,14 @@ impl<E: Explanation> TileTask for ByColumn<'_, E> {
         out: &mut [f64],
         workers: &Workers,
     ) -> Result<()> {
-        let (ensemble, n_outputs) = (self.ensemble, self.ensemble.n_outputs);
-        let Scratch { sums, row, one_output } = scratch;
+        let (ensemble, model) = (self.ensemble, &self.posterior.model);
+        let (n_outputs, unit) = (self.part.width(model), self.part.scale(model, 0).deviation);
+        let Scratch { sums, row, values: one_output } = scratch;
         let mut latents = vec![Vec::new(); out.len() / self.width()];
-        if self.explanation.needs_latents() {
-            tile.evaluate(ensemble, 0..ensemble.n_runs(), sums);
+        if self.part == Part::Response {
+            tile.evaluate(ensemble, None, sums);
             for (lane, latents) in latents.iter_mut().enumerate() {
                 sums.row(lane, latents);
-                self.posterior.link.restore(latents);
             }
         }
         out.fill(0.0);
@@ -93,11 +98,14 @@ impl<E: Explanation> TileTask for ByColumn<'_, E> {
                 );
                 sums.add(&run);
             }
+            for &index in &ensemble.terms_by_column[column] {
+                sums.add_term(&ensemble.terms[index], self.explanation.term(tile, index));
+            }
             for (lane, out) in out.chunks_exact_mut(self.width()).enumerate() {
                 sums.row(lane, row);
-                let mut latents = latents[lane].chunks_exact(n_outputs);
-                for draw in row.chunks_exact_mut(n_outputs) {
-                    self.explanation.finish(latents.next().unwrap_or_default(), draw);
+                match self.part {
+                    Part::Response => self.explanation.respond(&latents[lane], row, workers.isa),
+                    _ => row.iter_mut().for_each(|value| *value *= unit),
                 }
                 for (output, out) in out.as_chunks_mut::<3>().0[column * n_outputs..][..n_outputs]
                     .iter_mut()

@@ -1,20 +1,18 @@
 //! The few results that need the training rows, computed once so that the rows need not be kept.
 
-use ndarray::Axis;
-use serde::{Deserialize, Serialize};
-
 use super::Effort;
-use crate::data::Table;
 use crate::error::{Result, require};
+use crate::model::Link;
 use crate::posterior::predict::of_output;
-use crate::posterior::{Link, Posterior, Query, Rows, quantiles};
+use crate::posterior::{Part, Posterior, Query, Rows, quantiles};
 use crate::workers::Workers;
+use ndarray::Axis;
 
 /// Small enough to add little to a fit; the effects are then good to a few percent.
 const EFFORT: Effort = Effort { max_draws: 48, pairs_of_rows: 1024 };
 const MAX_PROBES: usize = 16;
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Digest {
     /// The posterior mean of each column's effect.
     pub effects: Vec<f64>,
@@ -23,19 +21,17 @@ pub struct Digest {
 
 /// The prediction at one training row, for judging convergence. Of several outputs, it follows
 /// the one with the largest mean.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Probe {
     pub row: u64,
-    mean: f64,
+    pub(crate) mean: f64,
     /// By chain and draw, in standard deviations of y, where single precision is enough.
-    distances: Vec<f32>,
+    pub(crate) distances: Vec<f32>,
 }
 
 impl Probe {
     pub fn draws(&self, link: &Link) -> impl Iterator<Item = f64> {
-        self.distances
-            .iter()
-            .map(|&distance| self.mean + link.scale(0).deviation * f64::from(distance))
+        self.distances.iter().map(|&distance| self.mean + link.unit() * f64::from(distance))
     }
 }
 
@@ -44,21 +40,29 @@ impl Posterior {
         self.digest.get()
     }
 
-    pub fn compute_digest(&self, table: Table<'_>, workers: &Workers) -> Result<()> {
-        let effects = self.effects(Rows { table, clip: false }, EFFORT, workers)?;
+    pub fn compute_digest(&self, training: Rows<'_>, workers: &Workers) -> Result<()> {
+        let (model, table) = (&self.model, training.table);
+        // Where there is a treatment, its effect is what the user is after.
+        let [explained, probed] = if Part::Effect.n_sums(model) > 0 {
+            [Part::Effect; 2]
+        } else {
+            [Part::Mean, Part::Response]
+        };
+        let effects = self.effects(training, explained, EFFORT, workers)?;
         let n_probes = table.nrows().min(MAX_PROBES);
         let rows: Vec<usize> =
             (0..n_probes).map(|i| (2 * i + 1) * table.nrows() / (2 * n_probes)).collect();
-        let (query, n_outputs) = (Query::Draws { latent: false }, self.link.n_outputs());
-        let mut draws = vec![0.0; n_probes * self.width(query)];
+        let (query, n_outputs) = (Query::Draws(probed), probed.width(model));
+        let width: usize = query.shape(model).iter().product();
+        let mut draws = vec![0.0; n_probes * width];
         self.predict(
-            Rows { table: table.select(Axis(0), &rows).view(), clip: false },
-            query,
+            Rows::new(table.select(Axis(0), &rows).view(), training.extrapolation),
+            &query,
             &mut draws,
             workers,
         )?;
 
-        let unit = self.link.scale(0).deviation;
+        let unit = model.link.unit();
         let probe = |(row, draws): (usize, &[f64])| {
             let means = (0..n_outputs)
                 .map(|output| (output, quantiles::mean(of_output(draws, output, n_outputs))));
@@ -69,17 +73,13 @@ impl Posterior {
         };
         self.set_digest(Digest {
             effects: effects.iter().map(|draws| quantiles::mean(draws.iter().copied())).collect(),
-            probes: rows
-                .into_iter()
-                .zip(draws.chunks_exact(self.width(query)))
-                .map(probe)
-                .collect(),
+            probes: rows.into_iter().zip(draws.chunks_exact(width)).map(probe).collect(),
         })
     }
 
-    pub(in crate::posterior) fn set_digest(&self, digest: Digest) -> Result<()> {
-        let n_draws = self.chains.len() * self.n_draws();
-        let fits = digest.effects.len() == self.features.len()
+    pub(crate) fn set_digest(&self, digest: Digest) -> Result<()> {
+        let n_draws = self.model.trace().count();
+        let fits = digest.effects.len() == self.model.features.len()
             && digest.probes.iter().all(|probe| probe.distances.len() == n_draws);
         require(
             fits && self.digest.set(digest).is_ok(),

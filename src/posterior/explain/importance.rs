@@ -4,7 +4,7 @@ use crate::error::{Result, require};
 use crate::math::Random;
 use crate::posterior::ensemble::Ensemble;
 use crate::posterior::tile::{Sums, Tile, WIDE};
-use crate::posterior::{Posterior, Rows, quantiles};
+use crate::posterior::{Part, Posterior, Rows, quantiles};
 use crate::workers::Workers;
 
 /// The size of the sample behind an estimate of the effects.
@@ -16,8 +16,8 @@ pub struct Effort {
 
 impl Posterior {
     /// For each column that some tree splits on, its share of the splits in every draw.
-    pub fn split_shares(&self) -> Vec<(usize, Vec<f64>)> {
-        let ensemble = self.all_draws();
+    pub fn split_shares(&self, part: Part) -> Vec<(usize, Vec<f64>)> {
+        let ensemble = self.all_draws(part);
         let mut totals = vec![0.0; ensemble.n_draws];
         let mut counts = std::collections::BTreeMap::new();
         for run in (0..ensemble.n_runs()).map(|index| ensemble.run(index)) {
@@ -48,23 +48,26 @@ impl Posterior {
     pub fn effects(
         &self,
         rows: Rows<'_>,
+        part: Part,
         effort: Effort,
         workers: &Workers,
     ) -> Result<Vec<Vec<f64>>> {
-        self.check_columns(rows.table)?;
+        rows.check(&self.model)?;
+        part.check(&self.model)?;
         require(rows.table.nrows() > 0, "X has no rows")?;
         require(effort.max_draws > 0 && effort.pairs_of_rows > 0, "the sample is empty")?;
-        let ensemble = Ensemble::of_draws(self, effort.max_draws);
+        let ensemble = Ensemble::of_draws(&self.model, part, effort.max_draws);
         let mut random = Random::stream(0, 0);
         let mut pick = || std::array::from_fn::<_, WIDE, _>(|_| random.below(rows.table.nrows()));
         let pairs: Vec<_> =
             (0..effort.pairs_of_rows.div_ceil(WIDE)).map(|_| [pick(), pick()]).collect();
         let n_pairs = (pairs.len() * WIDE) as f64;
 
-        let scratch = || ([(); 2].map(|()| Tile::new(self.features.len())), Default::default());
+        let scratch =
+            || ([(); 2].map(|()| Tile::new(self.model.features.len())), Default::default());
         let by_tile = workers.map_with(pairs, scratch, |(tiles, sums), pair| {
             for (tile, picked) in tiles.iter_mut().zip(pair) {
-                tile.load(&ensemble, &self.features, rows.table, picked.into_iter(), rows.clip);
+                tile.load(&ensemble, &self.model.features, rows, picked.into_iter());
             }
             let mut of_column = |column| {
                 workers.check()?;
@@ -76,11 +79,12 @@ impl Posterior {
             ensemble.inputs().map(&mut of_column).collect::<Result<Vec<_>>>()
         })?;
 
-        let mut effects = vec![vec![0.0; ensemble.n_draws]; self.features.len()];
+        let mut effects = vec![vec![0.0; ensemble.n_draws]; self.model.features.len()];
         for (index, column) in ensemble.inputs().enumerate() {
             for (draw, effect) in effects[column].iter_mut().enumerate() {
                 let total: f64 = by_tile.iter().map(|changes| changes[index][draw]).sum();
-                *effect = self.link.scale(0).deviation * (0.5 * total / n_pairs).sqrt();
+                *effect =
+                    part.scale(&self.model, 0).deviation.abs() * (0.5 * total / n_pairs).sqrt();
             }
         }
         Ok(effects)
@@ -96,10 +100,10 @@ fn squared_changes(
     sums: &mut [Sums<WIDE>; 2],
 ) -> Vec<f64> {
     for sums in &mut *sums {
-        own.evaluate(ensemble, ensemble.runs_by_column[column].iter().copied(), sums);
+        own.evaluate(ensemble, Some(column), sums);
         std::mem::swap(&mut own.columns[column], &mut other.columns[column]);
     }
-    let [before, after] = sums.each_ref().map(|sums| sums.values.chunks_exact(ensemble.n_outputs));
+    let [before, after] = sums.each_ref().map(|sums| sums.values.chunks_exact(ensemble.n_sums));
     let of_draw = |(before, after): (&[[f64; WIDE]], &[[f64; WIDE]])| {
         let of_row = |lane: usize| {
             let changes =

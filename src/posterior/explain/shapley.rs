@@ -9,9 +9,9 @@ use smallvec::SmallVec;
 
 use super::by_column::Explanation;
 use crate::error::{Error, Result, require};
-use crate::posterior::ensemble::{Fork, Run};
+use crate::posterior::ensemble::{Ensemble, Fork, Run};
 use crate::posterior::tile::{Tile, WIDE, at_least, lanes};
-use crate::posterior::{Posterior, Rows};
+use crate::posterior::{Part, Posterior, Rows};
 use crate::workers::Workers;
 
 const MAX_PLAYERS: usize = 16;
@@ -23,11 +23,21 @@ impl Posterior {
         &self,
         rows: Rows<'_>,
         background: Rows<'_>,
+        part: Part,
         levels: [f64; 2],
         out: &mut [f64],
         workers: &Workers,
     ) -> Result<()> {
-        self.explain(rows, Shapley::new(self, background, workers)?, levels, out, workers)
+        part.check(&self.model)?;
+        require(part != Part::Response, "contributions are of a forest's latent")?;
+        self.explain(
+            rows,
+            part,
+            Shapley::new(self, part, background, workers)?,
+            levels,
+            out,
+            workers,
+        )
     }
 }
 
@@ -36,30 +46,35 @@ type Players = SmallVec<[u32; MAX_PLAYERS]>;
 /// One basis function of a run.
 #[derive(Clone, Copy)]
 struct Product<'a> {
-    forks: &'a [Fork],
+    run: Run<'a>,
     leaf: u8,
-    regressor: Option<u32>,
+    /// A position among the run's columns.
+    regressor: Option<usize>,
 }
 
 impl<'a> Product<'a> {
     #[inline(always)]
     fn all(run: &Run<'a>) -> impl Iterator<Item = Self> + use<'a> {
-        let (forks, n_leaves) = (run.forks, run.n_leaves());
-        let terms = std::iter::once(None).chain(run.columns.iter().copied().map(Some));
+        let (run, n_leaves) = (*run, run.n_leaves());
+        let terms = std::iter::once(None).chain((0..run.columns.len()).map(Some));
         terms.flat_map(move |regressor| {
-            (0..n_leaves).map(move |leaf| Self { forks, leaf: leaf as u8, regressor })
+            (0..n_leaves).map(move |leaf| Self { run, leaf: leaf as u8, regressor })
         })
     }
 
     #[inline(always)]
     fn path(self) -> impl Iterator<Item = &'a Fork> {
-        self.forks.iter().filter(move |fork| (fork.left..fork.end).contains(&self.leaf))
+        self.run.forks.iter().filter(move |fork| (fork.left..fork.end).contains(&self.leaf))
     }
 
     #[inline(always)]
     fn players(self) -> Players {
         let mut players = Players::new();
-        for column in self.path().map(|fork| fork.column).chain(self.regressor) {
+        for column in self
+            .path()
+            .map(|fork| fork.column)
+            .chain(self.regressor.map(|index| self.run.columns[index]))
+        {
             if !players.contains(&column) {
                 players.push(column);
             }
@@ -69,10 +84,9 @@ impl<'a> Product<'a> {
 
     #[inline(always)]
     fn factor<const R: usize>(self, tile: &Tile<R>, column: u32) -> [f64; R] {
-        let mut factor = if self.regressor == Some(column) {
-            tile.columns[column as usize].regressors
-        } else {
-            [1.0; R]
+        let mut factor = match self.regressor.filter(|&index| self.run.columns[index] == column) {
+            Some(index) => tile.regressors(&self.run, index, self.leaf.into()),
+            None => [1.0; R],
         };
         for fork in self.path().filter(|fork| fork.column == column) {
             let shares = tile.left_shares(fork);
@@ -105,7 +119,9 @@ impl<'a> Product<'a> {
 }
 
 struct Shapley<'a> {
-    posterior: &'a Posterior,
+    ensemble: &'a Ensemble,
+    /// By additive term: the background mean.
+    term_means: Vec<f64>,
     /// By run, then by basis function and subset of its players: the background mean.
     means: Vec<Vec<f64>>,
     /// `[n][k]`: the chance that a player comes right after a given k of the n others.
@@ -113,9 +129,14 @@ struct Shapley<'a> {
 }
 
 impl<'a> Shapley<'a> {
-    fn new(posterior: &'a Posterior, background: Rows<'_>, workers: &Workers) -> Result<Self> {
-        let (ensemble, n_rows) = (posterior.all_draws(), background.table.nrows());
-        posterior.check_columns(background.table)?;
+    fn new(
+        posterior: &'a Posterior,
+        part: Part,
+        background: Rows<'_>,
+        workers: &Workers,
+    ) -> Result<Self> {
+        let (ensemble, n_rows) = (posterior.all_draws(part), background.table.nrows());
+        background.check(&posterior.model)?;
         require(n_rows > 0, "the background has no rows")?;
         let mut coalitions = 0;
         for product in (0..ensemble.n_runs()).flat_map(|run| Product::all(&ensemble.run(run))) {
@@ -127,15 +148,11 @@ impl<'a> Shapley<'a> {
             }
         }
         let load = |first: usize| {
-            let (mut tile, rows) =
-                (Tile::<WIDE>::new(posterior.features.len()), first..n_rows.min(first + WIDE));
-            tile.load(
-                ensemble,
-                &posterior.features,
-                background.table,
-                rows.clone(),
-                background.clip,
+            let (mut tile, rows) = (
+                Tile::<WIDE>::new(posterior.model.features.len()),
+                first..n_rows.min(first + WIDE),
             );
+            tile.load(ensemble, &posterior.model.features, background, rows.clone());
             (tile, lanes::<WIDE>(|i| if i < rows.len() { 1.0 / n_rows as f64 } else { 0.0 }))
         };
         let tiles: Vec<_> = (0..n_rows).step_by(WIDE).map(load).collect();
@@ -150,7 +167,18 @@ impl<'a> Shapley<'a> {
         let of_others = |n: usize| {
             (0..=n).map(|k| factorial(k) * factorial(n - k) / factorial(n + 1)).collect()
         };
-        Ok(Self { posterior, means, weights: (0..MAX_PLAYERS).map(of_others).collect() })
+        let term_mean = |term| {
+            let of_tile = |(tile, weights): &(Tile<WIDE>, [f64; WIDE])| {
+                tile.term(term)
+                    .iter()
+                    .zip(weights)
+                    .map(|(value, weight)| value * weight)
+                    .sum::<f64>()
+            };
+            tiles.iter().map(of_tile).sum()
+        };
+        let term_means = ensemble.terms.iter().map(term_mean).collect();
+        Ok(Self { ensemble, term_means, means, weights: (0..MAX_PLAYERS).map(of_others).collect() })
     }
 }
 
@@ -177,10 +205,6 @@ fn background_means(
 }
 
 impl Explanation for Shapley<'_> {
-    fn needs_latents(&self) -> bool {
-        false
-    }
-
     #[inline(always)]
     fn basis<const R: usize>(
         &self,
@@ -191,7 +215,7 @@ impl Explanation for Shapley<'_> {
         spare: &mut Vec<[f64; R]>,
     ) {
         let mut later_means = self.means[run].as_slice();
-        for (product, value) in Product::all(&self.posterior.all_draws().run(run)).zip(basis) {
+        for (product, value) in Product::all(&self.ensemble.run(run)).zip(basis) {
             let mut players = product.players();
             let means;
             (means, later_means) = later_means.split_at(1 << players.len());
@@ -211,7 +235,8 @@ impl Explanation for Shapley<'_> {
     }
 
     #[inline(always)]
-    fn finish(&self, _: &[f64], values: &mut [f64]) {
-        values.iter_mut().for_each(|value| *value *= self.posterior.link.scale(0).deviation);
+    fn term<const R: usize>(&self, tile: &Tile<R>, term: usize) -> [f64; R] {
+        let values = tile.term(&self.ensemble.terms[term]);
+        lanes(|i| values[i] - self.term_means[term])
     }
 }

@@ -2,11 +2,12 @@
 
 use std::f64::consts::FRAC_1_SQRT_2;
 
-use super::{Likelihood, Working, class_shares};
-use crate::error::Result;
+use super::{Likelihood, Step, Target};
+use crate::data::Dataset;
 use crate::kernels::Isa;
 use crate::math::{Random, argmax, normal};
-use crate::posterior::Link;
+use crate::model::Link;
+use crate::sampler::working::Working;
 
 /// About as many plain tries as cost one use of [`draw_winner`].
 const PLAIN_TRIES: usize = 32;
@@ -16,19 +17,21 @@ const PLAIN_TRIES: usize = 32;
 const MAX_TRIES: usize = 2000;
 
 pub struct LargestLatent {
-    pub labels: Vec<u32>,
-    pub offsets: Vec<f64>,
-    pub isa: Isa,
+    labels: Vec<u32>,
+    offsets: Vec<f64>,
+    isa: Isa,
+}
+
+/// With two classes, these offsets would reproduce the class shares exactly.
+pub fn link(shares: &[f64]) -> Link {
+    Link::LargestLatent {
+        offsets: shares.iter().map(|&share| FRAC_1_SQRT_2 * normal::quantile(share)).collect(),
+    }
 }
 
 impl LargestLatent {
-    pub fn new(labels: &[u32], isa: Isa) -> Result<Self> {
-        // With two classes, these offsets would reproduce the class shares exactly.
-        let offsets = class_shares(labels)?
-            .iter()
-            .map(|&share| FRAC_1_SQRT_2 * normal::quantile(share))
-            .collect();
-        Ok(Self { labels: labels.to_vec(), offsets, isa })
+    pub fn new(target: &Target<'_>, offsets: &[f64], isa: Isa) -> Self {
+        Self { labels: target.labels(), offsets: offsets.to_vec(), isa }
     }
 
     fn means(&self, working: &[Working], row: usize, means: &mut [f64]) {
@@ -39,11 +42,11 @@ impl LargestLatent {
 }
 
 impl Likelihood for LargestLatent {
-    fn link(&self) -> Link {
-        Link::LargestLatent { offsets: self.offsets.clone() }
+    fn start(&self, data: &Dataset, working: &mut Vec<Working>) {
+        working.resize(self.offsets.len(), Working::latent(data));
     }
 
-    fn draw_latents(&self, working: &mut [Working], random: &mut Random) {
+    fn draw_latents(&self, working: &mut [Working], Step { random, .. }: Step<'_>) {
         let (mut means, mut noise) = (self.offsets.clone(), self.offsets.clone());
         for (row, &label) in self.labels.iter().enumerate() {
             self.means(working, row, &mut means);
@@ -55,17 +58,28 @@ impl Likelihood for LargestLatent {
         }
     }
 
-    fn log_likelihood(&self, working: &[Working], _: f64) -> f64 {
-        let mut values = self.offsets.clone();
-        let of_row = |(row, &label): (usize, &u32)| {
-            self.means(working, row, &mut values);
-            self.isa.vectorize(
-                #[inline(always)]
-                || argmax::probabilities(&mut values),
-            );
-            libm::log(values[label as usize])
-        };
-        self.labels.iter().enumerate().map(of_row).sum()
+    fn log_likelihood(&self, working: &[Working], _: f64, _: &[f64]) -> f64 {
+        self.log_stretched(working, &[], 1.0).unwrap_or(f64::NAN)
+    }
+
+    fn log_stretched(&self, working: &[Working], _: &[f64], factor: f64) -> Option<f64> {
+        let (mut means, mut total, mut product) = (vec![0.0; self.offsets.len()], 0.0, 1.0);
+        self.isa.vectorize(
+            #[inline(always)]
+            || {
+                for (row, &label) in self.labels.iter().enumerate() {
+                    for ((mean, output), &offset) in means.iter_mut().zip(working).zip(&self.offsets) {
+                        *mean = offset as f32 + factor as f32 * output.fit(row);
+                    }
+                    // A running product needs few logarithms.
+                    product *= f64::from(argmax::probability(&means, label as usize).max(1e-30));
+                    if product < 1e-250 {
+                        total += libm::log(std::mem::replace(&mut product, 1.0));
+                    }
+                }
+            },
+        );
+        Some(total + libm::log(product))
     }
 }
 

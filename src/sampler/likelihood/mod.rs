@@ -1,88 +1,147 @@
-//! A likelihood gives the trees a working response and a variance.
+//! A likelihood gives each forest a working response and weights. There is one file per family.
 
-mod gaussian;
+mod continuous;
+mod counts;
+mod hurdle;
 mod largest_latent;
+mod logit;
+mod ordinal;
 mod probit;
+mod target;
+mod treated;
+mod variance_prior;
 
-pub use gaussian::Gaussian;
-pub use largest_latent::LargestLatent;
-pub use probit::Probit;
+#[cfg(test)]
+pub use ordinal::THRESHOLD_DEVIATION;
+pub use target::Target;
+pub use variance_prior::VariancePrior;
 
+use super::working::Working;
 use crate::data::Dataset;
-use crate::error::{Result, require};
-use crate::kernels::{Lanes, flat, flat_mut};
+use crate::error::Result;
+use crate::kernels::Isa;
 use crate::math::Random;
-use crate::posterior::Link;
+use crate::model::Link;
+use crate::settings::{Family, Role, Settings};
 
-/// What one forest is being fitted to, and what it leaves unexplained.
-#[derive(Clone)]
-pub struct Working {
-    /// Unused if the response is observed.
-    pub latent: Vec<Lanes>,
-    pub residual: Vec<Lanes>,
+/// New weights cost every tree its XᵀX, so those that can wait change once in this many sweeps.
+pub const REWEIGH_EVERY: u64 = 4;
+
+/// What a likelihood may read and draw at the start of a sweep.
+pub struct Step<'s> {
+    /// The sweep's number, or zero if there are no latents yet.
+    pub clock: u64,
+    pub variance: f64,
+    pub parameters: &'s mut [f64],
+    pub random: &'s mut Random,
 }
 
-impl Working {
-    pub fn zeros(data: &Dataset) -> Self {
-        let zeros = || vec![Lanes::default(); data.all_rows().vectors().len()];
-        Self { latent: zeros(), residual: zeros() }
-    }
-
-    /// The forest's fit, for a latent response.
-    #[inline]
-    fn fit(&self, row: usize) -> f32 {
-        flat(&self.latent)[row] - flat(&self.residual)[row]
-    }
-
-    #[inline]
-    fn set_noise(&mut self, row: usize, noise: f32) {
-        flat_mut(&mut self.latent)[row] = self.fit(row) + noise;
-        flat_mut(&mut self.residual)[row] = noise;
-    }
-}
-
-/// The provided methods suit a latent response with unit variance.
+/// `working` has an entry for each output. The provided methods suit one latent of unit variance.
 pub trait Likelihood: Send + Sync {
-    fn link(&self) -> Link;
-
-    /// Sets each residual to the working response, as if there were no trees.
-    fn reset(&self, working: &mut [Working]) {
-        for forest in working {
-            forest.latent.fill(Lanes::default());
-            forest.residual.fill(Lanes::default());
-        }
+    fn initial_parameters(&self) -> Vec<f64> {
+        Vec::new()
     }
 
-    /// Draws the latent response given the trees alone, so that no chain has to save it.
-    fn draw_latents(&self, working: &mut [Working], random: &mut Random);
+    /// Adds an entry for each output, as if there were no trees.
+    fn start(&self, data: &Dataset, working: &mut Vec<Working>) {
+        working.push(Working::latent(data));
+    }
 
-    /// The Gibbs draw of σ², given `count` coefficients whose prior it scales and their Σ βᵀV⁻¹β.
-    fn draw_variance(
+    /// Called once each output's fit has been taken out of its own entry.
+    fn after_rebuild(&self, _working: &mut [Working]) {}
+
+    /// Draws the family's parameters, and then its latents given the trees alone, so that no chain
+    /// has to save them.
+    fn draw_latents(&self, working: &mut [Working], step: Step<'_>);
+
+    /// Brings an output's response and weights up to date with the other outputs.
+    fn before_output(
         &self,
-        _working: &[Working],
-        _count: usize,
-        _penalty: f64,
+        _output: usize,
+        _working: &mut [Working],
+        _variance: f64,
         _random: &mut Random,
-    ) -> f64 {
+    ) {
+    }
+
+    /// Passes an output's new fit on to the others.
+    fn after_output(&self, _output: usize, _working: &mut [Working]) {}
+
+    /// The number of errors whose variance σ² scales, and their weighted sum of squares.
+    fn noise_squares(&self, _working: &[Working]) -> Option<[f64; 2]> {
+        None
+    }
+
+    /// The noise's root mean square over the rows, in units of σ.
+    fn spread(&self, _working: &[Working], _parameters: &[f64]) -> f64 {
         1.0
     }
 
-    fn log_likelihood(&self, working: &[Working], variance: f64) -> f64;
+    /// With the latents integrated out.
+    fn log_likelihood(&self, working: &[Working], variance: f64, parameters: &[f64]) -> f64;
 
-    /// Half the range that plain BART's prior gives a forest.
-    fn half_range(&self) -> f64 {
-        3.0
+    /// The same if every fit and parameter were `factor` times as large, plus the parameters' log
+    /// prior and Jacobian. Only for families that draw all their latents in every sweep.
+    fn log_stretched(
+        &self,
+        _working: &[Working],
+        _parameters: &[f64],
+        _factor: f64,
+    ) -> Option<f64> {
+        None
     }
 }
 
-fn class_shares(labels: &[u32]) -> Result<Vec<f64>> {
-    let n_classes = labels.iter().max().map_or(0, |&label| label as usize + 1);
-    require(
-        (2..=labels.len()).contains(&n_classes),
-        "y needs at least two classes, each with a row",
-    )?;
-    let mut counts = vec![0_usize; n_classes];
-    labels.iter().for_each(|&label| counts[label as usize] += 1);
-    require(!counts.contains(&0), "every class needs a row")?;
-    Ok(counts.iter().map(|&count| count as f64 / labels.len() as f64).collect())
+pub fn link(target: &Target<'_>, settings: &Settings) -> Result<Link> {
+    Ok(match settings.family {
+        Family::Continuous { power, .. } => {
+            if settings.forests.iter().any(|forest| forest.role == Role::Zero) {
+                hurdle::link(target, power)?
+            } else {
+                Link::Continuous(continuous::link(target, &target.unit_weights(), power)?)
+            }
+        }
+        Family::Probit => match target.class_shares()?[..] {
+            [_, share] => probit::link(share),
+            ref shares => largest_latent::link(shares),
+        },
+        Family::Logit => logit::link(&target.class_shares()?),
+        Family::Ordinal { n_levels } => Link::Ordinal { n_levels },
+        Family::Counts => counts::link(target)?,
+    })
+}
+
+pub fn build(
+    target: &Target<'_>,
+    link: &Link,
+    roles: &[Role],
+    family: Family,
+    isa: Isa,
+) -> Result<Box<dyn Likelihood>> {
+    let errors = continuous::Errors {
+        is_student: matches!(family, Family::Continuous { is_student: true, .. }),
+        has_trees: roles.contains(&Role::Noise),
+    };
+    let outcome: Box<dyn Likelihood> = match *link {
+        Link::Continuous(ref link) => Box::new(continuous::Continuous::new(
+            target,
+            &target.unit_weights(),
+            link,
+            errors,
+            isa,
+        )?),
+        Link::Hurdle { offset, ref amount } => {
+            Box::new(hurdle::Hurdle::new(target, offset, amount, errors, isa)?)
+        }
+        Link::Probit { offset } => Box::new(probit::Probit::new(target.values, offset, isa)),
+        Link::LargestLatent { ref offsets } => {
+            Box::new(largest_latent::LargestLatent::new(target, offsets, isa))
+        }
+        Link::Logit { ref offsets } => Box::new(logit::Logit::new(target, offsets, isa)),
+        Link::Ordinal { n_levels } => Box::new(ordinal::Ordinal::new(target, n_levels, isa)?),
+        Link::Counts { offset, dispersions } => {
+            Box::new(counts::Counts::new(target, offset, dispersions, isa))
+        }
+    };
+    treated::with_effects(outcome, target, roles, isa)
 }

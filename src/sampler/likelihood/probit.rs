@@ -1,10 +1,10 @@
 //! Two classes, by Albert and Chib's latent normal.
 
-use super::{Likelihood, Working, class_shares};
-use crate::error::Result;
+use super::{Likelihood, Step};
 use crate::kernels::{Isa, LANES, flat_mut};
 use crate::math::{Random, normal};
-use crate::posterior::Link;
+use crate::model::Link;
+use crate::sampler::working::Working;
 
 /// Rows drawn together.
 const BATCH: usize = 1024;
@@ -17,26 +17,57 @@ const TAIL: f32 = 1.5;
 
 pub struct Probit {
     /// −1 or 1 for each row.
-    pub signs: Vec<f32>,
-    pub offset: f64,
-    pub isa: Isa,
+    signs: Vec<f32>,
+    offset: f64,
+    isa: Isa,
+}
+
+/// `share` is the second class's.
+pub fn link(share: f64) -> Link {
+    Link::Probit { offset: normal::quantile(share) }
 }
 
 impl Probit {
-    pub fn new(labels: &[u32], isa: Isa) -> Result<Self> {
-        let offset = normal::quantile(class_shares(labels)?[1]);
-        let signs = labels.iter().map(|&label| if label == 1 { 1.0 } else { -1.0 }).collect();
-        Ok(Self { signs, offset, isa })
+    /// Any positive value is the second class.
+    pub fn new(values: &[f64], offset: f64, isa: Isa) -> Self {
+        Self {
+            signs: values.iter().map(|&y| if y > 0.0 { 1.0 } else { -1.0 }).collect(),
+            offset,
+            isa,
+        }
+    }
+
+    /// With the fit times `factor`.
+    fn log_likelihood_at(&self, working: &Working, factor: f32) -> f64 {
+        let (table, offset) = (&*normal::TABLE, self.offset as f32);
+        let (Working { response: latent, residual, .. }, (signs, last_signs)) =
+            (working, self.signs.as_chunks::<LANES>());
+        let mut totals = [0.0; LANES];
+        self.isa.vectorize(
+            #[inline(always)]
+            || {
+                for ((signs, latent), residual) in signs.iter().zip(latent).zip(residual) {
+                    let mut margins = [0.0; LANES];
+                    for i in 0..LANES {
+                        margins[i] = signs[i] * (factor * (latent.0[i] - residual.0[i]) + offset);
+                    }
+                    table.add_log_cdfs(margins, &mut totals);
+                }
+            },
+        );
+        let last_rows = (signs.len() * LANES..).zip(last_signs);
+        totals.iter().sum::<f64>()
+            + last_rows
+                .map(|(row, sign)| {
+                    normal::log_cdf((sign * (factor * working.fit(row) + offset)).into())
+                })
+                .sum::<f64>()
     }
 }
 
 impl Likelihood for Probit {
-    fn link(&self) -> Link {
-        Link::Probit { offset: self.offset }
-    }
-
-    fn draw_latents(&self, working: &mut [Working], random: &mut Random) {
-        let Working { latent, residual } = &mut working[0];
+    fn draw_latents(&self, working: &mut [Working], Step { random, .. }: Step<'_>) {
+        let Working { response: latent, residual, .. } = &mut working[0];
         let batches = flat_mut(latent).chunks_mut(BATCH).zip(flat_mut(residual).chunks_mut(BATCH));
         for (signs, (latent, residual)) in self.signs.chunks(BATCH).zip(batches) {
             self.isa.vectorize(
@@ -46,28 +77,12 @@ impl Likelihood for Probit {
         }
     }
 
-    fn log_likelihood(&self, working: &[Working], _: f64) -> f64 {
-        let (table, offset) = (&*normal::TABLE, self.offset as f32);
-        let (Working { latent, residual }, (signs, last_signs)) =
-            (&working[0], self.signs.as_chunks::<LANES>());
-        let mut totals = [0.0; LANES];
-        self.isa.vectorize(
-            #[inline(always)]
-            || {
-                for ((signs, latent), residual) in signs.iter().zip(latent).zip(residual) {
-                    let mut margins = [0.0; LANES];
-                    for i in 0..LANES {
-                        margins[i] = signs[i] * (latent.0[i] - residual.0[i] + offset);
-                    }
-                    table.add_log_cdfs(margins, &mut totals);
-                }
-            },
-        );
-        let last_rows = (signs.len() * LANES..).zip(last_signs);
-        totals.iter().sum::<f64>()
-            + last_rows
-                .map(|(row, sign)| normal::log_cdf((sign * (working[0].fit(row) + offset)).into()))
-                .sum::<f64>()
+    fn log_likelihood(&self, working: &[Working], _: f64, _: &[f64]) -> f64 {
+        self.log_likelihood_at(&working[0], 1.0)
+    }
+
+    fn log_stretched(&self, working: &[Working], _: &[f64], factor: f64) -> Option<f64> {
+        Some(self.log_likelihood_at(&working[0], factor as f32))
     }
 }
 

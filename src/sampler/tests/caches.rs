@@ -2,60 +2,18 @@
 
 use proptest::prelude::*;
 
-use super::fixtures::{SOFT, Sample, settings, workers};
+use super::fixtures::{NORMAL, SOFT, Sample, full_forest, settings, workers};
 use super::reference::Reference;
 use crate::kernels::{Precision, flat};
-use crate::leaf::{Moments, packed};
 use crate::math::Random;
-use crate::sampler::State;
 use crate::sampler::chain::Chain;
-use crate::sampler::routing::{Hard, Routing, Soft};
-use crate::settings::{Regressors, Settings};
-use crate::workers::Workers;
-
-/// Runs far longer between rebuilds than a real chain does.
-fn check_after_a_long_run<'a, R: Routing<'a>>(
-    reference: &Reference<'a>,
-    seed: u64,
-    precision: Precision,
-    workers: &'a Workers,
-) {
-    let Reference { sample, problem } = *reference;
-    let mut chain =
-        Chain::<R>::new(problem, State::initial(problem, Random::stream(seed, 0)), workers);
-    chain.sweep().unwrap();
-    chain.backfit.precision = precision;
-    for sweep in 0..600 {
-        chain.state.sweeps = 1 + sweep % 2;
-        chain.sweep().unwrap();
-    }
-    assert!(chain.state.moves.iter().map(|[_, accepted]| accepted).sum::<u64>() > 20);
-
-    let n_rows = sample.y.len();
-    let residual = reference.response() - reference.fit(&chain.state.trees);
-    for (row, &running) in flat(&chain.working[0].residual).iter().enumerate() {
-        let expected = if row < n_rows { sample.weight(row).sqrt() * residual[row] } else { 0.0 };
-        assert!((f64::from(running) - expected).abs() < 2e-4, "row {row}: {running} {expected}");
-    }
-    for (member, moments) in chain.state.trees.iter().zip(&chain.backfit.moments) {
-        let (design, n_leaves) =
-            (reference.design(&member.tree, member.bandwidth).1, member.tree.n_leaves());
-        Moments::for_each_cell(n_leaves, R::OVERLAPPING, |[leaf, other]| {
-            for (i, j) in (0..member.n_terms()).flat_map(|i| (0..=i).map(move |j| (i, j))) {
-                let [a, b] = [i * n_leaves + leaf, j * n_leaves + other]
-                    .map(|index| design[index].as_ref().unwrap());
-                let expected: f64 =
-                    (0..n_rows).map(|row| sample.weight(row) * a[row] * b[row]).sum();
-                let cached = moments.gram([leaf, other])[packed(i, j)];
-                assert!((cached - expected).abs() < 3e-6 * n_rows as f64, "{cached} {expected}");
-            }
-        });
-    }
-}
+use crate::settings::{Regressors, Role};
 
 proptest! {
     #![proptest_config(ProptestConfig::with_cases(24))]
 
+    /// Runs far longer between rebuilds than a real chain does. A second chain, rebuilt from the
+    /// same state, must then find the same marginal likelihoods.
     #[test]
     fn stay_true(
         seed: u64,
@@ -63,23 +21,48 @@ proptest! {
         is_soft: bool,
         is_weighted: bool,
         is_constant: bool,
+        has_noise_trees: bool,
         precision in prop::sample::select(vec![Precision::Single, Precision::Double]),
     ) {
         // Only hard trees route in blocks as long as the largest size.
-        let n_rows = if is_soft { n_rows.min(1100) } else { n_rows };
-        let sample = if is_weighted { Sample::continuous(n_rows).weighted() } else { Sample::continuous(n_rows) };
-        let mut settings = Settings { n_trees: 3, beta: 2.0, ..settings() };
+        let sample = Sample::continuous(if is_soft { n_rows.min(1100) } else { n_rows });
+        let sample = if is_weighted { sample.weighted() } else { sample };
+        let mut forests = vec![full_forest(Role::Mean)];
         if is_soft {
-            settings.splits = SOFT;
+            forests[0].splits = SOFT;
         }
         if is_constant {
-            settings.regressors = Regressors::Listed(vec![]);
+            forests[0].regressors = Regressors::Listed(vec![]);
         }
-        let (problem, workers) = (sample.problem(settings), workers());
-        let reference = Reference { sample: &sample, problem: &problem };
-        if is_soft { check_after_a_long_run::<Soft<'_>>(&reference, seed, precision, &workers);
-        } else {
-            check_after_a_long_run::<Hard<'_>>(&reference, seed, precision, &workers);
+        forests.extend(has_noise_trees.then(|| full_forest(Role::Noise)));
+        let (problem, workers) = (sample.problem_with(&sample.target(), settings(NORMAL, forests)), workers());
+        let mut chain = Chain::new(&problem, problem.initial_state(Random::stream(seed, 0)), &workers);
+        chain.rebuild(precision).unwrap();
+        for sweep in 0..602 {
+            chain.state.sweeps = 1 + sweep % 4;
+            chain.sweep().unwrap();
+        }
+        prop_assert!(chain.state.moves.iter().map(|[_, accepted]| accepted).sum::<u64>() > 20);
+
+        let (reference, mean) = (Reference { sample: &sample, problem: &problem, forest: 0 }, &chain.state.forests[0]);
+        let residual = reference.response() - reference.fit(&mean.trees) - reference.additive(&mean.additives[0]);
+        for (row, &running) in flat(&chain.working[0].residual).iter().enumerate() {
+            let expected = residual.get(row).unwrap_or(&0.0);
+            prop_assert!((f64::from(running) - expected).abs() < 2e-4, "row {row}: {running} {expected}");
+        }
+
+        let mut fresh = Chain::new(&problem, chain.state.clone(), &workers);
+        fresh.rebuild(precision).unwrap();
+        for slot in 0..2 {
+            let [cached, rebuilt] = [&mut chain, &mut fresh].map(|chain| {
+                let (forest, working, state) = (&mut chain.forests[0], &mut chain.working[0], &mut chain.state.forests[0]);
+                let (prior, before) = (forest.shrinkage(state, 0.5, [1.0; 2]), state.trees.clone());
+                forest.trees.update(&mut state.trees, slot, None, working, &prior, &mut Random::stream(0, 0));
+                forest.trees.settle(&before, working);
+                state.trees = before;
+                forest.trees.log_marginal(slot, &state.trees[slot], &prior)
+            });
+            prop_assert!((cached - rebuilt).abs() < 1e-2 + 2e-5 * rebuilt.abs(), "{cached} {rebuilt}");
         }
     }
 }

@@ -4,16 +4,15 @@ use std::collections::HashMap;
 
 use libm::lgamma;
 
-use super::fixtures::{Sample, settings, workers};
+use super::fixtures::{Sample, forest, workers};
 use super::reference::Reference;
-use super::{BATCHES, WRONG, mean_and_its_variance};
+use super::{BATCHES, WRONG, mean_and_its_variance, without};
 use crate::leaf::Shrinkage;
 use crate::math::Random;
+use crate::model::State;
+use crate::sampler::Problem;
 use crate::sampler::chain::{Chain, REBUILD_EVERY};
-use crate::sampler::moves::{Move, Proposal};
-use crate::sampler::routing::{Hard, Routing, Soft};
-use crate::sampler::{Problem, State};
-use crate::settings::{LeafPrior, Regressors, Settings, SplitPrior, Splits};
+use crate::settings::{ForestSettings, LeafPrior, Regressors, SplitPrior, Splits};
 use crate::tree::{LevelSet, Rule, Test, Tree};
 
 const SWEEPS_PER_BATCH: usize = 8_000;
@@ -66,7 +65,7 @@ fn open_rules(sample: &Sample, region: &Region, column: usize) -> Vec<(Test, f64
 /// Every subtree in preorder with its prior probability, leaving out the choice of columns.
 fn subtrees(
     sample: &Sample,
-    settings: &Settings,
+    settings: &ForestSettings,
     region: &Region,
     depth: usize,
     most_leaves: usize,
@@ -124,7 +123,8 @@ fn exact_posterior(
     bandwidth: f64,
     prior: &Shrinkage,
 ) -> HashMap<Tree, f64> {
-    let (reference, settings) = (Reference { sample, problem }, &problem.settings);
+    let (reference, settings) =
+        (Reference { sample, problem, forest: 0 }, &problem.forests[0].settings);
     let bins_of = |column: usize| {
         let mut bins: Vec<u8> = sample
             .table
@@ -139,7 +139,7 @@ fn exact_posterior(
     let root: Region = (0..sample.levels.len()).map(bins_of).collect();
     let mut posterior = HashMap::new();
     for (preorder, shape_prior) in
-        subtrees(sample, settings, &root, 0, problem.tree_prior.max_leaves)
+        subtrees(sample, settings, &root, 0, problem.forests[0].trees.max_leaves)
     {
         let tree = Tree::try_from(preorder).unwrap();
         if let Splits::Hard { min_samples_leaf } = settings.splits
@@ -153,7 +153,9 @@ fn exact_posterior(
         let marginal = reference
             .log_marginal(&reference.design(&tree, bandwidth).1, tree.n_leaves(), prior)
             .exp();
-        let mass = shape_prior * column_prior(&tree, settings.split_prior, root.len()) * marginal;
+        let mass = shape_prior
+            * column_prior(&tree, settings.split_prior, problem.forests[0].splittable.len())
+            * marginal;
         posterior.insert(tree, mass);
     }
     let total: f64 = posterior.values().sum();
@@ -176,34 +178,37 @@ fn events(tree: &Tree) -> [String; 4] {
 }
 
 /// The largest gap between a visit frequency and its exact value, in standard errors.
-fn worst_error_with<'a, R: Routing<'a>>(
-    sample: &Sample,
-    problem: &'a Problem,
-    workers: &'a crate::Workers,
-    review: impl Fn(&mut Proposal),
-) -> f64 {
-    let state = State {
+fn worst_error(sample: &Sample, settings: ForestSettings) -> f64 {
+    let (mut problem, workers) = (sample.problem(settings), workers());
+    if sample.levels.iter().any(Option::is_some) {
+        // Keeps the list of trees short, and exercises the limit on leaves.
+        problem.forests[0].trees.max_leaves = 4;
+    }
+    let mut state = State {
         sweeps: REBUILD_EVERY,
         variance: 0.9,
-        precisions: [1.5, 3.0],
-        ..State::initial(problem, Random::stream(0, 0))
+        ..problem.initial_state(Random::stream(0, 0))
     };
-    let mut chain = Chain::<R>::new(problem, state, workers);
-    let posterior =
-        exact_posterior(sample, problem, chain.state.trees[0].bandwidth, &chain.shrinkage());
+    state.forests[0].precisions = [1.5, 3.0];
+    let mut chain = Chain::new(&problem, state, &workers);
+    let forest = &chain.state.forests[0];
+    let prior = chain.forests[0].shrinkage(forest, chain.state.variance, [1.0; 2]);
+    let posterior = exact_posterior(sample, &problem, forest.trees[0].bandwidth, &prior);
     let mut visits: HashMap<&Tree, [f64; BATCHES]> =
         posterior.keys().map(|tree| (tree, [0.0; BATCHES])).collect();
     for sweep in 0..BATCHES * SWEEPS_PER_BATCH {
         chain.maintain_caches().unwrap();
-        chain.draw_split_probabilities();
-        chain.update_trees(&review).unwrap();
+        chain.update_forests().unwrap();
         chain.state.sweeps += 1;
-        let visited =
-            visits.get_mut(&chain.state.trees[0].tree).expect("a tree outside the support");
+        let visited = visits
+            .get_mut(&chain.state.forests[0].trees[0].tree)
+            .expect("a tree outside the support");
         visited[sweep / SWEEPS_PER_BATCH] += 1.0 / SWEEPS_PER_BATCH as f64;
     }
+    // Two cuts on one column cannot be swapped.
+    let is_idle = |kind: usize| kind == 3 && problem.forests[0].splittable.len() == 1;
     assert!(
-        chain.state.moves[..4].iter().all(|&[_, accepted]| accepted > 200),
+        (0..5).all(|kind| is_idle(kind) || chain.state.moves[kind][1] > 200),
         "{:?}",
         chain.state.moves
     );
@@ -229,23 +234,11 @@ fn worst_error_with<'a, R: Routing<'a>>(
     by_event.values().map(error).fold(0.0, f64::max)
 }
 
-fn worst_error(sample: &Sample, settings: Settings, review: impl Fn(&mut Proposal)) -> f64 {
-    let (mut problem, workers) = (sample.problem(settings), workers());
-    if sample.levels.iter().any(Option::is_some) {
-        // Keeps the list of trees short, and exercises the limit on leaves.
-        problem.tree_prior.max_leaves = 4;
-    }
-    match problem.settings.splits {
-        Splits::Hard { .. } => worst_error_with::<Hard<'_>>(sample, &problem, &workers, review),
-        Splits::Soft { .. } => worst_error_with::<Soft<'_>>(sample, &problem, &workers, review),
-    }
-}
-
 macro_rules! matches_the_exact_posterior {
     ($($name:ident: $sample:ident { $($field:ident: $value:expr),* })*) => {$(
         #[test]
         fn $name() {
-            let error = worst_error(&Sample::$sample(), Settings { $($field: $value,)* ..settings() }, |_| ());
+            let error = worst_error(&Sample::$sample(), ForestSettings { $($field: $value,)* ..forest() });
             assert!(error < WRONG, "{error}");
         }
     )*};
@@ -258,7 +251,7 @@ matches_the_exact_posterior! {
     listed_regressors: grid { regressors: Regressors::Listed(vec![1]) }
     constant_leaves: grid { regressors: Regressors::Listed(vec![]) }
     plain_bart: grid { regressors: Regressors::Listed(vec![]), leaf_prior: LeafPrior::Bart { k: 2.0 } }
-        mostly_swaps: grid { move_probabilities: [0.15, 0.15, 0.1, 0.6] }
+    mostly_swaps: grid { move_probabilities: [0.15, 0.15, 0.1, 0.55, 0.05] }
     dirichlet_columns: grid { split_prior: SplitPrior::Dirichlet(0.8) }
     learned_concentration: grid { split_prior: SplitPrior::Learned }
     gaps_categories_and_weights: mixed_grid { splits: Splits::Hard { min_samples_leaf: 1 } }
@@ -269,27 +262,19 @@ matches_the_exact_posterior! {
 }
 
 #[test]
-fn notices_a_missing_proposal_ratio() {
-    for moves in [&[Move::Grow, Move::Prune][..], &[Move::Change]] {
-        let forget = |proposal: &mut Proposal| {
-            if moves.contains(&proposal.kind) {
-                proposal.log_proposal_ratio = 0.0;
-            }
-        };
-        let error = worst_error(&Sample::grid(), settings(), forget);
-        assert!(error > WRONG, "{moves:?}: {error}");
+fn notices_a_wrong_ratio_in_each_move() {
+    let mostly = |kind: usize| std::array::from_fn(|index| if index == kind { 0.8 } else { 0.05 });
+    let cases = [
+        ("grow and prune", Sample::grid(), forest().move_probabilities),
+        ("change", Sample::line(), mostly(2)),
+        ("swap", Sample::mixed_grid(), mostly(3)),
+        ("nudge", Sample::line(), mostly(4)),
+    ];
+    for (term, sample, move_probabilities) in cases {
+        let splits = Splits::Hard { min_samples_leaf: 1 };
+        let settings = ForestSettings { move_probabilities, splits, ..forest() };
+        assert!(worst_error(&sample, settings.clone()) < WRONG, "{term}");
+        let error = without(term, || worst_error(&sample, settings));
+        assert!(error > WRONG, "{term}: {error}");
     }
-}
-
-#[test]
-fn notices_a_wrong_swap_ratio() {
-    let favour_the_first_column = |proposal: &mut Proposal| {
-        if proposal.kind == Move::Swap {
-            let has_it_at_the_root =
-                proposal.candidate.tree.rule(0).is_some_and(|rule| rule.column == 0);
-            proposal.log_proposal_ratio = if has_it_at_the_root { 0.7 } else { -0.7 };
-        }
-    };
-    let error = worst_error(&Sample::grid(), settings(), favour_the_first_column);
-    assert!(error > WRONG, "{error}");
 }

@@ -5,7 +5,9 @@ use ndarray::Array2;
 use crate::kernels::Isa;
 use crate::math::Random;
 use crate::sampler::{Problem, Target};
-use crate::settings::{LeafPrior, NoisePrior, Regressors, Settings, SplitPrior, Splits};
+use crate::settings::{
+    Family, ForestSettings, LeafPrior, NoisePrior, Regressors, Role, Settings, SplitPrior, Splits,
+};
 use crate::workers::Workers;
 
 pub const SOFT: Splits = Splits::Soft { mean_bandwidth: 0.1, update_every: 2 };
@@ -14,22 +16,54 @@ pub fn workers() -> Workers {
     Workers::new(1, Isa::detect().unwrap())
 }
 
-pub fn settings() -> Settings {
-    Settings {
+pub const NORMAL: Family = Family::Continuous { power: None, is_student: false };
+
+pub fn forest() -> ForestSettings {
+    ForestSettings {
+        role: Role::Mean,
         n_trees: 1,
-        n_burn: 0,
-        n_draws: 1,
-        thin: 1,
+        columns: None,
+        additive: None,
         regressors: Regressors::Tree,
         leaf_prior: LeafPrior::Learned { shape: 5.0, rate: 3.0 },
-        noise_prior: NoisePrior { df: 10.0, scale: 0.7, is_calibrated: false },
         split_prior: SplitPrior::Uniform,
         splits: Splits::Hard { min_samples_leaf: 2 },
         alpha: 0.8,
         beta: 0.5,
-        max_bins: 255,
         // Unequal, so that leaving them out of a ratio would show.
-        move_probabilities: [0.3, 0.2, 0.3, 0.2],
+        move_probabilities: [0.3, 0.2, 0.2, 0.15, 0.15],
+    }
+}
+
+/// Two small trees with every part that the defaults have.
+pub fn full_forest(role: Role) -> ForestSettings {
+    let plain = ForestSettings { role, n_trees: 2, beta: 1.5, ..forest() };
+    if role == Role::Noise {
+        return ForestSettings {
+            regressors: Regressors::Listed(vec![]),
+            leaf_prior: LeafPrior::Fixed,
+            ..plain
+        };
+    }
+    ForestSettings {
+        additive: Some(vec![0, 1, 4]),
+        leaf_prior: LeafPrior::Adaptive { shape: 5.0, rate: 0.5, tree_shape: 4.0 },
+        split_prior: SplitPrior::Learned,
+        ..plain
+    }
+}
+
+pub fn settings(family: Family, forests: Vec<ForestSettings>) -> Settings {
+    let noise_prior = Some(NoisePrior { df: 10.0, scale: 0.7, is_calibrated: false });
+    Settings {
+        n_burn: 0,
+        n_draws: 1,
+        thin: 1,
+        max_bins: 255,
+        trims_regressors: false,
+        family,
+        noise_prior,
+        forests,
     }
 }
 
@@ -55,6 +89,12 @@ impl Sample {
             if column == 0 { (row % 4 * (row % 4)) as f64 } else { (row / 4 % 2) as f64 }
         };
         Self::new(Array2::from_shape_fn((15, 2), value), vec![None, None])
+    }
+
+    /// One column with five cuts, so that nudges have room.
+    pub fn line() -> Self {
+        let value = |(row, column)| if column == 0 { (row % 6) as f64 } else { 0.0 };
+        Self::new(Array2::from_shape_fn((12, 2), value), vec![None, None])
     }
 
     /// A numeric column with gaps and a categorical one, with weights.
@@ -86,14 +126,17 @@ impl Sample {
         self.weights.as_ref().map_or(1.0, |weights| weights[row])
     }
 
-    pub fn problem(&self, settings: Settings) -> Problem {
-        self.problem_with(
-            &Target::Values { values: &self.y, weights: self.weights.as_deref() },
-            settings,
-        )
+    pub fn target(&self) -> Target<'_> {
+        Target { values: &self.y, weights: self.weights.as_deref(), ..Target::default() }
+    }
+
+    pub fn problem(&self, forest: ForestSettings) -> Problem {
+        self.problem_with(&self.target(), settings(NORMAL, vec![forest]))
     }
 
     pub fn problem_with(&self, target: &Target<'_>, settings: Settings) -> Problem {
-        Problem::new(self.table.view(), &self.levels, target, settings, &workers()).unwrap()
+        let levels: Vec<_> =
+            self.levels.iter().map(|levels| levels.map(|n| (n, n.into()))).collect();
+        Problem::new(self.table.view(), &levels, target, settings, &workers()).unwrap()
     }
 }

@@ -1,170 +1,54 @@
 //! Geweke's test: alternating sweeps with fresh data must leave the prior invariant.
 
-use super::fixtures::{SOFT, Sample, settings, workers};
-use super::reference::Reference;
-use super::{BATCHES, WRONG, mean_and_its_variance};
-use crate::kernels::padded;
+use ndarray::Array1;
+
+use super::fixtures::{NORMAL, SOFT, Sample, forest, full_forest, settings, workers};
+use super::simulator::Simulator;
+use super::{BATCHES, WRONG, mean_and_its_variance, without};
+use crate::kernels::Precision;
 use crate::leaf::CoefficientSquares;
 use crate::math::Random;
+use crate::model::{Link, State};
 use crate::sampler::chain::Chain;
-use crate::sampler::likelihood::{Gaussian, LargestLatent, Likelihood, Probit};
-use crate::sampler::moves::Move;
-use crate::sampler::routing::{Hard, Routing, Soft};
-use crate::sampler::{Problem, State, Target};
-use crate::settings::{LeafPrior, Regressors, Settings, SplitPrior, Splits};
-use crate::tree::{ModelTree, Test, Tree};
-use crate::workers::Workers;
+use crate::sampler::{Problem, Target, likelihood, rescale};
+use crate::settings::{Family, ForestSettings, LeafPrior, Regressors, Role, SplitPrior};
+use crate::tree::Test;
 
-const STEPS_PER_BATCH: usize = 800;
+const STEPS_PER_BATCH: usize = 500;
 const N_ROWS: usize = 12;
-const OFFSETS: [f64; 3] = [0.4, -0.5, 0.0];
-const HALF_RANGE: f64 = 3.0;
+/// Enough for every update to come due, and for most to run on cached sums.
+const SWEEPS_PER_STEP: usize = 4;
 
-#[derive(Clone, Copy, PartialEq)]
-enum Fault {
-    None,
-    NoProposalRatio,
-    NoBandwidthJacobian,
-    NoCoefficientsInVariance,
+#[derive(Clone)]
+struct Case {
+    family: Family,
+    forests: Vec<ForestSettings>,
+    /// The values from which the link is learned.
+    cycle: &'static [f64],
+    is_censored: bool,
+    /// The other updates would hide a wrong stretch, so it is also tried alone, on prior draws.
+    only_stretches: bool,
 }
 
-/// The generative model. `n_classes` is zero for regression.
-struct Simulator<'a> {
-    reference: Reference<'a>,
-    n_classes: usize,
-}
-
-impl Simulator<'_> {
-    /// Nothing if the tree is invalid.
-    fn tree(&self, column_weights: &[f64], random: &mut Random) -> Option<Tree> {
-        let problem = self.reference.problem;
-        let (mut tree, mut node) = (Tree::default(), 0);
-        while node < tree.nodes().end {
-            if random.chance(
-                problem.settings.alpha
-                    * (1.0 + tree.depth(node) as f64).powf(-problem.settings.beta),
-            ) {
-                let column = random.weighted(column_weights) as u32;
-                tree.grow(
-                    node,
-                    problem.tree_prior.draw_rule(
-                        &tree,
-                        node,
-                        column,
-                        &problem.data.features,
-                        random,
-                    )?,
-                );
-            }
-            node += 1;
-        }
-        let Splits::Hard { min_samples_leaf } = problem.settings.splits else { return Some(tree) };
-        let leaves = self.reference.leaves(&tree, 0.0);
-        leaves
-            .iter()
-            .all(|(rows, _)| rows.iter().sum::<f64>() >= min_samples_leaf as f64)
-            .then_some(tree)
-    }
-
-    fn prior_draw(&self, random: &mut Random) -> State {
-        let (problem, settings) = (self.reference.problem, &self.reference.problem.settings);
-        let mut state = State::initial(problem, Random::stream(3, 0));
-        let p = problem.splittable.len() as f64;
-        // The restriction to valid trees is on the joint prior, so a failure redraws s too.
-        let shapes = loop {
-            if let SplitPrior::Learned = settings.split_prior {
-                let share = random.uniform().powi(2);
-                state.concentration = p * share / (1.0 - share);
-            }
-            let is_uniform = matches!(settings.split_prior, SplitPrior::Uniform);
-            let logs: Vec<f64> = (0..p as usize)
-                .map(|_| if is_uniform { 0.0 } else { random.log_gamma(state.concentration / p) })
-                .collect();
-            let largest = logs.iter().copied().fold(f64::MIN, f64::max);
-            let weights: Vec<f64> = logs.iter().map(|log| (log - largest).exp()).collect();
-            if let Some(shapes) =
-                state.trees.iter().map(|_| self.tree(&weights, random)).collect::<Option<Vec<_>>>()
-            {
-                break shapes;
-            }
-        };
-        if self.n_classes == 0 {
-            let prior = settings.noise_prior;
-            state.variance = 0.5 * prior.df * prior.scale / random.gamma(0.5 * prior.df);
-        }
-        if let LeafPrior::Learned { shape, rate } = settings.leaf_prior {
-            state.precisions = [(); 2].map(|()| random.gamma(shape) / rate);
-        }
-        let deviations = match settings.leaf_prior {
-            LeafPrior::Bart { k } => [HALF_RANGE / (k * (settings.n_trees as f64).sqrt()); 2],
-            _ => state.precisions.map(|precision| (state.variance / precision).sqrt()),
-        };
-        for (member, tree) in state.trees.iter_mut().zip(shapes) {
-            let bandwidth = member.bandwidth * random.exponential();
-            let (columns, design) = self.reference.design(&tree, bandwidth);
-            let draw = |(index, function): (usize, &Option<_>)| {
-                function.as_ref().map_or(0.0, |_| {
-                    deviations[usize::from(index >= tree.n_leaves())] * random.normal()
-                }) as f32
-            };
-            let coefficients = design.iter().enumerate().map(draw).collect();
-            *member = ModelTree { tree, bandwidth, columns, coefficients };
-        }
-        state
-    }
-
-    /// A response drawn given `state`, and the statistics to compare.
-    fn observe(&self, state: &State, random: &mut Random) -> (Box<dyn Likelihood>, Vec<f64>) {
-        let Reference { sample, problem } = self.reference;
-        let fits: Vec<_> = state
-            .trees
-            .chunks(problem.settings.n_trees)
-            .map(|forest| self.reference.fit(forest))
-            .collect();
-        let likelihood: Box<dyn Likelihood> = match self.n_classes {
-            0 => Box::new(Gaussian {
-                response: padded((0..N_ROWS).map(|row| {
-                    (sample.weight(row).sqrt() * fits[0][row]
-                        + state.variance.sqrt() * random.normal()) as f32
-                })),
-                n_rows: N_ROWS,
-                df: problem.settings.noise_prior.df,
-                prior_scale: problem.settings.noise_prior.scale,
-                half_range: HALF_RANGE,
-                link: problem.link.clone(),
-                log_constant: 0.0,
-                isa: problem.isa,
-            }),
-            2 => {
-                let signs =
-                    fits[0].iter().map(|fit| (OFFSETS[0] + fit + random.normal()).signum() as f32);
-                Box::new(Probit { signs: signs.collect(), offset: OFFSETS[0], isa: problem.isa })
-            }
-            _ => {
-                let label = |row: usize| {
-                    let latents = (0..3)
-                        .map(|class| (class, OFFSETS[class] + fits[class][row] + random.normal()));
-                    latents.max_by(|a, b| a.1.total_cmp(&b.1)).unwrap().0 as u32
-                };
-                Box::new(LargestLatent {
-                    labels: (0..N_ROWS).map(label).collect(),
-                    offsets: OFFSETS.to_vec(),
-                    isa: problem.isa,
-                })
-            }
-        };
+fn statistics(problem: &Problem, state: &State, fits: &[Array1<f64>]) -> Vec<f64> {
+    let mut found = vec![state.variance.ln(), state.variance.ln().powi(2)];
+    found.extend(state.parameters.iter().flat_map(|value| [value.asinh(), value.asinh().powi(2)]));
+    found.extend(state.parameters.windows(2).map(|pair| (pair[1] - pair[0]).ln()));
+    for (prior, forest) in problem.forests.iter().zip(&state.forests) {
         let rules =
-            || state.trees.iter().flat_map(|member| member.tree.splits()).map(|split| *split.rule);
+            || forest.trees.iter().flat_map(|member| member.tree.splits()).map(|split| *split.rule);
         let on_first_column = rules().filter(|rule| rule.column == 0).count() as f64;
-        let squares = CoefficientSquares::of(&state.trees, &problem.settings.regressors);
-        let mut statistics = vec![
-            state.variance.ln(),
-            state.variance.ln().powi(2),
-            state.precisions[0].ln(),
-            state.precisions[1].ln(),
-            state.concentration / (state.concentration + 5.0),
-            state.trees.iter().map(|member| member.bandwidth).sum(),
-            state.trees.iter().filter(|member| member.bandwidth < 0.02).count() as f64,
+        let squares =
+            CoefficientSquares::of(&forest.trees, &forest.tree_scales, &prior.settings.regressors);
+        found.extend([
+            forest.precisions[0].ln(),
+            forest.precisions[0].ln().powi(2),
+            forest.precisions[1].ln(),
+            forest.tree_scales[0][0].ln(),
+forest.tree_scales[1][1].ln(),
+            forest.concentration / (forest.concentration + 5.0),
+            forest.trees.iter().map(|member| member.bandwidth).sum(),
+            forest.trees.iter().filter(|member| member.bandwidth < 0.02).count() as f64,
             rules().count() as f64,
             on_first_column,
             on_first_column.powi(2),
@@ -173,81 +57,78 @@ impl Simulator<'_> {
             squares.counts[1] as f64,
             squares.sums[0].ln_1p(),
             squares.sums[1].ln_1p(),
-            (squares.penalty(state.precisions) / state.variance).ln_1p(),
-        ];
-        statistics.extend(
-            fits.iter()
-                .flat_map(|fit| [fit[0].tanh(), fit.mean().unwrap().tanh(), fit.dot(fit).ln_1p()]),
+            (squares.penalty(forest.precisions) / state.variance).ln_1p(),
+            forest.additives[0].slope_variance.ln(),
+        ]);
+        let effects = forest.additives[0].effects.iter();
+        found.extend(
+            effects.flat_map(|effect| {
+                [effect.variance.ln(), f64::from(effect.values[0]).abs().tanh()]
+            }),
         );
-        (likelihood, statistics)
     }
+    found.extend(
+        fits.iter()
+            .flat_map(|fit| [fit[0].tanh(), fit.mean().unwrap().tanh(), fit.dot(fit).ln_1p()]),
+    );
+    found
 }
 
-/// Two sweeps, so that the second runs on cached sums.
-fn advance<'a, R: Routing<'a>>(
-    problem: &'a Problem,
-    state: State,
-    fault: Fault,
-    workers: &'a Workers,
-) -> State {
-    let mut chain = Chain::<R>::new(problem, State { sweeps: 0, ..state }, workers);
-    chain.sweep().unwrap();
-    if fault == Fault::None {
-        chain.sweep().unwrap();
-        return chain.state;
-    }
-    let review = |proposal: &mut crate::sampler::moves::Proposal| {
-        if fault
-            == if proposal.kind == Move::Bandwidth {
-                Fault::NoBandwidthJacobian
-            } else {
-                Fault::NoProposalRatio
-            }
-        {
-            proposal.log_proposal_ratio = 0.0;
-        }
-    };
-    chain.draw_split_probabilities();
-    chain.update_trees(review).unwrap();
-    let squares = CoefficientSquares::of(&chain.state.trees, &problem.settings.regressors);
-    chain.draw_variance(&if fault == Fault::NoCoefficientsInVariance {
-        CoefficientSquares::default()
-    } else {
-        squares
-    });
-    chain.draw_precisions(&squares);
-    chain.state
-}
-
-/// The largest gap between a statistic's mean under the prior and along the chain, in standard errors.
-fn worst_error(n_classes: usize, settings: Settings, fault: Fault) -> f64 {
-    let settings = Settings { n_trees: 2, beta: 1.5, ..settings };
-    let sample = if n_classes == 0 {
+/// The largest gap between a statistic's mean under the prior and along the chain, in standard
+/// errors. A chain that leaves the finite numbers is infinitely wrong.
+fn worst_error(Case { family, forests, cycle, is_censored, only_stretches }: Case) -> f64 {
+    let is_continuous = matches!(family, Family::Continuous { .. });
+    let sample = if is_continuous {
         Sample::continuous(N_ROWS).weighted()
     } else {
         Sample::continuous(N_ROWS)
     };
-    let labels: Vec<u32> = (0..N_ROWS).map(|row| (row % n_classes.max(1)) as u32).collect();
-    let build = || match n_classes {
-        0 => sample.problem(settings.clone()),
-        _ => sample.problem_with(&Target::Labels(&labels), settings.clone()),
+    let repeated = |cycle: &[f64]| cycle.iter().copied().cycle().take(N_ROWS).collect::<Vec<_>>();
+    let (values, covariate) = (repeated(cycle), repeated(&[1.0, 0.5, 2.0, 1.0, 0.7]));
+    let design = Target {
+        values: &values,
+        upper: is_censored.then_some(&values),
+        covariate: Some(&covariate),
+        ..sample.target()
+    };
+    let build = || {
+        let mut problem = sample.problem_with(&design, settings(family, forests.clone()));
+        if let Link::Counts { dispersions, .. } = &mut problem.link {
+            *dispersions = [0.5, 20.0];
+        }
+        problem
     };
     let (fixed, mut problem, workers, mut random) =
         (build(), build(), workers(), Random::stream(0, 0));
-    let simulator =
-        Simulator { reference: Reference { sample: &sample, problem: &fixed }, n_classes };
+    let simulator = Simulator { sample: &sample, problem: &fixed, design };
 
     let mut state = simulator.prior_draw(&mut random);
     let (mut forward, mut along) = (Vec::new(), Vec::new());
     for _ in 0..BATCHES * STEPS_PER_BATCH {
-        forward.push(simulator.observe(&simulator.prior_draw(&mut random), &mut random).1);
-        let statistics;
-        (problem.likelihood, statistics) = simulator.observe(&state, &mut random);
-        along.push(statistics);
-        state = match settings.splits {
-            Splits::Hard { .. } => advance::<Hard<'_>>(&problem, state, fault, &workers),
-            Splits::Soft { .. } => advance::<Soft<'_>>(&problem, state, fault, &workers),
-        };
+        let independent = simulator.prior_draw(&mut random);
+        forward.push(statistics(&fixed, &independent, &simulator.fits(&independent)));
+        let mut fits = simulator.fits(&state);
+        along.push(statistics(&fixed, &state, &fits));
+        if only_stretches {
+            state = simulator.prior_draw(&mut random);
+            (state.random, fits) = (Random::stream(along.len() as u64, 0), simulator.fits(&state));
+        }
+        if !state.is_finite() || fits.iter().flatten().any(|fit| !fit.is_finite()) {
+            return f64::INFINITY;
+        }
+        let observe = |row| simulator.observe(&state, &fits, row, &mut random).into();
+        let (lower, upper): (Vec<f64>, Vec<f64>) = (0..N_ROWS).map(observe).unzip();
+        let target = Target { values: &lower, upper: is_censored.then_some(&upper), ..design };
+        problem.likelihood =
+            likelihood::build(&target, &fixed.link, &fixed.roles, family, fixed.isa).unwrap();
+        let mut chain = Chain::new(&problem, State { sweeps: 0, ..state }, &workers);
+        if only_stretches {
+            chain.rebuild(Precision::Single).unwrap();
+            (0..50).for_each(|_| rescale::step(&problem, &mut chain.state, &mut chain.working));
+        } else {
+            (0..SWEEPS_PER_STEP).for_each(|_| chain.sweep().unwrap());
+        }
+        state = chain.state;
     }
     let error = |index: usize| {
         let [(prior, prior_variance), (chain, chain_variance)] = [&forward, &along].map(|steps| {
@@ -265,41 +146,71 @@ fn worst_error(n_classes: usize, settings: Settings, fault: Fault) -> f64 {
     (0..forward[0].len()).map(error).fold(0.0, f64::max)
 }
 
+/// The paper's kind of forest, with some settings changed.
+macro_rules! plain {
+    ($family:expr, $cycle:expr $(, $field:ident: $value:expr)*) => {{
+        let forests = vec![ForestSettings { $($field: $value,)* n_trees: 2, beta: 1.5, ..forest() }];
+        Case { family: $family, forests, cycle: $cycle, is_censored: false, only_stretches: false }
+    }};
+}
+
+/// The mean's forest as the defaults have it, and then those of `others`.
+fn full(family: Family, cycle: &'static [f64], others: &[Role]) -> Case {
+    let forests = [Role::Mean].iter().chain(others).map(|&role| full_forest(role)).collect();
+    Case { family, forests, cycle, is_censored: false, only_stretches: false }
+}
+
+fn soft(mut case: Case) -> Case {
+    case.forests
+        .iter_mut()
+        .filter(|forest| forest.role != Role::Noise)
+        .for_each(|forest| forest.splits = SOFT);
+    case
+}
+
+/// Each case must keep the prior, and must fail to once any term after its arrow is dropped.
 macro_rules! keeps_the_prior {
-    ($($name:ident: $n_classes:literal { $($field:ident: $value:expr),* })*) => {$(
+    ($($name:ident: $case:expr => [$($term:literal),*])*) => {$(
         #[test]
         fn $name() {
-            let error = worst_error($n_classes, Settings { $($field: $value,)* ..settings() }, Fault::None);
+            let error = worst_error($case);
             assert!(error < WRONG, "{error}");
+            $(assert!(without($term, || worst_error($case)) > WRONG, "nothing noticed: {}", $term);)*
         }
     )*};
 }
 
+const REALS: &[f64] = &[-1.0, 0.0, 1.0];
+const AMOUNTS: &[f64] = &[1.0, 1.5, 2.0];
+const TWO: &[f64] = &[0.0, 1.0, 1.0];
+const THREE: &[f64] = &[0.0, 1.0, 2.0, 0.0];
+const STUDENT: Family = Family::Continuous { power: None, is_student: true };
+const POSITIVE: Family = Family::Continuous { power: Some(0.5), is_student: false };
+const SPARSE: SplitPrior = SplitPrior::Dirichlet(1.0);
+const EFFECTS: [Role; 2] =
+    [Role::Effect { centre: 1.0, unit: -1.0 }, Role::Effect { centre: 0.5, unit: -1.0 }];
+
 keeps_the_prior! {
-    regression: 0 { split_prior: SplitPrior::Dirichlet(1.0) }
-    regression_with_learned_concentration: 0 { split_prior: SplitPrior::Learned }
-    regression_on_ancestors: 0 { regressors: Regressors::Ancestors, leaf_prior: LeafPrior::Fixed }
-    plain_bart: 0 { regressors: Regressors::Listed(vec![]), leaf_prior: LeafPrior::Bart { k: 3.0 } }
-    probit: 2 { split_prior: SplitPrior::Dirichlet(1.0) }
-    three_classes: 3 { split_prior: SplitPrior::Dirichlet(1.0) }
-    soft_regression: 0 { splits: SOFT, split_prior: SplitPrior::Learned }
-    soft_probit: 2 { splits: SOFT, regressors: Regressors::Listed(vec![]) }
-    soft_three_classes: 3 { splits: SOFT }
-}
-
-#[test]
-fn notices_a_missing_proposal_ratio() {
-    assert!(worst_error(0, settings(), Fault::NoProposalRatio) > WRONG);
-}
-
-#[test]
-fn notices_a_missing_bandwidth_jacobian() {
-    assert!(
-        worst_error(0, Settings { splits: SOFT, ..settings() }, Fault::NoBandwidthJacobian) > WRONG
-    );
-}
-
-#[test]
-fn notices_a_variance_that_ignores_the_coefficients() {
-    assert!(worst_error(0, settings(), Fault::NoCoefficientsInVariance) > WRONG);
+    regression: plain!(NORMAL, REALS, split_prior: SPARSE) => ["coefficients in the variance"]
+    ancestors: plain!(NORMAL, REALS, regressors: Regressors::Ancestors, leaf_prior: LeafPrior::Fixed) => []
+    plain_bart: plain!(NORMAL, REALS, regressors: Regressors::Listed(vec![]), leaf_prior: LeafPrior::Bart { k: 1.5 }) => []
+    soft_regression: plain!(NORMAL, REALS, splits: SOFT, split_prior: SplitPrior::Learned) => ["bandwidth"]
+    soft_probit: plain!(Family::Probit, TWO, splits: SOFT, regressors: Regressors::Listed(vec![])) => []
+    soft_three_classes: plain!(Family::Probit, THREE, splits: SOFT) => []
+    additive_part_and_tree_scales: full(NORMAL, REALS, &[]) => ["tree scale", "additive prior", "slope variance", "level variance"]
+    noise_trees: full(NORMAL, REALS, &[Role::Noise]) => ["noise marginal", "noise shape"]
+    student: full(STUDENT, REALS, &[]) => ["degrees of freedom", "student weights"]
+    soft_student_with_noise_trees: soft(full(STUDENT, REALS, &[Role::Noise])) => []
+    hurdle: full(POSITIVE, &[0.0, 1.0, 2.0], &[Role::Noise, Role::Zero]) => ["noise marginal"]
+    censored: Case { is_censored: true, ..full(POSITIVE, AMOUNTS, &[Role::Noise]) } => ["censoring"]
+    probit: full(Family::Probit, TWO, &[]) => []
+    stretched_probit: Case { only_stretches: true, ..full(Family::Probit, TWO, &[]) } => ["stretched prior"]
+    stretched_ordinal: Case { only_stretches: true, ..full(Family::Ordinal { n_levels: 4 }, THREE, &[]) } => []
+    three_classes: full(Family::Probit, THREE, &[]) => []
+    logit: full(Family::Logit, TWO, &[]) => []
+    three_logit_classes: full(Family::Logit, THREE, &[]) => ["rival classes"]
+    ordinal: full(Family::Ordinal { n_levels: 4 }, THREE, &[]) => ["threshold gaps"]
+    counts: full(Family::Counts, THREE, &[]) => ["odds of a count", "dispersion"]
+    treatment: full(NORMAL, REALS, &[Role::Noise, EFFECTS[0], EFFECTS[1]]) => ["effect weights"]
+    treatment_of_a_binary_outcome: full(Family::Probit, TWO, &EFFECTS[1..]) => []
 }

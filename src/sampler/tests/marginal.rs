@@ -2,15 +2,16 @@
 
 use proptest::prelude::*;
 
-use super::fixtures::{SOFT, Sample, settings};
+use super::fixtures::{SOFT, Sample, forest};
 use super::reference::Reference;
-use crate::kernels::{Lanes, Precision, padded};
-use crate::leaf::{Shrinkage, Solver};
+use crate::kernels::Precision;
+use crate::leaf::Shrinkage;
 use crate::math::Random;
 use crate::sampler::Problem;
-use crate::sampler::backfit::Backfit;
-use crate::sampler::routing::{Hard, Routing, Soft};
-use crate::settings::{Regressors, Settings};
+use crate::sampler::hard::HardTrees;
+use crate::sampler::soft::SoftTrees;
+use crate::sampler::tree_sampler::TreeSampler;
+use crate::settings::{ForestSettings, Regressors};
 use crate::tree::{ModelTree, Tree};
 
 fn random_tree(problem: &Problem, seed: u64, bandwidth: f64) -> ModelTree {
@@ -19,37 +20,29 @@ fn random_tree(problem: &Problem, seed: u64, bandwidth: f64) -> ModelTree {
     for _ in 0..random.below(7) {
         let node = tree.leaf_nodes().nth(random.below(tree.n_leaves())).unwrap();
         let column = random.below(features.len()) as u32;
-        if let Some(rule) = problem.tree_prior.draw_rule(&tree, node, column, features, &mut random)
+        if let Some(rule) =
+            problem.forests[0].trees.draw_rule(&tree, node, column, features, &mut random)
         {
             tree.grow(node, rule);
         }
     }
     let mut member = ModelTree { tree, bandwidth, ..ModelTree::default() };
-    problem.settings.regressors.columns(&member.tree, features, &mut member.columns);
+    problem.forests[0].settings.regressors.columns(&member.tree, features, &mut member.columns);
     member.coefficients = vec![0.0; member.width()];
     member
 }
 
-fn log_marginal<'a, R: Routing<'a>>(
-    reference: &Reference<'a>,
-    member: &ModelTree,
-    prior: &Shrinkage,
-) -> f64 {
-    let Reference { sample, problem } = *reference;
-    let response = reference.response();
-    let mut residual: Vec<Lanes> =
-        padded((0..response.len()).map(|row| (sample.weight(row).sqrt() * response[row]) as f32));
-    let (mut backfit, mut trees) = (Backfit::<R>::new(problem, 1), [member.clone()]);
-    backfit.precision = Precision::Double;
-    backfit.rebuild(&trees, 0, &mut residual);
-    backfit.update(&mut trees, 0, None, &mut residual, prior, &mut Random::stream(0, 0));
-    Solver::default().factor(
-        member,
-        &problem.settings.regressors,
-        &backfit.moments[0],
-        prior,
-        problem.isa,
-    )
+fn log_marginal(problem: &Problem, member: &ModelTree, prior: &Shrinkage) -> f64 {
+    let (mut working, regressors) = (Vec::new(), &problem.forests[0].settings.regressors);
+    problem.likelihood.start(&problem.data, &mut working);
+    let mut sampler: Box<dyn TreeSampler> = match member.bandwidth {
+        0.0 => Box::new(HardTrees::new(problem, regressors, 1, 0)),
+        _ => Box::new(SoftTrees::new(problem, regressors, 1)),
+    };
+    let mut trees = [member.clone()];
+    sampler.rebuild(&trees, 0, &mut working[0], Precision::Double);
+    sampler.update(&mut trees, 0, None, &mut working[0], prior, &mut Random::stream(0, 0));
+    sampler.log_marginal(0, member, prior)
 }
 
 fn regressors() -> impl Strategy<Value = Regressors> {
@@ -67,13 +60,10 @@ proptest! {
         precisions in [0.1..10.0_f64, 0.1..10.0_f64],
     ) {
         let sample = if seed.is_multiple_of(2) { Sample::continuous(70).weighted() } else { Sample::continuous(70) };
-        let problem = sample.problem(Settings { regressors, splits: SOFT, ..settings() });
-        let (reference, prior) = (Reference { sample: &sample, problem: &problem }, Shrinkage { variance, precisions });
+        let problem = sample.problem(ForestSettings { regressors, splits: SOFT, ..forest() });
+        let (reference, prior) = (Reference { sample: &sample, problem: &problem, forest: 0 }, Shrinkage { variance, precisions });
         let member = random_tree(&problem, seed, bandwidth.unwrap_or(0.0));
-        let found = match bandwidth {
-            Some(_) => log_marginal::<Soft<'_>>(&reference, &member, &prior),
-            None => log_marginal::<Hard<'_>>(&reference, &member, &prior),
-        };
+        let found = log_marginal(&problem, &member, &prior);
         let design = reference.design(&member.tree, member.bandwidth).1;
         let dense = reference.log_marginal(&design, member.tree.n_leaves(), &prior) - reference.log_marginal(&[], 0, &prior);
         // The data are stored in single precision.
@@ -83,10 +73,10 @@ proptest! {
     #[test]
     fn soft_meets_hard_as_the_bandwidth_vanishes(seed: u64, regressors in regressors()) {
         let sample = Sample::continuous(70);
-        let problem = sample.problem(Settings { regressors, splits: SOFT, ..settings() });
-        let (reference, prior) = (Reference { sample: &sample, problem: &problem }, Shrinkage { variance: 0.5, precisions: [1.0, 2.0] });
-        let hard = log_marginal::<Hard<'_>>(&reference, &random_tree(&problem, seed, 0.0), &prior);
-        let soft = log_marginal::<Soft<'_>>(&reference, &random_tree(&problem, seed, 1e-8), &prior);
+        let problem = sample.problem(ForestSettings { regressors, splits: SOFT, ..forest() });
+        let prior = Shrinkage { variance: 0.5, precisions: [1.0, 2.0] };
+        let hard = log_marginal(&problem, &random_tree(&problem, seed, 0.0), &prior);
+        let soft = log_marginal(&problem, &random_tree(&problem, seed, 1e-8), &prior);
         prop_assert!((hard - soft).abs() < 1e-8, "{hard} {soft}");
     }
 }

@@ -7,11 +7,20 @@ pub(crate) mod fixtures;
 mod joint;
 mod marginal;
 mod reference;
+mod simulator;
 
 /// An estimate is called wrong beyond this many standard errors. With standard errors from 50
 /// batches, a right one gets there about once in 100,000 comparisons.
 const WRONG: f64 = 5.0;
 const BATCHES: usize = 50;
+
+/// Runs `test` with the named term dropped from the sampler.
+fn without<T>(term: &'static str, test: impl FnOnce() -> T) -> T {
+    super::mutation::DROPPED.set(term);
+    let result = test();
+    super::mutation::DROPPED.set("");
+    result
+}
 
 /// The mean of `values` and its variance, taking them as independent.
 fn mean_and_its_variance(values: &[f64]) -> (f64, f64) {

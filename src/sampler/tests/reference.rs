@@ -4,13 +4,16 @@ use ndarray::{Array1, Array2, s};
 
 use super::fixtures::Sample;
 use crate::leaf::Shrinkage;
+use crate::model::{Additive, Effect};
 use crate::sampler::Problem;
 use crate::settings::Regressors;
 use crate::tree::{ModelTree, Rule, Test, Tree};
 
+#[derive(Clone, Copy)]
 pub struct Reference<'a> {
     pub sample: &'a Sample,
     pub problem: &'a Problem,
+    pub forest: usize,
 }
 
 /// A leaf's weight in each row, and the columns of its ancestors.
@@ -63,7 +66,7 @@ impl Reference<'_> {
     /// which a leaf does not use is absent.
     pub fn design(&self, tree: &Tree, bandwidth: f64) -> (Vec<u32>, Vec<Option<Array1<f64>>>) {
         let (leaves, regressors) =
-            (self.leaves(tree, bandwidth), &self.problem.settings.regressors);
+            (self.leaves(tree, bandwidth), &self.problem.forests[self.forest].settings.regressors);
         let is_used = |column: &u32| match regressors {
             Regressors::Listed(listed) => listed.contains(column),
             _ => leaves.iter().any(|(_, above)| above.contains(column)),
@@ -74,19 +77,37 @@ impl Reference<'_> {
         let mut design: Vec<_> =
             leaves.iter().map(|(weights, _)| Some(Array1::from_vec(weights.clone()))).collect();
         for &column in &columns {
-            let values = self.sample.table.column(column as usize).to_vec();
-            let observed =
-                Array1::from_vec(values.iter().copied().filter(|value| !value.is_nan()).collect());
-            let (mean, deviation) = (observed.mean().unwrap(), observed.std(0.0));
-            let standardised =
-                values.iter().map(|x| if x.is_nan() { 0.0 } else { (x - mean) / deviation });
-            let standardised = Array1::from_vec(standardised.collect());
+            let standardised = self.standardised(column);
             design.extend(leaves.iter().map(|(weights, above)| {
                 (*regressors != Regressors::Ancestors || above.contains(&column))
                     .then(|| Array1::from_vec(weights.clone()) * &standardised)
             }));
         }
         (columns, design)
+    }
+
+    pub fn additive(&self, part: &Additive) -> Array1<f64> {
+        let at = |row: usize| {
+            let of_effect = |effect: &Effect| match effect.column {
+                None => f64::from(effect.values[0]),
+                Some(column) if effect.values.len() == 1 => {
+                    f64::from(effect.values[0]) * self.standardised(column)[row]
+                }
+                Some(column) => {
+                    effect.values[self.sample.table[[row, column as usize]] as usize].into()
+                }
+            };
+            part.effects.iter().map(of_effect).sum::<f64>()
+        };
+        Array1::from_shape_fn(self.sample.y.len(), at)
+    }
+
+    fn standardised(&self, column: u32) -> Array1<f64> {
+        let values = self.sample.table.column(column as usize);
+        let observed: Array1<f64> =
+            values.iter().copied().filter(|value| !value.is_nan()).collect();
+        let (mean, deviation) = (observed.mean().unwrap(), observed.std(0.0));
+        values.mapv(|x| if x.is_nan() { 0.0 } else { (x - mean) / deviation })
     }
 
     pub fn fit(&self, trees: &[ModelTree]) -> Array1<f64> {

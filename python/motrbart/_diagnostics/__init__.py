@@ -1,0 +1,1 @@
+"""Convergence, leave-one-out, ArviZ, and the trees as a frame."""

@@ -1,0 +1,77 @@
+"""The chains' trace and its summary, as frames.
+
+No query runs on Polars' engine here: its thread pool does not survive a fork.
+"""
+
+import numpy as np
+import polars as pl
+
+from .._core import Posterior
+from .._types import Floats
+from .convergence import ess_bulk, ess_tail, r_hat
+
+COUNTS = ["leaves", "coefficients"]
+_MOVES = ["grow", "prune", "change", "swap", "nudge", "bandwidth"]
+_STATISTICS = ["mean", "sd", "r_hat", "ess_bulk", "ess_tail"]
+
+
+def shares(amounts: Floats) -> Floats:
+    total = amounts.sum()
+    return amounts / total if total > 0 else amounts
+
+
+def by_chain(posterior: Posterior) -> dict[str, Floats]:
+    return {name: flat.reshape(posterior.shape) for name, flat in posterior.trace().items()}
+
+
+def family_parameters(posterior: Posterior) -> list[str]:
+    """The traced names that belong to the likelihood."""
+    names = list(posterior.trace())
+    return ["sigma"] * posterior.is_continuous + names[names.index(COUNTS[-1]) + 1 :]
+
+
+def trace(posterior: Posterior) -> pl.DataFrame:
+    chain, draw = np.indices(posterior.shape).reshape(2, -1)
+    traced = posterior.trace()
+    counts = {name: traced[name].astype(np.int64) for name in COUNTS}
+    return pl.DataFrame({"chain": chain, "draw": draw, **traced, **counts})
+
+
+def summary(posterior: Posterior) -> pl.DataFrame:
+    traced = by_chain(posterior)
+    probes = {
+        f"prediction[{row}]": flat.reshape(posterior.shape) for row, flat in posterior.probes()
+    }
+    names = [*family_parameters(posterior), "log_likelihood"]
+    rows = {
+        name: [draws.mean(), _deviation(draws), r_hat(draws), ess_bulk(draws), ess_tail(draws)]
+        for name, draws in ({name: traced[name] for name in names} | probes).items()
+    }
+    rows |= _seed_errors(np.array(list(probes.values())))
+    counts = np.sum(posterior.moves(), axis=0, dtype=float)
+    for move, (proposed, accepted) in zip(_MOVES, counts, strict=True):
+        if proposed:
+            rows[f"acceptance[{move}]"] = [accepted / proposed]
+    table = np.array([[*row, *[np.nan] * (len(_STATISTICS) - len(row))] for row in rows.values()])
+    columns = [
+        pl.Series(name, [None if np.isnan(value) else value for value in values], pl.Float64)
+        for name, values in zip(_STATISTICS, table.T.tolist(), strict=True)
+    ]
+    return pl.DataFrame([pl.Series("quantity", list(rows)), *columns])
+
+
+def _deviation(draws: Floats) -> float:
+    return float(draws.std(ddof=1)) if draws.size > 1 else np.nan
+
+
+def _seed_errors(probes: Floats) -> dict[str, list[float]]:
+    """Chains are independent, so the spread of their means tells what another seed would change,
+    however badly each one mixes."""
+    if probes.shape[1] < 2:
+        return {}
+    error = np.sqrt(probes.mean(axis=2).var(axis=1, ddof=1).mean() / probes.shape[1])
+    spread = np.sqrt(probes.var(axis=(1, 2)).mean())
+    return {
+        "seed_error[prediction]": [error],
+        "seed_error[share_of_sd]": [error / spread if spread else 0.0],
+    }

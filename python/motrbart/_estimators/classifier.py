@@ -1,0 +1,90 @@
+"""Classification into unordered classes."""
+
+from collections.abc import Mapping
+from typing import Any, Literal, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._input import Source, read_labels, read_weights
+from .._input.messages import some_of
+from .._rules import NONE, Rule, number, one_of
+from .._types import Data, Floats, Target
+from .answers import Classes
+from .declare import checked, parameter, public_estimator, redefault
+from .parameters import ForestParameters, SigmaParameters
+
+#: Every class has a forest, so more than this is almost surely a continuous response.
+_MAX_CLASSES = 1000
+_WEIGHTS = Rule(
+    "a dict from classes to weights that are not negative",
+    lambda x: isinstance(x, Mapping) and all(map(number(0, 1e12).holds, x.values())),
+)
+
+
+@public_estimator
+class MotrBartClassifier(Classes, SigmaParameters):
+    """Classification by sums of trees with linear models in their leaves."""
+
+    n_trees: int = redefault(ForestParameters, "n_trees", default=30)
+    class_weight: Literal["balanced"] | Mapping[Any, float] | None = parameter(
+        default=None,
+        rule=NONE | one_of("balanced") | _WEIGHTS,
+        doc='A dict of [weights](input-data.md#weights) by class, or `"balanced"` to give every '
+        "class the same total",
+        earlier=None,
+    )
+
+    def fit(self, X: Data, y: Data, sample_weight: Data = None) -> Self:
+        """Sample the posterior, given X of shape (rows, columns) and labels y of shape (rows,).
+
+        A row counts `sample_weight` times its class's weight as many times over, so the
+        probabilities are for a population that is mixed that way.
+        """
+        checked(self)
+        source = Source.of(X)
+        labels, weights = (
+            read_labels(y, source),
+            read_weights(sample_weight, source, allow_zero=True),
+        )
+        weights = self._with_class_weights(
+            labels, np.ones(len(labels)) if weights is None else weights
+        )
+        classes = np.unique(labels[weights > 0])
+        if len(labels) and len(classes) < 2:
+            found = (
+                f"only one class, {classes.tolist()[0]!r}"
+                if len(classes)
+                else "no class with any weight"
+            )
+            raise ValueError(f"y has {found}; at least two are needed")
+        if len(classes) > _MAX_CLASSES:
+            raise ValueError(
+                f"y has {len(classes)} classes and the limit is {_MAX_CLASSES}; "
+                "use MotrBartRegressor if it is a quantity"
+            )
+        target = Target(np.searchsorted(classes, labels).astype(float), weights=weights)
+        likelihood = "probit" if np.isin(weights, [0, 1]).all() else "logit"
+        import os
+
+        likelihood = os.environ.get("LINK", likelihood)
+        return self._fit_chains(source, target, classes, likelihood=likelihood)
+
+    def _with_class_weights(self, labels: NDArray[Any], weights: Floats) -> Floats:
+        if self.class_weight is None:
+            return weights
+        classes, positions = np.unique(labels, return_inverse=True)
+        if isinstance(self.class_weight, str):
+            totals = np.bincount(positions, weights)
+            factors = totals.sum() / np.count_nonzero(totals) / np.where(totals > 0, totals, 1)
+            return np.asarray(weights * factors[positions])
+        # As in scikit-learn, a fold may lack a class; a key is a mistake only if a class lacks one.
+        known = classes.tolist()
+        unknown = [label for label in self.class_weight if label not in known]
+        if unknown and any(label not in self.class_weight for label in known):
+            raise ValueError(
+                f"class_weight has {some_of(unknown)}, but the classes are {some_of(known)}"
+            )
+        return np.asarray(
+            weights * np.array([self.class_weight.get(label, 1) for label in known])[positions]
+        )

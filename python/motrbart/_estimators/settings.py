@@ -1,0 +1,136 @@
+"""Turns parameters into the form that `Settings` in src/settings.rs reads."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from scipy.special import gammaincinv
+
+from .._fitted import Choices
+from .._input import Schema
+
+Parameters = Mapping[str, Any]
+
+import json
+import os
+
+X = json.loads(os.environ.get("XP", "{}"))
+
+#: The shape and rate of the Gamma prior on each tree's scale.
+_TREE_SHAPE = X.get("tree_shape", 1.0)
+_NOISE_FOREST = {
+    "role": "noise",
+    "n_trees": X.get("noise_trees", 10),
+    "additive": None,
+    "regressors": {"listed": []},
+    "leaf_prior": "fixed",
+    "split_prior": "learned",
+    "splits": {"hard": {"min_samples_leaf": X.get("noise_leaf", 20)}},
+    "alpha": 0.95,
+    "beta": 2.0,
+    "move_probabilities": [0.3, 0.3, 0.15, 0.0, 0.25],
+}
+#: An effect's leaves may be shrunk far harder than the outcome's, down to one shared effect.
+_EFFECT_PRIOR = {
+    "tau_shape": X.get("e_shape", 0.5),
+    "tau_rate": X.get("e_rate", 1e-3),
+    "alpha": X.get("e_alpha", 0.95),
+    "beta": X.get("e_beta", 2.0),
+}
+
+
+def core_settings(
+    p: Parameters, schema: Schema, choices: Choices, n_levels: int = 0
+) -> dict[str, Any]:
+    own_columns = list(range(len(schema.columns)))
+    # Only the mean reads a propensity, which follows the columns of X.
+    forests = [_forest(p, schema, "mean", list(range(len(own_columns) + bool(choices.centres))))]
+    if choices.has_noise_trees:
+        forests.append(_NOISE_FOREST | {"columns": own_columns})
+    if choices.has_hurdle:
+        forests.append(_forest(p, schema, "zero", own_columns))
+    for centre in choices.centres:
+        modifiers = p["effect_features"]
+        columns = (
+            own_columns
+            if modifiers is None
+            else sorted(set(schema.positions(modifiers, "effect_features")))
+        )
+        role = {"effect": {"centre": centre, "unit": choices.unit}}
+        forests.append(
+            _forest({**p, **_EFFECT_PRIOR, "n_trees": p["n_effect_trees"]}, schema, role, columns)
+        )
+    families = {
+        "continuous": {"continuous": {"power": choices.power, "is_student": choices.is_student}},
+        "ordinal": {"ordinal": {"n_levels": n_levels}},
+    }
+    return {
+        **{name: p[name] for name in ["n_burn", "n_draws", "thin", "max_bins"]},
+        "trims_regressors": p["trim_regressors"],
+        "family": families.get(choices.likelihood, choices.likelihood),
+        "noise_prior": _noise_prior(p) if choices.likelihood == "continuous" else None,
+        "forests": forests,
+    }
+
+
+def _is_plain_bart(p: Parameters) -> bool:
+    return bool(p["leaf"] == "constant" and p["leaf_prior"] == "fixed")
+
+
+def _forest(p: Parameters, schema: Schema, role: Any, columns: list[int]) -> dict[str, Any]:
+    gamma = {"shape": p["tau_shape"], "rate": p["tau_rate"]}
+    leaf_priors = {
+        "adaptive": {"adaptive": gamma | {"tree_shape": _TREE_SHAPE}},
+        "learned": {"learned": gamma},
+        "fixed": {"bart": {"k": p["k"]}} if _is_plain_bart(p) else "fixed",
+    }
+    split_prior = p["split_prior"]
+    if split_prior == "dirichlet":
+        concentration = p["split_concentration"]
+        split_prior = "learned" if concentration == "learned" else {"dirichlet": concentration}
+    splits = {"hard": {"min_samples_leaf": p["min_samples_leaf"]}}
+    if p["splits"] == "soft":
+        splits = {"soft": {"mean_bandwidth": p["bandwidth"], "update_every": p["bandwidth_every"]}}
+
+    listed = _listed_slopes(p, schema, columns)
+    categories = [i for i, column in enumerate(schema.columns) if column.kind == "category"]
+    additive = columns if listed is None else sorted({*listed, *categories} & {*columns})
+    return {
+        **{name: p[name] for name in ["n_trees", "alpha", "beta"]},
+        "role": role,
+        "columns": columns,
+        "additive": additive if p["additive"] else None,
+        "regressors": p["leaf_features"] if listed is None else {"listed": listed},
+        "leaf_prior": leaf_priors[p["leaf_prior"]],
+        "split_prior": split_prior,
+        "splits": splits,
+        "move_probabilities": [*p["move_probabilities"], 0.0][:5],
+    }
+
+
+def _listed_slopes(p: Parameters, schema: Schema, columns: list[int]) -> list[int] | None:
+    """None where the trees' splits decide."""
+    chosen = p["leaf_features"]
+    if p["leaf"] == "constant":
+        return []
+    if isinstance(chosen, str):
+        return columns if chosen == "all" else None
+    positions = schema.positions(chosen, "leaf_features")
+    for column in (schema.columns[position] for position in positions):
+        if column.kind == "category":
+            raise ValueError(
+                f"leaf_features has {column.name!r}, but a category cannot have a slope"
+            )
+    return [position for position in positions if position in columns]
+
+
+def _noise_prior(p: Parameters) -> dict[str, Any]:
+    df, scale = p["sigma_df"], p["sigma_scale"]
+    if scale is not None or not _is_plain_bart(p):
+        return {
+            "df": df,
+            "scale": X.get("lam", 0.1) if scale is None else scale,
+            "is_calibrated": False,
+        }
+    chi_square = 2 * gammaincinv(df / 2, 1 - p["sigma_quantile"])
+    # Rounded, so that SciPy's last digits cannot change a seed's draws.
+    return {"df": df, "scale": float(f"{chi_square / df:.8e}"), "is_calibrated": True}

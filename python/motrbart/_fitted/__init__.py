@@ -1,0 +1,16 @@
+"""A fitted model: predicting, saving and loading."""
+
+from .model import Choices, Fitted, decode, unpickle
+from .predictor import Predictor, Rows, answer
+from .writing import write_atomically
+
+__all__ = [
+    "Choices",
+    "Fitted",
+    "Predictor",
+    "Rows",
+    "answer",
+    "decode",
+    "unpickle",
+    "write_atomically",
+]

@@ -1,0 +1,183 @@
+"""Everything that a fit produces, as one immutable value, and its saved form."""
+
+import base64
+import json
+from dataclasses import asdict, dataclass, field
+from functools import cached_property
+from typing import Any, get_args
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .. import _core
+from .._input import Column, Schema
+from .._input.values import Kind
+from .._rules import SEED
+from .._types import Floats
+
+#: A value is far out once it lies this many of its column's ranges beyond that range.
+_FAR = 5
+
+
+@dataclass(frozen=True)
+class Choices:
+    """What was settled before the chains ran. A resumed fit keeps it."""
+
+    #: One of "continuous", "probit", "logit", "ordinal" and "counts".
+    likelihood: str
+    #: The exponent of the transform of y.
+    power: float | None = None
+    is_student: bool = False
+    has_noise_trees: bool = False
+    has_hurdle: bool = False
+    #: Positions in the training table of the rows that were set aside as gross errors.
+    distrusted: list[int] = field(default_factory=list)
+    #: The labels of the control and the treated arm, unless the treatment is a dose.
+    arms: list[Any] | None = None
+    #: Each effect forest enters times (treatment − centre) / unit.
+    centres: list[float] = field(default_factory=list)
+    unit: float = 1.0
+
+
+@dataclass(frozen=True)
+class Fitted:
+    #: The name of the public class.
+    estimator: str
+    posterior: _core.Posterior
+    schema: Schema
+    classes: NDArray[Any] | None
+    choices: Choices
+    seed: int
+    fingerprint: str
+    #: Those that defined the chains, in the form that JSON holds.
+    parameters: dict[str, Any]
+    #: The models whose mean is the propensity, if that was fitted.
+    helpers: list[_core.Posterior] = field(default_factory=list)
+
+    @cached_property
+    def features(self) -> list[dict[str, Any]]:
+        """The core's facts about each column. A propensity follows those of the schema."""
+        return self.posterior.features()
+
+    @cached_property
+    def usual_limits(self) -> Floats:
+        """Each column's lowest and highest value that is not far outside the training data."""
+        ranges = [
+            feature.get("range", (0, 0)) for feature in self.features[: len(self.schema.columns)]
+        ]
+        margins = [_FAR * (high - low) or np.inf for low, high in ranges]
+        return np.array(
+            [(low - by, high + by) for (low, high), by in zip(ranges, margins, strict=True)]
+        ).T
+
+    def encode(self, current_parameters: dict[str, Any]) -> bytes:
+        """`current_parameters` are the estimator's, which may have been set since the fit."""
+        classes = self.classes
+        metadata = {
+            "package_version": _core.VERSION,
+            "estimator": self.estimator,
+            "parameters": current_parameters,
+            "fit_parameters": self.parameters,
+            "choices": asdict(self.choices),
+            "seed": self.seed,
+            "fingerprint": self.fingerprint,
+            "schema": asdict(self.schema),
+            "classes": None if classes is None else classes.tolist(),
+            "class_dtype": None if classes is None else classes.dtype.str,
+            "helpers": [base64.b64encode(helper.encode("")).decode() for helper in self.helpers],
+        }
+        return self.posterior.encode(json.dumps(metadata))
+
+    def __reduce__(self) -> tuple[Any, tuple[bytes]]:
+        return unpickle, (self.encode({}),)
+
+
+def unpickle(payload: bytes) -> Fitted:
+    """Pickles name this function as `motrbart._fitted.unpickle`, so that name stays."""
+    return decode(payload)[0]
+
+
+unpickle.__module__ = "motrbart._fitted"
+
+
+def decode(payload: bytes) -> tuple[Fitted, dict[str, Any]]:
+    """The fit, and the estimator's parameters when it was saved, which are not checked yet."""
+    posterior, text = _core.Posterior.decode(payload)
+    try:
+        metadata = json.loads(text)
+        if "estimator" not in metadata:
+            metadata = _from_version_1(metadata)
+        columns = [Column(**column) for column in metadata["schema"]["columns"]]
+        fitted = Fitted(
+            metadata["estimator"],
+            posterior,
+            Schema(columns, metadata["schema"]["labelled_by"]),
+            _decode_classes(metadata["classes"], metadata["class_dtype"]),
+            Choices(**metadata["choices"]),
+            metadata["seed"],
+            metadata["fingerprint"],
+            {**metadata["fit_parameters"]},
+            [_core.Posterior.decode(base64.b64decode(text))[0] for text in metadata["helpers"]],
+        )
+        _check_agreement(fitted)
+        return fitted, {**metadata["parameters"]}
+    except (LookupError, TypeError, ValueError, OverflowError, RecursionError) as error:
+        raise ValueError(f"it is damaged: its description is invalid ({error!r:.200})") from None
+
+
+def _from_version_1(metadata: dict[str, Any]) -> dict[str, Any]:
+    """Parameters that came later are filled in by the estimators."""
+    is_regression = metadata["classes"] is None
+    return metadata | {
+        "estimator": "MotrBartRegressor" if is_regression else "MotrBartClassifier",
+        "choices": {"likelihood": "continuous" if is_regression else "probit"},
+        "helpers": [],
+    }
+
+
+def _decode_classes(labels: Any, dtype: Any) -> NDArray[Any] | None:
+    if labels is None:
+        return None
+    if (
+        not all(isinstance(label, str | int | float) for label in labels)
+        or dtype[1] not in "biufUO"
+    ):
+        raise ValueError("classes")
+    # The width of a text type is taken from the labels, never on trust.
+    return np.array(labels, dtype=str if dtype[1] == "U" else np.dtype(dtype[:3]))
+
+
+def _check_agreement(fitted: Fitted) -> None:
+    posterior, classes, schema, choices = (
+        fitted.posterior,
+        fitted.classes,
+        fitted.schema,
+        fitted.choices,
+    )
+    has_treatment = posterior.width(_core.Part.Effect) > 0
+    features = fitted.features[:-1] if has_treatment else fitted.features
+    for column, feature in zip(schema.columns, features, strict=True):
+        if (
+            column.kind not in get_args(Kind)
+            or not all(
+                isinstance(text, str) for text in [column.name, *column.levels, *column.rare]
+            )
+            or any(labels != sorted(set(labels)) for labels in (column.levels, column.rare))
+            or feature.get("levels") != column.sizes
+            or not isinstance(column.tick, float | None)
+        ):
+            raise ValueError("columns")
+    if posterior.training_effects() is None or len(set(schema.names)) < len(schema.names):
+        raise ValueError("columns")
+    has_classes = posterior.has_classes and not has_treatment
+    n_classes = (max(2, posterior.width(_core.Part.Response)),) if has_classes else None
+    if n_classes != (None if classes is None else classes.shape):
+        raise ValueError("classes")
+    if (
+        has_treatment != bool(choices.centres)
+        or (choices.arms is not None and len(set(choices.arms)) != 2)
+        or not all(isinstance(row, int) and row >= 0 for row in choices.distrusted)
+        or not all(isinstance(number, float) for number in [choices.unit, *choices.centres])
+    ):
+        raise ValueError("choices")
+    SEED.check("seed", fitted.seed)

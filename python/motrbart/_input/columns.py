@@ -1,0 +1,132 @@
+"""What a model remembers of one column, and how it encodes new values to match."""
+
+from collections import Counter
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from .._types import Floats
+from .messages import warn
+from .text import check_text
+from .values import Kind, Values, from_text, plain_label
+
+#: One byte per row holds the level that rules see, and one value of it means missing.
+MAX_LEVELS = 255
+#: Once a column needs pooling, rules tell a level apart if it has this many rows.
+_MIN_ROWS_PER_LEVEL = 5
+#: Up to this many levels, a column lists kinds of thing. Beyond, it names members of a population.
+_FEW_LEVELS = 20
+#: With more levels than this, most of what trees could learn of them is lost to pooling.
+_MANY_LEVELS = 1000
+POOLED_LABEL = "(other)"
+#: Unknown levels remembered per column, for the warning.
+_MAX_UNSEEN = 1000
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    kind: Kind
+    #: In sorted order, so that the codes a library chose do not matter.
+    levels: list[str] = field(default_factory=list)
+    #: Whether one more level stands for every label not listed.
+    is_pooled: bool = False
+    #: The pooled labels that still have an intercept of their own.
+    rare: list[str] = field(default_factory=list)
+    #: See `Source.tick`.
+    tick: float | None = field(default=None, compare=False)
+
+    @classmethod
+    def learn(cls, values: Values, is_categorical: bool, keeps_rare: bool) -> Self:
+        if values.kind == "empty" or not (is_categorical or values.kind == "category"):
+            return cls(values.name, values.kind)
+        counts = Counter(label for label in values.labels() if label is not None)
+        if values.is_text and not is_categorical:
+            check_text(values.name, counts)
+        is_sparse = len(counts) > max(_FEW_LEVELS, counts.total() // 2)
+        if len(counts) <= MAX_LEVELS and not is_sparse:
+            return cls(values.name, "category", sorted(counts))
+        common = [label for label, count in counts.items() if count >= _MIN_ROWS_PER_LEVEL]
+        kept = sorted(common, key=lambda label: (-counts[label], label))[: MAX_LEVELS - 1]
+        # An intercept for each row of an identifier could not be told from the noise.
+        keeps_rare &= sum(count == 1 for count in counts.values()) < 0.8 * counts.total()
+        if is_sparse or not keeps_rare or len(counts) > _MANY_LEVELS:
+            how = " in the trees' rules, though each keeps its own intercept" if keeps_rare else ""
+            warn(
+                f"column {values.name!r} has {len(counts)} levels, so the {len(counts) - len(kept)} "
+                f"rarest are pooled into one{how}; drop the column if it is an identifier"
+            )
+        rare = sorted(counts.keys() - kept) if keeps_rare else []
+        return cls(values.name, "category", sorted(kept), True, rare)
+
+    @cached_property
+    def labels(self) -> list[str]:
+        """By code."""
+        return [*self.levels, POOLED_LABEL, *self.rare] if self.is_pooled else self.levels
+
+    @property
+    def sizes(self) -> tuple[int, int] | None:
+        """For a category, the levels that rules tell apart and the codes in all."""
+        return (
+            (len(self.levels) + self.is_pooled, len(self.labels))
+            if self.kind == "category"
+            else None
+        )
+
+    @cached_property
+    def _codes(self) -> dict[Any, float]:
+        pool = len(self.levels)
+        return {None: np.nan} | {
+            label: code for code, label in enumerate(self.labels) if code != pool
+        }
+
+    @cached_property
+    def _plain_codes(self) -> dict[str, float]:
+        return {
+            plain_label(label): code for label, code in self._codes.items() if label is not None
+        }
+
+    def _code_by_another_spelling(self, label: str) -> float | None:
+        # Files of version 1 spell a huge whole number as a float if its column had gaps.
+        with suppress(ValueError):
+            if label.lstrip("-").isdecimal() and "e+" in (rounded := repr(float(label))):
+                return self._codes.get(rounded)
+        return self._plain_codes.get(plain_label(label))
+
+    def encode(
+        self, values: Values, unseen: dict[str, list[str]], is_array: bool = False
+    ) -> Floats:
+        if "empty" in (self.kind, values.kind):
+            return np.full(len(values.data), np.nan)
+        if self.kind == "category":
+            return self._encode_labels(values.labels(), unseen)
+        if values.is_text:
+            values = from_text(values, self.kind)
+        if is_array and self.tick and values.kind == "number":
+            return np.round(values.floats() * (self.tick * 1e6)) / 1e6
+        if values.kind != self.kind:
+            found = "text" if values.kind == "category" else f"a {values.kind}"
+            raise TypeError(
+                f"column {self.name!r} was a {self.kind} when the model was fitted and is "
+                f"{found} now; convert it back"
+            )
+        return values.floats()
+
+    def _encode_labels(self, labels: list[Any], unseen: dict[str, list[str]]) -> Floats:
+        found = {
+            label: self._codes[label]
+            if label in self._codes
+            else self._code_by_another_spelling(label)
+            for label in set(labels)
+        }
+        unknown = {label for label, code in found.items() if code is None}
+        if unknown and (self.rare or not self.is_pooled):
+            unseen[self.name] = sorted(unknown.union(unseen.get(self.name, [])))[:_MAX_UNSEEN]
+        # The code after the levels is the pool if there is one. If not, rules treat it as a gap,
+        # but it does not share the intercept that training's gaps had.
+        is_population = self.is_pooled or len(self.levels) > _FEW_LEVELS
+        found |= dict.fromkeys(unknown, len(self.levels) if is_population else np.nan)
+        return np.fromiter(map(found.get, labels), np.float64, len(labels))

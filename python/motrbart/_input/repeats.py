@@ -1,0 +1,45 @@
+"""Spots a table whose rows were copied, as by a bad join."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._types import Floats
+from .messages import warn
+
+_MIN_DISTINCT_ROWS = 30
+_MIN_COPIES = 1.5
+
+
+def _mixed(hashes: NDArray[np.uint64], column: Floats) -> NDArray[np.uint64]:
+    mixed = (hashes ^ np.nan_to_num(column + 0.0, nan=np.pi).view(np.uint64)) * np.uint64(
+        0x9E3779B97F4A7C15
+    )
+    return mixed ^ mixed >> np.uint64(29)
+
+
+def _count(values: NDArray[np.generic]) -> int:
+    ordered = np.sort(values)
+    return 1 + int(np.count_nonzero(ordered[1:] != ordered[:-1]))
+
+
+def warn_of_repeated_rows(table: Floats, y: Floats) -> None:
+    """Rows also tie by chance where values are coarse. Copies differ in that the same X always
+    has the same y, and that the values are fine-grained."""
+    if _count(y) * _MIN_COPIES > len(y):
+        return
+    hashes = np.zeros(len(y), np.uint64)
+    for column in table.T:
+        hashes = _mixed(hashes, column)
+    n_distinct = _count(_mixed(hashes, y))
+    if (
+        not _MIN_DISTINCT_ROWS <= n_distinct <= len(y) / _MIN_COPIES
+        or _count(hashes) < 0.95 * n_distinct
+    ):
+        return
+    n_fine_columns = sum(4 * _count(np.nan_to_num(column)) > n_distinct for column in table.T)
+    if 4 * _count(y) > n_distinct or n_fine_columns > 1:
+        warn(
+            f"only {n_distinct:,} of the {len(y):,} training rows are distinct. Each repeated row "
+            "counts as new evidence, so intervals will be too narrow; if the duplicates are copies, "
+            "as from a join, drop them"
+        )

@@ -1,0 +1,7 @@
+"""Running chains: threads, workers, memory and progress."""
+
+from .chains import run_chains
+from .runtime import Runtime
+from .task import Task, fingerprint
+
+__all__ = ["Runtime", "Task", "fingerprint", "run_chains"]

@@ -1,0 +1,77 @@
+"""The effect of each level of a category."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import polars as pl
+
+from .._core import Part
+from .._estimators.base import BaseMotrBart
+from .._fitted import Predictor
+from .._fitted.predictor import evenly
+from .._rules import tails
+from .._types import Data, Floats
+from ._frames import long_index, prepare
+
+_MAX_ROWS = 64
+
+
+def level_effects(
+    model: BaseMotrBart,
+    X: Data,
+    feature: str | int,
+    *,
+    level: float = 0.9,
+    forest: str | None = None,
+) -> pl.DataFrame:
+    """What each level of a category adds to the prediction, against the average level in `X`.
+
+    The columns are level, rows (in `X`), effect, lower and upper. An effect is the level's random
+    intercept and whatever the trees add for it, on the scale on which contributions add up.
+    """
+    bounds = tails(level)
+    predictor, table, _ = prepare(model, X)
+    (position,) = predictor.fitted.schema.positions([feature], "feature")
+    column, part = predictor.fitted.schema.columns[position], predictor.part(forest, Part.Mean)
+    if column.kind != "category":
+        raise ValueError(f"column {column.name!r} is not a category; use partial_dependence")
+    codes = table[:, position]
+    counts = np.bincount(
+        codes[codes < len(column.labels)].astype(int), minlength=len(column.labels)
+    )
+    if not counts.any():
+        raise ValueError(f"X has no known level in column {column.name!r}")
+
+    rows = table[evenly(len(table), _MAX_ROWS)]
+    chunks = _draws_by_level(predictor, part, rows, position)
+    average = sum(np.tensordot(counts[codes], draws, 1) for codes, draws in chunks) / counts.sum()
+    results = [
+        np.stack(
+            [(draws - average).mean(axis=1), *np.quantile(draws - average, bounds, axis=1)], -1
+        )
+        for _, draws in _draws_by_level(predictor, part, rows, position)
+    ]
+    values = pl.DataFrame(
+        np.concatenate(results).reshape(-1, 3), ["effect", "lower", "upper"], orient="row"
+    )
+    return long_index(
+        predictor, part, pl.DataFrame({"level": column.labels, "rows": counts})
+    ).hstack(values)
+
+
+def _draws_by_level(
+    predictor: Predictor, part: Part, rows: Floats, position: int
+) -> Iterator[tuple[slice, Floats]]:
+    """The mean over `rows`, for some codes at a time, by code, draw and output."""
+    column, step = predictor.fitted.schema.columns[position], predictor.rows_per_chunk_of_draws()
+    n_split = len(column.levels) + column.is_pooled
+    for code in range(n_split):
+        rows[:, position] = code
+        draws = predictor.draws(rows, part)
+        yield slice(code, code + 1), draws.mean(axis=0, keepdims=True)
+    # The trees see every rare level as the pool, so one row shows how they differ from it.
+    shift = draws.mean(axis=0) - draws[0]
+    for start in range(n_split, len(column.labels), step):
+        copies = np.tile(rows[0], (min(step, len(column.labels) - start), 1))
+        copies[:, position] = start + np.arange(len(copies))
+        yield slice(start, start + step), predictor.draws(copies, part) + shift

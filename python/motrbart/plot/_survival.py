@@ -1,0 +1,68 @@
+"""Survival curves."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from .._estimators import MotrBartSurvival
+from .._fitted.predictor import evenly
+from .._input import Source, read_labels
+from .._input.times import read_times
+from .._types import Data, Floats
+from ._canvas import axes, label, legend
+
+_MAX_ROWS = 500
+_N_TIMES = 60
+
+
+def survival(
+    model: MotrBartSurvival,
+    X: Data,
+    y: Data,
+    *,
+    groups: Data = None,
+    level: float = 0.9,
+    ax: Axes | None = None,
+) -> Axes:
+    """The mean survival curve of the rows of X, beside the Kaplan-Meier estimate from their y.
+
+    `groups` has a label for each row, and gives each label its own pair of curves. The band is
+    the rows' mean credible band at `level`.
+    """
+    source = Source.of(X)
+    lower, upper = read_times(y, source)
+    if (np.isfinite(upper) & (lower < upper)).any():
+        raise ValueError("Kaplan-Meier needs exact or right-censored times, but y has intervals")
+    names = np.full(len(lower), "") if groups is None else read_labels(groups, source, "groups")
+    ax, times = axes(ax), np.linspace(0, lower.max(), _N_TIMES)
+    entries: list[tuple[Any, str]] = []
+    for index, name in enumerate(np.unique(names)):
+        rows, color = np.flatnonzero(names == name), f"C{index % 10}"
+        some = source.data[rows[evenly(len(rows), _MAX_ROWS)].tolist(), :]
+        ax.fill_between(
+            times,
+            *model.predict_survival_interval(some, times, level).mean(axis=0).T,
+            color=color,
+            alpha=0.15,
+            linewidth=0,
+        )
+        (curve,) = ax.plot(times, model.predict_survival(some, times).mean(axis=0), color=color)
+        (steps,) = ax.step(
+            *_kaplan_meier(lower[rows], np.isfinite(upper[rows])),
+            "--",
+            where="post",
+            color=color,
+            linewidth=1,
+        )
+        prefix = f"{label(name, 25)}: " if groups is not None else ""
+        entries += [(curve, f"{prefix}model"), (steps, f"{prefix}Kaplan-Meier")]
+    ax.set(xlabel="time", ylabel="share surviving", ylim=(0, 1.02))
+    legend(ax, entries, bbox_to_anchor=(1, 1))
+    return ax
+
+
+def _kaplan_meier(time: Floats, is_event: Any) -> tuple[Floats, Floats]:
+    moments, positions, counts = np.unique(time, return_inverse=True, return_counts=True)
+    hazards = np.bincount(positions, is_event) / counts[::-1].cumsum()[::-1]
+    return np.append(0, moments), np.append(1, np.cumprod(1 - hazards))

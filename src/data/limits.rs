@@ -1,0 +1,115 @@
+//! How far a regressor may go: past wild training values, past the table and past a leaf's rows.
+
+use super::Numeric;
+
+pub const NO_FENCE: [f64; 2] = [f64::NEG_INFINITY, f64::INFINITY];
+
+/// A trend is followed past the training range by at most this share of that range.
+const MARGIN: f64 = 1.0 / 3.0;
+
+/// A leaf of n rows reaches past them by √n of their range, over this. A slope's standard error
+/// falls with both, so the error that it adds out there stays a like share of the noise.
+const SUPPORT: f64 = 16.0;
+
+/// What becomes of a regressor beyond the training data.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Extrapolation {
+    Linear,
+    Clip,
+    Bounded,
+}
+
+/// The lowest and the highest value that a slope follows in one leaf, in 255ths of the column's
+/// [`Extrapolation::Bounded`] limits.
+pub type Reach = [u8; 2];
+
+/// Half as far again as the middle 96% of the values, which normal data hardly ever passes.
+pub(super) fn fence(sorted: &[f64]) -> [f64; 2] {
+    let middle = |values: &[f64], tail: f64| {
+        let skipped = ((tail * values.len() as f64).ceil() as usize).min((values.len() - 1) / 2);
+        [values[skipped], values[values.len() - 1 - skipped]]
+    };
+    let widened = |[low, high]: [f64; 2], times: f64| {
+        if low < high {
+            [low - times * (high - low), high + times * (high - low)]
+        } else {
+            NO_FENCE
+        }
+    };
+    if sorted.len() < 20 {
+        return NO_FENCE;
+    }
+    let [mut low, mut high] = middle(sorted, 0.02);
+    let others: Vec<f64> = sorted.iter().copied().filter(|&x| low == high && x != low).collect();
+    if !others.is_empty() {
+        // Nearly every row has one value, so the others must say what is usual.
+        let [lowest, highest] = middle(&others, 0.02);
+        (low, high) = (low.min(lowest), high.max(highest));
+    }
+    // The second catches a code for "missing" that fills more than 2% of the rows.
+    let [near, far] = [widened([low, high], crate::xr("XFENCE", 0.5)), widened(middle(sorted, 0.1), 50.0)];
+    let (low, high) = (near[0].max(far[0]), near[1].min(far[1]));
+    [
+        if sorted[0] < low { low } else { NO_FENCE[0] },
+        if sorted[sorted.len() - 1] > high { high } else { NO_FENCE[1] },
+    ]
+}
+
+impl Numeric {
+    /// What the column is held to throughout the table, in its own units.
+    pub fn limits(&self, extrapolation: Extrapolation) -> [f64; 2] {
+        let fenced = |value: f64| value.clamp(self.fence[0], self.fence[1]);
+        let [low, high] = self.range.map(fenced);
+        let margin = MARGIN * high - MARGIN * low;
+        match extrapolation {
+            Extrapolation::Linear => self.fence,
+            Extrapolation::Clip => [low, high],
+            Extrapolation::Bounded => [low - margin, high + margin].map(fenced),
+        }
+    }
+
+    /// For a leaf whose `n_rows` have regressors from `low` to `high`.
+    pub fn reach(&self, [low, high]: [f64; 2], n_rows: f64) -> Reach {
+        let [first, last] = self.bounds([0, 255]);
+        // The second term covers the rounding of regressors to single precision.
+        let margin = (high - low) * n_rows.sqrt() / crate::xr("XSUP", SUPPORT) + 1e-6 * (last - first);
+        let step = |value: f64| 255.0 * (value - first) / (last - first);
+        [step(low - margin).floor() as u8, step(high + margin).ceil() as u8]
+    }
+
+    /// As standardised regressors.
+    pub fn bounds(&self, reach: Reach) -> [f64; 2] {
+        let [first, last] = self.limits(Extrapolation::Bounded).map(|limit| self.regressor(limit));
+        reach.map(
+            |step| {
+                if step == 255 { last } else { first + (last - first) * f64::from(step) / 255.0 }
+            },
+        )
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn column(extra: &[f64]) -> Numeric {
+        let values: Vec<f64> = (0..200).map(f64::from).chain(extra.iter().copied()).collect();
+        Numeric::of(&values, 255, true)
+    }
+
+    #[test]
+    fn only_wild_values_are_fenced() {
+        assert_eq!(column(&[250.0]).fence, NO_FENCE);
+        let wild = column(&[99_999.0; 2]);
+        assert!(wild.fence[0].is_infinite() && wild.fence[1] < 300.0);
+        assert!(wild.scale.deviation < 1.1 * column(&[]).scale.deviation);
+        assert!(column(&[-1e9; 15]).fence[0] > -1e4);
+    }
+
+    #[test]
+    fn a_reach_holds_its_rows_and_grows_with_their_number() {
+        let column = column(&[]);
+        let [few, many] = [5.0, 500.0].map(|rows| column.bounds(column.reach([0.1, 0.5], rows)));
+        assert!(many[0] < few[0] && few[0] < 0.1 && 0.5 < few[1] && few[1] < many[1]);
+    }
+}

@@ -1,0 +1,161 @@
+//! Classes, ordered or not. The CDF and what follows from it take them in their numbered order.
+
+use super::Distribution;
+use crate::kernels::Isa;
+use crate::math::{Random, argmax, normal, wide};
+use crate::model::{Link, Model};
+use crate::posterior::predict::{of_output, restore};
+use crate::posterior::{Part, quantiles};
+
+/// The least probability, about where the normal's table ends.
+const TINY: f64 = 1e-19;
+
+pub struct Classes<'a> {
+    model: &'a Model,
+    isa: Isa,
+    /// By draw and class, or of the second class alone if there are two.
+    chances: Vec<f64>,
+    width: usize,
+    latents: Vec<f64>,
+}
+
+impl<'a> Classes<'a> {
+    pub fn new(model: &'a Model, isa: Isa) -> Self {
+        Self {
+            model,
+            isa,
+            chances: Vec::new(),
+            width: Part::Response.width(model),
+            latents: Vec::new(),
+        }
+    }
+
+    fn n_classes(&self) -> usize {
+        self.width.max(2)
+    }
+
+    fn chance(&self, draw: usize, class: usize) -> f64 {
+        match (self.width, class) {
+            (1, 0) => 1.0 - self.chances[draw],
+            (1, _) => self.chances[draw],
+            _ => self.chances[draw * self.width + class],
+        }
+    }
+
+    /// Each class, with its probability over all the draws.
+    fn masses(&self) -> impl Iterator<Item = (f64, f64)> + Clone {
+        let draws = 0..self.chances.len() / self.width;
+        let mass = move |class| quantiles::mean(draws.clone().map(|draw| self.chance(draw, class)));
+        (0..self.n_classes()).map(move |class| (class as f64, mass(class)))
+    }
+
+    #[inline(always)]
+    fn cut_at_thresholds(&mut self) {
+        self.chances.clear();
+        for (row, latent) in self.model.trace().zip(&self.latents) {
+            // From above, so that two levels give the second one's probability as it is.
+            self.chances.extend((self.width > 1).then_some(f64::INFINITY));
+            self.chances.extend(row.parameters.iter().map(|threshold| latent - threshold));
+        }
+        normal::TABLE.replace_by_cdfs(&mut self.chances);
+        for draw in self.chances.chunks_exact_mut(self.width) {
+            for level in 1..self.width {
+                draw[level - 1] = (draw[level - 1] - draw[level]).max(TINY);
+            }
+        }
+    }
+}
+
+#[inline(always)]
+fn softmax(scores: &mut [f64]) {
+    let largest = scores.iter().copied().fold(f64::NEG_INFINITY, f64::max);
+    scores.iter_mut().for_each(|score| *score = wide::exp(*score - largest));
+    let scale = 1.0 / scores.iter().sum::<f64>();
+    scores.iter_mut().for_each(|score| *score *= scale);
+}
+
+impl Distribution for Classes<'_> {
+    fn load(&mut self, sums: &[f64], _: f64) {
+        let model = self.model;
+        self.latents.clear();
+        match model.link.n_means() {
+            1 => self.latents.extend(of_output(sums, 0, model.roles.len())),
+            _ => self.latents.extend(sums),
+        }
+        restore(model, Part::Mean, &mut self.latents);
+        self.chances.clone_from(&self.latents);
+        self.isa.vectorize(
+            #[inline(always)]
+            || match model.link {
+                Link::Ordinal { .. } => self.cut_at_thresholds(),
+                Link::Logit { .. } if self.width == 1 => {
+                    self.chances
+                        .iter_mut()
+                        .for_each(|score| *score = 1.0 / (1.0 + wide::exp(-*score)));
+                }
+                Link::Logit { .. } => self.chances.chunks_exact_mut(self.width).for_each(softmax),
+                Link::LargestLatent { .. } => {
+                    for draw in self.chances.chunks_exact_mut(self.width) {
+                        argmax::probabilities(draw);
+                    }
+                }
+                _ => normal::TABLE.replace_by_cdfs(&mut self.chances),
+            },
+        );
+    }
+
+    fn responses(&mut self, out: &mut [f64]) {
+        out.copy_from_slice(&self.chances);
+    }
+
+    fn deviation(&mut self) -> f64 {
+        let mean: f64 = self.masses().map(|(class, mass)| class * mass).sum();
+        self.masses()
+            .map(|(class, mass)| (class - mean) * (class - mean) * mass)
+            .sum::<f64>()
+            .sqrt()
+    }
+
+    fn log_densities(&mut self, [y, _]: [f64; 2], out: &mut [f64]) {
+        if y.fract() != 0.0 || !(0.0..self.n_classes() as f64).contains(&y) {
+            return out.fill(f64::NEG_INFINITY);
+        }
+        (0..)
+            .zip(out)
+            .for_each(|(draw, out)| *out = wide::ln(self.chance(draw, y as usize).max(TINY)));
+    }
+
+    fn cdf(&mut self, y: f64) -> f64 {
+        self.masses().take_while(|&(class, _)| class <= y).map(|(_, mass)| mass).sum()
+    }
+
+    fn quantile(&mut self, level: f64) -> f64 {
+        first_past(self.masses().map(|(_, mass)| mass), level, self.n_classes())
+    }
+
+    /// The ranked probability score.
+    fn crps(&mut self, y: f64) -> f64 {
+        let add = |(below, score): (f64, f64), (class, mass): (f64, f64)| {
+            (below + mass, score + (below + mass - f64::from(class >= y)).powi(2))
+        };
+        self.masses().fold((0.0, 0.0), add).1
+    }
+
+    fn sample(&mut self, draw: usize, random: &mut Random) -> f64 {
+        let n_classes = self.n_classes();
+        first_past(
+            (0..n_classes).map(|class| self.chance(draw, class)),
+            random.uniform(),
+            n_classes,
+        )
+    }
+}
+
+/// The first class at which the running total of `masses` reaches `level`.
+fn first_past(mut masses: impl Iterator<Item = f64>, mut level: f64, n_classes: usize) -> f64 {
+    let reaches = |mass| {
+        level -= mass;
+        level <= 0.0
+    };
+    masses.position(reaches).unwrap_or(n_classes - 1) as f64
+}

@@ -1,0 +1,79 @@
+//! The distribution of a new observation at one row: an equal mixture over the draws. There is one
+//! file per family.
+
+mod classes;
+mod continuous;
+mod counts;
+mod mixture;
+mod quadrature;
+
+use crate::kernels::Isa;
+use crate::math::{Random, wide};
+use crate::model::{Link, Model};
+
+/// A class is its number. Methods with an `out` fill it by draw.
+pub trait Distribution {
+    /// Moves to a row, given its sums by draw and output, and its precision weight.
+    fn load(&mut self, sums: &[f64], weight: f64);
+
+    /// The mean of y, or each class's probability.
+    fn responses(&mut self, out: &mut [f64]);
+
+    fn deviation(&mut self) -> f64;
+
+    /// Of y, or of an interval if the bounds differ. It is a log probability at a point mass.
+    fn log_densities(&mut self, bounds: [f64; 2], out: &mut [f64]);
+
+    fn cdf(&mut self, y: f64) -> f64;
+
+    /// The least y whose CDF reaches `level`.
+    fn quantile(&mut self, level: f64) -> f64;
+
+    fn crps(&mut self, y: f64) -> f64;
+
+    fn sample(&mut self, draw: usize, random: &mut Random) -> f64;
+
+    /// Only a continuous y has these.
+    fn chances_above(&mut self, _y: f64, out: &mut [f64]) {
+        out.fill(f64::NAN);
+    }
+}
+
+pub fn of(model: &Model, isa: Isa) -> Box<dyn Distribution + '_> {
+    match &model.link {
+        Link::Continuous(link) | Link::Hurdle { amount: link, .. } => {
+            Box::new(continuous::Continuous::new(model, link, isa))
+        }
+        &Link::Counts { offset, .. } => Box::new(counts::Counts::new(model, offset, isa)),
+        _ => Box::new(classes::Classes::new(model, isa)),
+    }
+}
+
+pub fn log_mean_exp(logs: &mut [f64]) -> f64 {
+    let largest = logs.iter().copied().fold(f64::NEG_INFINITY, f64::max);
+    if largest.is_infinite() {
+        return largest;
+    }
+    logs.iter_mut().for_each(|log| *log = wide::exp(*log - largest));
+    largest + libm::log(wide::sum(logs) / logs.len() as f64)
+}
+
+/// By draw, the area under the survival curve up to `horizon`. The pieces end at quantiles, so
+/// that the curve is resolved wherever it falls.
+pub fn restricted_means(
+    distribution: &mut dyn Distribution,
+    horizon: f64,
+    out: &mut [f64],
+    spare: &mut Vec<f64>,
+) {
+    let levels = [1e-4, 0.01, 0.1, 0.5, 0.9, 0.99, 0.9999];
+    let inner =
+        levels.map(|level| distribution.quantile(level)).into_iter().filter(|&time| time < horizon);
+    let ends: Vec<f64> = [0.0].into_iter().chain(inner).chain([horizon]).collect();
+    out.fill(0.0);
+    spare.resize(out.len(), 0.0);
+    for [time, weight] in quadrature::piecewise(&ends) {
+        distribution.chances_above(time, spare);
+        out.iter_mut().zip(&*spare).for_each(|(area, chance)| *area += weight * chance);
+    }
+}

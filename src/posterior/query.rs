@@ -1,0 +1,113 @@
+//! What can be asked about each row of a table.
+
+use super::Part;
+use crate::data::{Extrapolation, Table};
+use crate::error::{Result, require};
+use crate::model::Model;
+
+/// The rows to answer for. Each slice has an entry per row.
+#[derive(Clone, Copy)]
+pub struct Rows<'a> {
+    pub table: Table<'a>,
+    pub extrapolation: Extrapolation,
+    /// Precision weights, one if absent.
+    pub weights: Option<&'a [f64]>,
+    /// The treatment, zero if absent; or the exposure, one if absent.
+    pub covariate: Option<&'a [f64]>,
+    /// The least and the most that y was, which differ only if it is censored.
+    pub observed: Option<[&'a [f64]; 2]>,
+    /// The number of the first row, when a table comes in pieces.
+    pub first: usize,
+}
+
+#[derive(Clone, Debug)]
+pub enum Query {
+    Mean(Part),
+    Draws(Part),
+    Quantiles(Part, Vec<f64>),
+    /// This and those below are about a new observation.
+    Deviation,
+    NoisyQuantiles(Vec<f64>),
+    LogDensity,
+    LogDensityDraws,
+    Cdf,
+    Crps,
+    /// From draws picked at random, or without a `size` from each draw in turn.
+    Sample {
+        size: Option<usize>,
+        seed: u64,
+    },
+    /// At each time, the mean of the chance of lasting longer and then its quantiles.
+    Survival {
+        times: Vec<f64>,
+        levels: Vec<f64>,
+    },
+    /// The mean of the time lived before `horizon`, and then its quantiles.
+    RestrictedMean {
+        horizon: f64,
+        levels: Vec<f64>,
+    },
+}
+
+impl<'a> Rows<'a> {
+    pub fn new(table: Table<'a>, extrapolation: Extrapolation) -> Self {
+        Self { table, extrapolation, weights: None, covariate: None, observed: None, first: 0 }
+    }
+
+    pub(super) fn check(&self, model: &Model) -> Result<()> {
+        let mut columns =
+            self.weights.iter().chain(&self.covariate).chain(self.observed.iter().flatten());
+        require(
+            columns.all(|column| column.len() == self.table.nrows()),
+            "a column differs from X in length",
+        )?;
+        require(
+            self.table.ncols() == model.features.len(),
+            "X does not have the model's number of columns",
+        )
+    }
+}
+
+impl Query {
+    pub(super) fn part(&self, model: &Model) -> Part {
+        match self {
+            Self::Mean(part) | Self::Draws(part) | Self::Quantiles(part, _) => {
+                part.simplified(model)
+            }
+            _ => Part::Response,
+        }
+    }
+
+    /// Of one row's answer.
+    pub fn shape(&self, model: &Model) -> Vec<usize> {
+        let (n_chains, n_draws) = (model.chains.len(), model.n_draws());
+        match self {
+            Self::Mean(part) => vec![part.width(model)],
+            Self::Draws(part) => vec![n_chains, n_draws, part.width(model)],
+            Self::Quantiles(part, levels) => vec![part.width(model), levels.len()],
+            Self::Deviation | Self::LogDensity | Self::Cdf | Self::Crps => vec![],
+            Self::NoisyQuantiles(levels) => vec![levels.len()],
+            Self::LogDensityDraws | Self::Sample { size: None, .. } => vec![n_chains, n_draws],
+            Self::Sample { size: Some(size), .. } => vec![*size],
+            Self::Survival { times, levels } => vec![times.len(), 1 + levels.len()],
+            Self::RestrictedMean { levels, .. } => vec![1 + levels.len()],
+        }
+    }
+
+    pub(super) fn check(&self, model: &Model, rows: &Rows<'_>) -> Result<()> {
+        self.part(model).check(model)?;
+        match self {
+            Self::Quantiles(_, levels)
+            | Self::NoisyQuantiles(levels)
+            | Self::Survival { levels, .. }
+            | Self::RestrictedMean { levels, .. } => require(
+                levels.iter().all(|&level| 0.0 < level && level < 1.0),
+                "quantiles must lie between 0 and 1",
+            ),
+            Self::LogDensity | Self::LogDensityDraws | Self::Cdf | Self::Crps => {
+                require(rows.observed.is_some(), "this needs y")
+            }
+            _ => Ok(()),
+        }
+    }
+}

@@ -1,0 +1,225 @@
+//! The part of an output outside its trees: an intercept, a slope for each number, and a random
+//! intercept for each level of a category.
+//!
+//! Every standard deviation has a half-t prior. A slope's is the product of a shared one and its
+//! own, as in the horseshoe, which suits a few strong slopes as well as many weak ones.
+
+use libm::{exp, log, log1p};
+
+use super::Problem;
+use super::forest::Phase;
+use super::mutation::term;
+use super::working::Working;
+use crate::data::Feature;
+use crate::kernels::{Lanes, Precision, flat, flat_mut};
+use crate::math::Random;
+use crate::model::{Additive, Effect};
+
+pub const HALF_T_DEGREES: f64 = 3.0;
+/// The squared scales of the half-t priors, for standardised y.
+pub const SLOPE_VARIANCE: f64 = 0.0025;
+pub const LEVEL_VARIANCE: f64 = 0.01;
+pub const INTERCEPT_VARIANCE: f64 = 1.0;
+
+/// A sweep updates about this many slopes, and this many categories, at the most.
+const SLOPES_PER_SWEEP: u64 = 8;
+const CATEGORIES_PER_SWEEP: u64 = 2;
+/// After the burn-in, a column's intercepts change seldom enough to store this many per sweep.
+const LEVELS_PER_SWEEP: u64 = 512;
+
+pub fn initial(columns: Option<&[u32]>, features: &[Feature]) -> Additive {
+    let of_column = |&column: &u32| {
+        let feature = &features[column as usize];
+        let variance = match feature {
+            Feature::Numeric(_) => feature.is_regressor().then_some(1.0)?,
+            Feature::Categorical { .. } => {
+                (feature.is_splittable() || feature.n_effects() > 3).then_some(LEVEL_VARIANCE)?
+            }
+        };
+        Some(Effect { column: Some(column), values: vec![0.0; feature.n_effects()], variance })
+    };
+    let intercept = Effect { column: None, values: vec![0.0], variance: INTERCEPT_VARIANCE };
+    let effects = |columns: &[u32]| {
+        [intercept].into_iter().chain(columns.iter().filter_map(of_column)).collect()
+    };
+    Additive { effects: columns.map_or(Vec::new(), effects), slope_variance: SLOPE_VARIANCE }
+}
+
+pub fn is_slope(effect: &Effect) -> bool {
+    effect.column.is_some() && effect.values.len() == 1
+}
+
+pub fn subtract(problem: &Problem, part: &Additive, working: &mut Working) {
+    for effect in &part.effects {
+        subtract_values(problem, effect.column, &effect.values, working);
+    }
+}
+
+pub fn update(
+    problem: &Problem,
+    part: &mut Additive,
+    working: &mut Working,
+    variance: f64,
+    phase: Phase,
+    random: &mut Random,
+) {
+    let n_slopes = part.effects.iter().filter(|effect| is_slope(effect)).count() as u64;
+    let n_categories = (part.effects.len() as u64).saturating_sub(1 + n_slopes);
+    let are_slopes_due = phase.sweep.is_multiple_of((n_slopes / SLOPES_PER_SWEEP).max(2));
+    for (index, effect) in (0..).zip(&mut part.effects) {
+        if let Some(column) = effect.column.filter(|_| !is_slope(effect)) {
+            let stored = if phase.is_burning_in() { 0 } else { effect.values.len() as u64 };
+            let period =
+                (n_categories / CATEGORIES_PER_SWEEP).max(stored / LEVELS_PER_SWEEP).max(4);
+            if (phase.sweep + index).is_multiple_of(period) {
+                draw_levels(problem, column, effect, working, variance, random);
+            }
+        } else if are_slopes_due {
+            let shared = effect.column.map_or(1.0, |_| part.slope_variance);
+            draw_slope(problem, effect, shared, working, variance, random);
+        }
+    }
+    if are_slopes_due && n_slopes > 0 {
+        draw_slope_variances(part, random);
+    }
+}
+
+fn regressor(problem: &Problem, column: Option<u32>) -> &[Lanes] {
+    let (data, all) = (&problem.data, problem.data.all_rows());
+    column.map_or(data.intercept(all), |column| data.regressor(column, all))
+}
+
+fn subtract_values(problem: &Problem, column: Option<u32>, values: &[f32], working: &mut Working) {
+    match (column, values) {
+        (Some(column), [_, _, ..]) => {
+            let rows = flat_mut(&mut working.residual).iter_mut().zip(problem.data.effects(column));
+            rows.for_each(|(residual, &level)| *residual -= values[level as usize]);
+        }
+        _ => {
+            let (slope, x) = (values[0], regressor(problem, column));
+            problem.isa.combine(&mut working.residual, x, move |residual, x| residual - slope * x);
+        }
+    }
+}
+
+/// A normal mean with this prior variance, from the sums of its weights and weighted responses.
+fn draw_mean(prior_variance: f64, [weight, total]: [f64; 2], random: &mut Random) -> f32 {
+    let variance = 1.0 / (weight + term("additive prior", 1.0 / prior_variance));
+    (variance * total + variance.sqrt() * random.normal()) as f32
+}
+
+fn draw_slope(
+    problem: &Problem,
+    effect: &mut Effect,
+    shared_variance: f64,
+    working: &mut Working,
+    variance: f64,
+    random: &mut Random,
+) {
+    let (x, old) = (regressor(problem, effect.column), effect.values[0]);
+    let pairs = [[x, x], [x, &working.residual]];
+    let [square, cross] = problem.isa.dots(Precision::Single, working.weights.as_deref(), pairs);
+    let sums = [square / variance, (cross + square * f64::from(old)) / variance];
+    effect.values[0] = draw_mean(shared_variance * effect.variance, sums, random);
+    subtract_values(problem, effect.column, &[effect.values[0] - old], working);
+}
+
+fn draw_slope_variances(part: &mut Additive, random: &mut Random) {
+    let (mut count, mut sum) = (0.0, 0.0);
+    for effect in part.effects.iter_mut().filter(|effect| is_slope(effect)) {
+        let square = f64::from(effect.values[0]).powi(2);
+        effect.variance =
+            draw_variance(effect.variance, 1.0, [1.0, square / part.slope_variance], random);
+        (count, sum) = (count + 1.0, sum + square / effect.variance);
+    }
+    part.slope_variance = draw_variance(part.slope_variance, SLOPE_VARIANCE, [count, sum], random);
+}
+
+/// Given `count` normals and their `sum` of squares. A half-t is a mixture of inverse gammas
+/// (Wand and others, 2011), whose mixing variable is drawn afresh here.
+fn draw_variance(current: f64, scale: f64, [count, sum]: [f64; 2], random: &mut Random) -> f64 {
+    let df = HALF_T_DEGREES;
+    let mixing = random.gamma(0.5 * (df + 1.0)) / (df / current + 1.0 / scale);
+    ((df * mixing + term("slope variance", 0.5 * sum)) / random.gamma(0.5 * (df + count)))
+        .max(1e-30)
+}
+
+/// The half-t prior, as a density of the logarithm of the variance.
+fn log_prior(variance: f64, scale: f64) -> f64 {
+    0.5 * log(variance) - 0.5 * (HALF_T_DEGREES + 1.0) * log1p(variance / (HALF_T_DEGREES * scale))
+}
+
+/// Steps the variance with the intercepts integrated out, since levels with few rows would hold
+/// it in place, and then draws them. A level without rows gets a draw from the prior.
+fn draw_levels(
+    problem: &Problem,
+    column: u32,
+    effect: &mut Effect,
+    working: &mut Working,
+    variance: f64,
+    random: &mut Random,
+) {
+    let mut sums = vec![[0.0; 2]; effect.values.len()];
+    let weights = flat(working.weights.as_deref().unwrap_or(regressor(problem, None)));
+    for ((&level, &residual), &weight) in
+        problem.data.effects(column).iter().zip(flat(&working.residual)).zip(weights)
+    {
+        let ([a, b], row) =
+            (sums[level as usize], [f64::from(weight), f64::from(weight * residual)]);
+        sums[level as usize] = [a + row[0], b + row[1]];
+    }
+    for ([weight, total], &old) in sums.iter_mut().zip(&effect.values) {
+        (*weight, *total) = (*weight / variance, (*total + *weight * f64::from(old)) / variance);
+    }
+    let log_target = |spread: f64| {
+        let of_level = |&[weight, total]: &[f64; 2]| {
+            let pooled = 1.0 + spread * weight;
+            spread * total * total / pooled - term("level variance", log(pooled))
+        };
+        log_prior(spread, LEVEL_VARIANCE) + 0.5 * sums.iter().map(of_level).sum::<f64>()
+    };
+    let mut current = log_target(effect.variance);
+    for _ in 0..3 {
+        let proposed = effect.variance * exp(random.step(3.0));
+        let there = log_target(proposed);
+        if random.accepts(there - current) {
+            (effect.variance, current) = (proposed, there);
+        }
+    }
+    let redraw = |(value, sums): (&mut f32, [f64; 2])| {
+        let old = std::mem::replace(value, draw_mean(effect.variance, sums, random));
+        *value - old
+    };
+    let changes: Vec<f32> = effect.values.iter_mut().zip(sums).map(redraw).collect();
+    subtract_values(problem, Some(column), &changes, working);
+}
+
+/// The change in the log prior, with the Jacobian, if [`stretch`] is given e to the `step`.
+pub fn log_stretch_ratio(part: &Additive, step: f64) -> f64 {
+    let grown = exp(2.0 * step);
+    let change =
+        |variance: f64, scale| log_prior(variance * grown, scale) - log_prior(variance, scale);
+    let of_effect = |effect: &Effect| match effect.column {
+        None => step - 0.5 * f64::from(effect.values[0]).powi(2) * (grown - 1.0) / effect.variance,
+        Some(_) if is_slope(effect) => 0.0,
+        Some(_) => change(effect.variance, LEVEL_VARIANCE),
+    };
+    let slopes = if part.effects.iter().any(is_slope) {
+        change(part.slope_variance, SLOPE_VARIANCE)
+    } else {
+        0.0
+    };
+    slopes + part.effects.iter().map(of_effect).sum::<f64>()
+}
+
+pub fn stretch(part: &mut Additive, factor: f64) {
+    if part.effects.iter().any(is_slope) {
+        part.slope_variance *= factor * factor;
+    }
+    for effect in &mut part.effects {
+        effect.values.iter_mut().for_each(|value| *value *= factor as f32);
+        if effect.values.len() > 1 {
+            effect.variance *= factor * factor;
+        }
+    }
+}

@@ -1,0 +1,200 @@
+//! One forest's share of a sweep.
+
+use std::ops::Range;
+
+use super::hard::HardTrees;
+use super::hard::noise_trees::NoiseTrees;
+use super::likelihood::REWEIGH_EVERY;
+use super::moves::{Move, Proposal};
+use super::prior::ForestPrior;
+use super::soft::SoftTrees;
+use super::split_probabilities::SplitProbabilities;
+use super::tree_sampler::TreeSampler;
+use super::working::Working;
+use super::{Problem, additive};
+use crate::error::Result;
+use crate::kernels::Precision;
+use crate::leaf::Shrinkage;
+use crate::math::Random;
+use crate::model::{ForestState, MoveCounts};
+use crate::settings::{LeafPrior, Role, SplitPrior, Splits};
+use crate::workers::Workers;
+
+/// Early in the burn-in, a soft tree may not grow past both of these.
+const EARLY_SOFT_LEAVES: usize = 6;
+const EARLY_SOFT_COEFFICIENTS: usize = 36;
+
+#[derive(Clone, Copy)]
+pub struct Phase {
+    pub sweep: u64,
+    pub n_burn: u64,
+}
+
+impl Phase {
+    /// The first half of the burn-in, when the chain need not target the posterior yet.
+    fn is_early(self) -> bool {
+        self.sweep < self.n_burn / 2
+    }
+
+    pub fn is_burning_in(self) -> bool {
+        self.sweep < self.n_burn
+    }
+}
+
+/// A `slot` is a tree's position in the forest's state.
+pub struct Forest<'a> {
+    problem: &'a Problem,
+    pub prior: &'a ForestPrior,
+    pub trees: Box<dyn TreeSampler + 'a>,
+    proposal: Proposal,
+    split_probabilities: SplitProbabilities,
+}
+
+impl<'a> Forest<'a> {
+    pub fn new(problem: &'a Problem, prior: &'a ForestPrior) -> Self {
+        let (settings, n_slots) = (&prior.settings, prior.outputs.len() * prior.settings.n_trees);
+        let trees: Box<dyn TreeSampler> = match settings.splits {
+            Splits::Hard { min_samples_leaf } if settings.role == Role::Noise => {
+                Box::new(NoiseTrees::new(problem, n_slots, min_samples_leaf))
+            }
+            Splits::Hard { min_samples_leaf } => {
+                Box::new(HardTrees::new(problem, &settings.regressors, n_slots, min_samples_leaf))
+            }
+            Splits::Soft { .. } => Box::new(SoftTrees::new(problem, &settings.regressors, n_slots)),
+        };
+        let (proposal, split_probabilities) = Default::default();
+        Self { problem, prior, trees, proposal, split_probabilities }
+    }
+
+    pub fn slots(&self, output: usize) -> Range<usize> {
+        let (index, n_trees) = (output - self.prior.outputs.start, self.prior.settings.n_trees);
+        index * n_trees..(index + 1) * n_trees
+    }
+
+    /// The noise's trees change every weight, so they move only just before others change too.
+    /// They also wait for the mean, or they would explain its early misfit as noise for good.
+    pub fn is_due(&self, phase: Phase) -> bool {
+        self.prior.settings.role != Role::Noise
+            || !phase.is_early() && (phase.sweep + 1).is_multiple_of(REWEIGH_EVERY)
+    }
+
+    /// Of the forest's response, given σ².
+    pub fn variance(&self, shared: f64) -> f64 {
+        if self.prior.shares_variance() { shared } else { 1.0 }
+    }
+
+    pub fn shrinkage(&self, state: &ForestState, variance: f64, scales: [f64; 2]) -> Shrinkage {
+        let (settings, variance) = (&self.prior.settings, self.variance(variance));
+        let precisions = match settings.leaf_prior {
+            LeafPrior::Bart { k } => {
+                let deviation = self.problem.variance_prior.half_range(settings.role) / k;
+                [variance * settings.n_trees as f64 / (deviation * deviation); 2]
+            }
+            _ => [state.precisions[0] * scales[0], state.precisions[1] * scales[1]],
+        };
+        Shrinkage { variance, precisions }
+    }
+
+    /// Takes one output's whole fit out of a fresh `working`.
+    pub fn rebuild(
+        &mut self,
+        state: &ForestState,
+        output: usize,
+        working: &mut Working,
+        precision: Precision,
+        workers: &Workers,
+    ) -> Result<()> {
+        for slot in self.slots(output) {
+            workers.check()?;
+            self.trees.rebuild(&state.trees, slot, working, precision);
+        }
+        additive::subtract(
+            self.problem,
+            &state.additives[output - self.prior.outputs.start],
+            working,
+        );
+        Ok(())
+    }
+
+    pub fn draw_split_probabilities(
+        &mut self,
+        state: &mut ForestState,
+        phase: Phase,
+        random: &mut Random,
+    ) {
+        let (prior, n_splittable) = (self.prior.settings.split_prior, self.prior.splittable.len());
+        // Early trees are poor evidence, and a sparse s would lock their columns in.
+        if phase.is_early() || n_splittable == 0 || matches!(prior, SplitPrior::Uniform) {
+            return;
+        }
+        let counts = &mut self.split_probabilities.counts;
+        counts.recount(&state.trees, self.problem.data.features.len());
+        if matches!(prior, SplitPrior::Learned) {
+            state.concentration =
+                counts.step_concentration(state.concentration, n_splittable, random);
+        }
+        self.split_probabilities.draw(state.concentration, n_splittable, random);
+    }
+
+    pub fn update_additive(
+        &self,
+        state: &mut ForestState,
+        output: usize,
+        working: &mut Working,
+        variance: f64,
+        phase: Phase,
+        random: &mut Random,
+    ) {
+        let part = &mut state.additives[output - self.prior.outputs.start];
+        additive::update(self.problem, part, working, self.variance(variance), phase, random);
+    }
+
+    /// One move, and for a soft tree now and then a step of its bandwidth.
+    #[allow(clippy::too_many_arguments)]
+    pub fn update_tree(
+        &mut self,
+        ForestState { trees, .. }: &mut ForestState,
+        slot: usize,
+        working: &mut Working,
+        prior: &Shrinkage,
+        phase: Phase,
+        moves: &mut MoveCounts,
+        random: &mut Random,
+    ) {
+        let (features, settings) = (&self.problem.data.features, &self.prior.settings);
+        let is_counted = !phase.is_burning_in() && settings.role != Role::Noise;
+        let mut count = |kind: Move, is_accepted: bool| {
+            let [proposed, accepted] = &mut moves[kind as usize];
+            *proposed += u64::from(is_counted);
+            *accepted += u64::from(is_counted && is_accepted);
+        };
+        let columns = &mut self.split_probabilities;
+        let is_possible =
+            self.proposal.draw_move(&trees[slot], self.prior, features, columns, random)
+                && !(phase.is_early() && self.makes_a_large_soft_tree());
+        let kind = self.proposal.kind;
+        let proposal = is_possible.then_some(&mut self.proposal);
+        count(kind, self.trees.update(trees, slot, proposal, working, prior, random));
+
+        if let Splits::Soft { mean_bandwidth, update_every } = settings.splits
+            && (phase.sweep + slot as u64).is_multiple_of(update_every)
+        {
+            self.proposal.draw_bandwidth(&trees[slot], mean_bandwidth, random);
+            let proposal = Some(&mut self.proposal);
+            count(
+                Move::Bandwidth,
+                self.trees.update(trees, slot, proposal, working, prior, random),
+            );
+        }
+    }
+
+    /// While residuals are large almost any split is accepted, and one or two trees would take
+    /// most of the signal. A soft tree costs the square of its size, so even ones are cheaper.
+    fn makes_a_large_soft_tree(&self) -> bool {
+        let Proposal { kind, candidate, .. } = &self.proposal;
+        candidate.bandwidth > 0.0
+            && *kind == Move::Grow
+            && candidate.tree.n_leaves() > EARLY_SOFT_LEAVES
+            && candidate.width() > EARLY_SOFT_COEFFICIENTS
+    }
+}

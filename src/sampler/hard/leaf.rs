@@ -1,0 +1,114 @@
+//! The conditional posterior of one leaf's coefficients.
+//!
+//! A leaf's *sums* are the packed matrix of the products of the residual, the intercept and the
+//! regressors, in that order, so that one more regressor only appends to them. The factorisation is
+//! written here because most leaves have a handful of unknowns, where a library's set-up would cost
+//! more than the arithmetic, and its order of summation must not depend on the CPU.
+
+use crate::kernels::packed;
+use crate::leaf::ROUNDING_MARGIN;
+use crate::math::wide;
+
+/// Evaluates `$body` with `$size` a constant if it is small, so that the loops below unroll.
+macro_rules! unrolled {
+    ($size:ident => $body:expr) => {
+        unrolled!($size => $body; 2 3 4 5 6 7)
+    };
+    ($size:ident => $body:expr; $($small:literal)*) => {
+        match $size {
+            $($small => {
+                let $size = $small;
+                $body
+            })*
+            _ => $body,
+        }
+    };
+}
+pub(super) use unrolled;
+
+/// A marginal likelihood, without the terms that are the same for every tree. A running product
+/// saves a logarithm per leaf.
+#[derive(Clone, Copy)]
+pub struct Evidence {
+    /// Of the prior precision to the posterior's, times e to `log_rest`.
+    determinant_ratio: f64,
+    log_rest: f64,
+    /// The fall in the sum of squares.
+    explained: f64,
+}
+
+impl Evidence {
+    pub const NONE: Self = Self { determinant_ratio: 1.0, log_rest: 0.0, explained: 0.0 };
+
+    #[inline(always)]
+    fn shrink(&mut self, ratio: f64) {
+        self.determinant_ratio *= ratio;
+        if self.determinant_ratio < 1e-100 {
+            self.log_rest += libm::log(std::mem::replace(&mut self.determinant_ratio, 1.0));
+        }
+    }
+
+    #[inline(always)]
+    pub fn include(&mut self, other: Self) {
+        self.log_rest += other.log_rest;
+        self.explained += other.explained;
+        self.shrink(other.determinant_ratio);
+    }
+
+    /// The logarithm of this over `other`, and over `uniform`.
+    #[inline(always)]
+    pub fn log_over(self, other: Self, uniform: f64, variance: f64) -> f64 {
+        let ratio = self.determinant_ratio / (other.determinant_ratio * uniform * uniform);
+        0.5 * (wide::ln(ratio)
+            + (self.log_rest - other.log_rest)
+            + (self.explained - other.explained) / variance)
+    }
+}
+
+/// Writes the root-free Cholesky factor of XᵀX + V⁻¹ for `sums` of `size` columns: the reciprocal
+/// pivots on the diagonal, and the forward solution in the residual's place. A term whose entry of
+/// `precisions` is infinite is left out.
+#[inline(always)]
+pub fn factor(size: usize, sums: &[f64], precisions: &[f64], factor: &mut [f64]) -> Evidence {
+    let (sums, factor, precisions) =
+        (&sums[..packed(size, 0)], &mut factor[..packed(size, 0)], &precisions[..size]);
+    let mut evidence = Evidence::NONE;
+    for (i, &precision) in precisions.iter().enumerate().skip(1) {
+        let row = packed(i, 0);
+        for j in 1..i {
+            let mut entry = sums[row + j];
+            for k in 1..j {
+                entry -= factor[row + k] * factor[packed(j, k)];
+            }
+            factor[row + j] = entry;
+        }
+        let (mut pivot, mut solved) = (sums[row + i] * (1.0 + ROUNDING_MARGIN), sums[row]);
+        for j in 1..i {
+            let multiple = factor[row + j] * factor[packed(j, j)];
+            pivot -= multiple * factor[row + j];
+            solved -= multiple * factor[packed(j, 0)];
+            factor[row + j] = multiple;
+        }
+        // XᵀX is positive semi-definite, so only rounding can make the pivot negative.
+        let reciprocal = 1.0 / (if pivot > 0.0 { pivot } else { 0.0 } + precision);
+        (factor[row + i], factor[row]) = (reciprocal, solved);
+        evidence.explained += solved * solved * reciprocal;
+        evidence.shrink(if precision < f64::INFINITY { precision * reciprocal } else { 1.0 });
+    }
+    evidence
+}
+
+/// Turns standard normals, one per term, into a draw of the coefficients.
+#[inline(always)]
+pub fn draw(size: usize, factor: &[f64], variance: f64, values: &mut [f64]) {
+    let (factor, values) = (&factor[..packed(size, 0)], &mut values[..size - 1]);
+    for i in (1..size).rev() {
+        let reciprocal = factor[packed(i, i)];
+        let mut value =
+            factor[packed(i, 0)] * reciprocal + (variance * reciprocal).sqrt() * values[i - 1];
+        for j in i + 1..size {
+            value -= factor[packed(j, i)] * values[j - 1];
+        }
+        values[i - 1] = value;
+    }
+}

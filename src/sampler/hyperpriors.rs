@@ -1,0 +1,35 @@
+//! Draws how much a forest's leaves are shrunk.
+
+use super::hard::noise_trees;
+use super::mutation::term;
+use crate::leaf::CoefficientSquares;
+use crate::math::Random;
+use crate::model::ForestState;
+use crate::settings::{ForestSettings, LeafPrior, Role};
+
+pub fn draw(
+    settings: &ForestSettings,
+    state: &mut ForestState,
+    squares: &CoefficientSquares,
+    variance: f64,
+    random: &mut Random,
+) {
+    if settings.role == Role::Noise {
+        state.precisions[0] = noise_trees::step_shape(&state.trees, state.precisions[0], random);
+    }
+    if let LeafPrior::Learned { shape, rate } | LeafPrior::Adaptive { shape, rate, .. } =
+        settings.leaf_prior
+    {
+        state.precisions = squares.draw_precisions(shape, rate, variance, random);
+    }
+    if let LeafPrior::Adaptive { tree_shape, .. } = settings.leaf_prior {
+        for (member, scales) in state.trees.iter().zip(&mut state.tree_scales) {
+            let own =
+                CoefficientSquares::of(std::slice::from_ref(member), &[[1.0; 2]], &settings.regressors);
+            for (kind, scale) in scales.iter_mut().enumerate() {
+                let evidence = term("tree scale", 0.5 * own.sums[kind] * state.precisions[kind] / variance);
+                *scale = (random.gamma(tree_shape + 0.5 * own.counts[kind] as f64) / (tree_shape + evidence)).max(1e-12);
+            }
+        }
+    }
+}

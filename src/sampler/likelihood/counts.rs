@@ -1,0 +1,109 @@
+//! Negative binomial counts with a log link, by Pólya-Gamma latents.
+//!
+//! With mean μ and dispersion r, the variance is μ + μ²/r and the log odds are log(μ/r).
+
+use libm::{exp, lgamma, log};
+
+use super::{Likelihood, Step, Target};
+use crate::error::{Result, require};
+use crate::kernels::{Isa, Lanes, flat, padded};
+use crate::math::{polya_gamma, wide};
+use crate::model::Link;
+use crate::sampler::mutation::term;
+use crate::sampler::working::Working;
+
+/// The latents cost about as much as the trees, so they last this many sweeps.
+const REDRAW_EVERY: u64 = 2;
+
+pub struct Counts {
+    counts: Vec<f64>,
+    /// Each count that occurs, and how often.
+    tallies: Vec<[f64; 2]>,
+    /// The counts again, each row's log mean without the trees, and one for each row.
+    columns: [Vec<Lanes>; 3],
+    dispersions: [f64; 2],
+    isa: Isa,
+}
+
+/// The prior of log r is uniform. At its top the variance is within 1% of the Poisson's at the
+/// mean count; beyond that the latents would only slow the chain.
+pub fn link(target: &Target<'_>) -> Result<Link> {
+    let (total, n_rows) = (target.values.iter().sum::<f64>(), target.values.len() as f64);
+    let exposures = target.covariate.unwrap_or_default();
+    require(target.values.iter().all(|&count| count >= 0.0), "a count is negative")?;
+    require(exposures.iter().all(|&exposure| exposure > 0.0), "an exposure is not positive")?;
+    let exposure = target.covariate.map_or(n_rows, |exposures| exposures.iter().sum());
+    Ok(Link::Counts {
+        offset: log((total + 0.5) / exposure),
+        dispersions: [0.01, 100.0 * (total / n_rows).max(0.5)],
+    })
+}
+
+impl Counts {
+    pub fn new(target: &Target<'_>, offset: f64, dispersions: [f64; 2], isa: Isa) -> Self {
+        let (rows, mut sorted) = (0..target.values.len(), target.values.to_vec());
+        sorted.sort_unstable_by(f64::total_cmp);
+        let base = |row: usize| {
+            (offset + target.covariate.map_or(0.0, |exposures| log(exposures[row]))) as f32
+        };
+        Self {
+            counts: target.values.to_vec(),
+            tallies: sorted
+                .chunk_by(|a, b| a == b)
+                .map(|same| [same[0], same.len() as f64])
+                .collect(),
+            columns: [
+                padded(target.values.iter().map(|&count| count as f32)),
+                padded(rows.clone().map(base)),
+                padded(rows.map(|_| 1.0)),
+            ],
+            dispersions,
+            isa,
+        }
+    }
+}
+
+impl Likelihood for Counts {
+    fn initial_parameters(&self) -> Vec<f64> {
+        vec![1.0_f64.clamp(self.dispersions[0], self.dispersions[1])]
+    }
+
+    fn draw_latents(
+        &self,
+        working: &mut [Working],
+        Step { clock, parameters, random, .. }: Step<'_>,
+    ) {
+        if !clock.is_multiple_of(REDRAW_EVERY) {
+            return;
+        }
+        // The mean stays fixed and the latents are integrated out, so r moves freely.
+        let proposed = parameters[0] * exp(random.step(1.5));
+        let log_likelihood = |r: f64| self.log_likelihood(working, 1.0, &[r]);
+        if (self.dispersions[0]..=self.dispersions[1]).contains(&proposed)
+            && random.accepts(log_likelihood(proposed) - log_likelihood(parameters[0]))
+        {
+            parameters[0] = proposed;
+        }
+        let (r, log_r, mean) = (parameters[0], log(parameters[0]), &mut working[0]);
+        for (row, (&count, &base)) in self.counts.iter().zip(flat(&self.columns[1])).enumerate() {
+            let shift = f64::from(base) - term("odds of a count", log_r);
+            let latent = polya_gamma::draw(count + r, shift + f64::from(mean.fit(row)), random);
+            mean.set_quadratic(row, 0.5 * (count - r) - latent * shift, latent);
+        }
+    }
+
+    fn log_likelihood(&self, working: &[Working], _: f64, parameters: &[f64]) -> f64 {
+        let (r, log_r, [counts, bases, ones]) = (parameters[0], log(parameters[0]), &self.columns);
+        let ways = |&[count, rows]: &[f64; 2]| rows * (lgamma(count + r) - lgamma(count + 1.0));
+        let chances = self.isa.total(
+            [counts, bases, ones, &working[0].response, &working[0].residual],
+            #[inline(always)]
+            |[count, base, one, response, residual]| {
+                let odds = base + (response - residual) - log_r;
+                one * (count * odds - (count + r) * wide::softplus(odds))
+            },
+        );
+        chances + self.tallies.iter().map(ways).sum::<f64>()
+            - term("dispersion", self.counts.len() as f64 * lgamma(r))
+    }
+}

@@ -1,0 +1,99 @@
+//! Classes whose rows carry weights, by the logistic link and Pólya-Gamma latents.
+//!
+//! A weight raises a row's likelihood to a power. The probit has no latent for a fractional
+//! power, but here the weight is just the latent's first parameter.
+
+use libm::log;
+
+use super::{Likelihood, Step, Target};
+use crate::data::Dataset;
+use crate::kernels::{Isa, flat};
+use crate::math::{Random, polya_gamma, wide};
+use crate::model::Link;
+use crate::sampler::mutation::term;
+use crate::sampler::working::Working;
+
+pub struct Logit {
+    labels: Vec<u32>,
+    weights: Vec<f64>,
+    offsets: Vec<f64>,
+    isa: Isa,
+}
+
+pub fn link(shares: &[f64]) -> Link {
+    Link::Logit {
+        offsets: match *shares {
+            [first, second] => vec![log(second / first)],
+            _ => shares.iter().map(|&share| log(share)).collect(),
+        },
+    }
+}
+
+impl Logit {
+    pub fn new(target: &Target<'_>, offsets: &[f64], isa: Isa) -> Self {
+        let weights = (0..target.values.len()).map(|row| target.weight(row)).collect();
+        Self { labels: target.labels(), weights, offsets: offsets.to_vec(), isa }
+    }
+
+    /// The first of two classes has no output, and a score of zero.
+    fn output_of(&self, row: usize) -> Option<usize> {
+        (self.labels[row] as usize).checked_sub(usize::from(self.offsets.len() == 1))
+    }
+
+    /// For each row, the logarithm of the sum of e to each class's score, leaving `skipped` out.
+    fn log_totals(&self, working: &[Working], factor: f64, skipped: Option<usize>) -> Vec<f64> {
+        let mut totals = vec![f64::from(self.offsets.len() == 1); self.labels.len()];
+        self.isa.vectorize(
+            #[inline(always)]
+            || {
+                for (output, (of, offset)) in working.iter().zip(&self.offsets).enumerate() {
+                    if Some(output) == skipped {
+                        continue;
+                    }
+                    for ((total, response), residual) in
+                        totals.iter_mut().zip(flat(&of.response)).zip(flat(&of.residual))
+                    {
+                        *total += wide::exp(offset + factor * f64::from(response - residual));
+                    }
+                }
+                for total in &mut totals {
+                    *total = wide::ln(*total);
+                }
+            },
+        );
+        totals
+    }
+}
+
+impl Likelihood for Logit {
+    fn start(&self, data: &Dataset, working: &mut Vec<Working>) {
+        working.resize(self.offsets.len(), Working::latent(data));
+    }
+
+    /// A class's latents depend on the other classes' latest trees, so they wait for its turn.
+    fn draw_latents(&self, _: &mut [Working], _: Step<'_>) {}
+
+    fn before_output(&self, output: usize, working: &mut [Working], _: f64, random: &mut Random) {
+        let rivals = self.log_totals(working, 1.0, Some(output));
+        for (row, (rivals, &weight)) in rivals.into_iter().zip(&self.weights).enumerate() {
+            let shift = self.offsets[output] - term("rival classes", rivals);
+            let latent =
+                polya_gamma::draw(weight, shift + f64::from(working[output].fit(row)), random);
+            let pull = weight * if self.output_of(row) == Some(output) { 0.5 } else { -0.5 };
+            working[output].set_quadratic(row, pull - latent * shift, latent);
+        }
+    }
+
+    fn log_likelihood(&self, working: &[Working], _: f64, _: &[f64]) -> f64 {
+        self.log_stretched(working, &[], 1.0).unwrap_or(f64::NAN)
+    }
+
+    fn log_stretched(&self, working: &[Working], _: &[f64], factor: f64) -> Option<f64> {
+        let of_row = |(row, total): (usize, f64)| {
+            let score =
+                |output: usize| self.offsets[output] + factor * f64::from(working[output].fit(row));
+            self.weights[row] * (self.output_of(row).map_or(0.0, score) - total)
+        };
+        Some(self.log_totals(working, factor, None).into_iter().enumerate().map(of_row).sum())
+    }
+}

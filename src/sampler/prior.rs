@@ -1,0 +1,116 @@
+//! A forest's settings, worked out for one table.
+
+use std::ops::Range;
+
+use super::additive;
+use super::hard::noise_trees;
+use crate::data::Feature;
+use crate::error::{Result, require};
+use crate::model::ForestState;
+use crate::settings::{ForestSettings, Regressors, Role, SplitPrior, Splits};
+use crate::tree::{MAX_LEAVES, ModelTree, TreePrior};
+
+/// A soft tree's joint system grows with the square of its leaves.
+const MAX_SOFT_LEAVES: usize = 64;
+
+pub struct ForestPrior {
+    pub settings: ForestSettings,
+    pub outputs: Range<usize>,
+    pub trees: TreePrior,
+    /// The columns that have a rule to offer, in increasing order.
+    pub splittable: Vec<u32>,
+    /// Of the chances of proposing those moves.
+    pub log_prune_over_grow: f64,
+}
+
+impl ForestPrior {
+    pub fn new(
+        settings: ForestSettings,
+        outputs: Range<usize>,
+        features: &[Feature],
+    ) -> Result<Self> {
+        let listed = match &settings.regressors {
+            Regressors::Listed(columns) => Some(columns),
+            _ => None,
+        };
+        let mut named =
+            listed.into_iter().chain(&settings.columns).chain(&settings.additive).flatten();
+        require(named.all(|&column| (column as usize) < features.len()), "no such column")?;
+        require(settings.n_trees > 0, "a forest has no trees")?;
+        let is_soft = matches!(settings.splits, Splits::Soft { .. });
+        require(
+            settings.role != Role::Noise
+                || !is_soft && listed.is_some_and(Vec::is_empty) && settings.additive.is_none(),
+            "the noise takes hard trees with constant leaves",
+        )?;
+        let is_allowed = |column: &u32| {
+            features[*column as usize].is_splittable()
+                && settings
+                    .columns
+                    .as_ref()
+                    .is_none_or(|allowed| allowed.binary_search(column).is_ok())
+        };
+        let max_leaves = if is_soft { MAX_SOFT_LEAVES } else { MAX_LEAVES };
+        Ok(Self {
+            trees: TreePrior::new(settings.alpha, settings.beta, max_leaves),
+            splittable: (0..features.len() as u32).filter(is_allowed).collect(),
+            log_prune_over_grow: libm::log(
+                settings.move_probabilities[1] / settings.move_probabilities[0],
+            ),
+            outputs,
+            settings,
+        })
+    }
+
+    /// Whether σ² is the variance of the forest's response, and so scales its coefficients' prior.
+    pub fn shares_variance(&self) -> bool {
+        matches!(self.settings.role, Role::Mean | Role::Effect { .. })
+    }
+
+    /// Stumps that predict zero.
+    pub fn initial_state(&self, features: &[Feature]) -> ForestState {
+        let settings = &self.settings;
+        let mut stump = ModelTree::default();
+        if let Splits::Soft { mean_bandwidth, .. } = settings.splits {
+            stump.bandwidth = mean_bandwidth;
+        }
+        settings.regressors.columns(&stump.tree, features, &mut stump.columns);
+        stump.coefficients = vec![0.0; stump.width()];
+        let n_slots = self.outputs.len() * settings.n_trees;
+        ForestState {
+            trees: vec![stump; n_slots],
+            tree_scales: vec![[1.0; 2]; n_slots],
+            precisions: match settings.role {
+                Role::Noise => [noise_trees::typical_shape(settings.n_trees), 1.0],
+                _ => [settings.n_trees as f64; 2],
+            },
+            concentration: match settings.split_prior {
+                SplitPrior::Dirichlet(concentration) => concentration,
+                SplitPrior::Uniform | SplitPrior::Learned => 1.0,
+            },
+            additives: vec![
+                additive::initial(settings.additive.as_deref(), features);
+                self.outputs.len()
+            ],
+        }
+    }
+
+    /// Whether a chain with this prior could have reached `state`.
+    pub fn supports(&self, state: &ForestState, features: &[Feature]) -> bool {
+        let layout = |state: &ForestState| {
+            let effects = state.additives.iter().flat_map(|additive| &additive.effects);
+            let sizes: Vec<_> =
+                effects.map(|effect| (effect.column, effect.values.len())).collect();
+            (state.trees.len(), state.additives.len(), sizes)
+        };
+        let is_possible = |member: &ModelTree| {
+            let mut columns = Vec::new();
+            self.settings.regressors.columns(&member.tree, features, &mut columns);
+            columns == member.columns
+                && member.tree.splits().all(|split| self.splittable.contains(&split.rule.column))
+                && self.trees.log_density(&member.tree, features).is_finite()
+        };
+        layout(state) == layout(&self.initial_state(features))
+            && state.trees.iter().all(is_possible)
+    }
+}
