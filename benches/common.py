@@ -1,17 +1,48 @@
 """Data and reporting that the benchmarks share."""
 
+import argparse
+import json
 import time
 from collections.abc import Callable, Iterable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import polars as pl
+from joblib import Parallel, delayed, dump, load
 from numpy.typing import ArrayLike, NDArray
 
 Floats = NDArray[np.float64]
 
-#: Plain BART, as the peers run it.
-CONSTANT_200 = {"n_trees": 200, "leaf": "constant", "leaf_prior": "fixed", "split_prior": "uniform"}
+CACHE = Path(__file__).parent / ".cache"
+
+
+def command_line(description: str | None) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("data", type=Path, help="the folder that docs/benchmarks.md describes")
+    parser.add_argument("--set", type=json.loads, default={}, help="our parameters, as JSON")
+    parser.add_argument("--jobs", type=int, default=-1, help="fits at a time, on one thread each")
+    return parser
+
+
+def cached(key: str, work: Callable[[], Any]) -> Any:
+    """A peer's result, computed once. Delete its file in `CACHE` to measure it again."""
+    path = CACHE / f"{key}.joblib"
+    if not path.exists():
+        CACHE.mkdir(exist_ok=True)
+        dump(work(), draft := path.with_suffix(f".{time.time_ns()}"))
+        draft.rename(path)
+    return load(path)
+
+
+def each(work: Callable[..., Any], cases: Iterable[tuple[Any, ...]], jobs: int) -> list[Any]:
+    return list(Parallel(n_jobs=jobs, batch_size=1)(delayed(work)(*case) for case in cases))
+
+
+def cpu_timed(work: Callable[..., Any], *arguments: Any, **options: Any) -> tuple[Any, float]:
+    """The result, and the seconds of processor time that it took."""
+    started = time.process_time()
+    return work(*arguments, **options), time.process_time() - started
 
 
 def friedman(n_rows: int, n_columns: int = 10, seed: int = 0) -> tuple[Floats, Floats, Floats]:

@@ -20,5 +20,3 @@ mod workers;
 
 pub use error::{Error, Result};
 pub use workers::Workers;
-
-pub(crate) fn xr(name: &str, default: f64) -> f64 { std::env::var(name).ok().and_then(|v| v.parse().ok()).unwrap_or(default) } // TEMP

@@ -12,6 +12,8 @@ pub struct Settings {
     /// Whether a regressor's wild values are held at a fence.
     pub trims_regressors: bool,
     pub family: Family,
+    /// For [`Family::Logit`]: a factor on each class's probability, or none at all.
+    pub class_weights: Vec<f64>,
     /// Only a continuous y has one.
     pub noise_prior: Option<NoisePrior>,
     /// The mean's comes first, then the noise's if there is one, and then any others.

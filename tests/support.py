@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 from motrbart import MotrBartClassifier, MotrBartRegressor
 
-QUICK = {"n_chains": 2, "n_burn": 150, "n_draws": 100, "random_state": 0}
+QUICK = {"n_trees": 10, "n_chains": 2, "n_burn": 150, "n_draws": 100, "random_state": 0}
 TASKS = ["regression", "binary", "multiclass"]
 KINDS = [(task, splits) for task in TASKS for splits in ["hard", "soft"]]
 

@@ -3,7 +3,7 @@ import pandas as pd
 import polars as pl
 import pytest
 from scipy.stats import norm
-from support import classifier, mixed
+from support import assert_same_draws, classifier, mixed
 
 
 def latent_classes(n_rows, seed):
@@ -71,6 +71,7 @@ def test_probabilities_follow_sorted_classes(labels, container):
     assert model.predict_proba([[-0.8]])[0, 1] > 0.9
 
 
+@pytest.mark.filterwarnings("ignore:X has values far outside")
 @pytest.mark.parametrize("splits", ["hard", "soft"])
 @pytest.mark.parametrize("y", [x[:, 0] > 0, x[:, 0] > 0.985, np.digitize(x[:, 0], [0, 0.985])])
 def test_separable_and_rare_classes_stay_finite(y, splits):
@@ -95,3 +96,36 @@ def test_separable_and_rare_classes_stay_finite(y, splits):
 def test_bad_labels_are_refused(y, message):
     with pytest.raises(ValueError, match=message):
         classifier().fit(x, y)
+
+
+class TestWeights:
+    rng = np.random.default_rng(0)
+    X = rng.uniform(-1, 1, (3000, 2))
+    chance = 1 / (1 + np.exp(2 - 2 * X[:, 0]))
+    y = rng.random(3000) < chance
+
+    def test_multiply_the_odds(self):
+        model = classifier(class_weight={True: 3.5}, n_burn=400).fit(self.X, self.y)
+        expected = 3.5 * self.chance / (3.5 * self.chance + 1 - self.chance)
+        assert np.abs(model.predict_proba(self.X)[:, 1] - expected).mean() < 0.04
+        by_row = classifier().fit(self.X, self.y, np.where(self.y, 1, 1 / 3.5))
+        assert np.abs(by_row.predict_proba(self.X)[:, 1] - expected).mean() < 0.04
+
+    def test_balanced_gives_every_class_the_same_share(self):
+        y = self.y * (1 + (self.X[:, 1] > 0.6))
+        probabilities = classifier(class_weight="balanced").fit(self.X, y).predict_proba(self.X)
+        shares = np.average(probabilities, axis=0, weights=1 / np.bincount(y)[y])
+        np.testing.assert_allclose(shares, 1 / 3, atol=0.02)
+
+    def test_count_as_repeated_rows(self):
+        def width(weight):
+            model = classifier(n_burn=400, n_draws=400).fit(self.X[:500], self.y[:500], np.full(500, weight))
+            return model.predict_draws(self.X[:500])[..., 1].mean(axis=2).std()
+
+        assert width(0.5) / width(2.0) == pytest.approx(2, rel=0.25)
+
+    def test_zero_drops_the_row_and_an_unknown_class_is_named(self):
+        kept = np.arange(3000) < 200
+        assert_same_draws(classifier().fit(self.X, self.y, kept), classifier().fit(self.X[kept], self.y[kept]), self.X[:9])
+        with pytest.raises(ValueError, match="class_weight has 'yes'"):
+            classifier(class_weight={"yes": 2}).fit(self.X, self.y)

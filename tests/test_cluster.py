@@ -9,8 +9,9 @@ import joblib
 import numpy as np
 import pytest
 from distributed import Client, LocalCluster
+from families import FAMILIES, case, fitted_case
 from motrbart import _core
-from support import assert_same_draws, estimator, friedman, mixed, regressor
+from support import QUICK, assert_same_draws, estimator, friedman, mixed, regressor
 
 
 @pytest.fixture(scope="module")
@@ -31,7 +32,14 @@ def client():
 
 
 def forbid_local_chains(monkeypatch):
-    monkeypatch.setattr(_core, "fit", lambda *_: pytest.fail("a chain ran in this process"))
+    """Pilot runs, which have seeds of their own, do stay in this process."""
+    fit = _core.fit
+
+    def only_pilots(task, *rest):
+        assert task.seed != QUICK["random_state"], "a chain ran in this process"
+        return fit(task, *rest)
+
+    monkeypatch.setattr(_core, "fit", only_pilots)
 
 
 @pytest.mark.parametrize(
@@ -48,6 +56,14 @@ def test_workers_give_the_bits_of_a_local_fit(backend, task, client, monkeypatch
     assert remote.summary().equals(local.summary())
 
 
+@pytest.mark.parametrize("name", FAMILIES)
+def test_every_family_runs_on_workers(name, client, monkeypatch):
+    expected = fitted_case(name).model.trace_
+    forbid_local_chains(monkeypatch)
+    with joblib.parallel_config(backend="dask"):
+        assert case(name).fit().trace_.equals(expected)
+
+
 def test_the_default_backend_and_threads_stay_local(monkeypatch):
     monkeypatch.setattr(joblib, "Parallel", lambda **_: pytest.fail("chains were sent away"))
     for config in [{"n_jobs": 2}, {"backend": "threading"}]:
@@ -57,7 +73,9 @@ def test_the_default_backend_and_threads_stay_local(monkeypatch):
 
 def test_batch_prediction_over_partitions(client):
     X, y = mixed()
-    model, frame = regressor().fit(X, y), X.to_pandas()
+    X = X.with_columns(is_old=X["age"] > 20)
+    model, frame = regressor().fit(X, y), X.to_pandas(date_as_object=True)
+    assert frame.dtypes["sold"] == frame.dtypes["is_old"] == np.dtype(object)
     partitions = dd.from_pandas(frame, npartitions=3)
     found = partitions.map_partitions(model.predict, meta=np.empty(0)).compute()
     np.testing.assert_array_equal(found, model.predict(X))

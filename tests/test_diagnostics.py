@@ -2,7 +2,8 @@ import arviz as az
 import numpy as np
 import polars as pl
 import pytest
-from motrbart import MotrBartRegressor, _convergence
+from motrbart import MotrBartRegressor
+from motrbart._diagnostics import convergence
 from scipy.signal import lfilter
 from support import friedman, mixed, outputs, regressor
 
@@ -12,7 +13,7 @@ def arviz_figures(draws):
     results = [
         az.rhat(dataset),
         az.ess(dataset, method="bulk"),
-        az.ess(dataset, method="tail", prob=(0.05, 0.95)),
+        az.ess(dataset, method="tail"),
     ]
     return [float(result["x"]) for result in results]
 
@@ -21,7 +22,7 @@ def arviz_figures(draws):
 @pytest.mark.parametrize("memory", [-0.5, 0, 0.9, 0.999])
 def test_figures_match_arviz(shape, memory):
     draws = np.exp(0.1 * lfilter([1], [1, -memory], np.random.default_rng(0).normal(size=shape)))
-    found = [_convergence.r_hat(draws), _convergence.ess_bulk(draws), _convergence.ess_tail(draws)]
+    found = [convergence.r_hat(draws), convergence.ess_bulk(draws), convergence.ess_tail(draws)]
     np.testing.assert_allclose(found, arviz_figures(draws), rtol=1e-9)
 
 
@@ -50,7 +51,23 @@ def test_summary_follows_predictions_at_its_rows():
 @pytest.mark.parametrize("size", [{"n_draws": 1}, {"n_draws": 4}, {"n_chains": 1}])
 def test_summary_of_a_tiny_run(size):
     summary = regressor(**size).fit(*mixed()).summary().filter(pl.col("quantity") == "sigma")
-    assert (summary["r_hat"][0] is None) == (size == {"n_draws": 1})
+    assert (summary["r_hat"][0] is None) == (size != {"n_draws": 4})
+
+
+@pytest.mark.parametrize("n_chains", [1, 3])
+def test_summary_matches_arviz(n_chains):
+    model, names = regressor(n_chains=n_chains).fit(*mixed()), ["mean", "sd", "r_hat", "ess_bulk", "ess_tail"]
+    theirs = az.summary(model.to_arviz(), round_to="none").loc["sigma", names].to_numpy(float)
+    ours = model.summary().filter(quantity="sigma").select(names).to_numpy()[0]
+    np.testing.assert_allclose(ours, theirs, rtol=1e-9)
+
+
+def test_the_seed_error_is_what_other_seeds_show():
+    X, y = friedman(160)
+    models = [regressor(n_chains=4, random_state=seed).fit(X, y) for seed in range(12)]
+    summaries = np.array([model.summary().filter(pl.col("quantity").str.contains(r"prediction"))["mean"] for model in models])
+    stated, seen = np.sqrt(np.mean(summaries[:, 16] ** 2)), np.sqrt(summaries[:, :16].var(axis=0, ddof=1).mean())
+    assert stated == pytest.approx(seen, rel=0.25)
 
 
 @pytest.mark.filterwarnings("ignore:Estimated shape parameter")

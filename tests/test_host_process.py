@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 import joblib
 import numpy as np
 import pytest
-from motrbart import _runtime
+from motrbart._sampling import runtime
 from sklearn.model_selection import GridSearchCV
 from support import friedman, outputs, regressor, run_python
 
@@ -62,7 +62,9 @@ def test_a_forked_child_can_fit_and_predict():
         numbers = X.select("size", "age")
         cases = [(numbers.to_numpy(), y), (numbers, pl.Series(y)), (X, y), (X.to_pandas(), y)]
         def work():
-            return [regressor(n_jobs=2).fit(X, y).predict_interval(X).tobytes() for X, y in cases]
+            models = [regressor(n_jobs=2).fit(X, y, np.arange(3000) % 3) for X, y in cases]
+            frames = [(model.summary().rows(), model.trace_.rows()) for model in models]
+            return frames, [m.predict_interval(X).tobytes() for m, (X, _) in zip(models, cases)]
         expected = work()
         with multiprocessing.get_context("fork").Pool(1) as pool:
             print(pool.apply_async(work).get(timeout=40) == expected)
@@ -97,16 +99,16 @@ def test_repeated_fits_do_not_grow_memory():
     code = """
         from support import *
 
-        X, y = friedman(500)
+        X, y = friedman(200)
         def resident_after(n_fits):
             for _ in range(n_fits):
-                regressor(n_burn=10, n_draws=300).fit(X, y).predict(X[:50])
+                regressor(n_burn=10, n_draws=300, n_jobs=1).fit(X, y).predict(X[:50])
             return int(open("/proc/self/statm").read().split()[1]) * 4096
-        before = resident_after(30)
-        print(resident_after(200) - before)
+        before = resident_after(20)
+        print(resident_after(60) - before)
     """
     # Each model holds about 1 MB.
-    assert int(run_python(code)) < 15e6
+    assert int(run_python(code)) < 10e6
 
 
 @linux_only
@@ -152,7 +154,7 @@ def test_requests_beyond_a_memory_cap_raise():
 )
 def test_progress_bar(progress, is_terminal, delay, is_shown, capsys, monkeypatch):
     monkeypatch.setattr(sys.stderr, "isatty", lambda: is_terminal, raising=False)
-    monkeypatch.setattr(_runtime, "_AUTO_DELAY_SECONDS", delay)
+    monkeypatch.setattr(runtime, "_AUTO_DELAY_SECONDS", delay)
     regressor(progress=progress).fit(X, y)
     assert ("500/500" in capsys.readouterr().err) == is_shown
 

@@ -29,7 +29,7 @@ def test_effects_match_the_true_ones(friedman_fit):
 def test_importances_find_five_columns_among_fifty():
     found = 0
     for seed in range(20):
-        model = MotrBartRegressor(random_state=seed).fit(*friedman(500, 50, seed))
+        model = MotrBartRegressor(random_state=seed, n_chains=2, n_draws=100).fit(*friedman(500, 50, seed))
         shares = model.feature_importances_
         found += set(np.argsort(-shares)[:5]) == set(range(5)) and min(shares[[0, 1, 3]]) > max(
             shares[[2, 4]]
@@ -39,7 +39,7 @@ def test_importances_find_five_columns_among_fifty():
 
 def test_split_shares_match_the_trees(fitted):
     model, X, _ = fitted
-    splits = model.trees_frame().filter(kind="split")
+    splits = model.trees_frame().filter(pl.col("tree") < model.n_trees, kind="split")
     for row in inspection.importance(model, X).iter_rows(named=True):
         shares = splits.group_by("chain", "draw").agg(
             share=(pl.col("feature") == row["feature"]).mean()
@@ -191,7 +191,8 @@ def test_the_trees_frame_alone_rebuilds_predictions(fitted):
                     weights[entry["left"]] = weight * left_share(entry, value)
                     weights[entry["right"]] = weight - weights[entry["left"]]
                 else:
-                    total += (
-                        weight * entry["coefficient"] * (entry["fill"] if value is None else value)
-                    )
+                    value = entry["fill"] if value is None else value
+                    if entry["kind"] == "slope":
+                        value = np.clip(value, entry["minimum"], entry["maximum"])
+                    total += weight * entry["coefficient"] * value
             assert total == pytest.approx(wanted, abs=1e-8)

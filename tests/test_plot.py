@@ -1,6 +1,7 @@
 import matplotlib
 import numpy as np
 import pytest
+from families import fitted_case
 from matplotlib import pyplot
 from matplotlib.text import Text
 from motrbart import inspection, plot
@@ -66,3 +67,42 @@ def test_pictures_show_the_models_numbers_on_the_given_axes():
         assert f"{value:.4g}" in texts
     with pytest.raises(ValueError, match="'sigma' or"):
         plot.trace(model, "sigam")
+
+
+@pytest.mark.parametrize("name", ["uneven", "hurdle", "counts", "causal"])
+def test_a_calibrated_model_lies_on_the_diagonal(name):
+    model, X, _, given = fitted_case(name)
+    drawn = model.sample(X, 1, 0, **given)[:, 0]
+    levels, shares = plot.calibration(model, X, drawn, **given).lines[0].get_data()
+    np.testing.assert_allclose(shares, levels, atol=0.09)
+    assert plot.calibration(model, X, 3 * drawn + 9, **given).lines[0].get_ydata().max() < 0.5
+
+
+@pytest.mark.parametrize("name", ["hurdle", "counts", "ordinal", "survival", "causal_binary"])
+def test_every_family_has_the_general_pictures(name):
+    model, X, *_ = fitted_case(name)
+    for ax in [plot.trace(model), plot.importance(model, X), plot.partial_dependence(model, X, "size", n_points=3), plot.tree(model, 0)]:
+        ax.figure.canvas.draw()
+        assert ax.lines or ax.patches or ax.texts
+
+
+def test_survival_curves_lie_beside_kaplan_meier():
+    model, X, y, _ = fitted_case("survival")
+    ax = plot.survival(model, X, y, groups=np.where(X["size"] > 100, "_large", "small"))
+    curve, steps = (line.get_data() for line in ax.lines[:2])
+    assert np.abs(curve[1] - np.interp(curve[0], *steps)).mean() < 0.04
+    assert ax.get_legend().texts[0].get_text() == "_large: model"
+
+
+def test_effects_and_overlap():
+    model, X, _, given = fitted_case("causal")
+    np.testing.assert_array_equal(plot.effects(model, X).lines[0].get_ydata(), np.sort(model.effect(X)))
+    bars = plot.overlap(model, X, **given).patches
+    assert sum(bar.get_height() for bar in bars[40:]) == given["treatment"].sum()
+
+
+def test_a_label_with_an_underscore_is_in_the_legend():
+    X, y = mixed("multiclass")
+    model = estimator("multiclass", n_draws=5).fit(X, y := np.char.add("_", y))
+    for ax in [plot.calibration(model, X, y), plot.partial_dependence(model, X, "size", n_points=3)]:
+        assert [text.get_text() for text in ax.get_legend().texts] == ["_high", "_low", "_mid"]

@@ -1,4 +1,5 @@
 import numpy as np
+import polars as pl
 import pytest
 from motrbart import MotrBartClassifier, MotrBartRegressor
 from scipy.stats import norm
@@ -61,9 +62,10 @@ def test_trace_has_the_log_likelihood_in_the_units_of_y(weights):
     np.testing.assert_allclose(trace["log_likelihood"], expected.ravel(), atol=0.02)
 
 
+@pytest.mark.filterwarnings("ignore:X has values far outside")
 def test_extrapolation():
     x = np.linspace(0, 1, 100)[:, None]
-    model = regressor(leaf_features="all").fit(x, 3 * x[:, 0])
+    model = regressor(leaf_features="all", extrapolation="linear").fit(x, 3 * x[:, 0])
     assert model.predict([[2.0]])[0] == pytest.approx(6, abs=0.7)
     model.set_params(extrapolation="clip")
     np.testing.assert_array_equal(model.predict([[2.0], [-1e300]]), model.predict([[1.0], [0.0]]))
@@ -74,7 +76,7 @@ def test_extrapolation():
 def test_leaf_features_decide_the_slopes(leaf_features, splits):
     model = regressor(leaf_features=leaf_features, splits=splits).fit(X, y)
     assert rmse(model.predict(X_new), y_new) < 2
-    for _, tree in model.trees_frame(chain=0, draw=0).group_by("tree"):
+    for _, tree in model.trees_frame(chain=0, draw=0).filter(pl.col("tree") < model.n_trees).group_by("tree"):
         nodes = tree.filter(kind="split").to_dicts()
         for leaf in tree.filter(kind="intercept")["node"]:
             above, node = set(), leaf

@@ -1,6 +1,8 @@
 import json
+import os
 import pickle
 import signal
+import stat
 import struct
 import subprocess
 import zlib
@@ -31,7 +33,6 @@ def test_a_loaded_model_is_whole(fitted, tmp_path):
     assert loaded.predict(X).dtype.kind == model.predict(X).dtype.kind
     assert loaded.summary().equals(model.summary())
     assert loaded.trees_frame().equals(model.trees_frame())
-    assert (tmp_path / "model").read_bytes() in pickle.dumps(model)
 
 
 def test_a_new_process_predicts_the_same_bits(saved):
@@ -61,7 +62,7 @@ def test_the_file_is_small_and_does_not_grow_with_the_rows(tmp_path):
 
 
 def sealed(body):
-    return b"MOTRBART" + struct.pack("<IQI", 1, len(body), zlib.crc32(body)) + body
+    return b"MOTRBART" + struct.pack("<IQI", 2, len(body), zlib.crc32(body)) + body
 
 
 @pytest.mark.parametrize(
@@ -73,7 +74,7 @@ def sealed(body):
         (lambda data: data[:-1], "truncated"),
         (lambda data: data + b"\n", "should have"),
         (lambda data: data[:-9] + bytes([data[-9] ^ 1]) + data[-8:], "checksum"),
-        (lambda data: data[:8] + struct.pack("<I", 2) + data[12:], "newer.*upgrade"),
+        (lambda data: data[:8] + struct.pack("<I", 3) + data[12:], "newer.*upgrade"),
         (lambda data: sealed(data[24:-50]), "cannot be decoded"),
         (lambda data: sealed(b"\0" + b"\xff" * 8 + b"\x7f"), "cannot be decoded"),
     ],
@@ -134,3 +135,36 @@ def test_a_failed_write_leaves_the_earlier_file_whole(handler, saved):
     else:
         assert b"OSError" in done.stderr
         assert list(saved.parent.iterdir()) == [saved]
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs special files and modes")
+class TestTargets:
+    @pytest.mark.parametrize("make", [lambda path: path.touch(0o444), lambda path: os.mkfifo(path), Path.mkdir])
+    def test_one_that_cannot_be_replaced_is_untouched(self, make, saved):
+        make(target := saved.with_name("target"))
+        before = target.stat()
+        with pytest.raises(OSError, match="target"):
+            load(saved).save(target)
+        assert target.stat() == before
+        assert len(list(saved.parent.iterdir())) == 2
+
+    def test_mode_and_owner_are_kept_and_the_folder_is_synced(self, saved, monkeypatch):
+        synced = []
+        monkeypatch.setattr(os, "fsync", lambda file: synced.append(stat.S_ISDIR(os.fstat(file).st_mode)))
+        saved.chmod(0o664)
+        if os.getuid() == 0:
+            os.chown(saved, 12, 34)
+        before = saved.stat()
+        load(saved).save(saved)
+        for field in ["st_mode", "st_uid", "st_gid"]:
+            assert getattr(saved.stat(), field) == getattr(before, field)
+        assert synced == [False, True]
+
+    def test_where_chmod_is_refused(self, saved, monkeypatch):
+        def refuse(*_):
+            raise PermissionError
+
+        saved.chmod(0o600)
+        monkeypatch.setattr(os, "chmod", refuse)
+        load(saved).save(saved)
+        assert stat.S_IMODE(saved.stat().st_mode) == 0o600

@@ -1,16 +1,30 @@
 import pickle
 
 import numpy as np
-from sklearn.model_selection import GridSearchCV
+import pytest
+from families import case
+from motrbart import MotrBartCountRegressor, MotrBartOrdinalClassifier, MotrBartCausalRegressor, MotrBartSurvival
+from sklearn.base import clone
+from sklearn.model_selection import GridSearchCV, cross_val_score
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
-from sklearn.utils.estimator_checks import parametrize_with_checks
+from sklearn.utils import estimator_checks
 from support import assert_same_draws, classifier, friedman, regressor
 
-SMALL = {"n_chains": 1, "n_burn": 60, "n_draws": 30}
+SMALL = {"n_chains": 1, "n_burn": 60, "n_draws": 30, "random_state": 0}
 
 
-def expected_failures(_):
+class RoundedCounts(MotrBartCountRegressor):
+    """The checks give a regressor fractions, which are no counts."""
+
+    def fit(self, X, y, exposure=None):
+        is_fractional = y is not None and np.asarray(y).dtype.kind == "f"
+        return super().fit(X, np.abs(np.asarray(y)).round() if is_fractional else y, exposure)
+
+
+def expected_failures(model):
+    if isinstance(model, MotrBartOrdinalClassifier):
+        return {"check_classifiers_classes": "text labels have no order"}
     return {
         "check_sample_weight_equivalence_on_dense_data": (
             "weights are precisions, not counts of repeated rows, and a repeated row would also "
@@ -19,11 +33,25 @@ def expected_failures(_):
     }
 
 
-@parametrize_with_checks(
-    [regressor(**SMALL), classifier(**SMALL)], expected_failed_checks=expected_failures
+@estimator_checks.parametrize_with_checks(
+    [regressor(**SMALL), classifier(**SMALL), RoundedCounts(**SMALL), MotrBartOrdinalClassifier(**SMALL)], expected_failed_checks=expected_failures
 )
 def test_estimator_checks(estimator, check):
     check(estimator)
+
+
+@pytest.mark.parametrize("kind", [MotrBartSurvival, MotrBartCausalRegressor])
+@pytest.mark.parametrize(
+    "check",
+    ["check_no_attributes_set_in_init", "check_parameters_default_constructible", "check_get_params_invariance", "check_set_params", "check_estimator_repr", "check_estimator_cloneable", "check_valid_tag_types"],
+)
+def test_checks_that_need_no_plain_y(kind, check):
+    getattr(estimator_checks, check)(kind.__name__, kind())
+
+
+def test_cross_validation_of_survival():
+    model, X, y, _ = case("survival")
+    assert cross_val_score(clone(model), X, y, cv=2).min() > 0.8
 
 
 def test_pipeline_in_a_grid_search():

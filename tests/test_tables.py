@@ -36,6 +36,7 @@ FORMS = {
     "enum": lambda: X.cast({"town": pl.Enum(["unused", "Deal", "Cork", "Bath", "Ayr"])}),
     "nan": lambda: X.with_columns(pl.col("age").fill_null(np.nan)),
     "arrow": X.to_arrow,
+    "arrow_batch": lambda: X.to_arrow().combine_chunks().to_batches()[0],
     "arrow_dictionary": lambda: X.cast({"town": pl.Categorical}).to_arrow(),
     "pandas": X.to_pandas,
     "pandas_shuffled_index": lambda: X.to_pandas().set_axis(np.arange(300)[::-1]),
@@ -107,9 +108,9 @@ def test_categories_are_split_into_subsets_and_never_slopes(splits):
     )
     model.fit(table, effects[codes] + rng.normal(size=2000))
     assert rmse(model.predict(table.cast({"code": pl.Float64})), effects[codes]) < 0.25
-    of_code = model.trees_frame().filter(feature="code")
-    assert set(of_code["kind"]) == {"split"}
-    assert of_code["levels"].list.len().is_between(5, 35).any()
+    assert set(model.trees_frame().filter(feature="code")["kind"]) == {"split"}
+    model.set_params(additive=False).fit(table, effects[codes] + rng.normal(size=2000))
+    assert model.trees_frame()["levels"].list.len().is_between(5, 35).any()
     with pytest.raises(ValueError, match=r"'code'.*cannot have a slope"):
         model.set_params(leaf_features=["code"]).fit(table, effects[codes])
 
@@ -224,8 +225,50 @@ def test_a_sparse_matrix_says_what_to_do():
 def test_chunks_of_a_long_table_join_up(model, monkeypatch):
     expected, weights = model.predict(X), np.linspace(1, 2, 300)
     bounds = model.predict_interval(X, sample_weight=weights)
-    monkeypatch.setattr("motrbart._predictor._CHUNK_CELLS", 1)
+    monkeypatch.setattr("motrbart._fitted.predictor._CHUNK_CELLS", 1)
     np.testing.assert_array_equal(model.predict(X.to_pandas()), expected)
     np.testing.assert_array_equal(model.predict_interval(X, sample_weight=weights), bounds)
     with pytest.raises(ValueError, match="row 250"):
         model.predict(X.with_columns(X["size"].clone().scatter(250, np.inf)))
+
+
+@pytest.mark.parametrize("library", [pl.DataFrame.clone, pl.DataFrame.to_arrow, lambda table: table.to_pandas(use_pyarrow_extension_array=True)])
+def test_huge_whole_numbers_with_a_null(library):
+    codes = np.arange(300) % 4
+    table = library(
+        pl.DataFrame(
+            {
+                "id": [None if code == 3 else 2**60 + int(code) for code in codes],
+                "nanoseconds": [None, *(1_700_000_000_000_000_001 + 10**9 * np.arange(299)).tolist()],
+            }
+        )
+    )
+    target = 5 * codes + np.arange(300) / 100
+    assert rmse(regressor(categorical_features=["id"]).fit(table, target).predict(table), target) < 0.2
+
+
+def test_labels_that_read_alike_are_refused():
+    with pytest.raises(ValueError, match="more than one column whose label reads '1'"):
+        regressor().fit(pd.DataFrame({1: y, "1": -y}), y)
+
+
+def test_categories_of_dates_match_datetimes():
+    days = [dt.date(2020, 1, 1 + row % 3) for row in range(300)]
+    dates, moments = (pd.DataFrame({"day": pd.Categorical(values)}) for values in (days, pd.to_datetime(days)))
+    model = regressor().fit(dates, np.arange(300) % 3 + y / 100)
+    np.testing.assert_array_equal(model.predict(moments), model.predict(dates))
+
+
+@pytest.mark.parametrize("shuffled", ["y", "sample_weight"])
+def test_an_index_in_another_order_warns(shuffled):
+    vectors = {"y": pd.Series(y), "sample_weight": pd.Series(y**2)}
+    with pytest.warns(UserWarning, match=f"{shuffled} has the index of X in another order"):
+        regressor().fit(X.to_pandas(), **vectors | {shuffled: vectors[shuffled].sort_values()})
+
+
+def test_copied_rows_warn_but_chance_ties_do_not():
+    with pytest.warns(UserWarning, match="only 100 of the 300 training rows are distinct"):
+        regressor().fit(X[np.arange(300) % 100], y[np.arange(300) % 100])
+    coarse = np.random.default_rng(0).integers(4, size=(2000, 4))
+    for target in [coarse[:, 3], coarse[:, :3].sum(axis=1)]:
+        assert regressor(n_burn=5).fit(coarse[:, :3], target).n_features_in_ == 3

@@ -47,7 +47,7 @@ pub(super) fn fence(sorted: &[f64]) -> [f64; 2] {
         (low, high) = (low.min(lowest), high.max(highest));
     }
     // The second catches a code for "missing" that fills more than 2% of the rows.
-    let [near, far] = [widened([low, high], crate::xr("XFENCE", 0.5)), widened(middle(sorted, 0.1), 50.0)];
+    let [near, far] = [widened([low, high], 0.5), widened(middle(sorted, 0.1), 50.0)];
     let (low, high) = (near[0].max(far[0]), near[1].min(far[1]));
     [
         if sorted[0] < low { low } else { NO_FENCE[0] },
@@ -72,7 +72,7 @@ impl Numeric {
     pub fn reach(&self, [low, high]: [f64; 2], n_rows: f64) -> Reach {
         let [first, last] = self.bounds([0, 255]);
         // The second term covers the rounding of regressors to single precision.
-        let margin = (high - low) * n_rows.sqrt() / crate::xr("XSUP", SUPPORT) + 1e-6 * (last - first);
+        let margin = (high - low) * n_rows.sqrt() / SUPPORT + 1e-6 * (last - first);
         let step = |value: f64| 255.0 * (value - first) / (last - first);
         [step(low - margin).floor() as u8, step(high + margin).ceil() as u8]
     }

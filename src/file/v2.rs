@@ -101,7 +101,7 @@ pub struct State {
 #[derive(Serialize, Deserialize)]
 pub struct Forest {
     pub trees: Vec<Run>,
-    pub tree_scales: Vec<[f64; 2]>,
+    pub tree_scales: Vec<f64>,
     pub tau: [f64; 2],
     pub concentration: f64,
     pub additives: Vec<Additive>,
@@ -160,7 +160,7 @@ fn migrate_chain(
     let mut trees = histories.into_iter();
     let v1::State { sweeps, generator, variance, tau, concentration, .. } = checkpoint;
     let forest = Forest {
-        tree_scales: vec![[1.0; 2]; checkpoint.trees.len()],
+        tree_scales: vec![1.0; checkpoint.trees.len()],
         trees: runs(checkpoint.trees),
         tau,
         concentration,

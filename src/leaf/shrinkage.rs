@@ -9,6 +9,19 @@ use crate::tree::ModelTree;
 pub struct Shrinkage {
     pub variance: f64,
     pub precisions: [f64; 2],
+    /// The relative error of XᵀX. Its diagonal is raised by at least this much, so that collinear
+    /// terms still factor where the prior is vaguer even than that.
+    pub rounding: f64,
+}
+
+impl Shrinkage {
+    /// One over a term's posterior precision, given what elimination left of its `diagonal` entry.
+    #[inline(always)]
+    pub fn reciprocal_pivot(&self, left: f64, diagonal: f64, precision: f64) -> f64 {
+        let larger = |a: f64, b: f64| if a > b { a } else { b };
+        // XᵀX is positive semi-definite, so only rounding can leave less than nothing.
+        1.0 / (larger(left, 0.0) + larger(self.rounding * diagonal, precision))
+    }
 }
 
 /// The number and the sum of squares of a forest's intercepts and of its slopes.
@@ -19,13 +32,13 @@ pub struct CoefficientSquares {
 }
 
 impl CoefficientSquares {
-    /// Each tree's squares count times its scales.
-    pub fn of(trees: &[ModelTree], scales: &[[f64; 2]], regressors: &Regressors) -> Self {
+    /// Each tree's squares count times its scale.
+    pub fn of(trees: &[ModelTree], scales: &[f64], regressors: &Regressors) -> Self {
         let mut squares = Self::default();
         for (member, scale) in trees.iter().zip(scales) {
             // A term that a leaf does not use has a coefficient of zero.
             let (intercepts, slopes) = member.coefficients.split_at(member.tree.n_leaves());
-            for ((sum, scale), values) in squares.sums.iter_mut().zip(scale).zip([intercepts, slopes]) {
+            for (sum, values) in squares.sums.iter_mut().zip([intercepts, slopes]) {
                 *sum += scale * values.iter().map(|&x| f64::from(x) * f64::from(x)).sum::<f64>();
             }
             squares.counts[0] += intercepts.len();
@@ -59,7 +72,7 @@ impl CoefficientSquares {
             let draw = random.gamma(shape + 0.5 * self.counts[kind] as f64)
                 / (rate + 0.5 * self.sums[kind] / variance);
             // A tiny shape with no slopes in the forest can underflow.
-            draw.max(1e-30)
+            draw.clamp(1e-30, f64::INFINITY)
         })
     }
 }

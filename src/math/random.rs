@@ -188,6 +188,9 @@ impl Random {
         if shape < 1.0 {
             return exp(self.log_gamma(shape));
         }
+        if !shape.is_finite() {
+            return shape;
+        }
         // Marsaglia and Tsang (2000).
         let d = shape - 1.0 / 3.0;
         let c = 1.0 / (9.0 * d).sqrt();

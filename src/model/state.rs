@@ -26,8 +26,8 @@ pub struct State {
 pub struct ForestState {
     /// One output after another.
     pub trees: Vec<ModelTree>,
-    /// Each tree's factors on the precisions.
-    pub tree_scales: Vec<[f64; 2]>,
+    /// Each tree's factor on the precisions.
+    pub tree_scales: Vec<f64>,
     /// τ₀ and τ₁. For the noise, the first is the shape of the leaves' prior.
     pub precisions: [f64; 2],
     pub concentration: f64,
@@ -69,7 +69,7 @@ impl State {
         };
         is_positive(&self.variance)
             && self.forests.iter().all(|forest| {
-                forest.precisions.iter().chain(forest.tree_scales.as_flattened()).all(is_positive)
+                forest.precisions.iter().chain(&forest.tree_scales).all(is_positive)
                     && is_positive(&forest.concentration)
                     && forest.additives.iter().all(of_additive)
             })

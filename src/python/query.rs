@@ -4,7 +4,8 @@ use numpy::PyReadonlyArray2;
 use pyo3::prelude::*;
 
 use super::fit::Response;
-use crate::{data, posterior};
+use crate::data;
+use crate::posterior;
 
 #[pyclass(frozen, eq, hash, from_py_object, module = "motrbart._core")]
 #[derive(Clone, Copy, PartialEq, Hash)]

@@ -8,7 +8,8 @@ use pyo3::exceptions::PyRuntimeError;
 use pyo3::prelude::*;
 
 use crate::kernels::Isa;
-use crate::{Error, Result, Workers};
+use crate::error::{Error, Result};
+use crate::workers::Workers;
 
 const POLL: Duration = Duration::from_millis(100);
 

@@ -1,7 +1,7 @@
 //! One chain and its sweep.
 
 use super::forest::{Forest, Phase};
-use super::likelihood::Step;
+use super::likelihood::{REWEIGH_EVERY, Step};
 use super::mutation::term;
 use super::prior::ForestPrior;
 use super::working::Working;
@@ -50,7 +50,8 @@ impl<'a> Chain<'a> {
         let State { sweeps, variance, parameters, random, .. } = &mut self.state;
         // A rebuild forgets the latents, so every kind is due then.
         let clock = if is_rebuilt { 0 } else { *sweeps };
-        let step = Step { clock, variance: *variance, parameters, random };
+        let is_early = Phase { sweep: *sweeps, n_burn: self.problem.settings.n_burn }.is_early();
+        let step = Step { clock, is_early, variance: *variance, parameters, random };
         self.problem.likelihood.draw_latents(&mut self.working, step);
     }
 
@@ -118,13 +119,15 @@ impl<'a> Chain<'a> {
 
     /// Returns whether it rebuilt them.
     pub(super) fn maintain_caches(&mut self) -> Result<bool> {
-        let needed = self.precision_needed();
-        let falls_short = (self.precision, needed) == (Precision::Single, Precision::Double);
-        if !falls_short && !self.state.sweeps.is_multiple_of(REBUILD_EVERY) {
-            return Ok(false);
+        let is_due = self.state.sweeps.is_multiple_of(REBUILD_EVERY);
+        if is_due {
+            self.rebuild(Precision::Single)?;
         }
-        self.rebuild(needed)?;
-        Ok(true)
+        let falls_short = self.precision == Precision::Single && !self.is_single_precision_enough();
+        if falls_short {
+            self.rebuild(Precision::Double)?;
+        }
+        Ok(is_due || falls_short)
     }
 
     pub(super) fn rebuild(&mut self, precision: Precision) -> Result<()> {
@@ -148,15 +151,20 @@ impl<'a> Chain<'a> {
 
     /// An error in a sum is divided by σ² in the acceptance ratio, and competes with τ on the
     /// diagonal of nearly collinear leaves. Nearly noise-free data makes both tiny.
-    fn precision_needed(&self) -> Precision {
-        let n_rows = self.problem.data.n_rows as f64;
-        let worst_rounding = 5e-8 * (n_rows * n_rows.min(BLOCK as f64)).sqrt();
-        let is_enough = self.forests.iter().zip(&self.state.forests).all(|(forest, state)| {
-            let prior = forest.shrinkage(state, self.state.variance, [1.0; 2]);
+    fn is_single_precision_enough(&self) -> bool {
+        let Problem { data, likelihood, isa, .. } = self.problem;
+        let n_rows = data.n_rows as f64;
+        // The noise's trees change the weights only just before such a sweep.
+        let are_new = self.state.sweeps.is_multiple_of(REWEIGH_EVERY);
+        let weights = self.working[0].weights.as_deref().filter(|_| are_new);
+        let squares = weights.map_or(0.0, |all| isa.dots(Precision::Single, None, [[all, all]])[0]);
+        let weight = likelihood.typical_weight().max((squares / n_rows).sqrt());
+        let worst_rounding = 5e-8 * weight * (n_rows * n_rows.min(BLOCK as f64)).sqrt();
+        self.forests.iter().zip(&self.state.forests).all(|(forest, state)| {
+            let prior = forest.shrinkage(state, self.state.variance, 1.0);
             let smallest = prior.variance.min(prior.precisions[0]).min(prior.precisions[1]);
             forest.prior.settings.role == Role::Noise || worst_rounding < 0.1 * smallest
-        });
-        if is_enough { Precision::Single } else { Precision::Double }
+        })
     }
 
     /// Adds the current state to `record`, and returns the bytes that this takes.
@@ -172,7 +180,7 @@ impl<'a> Chain<'a> {
                 &state.parameters,
             ),
             precisions: self.forests[0]
-                .shrinkage(&state.forests[0], state.variance, [1.0; 2])
+                .shrinkage(&state.forests[0], state.variance, 1.0)
                 .precisions,
             n_leaves: counts[0] as u64,
             n_coefficients: (counts[0] + counts[1]) as u64,

@@ -32,8 +32,13 @@ pub struct Phase {
 
 impl Phase {
     /// The first half of the burn-in, when the chain need not target the posterior yet.
-    fn is_early(self) -> bool {
+    pub fn is_early(self) -> bool {
         self.sweep < self.n_burn / 2
+    }
+
+    /// The last quarter of the burn-in is left for exact moves to undo what a search overdid.
+    fn may_search(self) -> bool {
+        self.sweep < self.n_burn / 4 * 3
     }
 
     pub fn is_burning_in(self) -> bool {
@@ -47,6 +52,7 @@ pub struct Forest<'a> {
     pub prior: &'a ForestPrior,
     pub trees: Box<dyn TreeSampler + 'a>,
     proposal: Proposal,
+    precision: Precision,
     split_probabilities: SplitProbabilities,
 }
 
@@ -63,7 +69,7 @@ impl<'a> Forest<'a> {
             Splits::Soft { .. } => Box::new(SoftTrees::new(problem, &settings.regressors, n_slots)),
         };
         let (proposal, split_probabilities) = Default::default();
-        Self { problem, prior, trees, proposal, split_probabilities }
+        Self { problem, prior, trees, proposal, precision: Precision::Single, split_probabilities }
     }
 
     pub fn slots(&self, output: usize) -> Range<usize> {
@@ -83,16 +89,17 @@ impl<'a> Forest<'a> {
         if self.prior.shares_variance() { shared } else { 1.0 }
     }
 
-    pub fn shrinkage(&self, state: &ForestState, variance: f64, scales: [f64; 2]) -> Shrinkage {
+    pub fn shrinkage(&self, state: &ForestState, variance: f64, scale: f64) -> Shrinkage {
         let (settings, variance) = (&self.prior.settings, self.variance(variance));
         let precisions = match settings.leaf_prior {
             LeafPrior::Bart { k } => {
                 let deviation = self.problem.variance_prior.half_range(settings.role) / k;
                 [variance * settings.n_trees as f64 / (deviation * deviation); 2]
             }
-            _ => [state.precisions[0] * scales[0], state.precisions[1] * scales[1]],
+            _ => state.precisions.map(|precision| precision * scale),
         };
-        Shrinkage { variance, precisions }
+        let rounding = if self.precision == Precision::Single { 1e-6 } else { 1e-13 };
+        Shrinkage { variance, precisions, rounding }
     }
 
     /// Takes one output's whole fit out of a fresh `working`.
@@ -104,6 +111,7 @@ impl<'a> Forest<'a> {
         precision: Precision,
         workers: &Workers,
     ) -> Result<()> {
+        self.precision = precision;
         for slot in self.slots(output) {
             workers.check()?;
             self.trees.rebuild(&state.trees, slot, working, precision);
@@ -173,6 +181,11 @@ impl<'a> Forest<'a> {
             self.proposal.draw_move(&trees[slot], self.prior, features, columns, random)
                 && !(phase.is_early() && self.makes_a_large_soft_tree());
         let kind = self.proposal.kind;
+        // The other priors are the paper's, and keep its sampler.
+        let is_adaptive = matches!(settings.leaf_prior, LeafPrior::Adaptive { .. });
+        if is_possible && kind == Move::Grow && is_adaptive && phase.may_search() {
+            self.trees.search(trees, slot, &mut self.proposal, working, prior, random);
+        }
         let proposal = is_possible.then_some(&mut self.proposal);
         count(kind, self.trees.update(trees, slot, proposal, working, prior, random));
 

@@ -23,13 +23,11 @@ pub fn draw(
         state.precisions = squares.draw_precisions(shape, rate, variance, random);
     }
     if let LeafPrior::Adaptive { tree_shape, .. } = settings.leaf_prior {
-        for (member, scales) in state.trees.iter().zip(&mut state.tree_scales) {
-            let own =
-                CoefficientSquares::of(std::slice::from_ref(member), &[[1.0; 2]], &settings.regressors);
-            for (kind, scale) in scales.iter_mut().enumerate() {
-                let evidence = term("tree scale", 0.5 * own.sums[kind] * state.precisions[kind] / variance);
-                *scale = (random.gamma(tree_shape + 0.5 * own.counts[kind] as f64) / (tree_shape + evidence)).max(1e-12);
-            }
+        for (member, scale) in state.trees.iter().zip(&mut state.tree_scales) {
+            let own = CoefficientSquares::of(std::slice::from_ref(member), &[1.0], &settings.regressors);
+            let evidence = term("tree scale", 0.5 * own.penalty(state.precisions) / variance);
+            let draw = random.gamma(tree_shape + 0.5 * own.count() as f64) / (tree_shape + evidence);
+            *scale = draw.clamp(1e-12, f64::INFINITY);
         }
     }
 }

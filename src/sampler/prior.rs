@@ -79,7 +79,7 @@ impl ForestPrior {
         let n_slots = self.outputs.len() * settings.n_trees;
         ForestState {
             trees: vec![stump; n_slots],
-            tree_scales: vec![[1.0; 2]; n_slots],
+            tree_scales: vec![1.0; n_slots],
             precisions: match settings.role {
                 Role::Noise => [noise_trees::typical_shape(settings.n_trees), 1.0],
                 _ => [settings.n_trees as f64; 2],

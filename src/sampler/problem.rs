@@ -55,7 +55,7 @@ impl Problem {
                 settings.noise_prior,
                 workers,
             )?,
-            likelihood: likelihood::build(target, &link, &roles, settings.family, workers.isa)?,
+            likelihood: likelihood::build(target, &link, &roles, &settings, workers.isa)?,
             isa: workers.isa,
             data,
             settings,

@@ -32,6 +32,18 @@ pub trait TreeSampler {
         random: &mut Random,
     ) -> bool;
 
+    /// Improves a proposed grow, at the cost of exactness.
+    fn search(
+        &mut self,
+        _trees: &[ModelTree],
+        _slot: usize,
+        _proposal: &mut Proposal,
+        _working: &mut Working,
+        _prior: &Shrinkage,
+        _random: &mut Random,
+    ) {
+    }
+
     /// Leaves the residual as the response minus the fit of every tree.
     fn settle(&mut self, _trees: &[ModelTree], _working: &mut Working) {}
 

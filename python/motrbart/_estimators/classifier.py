@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from typing import Any, Literal, Self
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .._input import Source, read_labels, read_weights
 from .._input.messages import some_of
@@ -26,7 +25,7 @@ _WEIGHTS = Rule(
 class MotrBartClassifier(Classes, SigmaParameters):
     """Classification by sums of trees with linear models in their leaves."""
 
-    n_trees: int = redefault(ForestParameters, "n_trees", default=30)
+    n_trees: int = redefault(ForestParameters, "n_trees", default=50)
     class_weight: Literal["balanced"] | Mapping[Any, float] | None = parameter(
         default=None,
         rule=NONE | one_of("balanced") | _WEIGHTS,
@@ -38,19 +37,19 @@ class MotrBartClassifier(Classes, SigmaParameters):
     def fit(self, X: Data, y: Data, sample_weight: Data = None) -> Self:
         """Sample the posterior, given X of shape (rows, columns) and labels y of shape (rows,).
 
-        A row counts `sample_weight` times its class's weight as many times over, so the
-        probabilities are for a population that is mixed that way.
+        A row counts `sample_weight` times over. With that or `class_weight`, the probabilities
+        are for a population that is mixed as the weights say.
         """
         checked(self)
         source = Source.of(X)
-        labels, weights = (
-            read_labels(y, source),
-            read_weights(sample_weight, source, allow_zero=True),
-        )
-        weights = self._with_class_weights(
-            labels, np.ones(len(labels)) if weights is None else weights
-        )
-        classes = np.unique(labels[weights > 0])
+        labels = read_labels(y, source)
+        weights = read_weights(sample_weight, source, allow_zero=True)
+        weights = np.ones(len(labels)) if weights is None else weights
+        present, positions = np.unique(labels, return_inverse=True)
+        totals = np.bincount(positions, weights)
+        factors = self._class_weights(present.tolist(), totals)
+        is_kept = totals * factors > 0
+        classes, factors, weights = present[is_kept], factors[is_kept], weights * is_kept[positions]
         if len(labels) and len(classes) < 2:
             found = (
                 f"only one class, {classes.tolist()[0]!r}"
@@ -64,27 +63,18 @@ class MotrBartClassifier(Classes, SigmaParameters):
                 "use MotrBartRegressor if it is a quantity"
             )
         target = Target(np.searchsorted(classes, labels).astype(float), weights=weights)
-        likelihood = "probit" if np.isin(weights, [0, 1]).all() else "logit"
-        import os
+        if np.isin(weights, [0, 1]).all() and len(set(factors)) < 2:
+            return self._fit_chains(source, target, classes, likelihood="probit")
+        return self._fit_chains(source, target, classes, likelihood="logit", class_weights=factors.tolist())
 
-        likelihood = os.environ.get("LINK", likelihood)
-        return self._fit_chains(source, target, classes, likelihood=likelihood)
-
-    def _with_class_weights(self, labels: NDArray[Any], weights: Floats) -> Floats:
-        if self.class_weight is None:
-            return weights
-        classes, positions = np.unique(labels, return_inverse=True)
+    def _class_weights(self, classes: list[Any], totals: Floats) -> Floats:
         if isinstance(self.class_weight, str):
-            totals = np.bincount(positions, weights)
-            factors = totals.sum() / np.count_nonzero(totals) / np.where(totals > 0, totals, 1)
-            return np.asarray(weights * factors[positions])
+            return np.asarray(1 / np.where(totals > 0, totals, 1))
+        given = self.class_weight or {}
         # As in scikit-learn, a fold may lack a class; a key is a mistake only if a class lacks one.
-        known = classes.tolist()
-        unknown = [label for label in self.class_weight if label not in known]
-        if unknown and any(label not in self.class_weight for label in known):
+        unknown = [label for label in given if label not in classes]
+        if unknown and any(label not in given for label in classes):
             raise ValueError(
-                f"class_weight has {some_of(unknown)}, but the classes are {some_of(known)}"
+                f"class_weight has {some_of(unknown)}, but the classes are {some_of(classes)}"
             )
-        return np.asarray(
-            weights * np.array([self.class_weight.get(label, 1) for label in known])[positions]
-        )
+        return np.array([given.get(label, 1) for label in classes], dtype=float)

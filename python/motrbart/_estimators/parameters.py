@@ -44,14 +44,14 @@ _MOVES = Rule(
 @parameter_group
 class ForestParameters:
     n_trees: int = parameter(
-        default=25,
+        default=40,
         rule=integer(1, 100_000),
         doc="Trees in the sum; per class when there are three or more unordered ones",
     )
     n_chains: int = parameter(
         default=4, rule=integer(1, 10_000), doc="Independent chains, run in parallel"
     )
-    n_burn: int = parameter(default=1000, rule=integer(0), doc="Sweeps that each chain discards")
+    n_burn: int = parameter(default=600, rule=integer(0), doc="Sweeps that each chain discards")
     n_draws: int = parameter(
         default=1000, rule=integer(1), doc="Draws that each chain keeps", shapes_chains=False
     )
@@ -104,7 +104,7 @@ class ForestParameters:
     )
     alpha: float = parameter(default=0.95, rule=FRACTION, doc="The chance that a root splits")
     beta: float = parameter(
-        default=2.0, rule=number(0, 100), doc="How fast that chance falls with depth"
+        default=1.25, rule=number(0, 100), doc="How fast that chance falls with depth"
     )
     min_samples_leaf: int = parameter(
         default=5, rule=integer(1), doc="The fewest rows in a leaf of a hard tree"

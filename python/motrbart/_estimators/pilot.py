@@ -22,6 +22,8 @@ _MAX_TREES = 25
 _RUN = {"n_burn": 240, "n_draws": 30, "thin": 4, "splits": "hard"}
 #: With fewer rows, the noise is taken to be constant and normal.
 _MIN_ROWS = 40
+#: In log-likelihood. Where the noise is constant, its trees gain up to about half of this by chance.
+_LEAST_GAIN = 20.0
 _POWERS = np.arange(21) / 20
 _BASELINE_POWERS = [0.0, 0.25, 0.5, 1.0]
 LOG = {}
@@ -126,7 +128,7 @@ def noise(training: Training, choices: Choices) -> Choices:
             _student_fit(misses * np.exp(-logs), df) - logs.sum(axis=0) - _student_fit(misses, df)
         )
         LOG.update(gain=gains.mean(), df=df, n=len(misses))
-        choices = replace(choices, has_noise_trees=bool(gains.mean() > 5 + 0.01 * len(misses)))
+        choices = replace(choices, has_noise_trees=bool(gains.mean() > _LEAST_GAIN))
     return choices
 
 
@@ -138,11 +140,16 @@ def baseline(training: Training, choices: Choices) -> Choices:
         logs = _ask(_run(sample, candidate, 2), sample, Query.log_density_draws())
         return float(np.sum(logsumexp(logs, axis=1) - logs.var(axis=1)))
 
-    scores = {power: score(replace(choices, power=power)) for power in _BASELINE_POWERS}
-    best = max(scores, key=scores.__getitem__)
-    plain, uneven = (replace(choices, power=best, has_noise_trees=flag) for flag in (False, True))
-    return (
-        uneven
-        if variance == "trees" or (variance == "auto" and score(uneven) > scores[best])
-        else plain
-    )
+    def candidates(powers: list[float], has_noise_trees: bool) -> list[tuple[float, Choices]]:
+        options = [replace(choices, power=p, has_noise_trees=has_noise_trees) for p in powers]
+        return [(score(option), option) for option in options]
+
+    def best(scored: list[tuple[float, Choices]]) -> tuple[float, Choices]:
+        return max(scored, key=lambda pair: pair[0])
+
+    plain = best(candidates(_BASELINE_POWERS, variance == "trees"))
+    if variance != "auto":
+        return plain[1]
+    # A low exponent may have won only by evening out the noise, which trees can do instead.
+    higher = [power for power in _BASELINE_POWERS if power >= (plain[1].power or 0)]
+    return best([plain, *candidates(higher[:2], True)])[1]

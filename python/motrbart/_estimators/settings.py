@@ -23,7 +23,8 @@ _NOISE_FOREST = {
     "additive": None,
     "regressors": {"listed": []},
     "leaf_prior": "fixed",
-    "split_prior": "learned",
+    # A sparse prior would lock in whatever columns the first splits happen to take.
+    "split_prior": "uniform",
     "splits": {"hard": {"min_samples_leaf": X.get("noise_leaf", 20)}},
     "alpha": 0.95,
     "beta": 2.0,
@@ -45,7 +46,7 @@ def core_settings(
     # Only the mean reads a propensity, which follows the columns of X.
     forests = [_forest(p, schema, "mean", list(range(len(own_columns) + bool(choices.centres))))]
     if choices.has_noise_trees:
-        forests.append(_NOISE_FOREST | {"columns": own_columns})
+        forests.append(_NOISE_FOREST | {"columns": own_columns} | X.get("nf", {}))
     if choices.has_hurdle:
         forests.append(_forest(p, schema, "zero", own_columns))
     for centre in choices.centres:
@@ -57,7 +58,7 @@ def core_settings(
         )
         role = {"effect": {"centre": centre, "unit": choices.unit}}
         forests.append(
-            _forest({**p, **_EFFECT_PRIOR, "n_trees": p["n_effect_trees"]}, schema, role, columns)
+            _forest({**p, **_EFFECT_PRIOR, **X.get("ef", {}), "n_trees": p["n_effect_trees"]}, schema, role, columns)
         )
     families = {
         "continuous": {"continuous": {"power": choices.power, "is_student": choices.is_student}},
@@ -67,6 +68,7 @@ def core_settings(
         **{name: p[name] for name in ["n_burn", "n_draws", "thin", "max_bins"]},
         "trims_regressors": p["trim_regressors"],
         "family": families.get(choices.likelihood, choices.likelihood),
+        "class_weights": choices.class_weights,
         "noise_prior": _noise_prior(p) if choices.likelihood == "continuous" else None,
         "forests": forests,
     }
@@ -79,7 +81,7 @@ def _is_plain_bart(p: Parameters) -> bool:
 def _forest(p: Parameters, schema: Schema, role: Any, columns: list[int]) -> dict[str, Any]:
     gamma = {"shape": p["tau_shape"], "rate": p["tau_rate"]}
     leaf_priors = {
-        "adaptive": {"adaptive": gamma | {"tree_shape": _TREE_SHAPE}},
+        "adaptive": {"adaptive": gamma | {"tree_shape": X.get("tree_shape", _TREE_SHAPE)}},
         "learned": {"learned": gamma},
         "fixed": {"bart": {"k": p["k"]}} if _is_plain_bart(p) else "fixed",
     }

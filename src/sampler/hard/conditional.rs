@@ -53,7 +53,7 @@ impl Conditional {
                 self.restrict(member, index, member.columns.iter().copied(), prior);
             }
             let factor = self.factors.leaf_mut(index);
-            self.evidence[index] = leaf::factor(size, sums.leaf(index), &self.precisions, factor);
+            self.evidence[index] = leaf::factor(size, sums.leaf(index), &self.precisions, prior, factor);
         });
     }
 
@@ -98,7 +98,7 @@ impl Conditional {
                         self.restrict(member, index, columns, prior);
                     }
                     let sums = candidate.leaf(index, current, sums, proposal);
-                    new.include(leaf::factor(size, sums, &self.precisions, self.factors.leaf_mut(spare)));
+                    new.include(leaf::factor(size, sums, &self.precisions, prior, self.factors.leaf_mut(spare)));
                 }
             }
         });

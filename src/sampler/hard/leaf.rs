@@ -6,7 +6,7 @@
 //! more than the arithmetic, and its order of summation must not depend on the CPU.
 
 use crate::kernels::packed;
-use crate::leaf::ROUNDING_MARGIN;
+use crate::leaf::Shrinkage;
 use crate::math::wide;
 
 /// Evaluates `$body` with `$size` a constant if it is small, so that the loops below unroll.
@@ -69,7 +69,7 @@ impl Evidence {
 /// pivots on the diagonal, and the forward solution in the residual's place. A term whose entry of
 /// `precisions` is infinite is left out.
 #[inline(always)]
-pub fn factor(size: usize, sums: &[f64], precisions: &[f64], factor: &mut [f64]) -> Evidence {
+pub fn factor(size: usize, sums: &[f64], precisions: &[f64], prior: &Shrinkage, factor: &mut [f64]) -> Evidence {
     let (sums, factor, precisions) =
         (&sums[..packed(size, 0)], &mut factor[..packed(size, 0)], &precisions[..size]);
     let mut evidence = Evidence::NONE;
@@ -82,15 +82,14 @@ pub fn factor(size: usize, sums: &[f64], precisions: &[f64], factor: &mut [f64])
             }
             factor[row + j] = entry;
         }
-        let (mut pivot, mut solved) = (sums[row + i] * (1.0 + ROUNDING_MARGIN), sums[row]);
+        let (mut pivot, mut solved) = (sums[row + i], sums[row]);
         for j in 1..i {
             let multiple = factor[row + j] * factor[packed(j, j)];
             pivot -= multiple * factor[row + j];
             solved -= multiple * factor[packed(j, 0)];
             factor[row + j] = multiple;
         }
-        // XᵀX is positive semi-definite, so only rounding can make the pivot negative.
-        let reciprocal = 1.0 / (if pivot > 0.0 { pivot } else { 0.0 } + precision);
+        let reciprocal = prior.reciprocal_pivot(pivot, sums[row + i], precision);
         (factor[row + i], factor[row]) = (reciprocal, solved);
         evidence.explained += solved * solved * reciprocal;
         evidence.shrink(if precision < f64::INFINITY { precision * reciprocal } else { 1.0 });

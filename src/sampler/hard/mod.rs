@@ -5,6 +5,7 @@ mod conditional;
 mod leaf;
 pub mod noise_trees;
 mod partition;
+mod scan;
 
 use smallvec::SmallVec;
 
@@ -205,6 +206,23 @@ impl TreeSampler for HardTrees<'_> {
         }
         self.conditional.draw(member, prior.variance, random);
         is_accepted
+    }
+
+    fn search(
+        &mut self,
+        trees: &[ModelTree],
+        slot: usize,
+        proposal: &mut Proposal,
+        working: &mut Working,
+        prior: &Shrinkage,
+        random: &mut Random,
+    ) {
+        self.settle(trees, working);
+        let (data, leaves) = (&self.problem.data, self.partitions.leaves(slot));
+        self.problem.isa.vectorize(
+            #[inline(always)]
+            || scan::redraw_cut(data, leaves, proposal, working, prior, random),
+        );
     }
 
     fn settle(&mut self, trees: &[ModelTree], working: &mut Working) {

@@ -17,6 +17,9 @@ use crate::sampler::working::Working;
 /// Means count nothing as more than this many times the largest y in training.
 const CEILING: f64 = 10.0;
 
+/// As a share of the variance of y. Without it, noise-free data would get weights without limit.
+const LEAST_BLUR: f32 = 1e-6;
+
 #[derive(Clone, Copy)]
 pub struct Errors {
     pub is_student: bool,
@@ -88,7 +91,7 @@ fn floors(response: &[f32], weights: &[f64]) -> Vec<Lanes> {
     padded(
         response[..weights.len()]
             .iter()
-            .map(|value| if common.contains(value) { blur } else { 1e-10 }),
+            .map(|value| if common.contains(value) { blur } else { LEAST_BLUR }),
     )
 }
 

@@ -4,7 +4,7 @@
 
 use libm::{exp, lgamma, log};
 
-use super::{Likelihood, Step, Target};
+use super::{Likelihood, Step, Target, root_mean_square};
 use crate::error::{Result, require};
 use crate::kernels::{Isa, Lanes, flat, padded};
 use crate::math::{polya_gamma, wide};
@@ -39,6 +39,14 @@ pub fn link(target: &Target<'_>) -> Result<Link> {
     })
 }
 
+/// The log-likelihood's slope at these log `odds`, and a curvature for a damped step of Fisher
+/// scoring. A latent holds a count far above r nearly still, so this takes its place at first.
+fn scoring(count: f64, r: f64, odds: f64) -> [f64; 2] {
+    let chance = 1.0 / (1.0 + wide::exp(-odds));
+    let slope = count - (count + r) * chance;
+    [slope, (r * chance).max(0.5 * slope.abs()).max(1e-6)]
+}
+
 impl Counts {
     pub fn new(target: &Target<'_>, offset: f64, dispersions: [f64; 2], isa: Isa) -> Self {
         let (rows, mut sorted) = (0..target.values.len(), target.values.to_vec());
@@ -68,10 +76,14 @@ impl Likelihood for Counts {
         vec![1.0_f64.clamp(self.dispersions[0], self.dispersions[1])]
     }
 
+    fn typical_weight(&self) -> f64 {
+        1.0 + 0.25 * root_mean_square(&self.counts)
+    }
+
     fn draw_latents(
         &self,
         working: &mut [Working],
-        Step { clock, parameters, random, .. }: Step<'_>,
+        Step { clock, is_early, parameters, random, .. }: Step<'_>,
     ) {
         if !clock.is_multiple_of(REDRAW_EVERY) {
             return;
@@ -87,6 +99,11 @@ impl Likelihood for Counts {
         let (r, log_r, mean) = (parameters[0], log(parameters[0]), &mut working[0]);
         for (row, (&count, &base)) in self.counts.iter().zip(flat(&self.columns[1])).enumerate() {
             let shift = f64::from(base) - term("odds of a count", log_r);
+            if is_early {
+                let [slope, curvature] = scoring(count, r, shift + f64::from(mean.fit(row)));
+                mean.set_quadratic(row, slope + curvature * f64::from(mean.fit(row)), curvature);
+                continue;
+            }
             let latent = polya_gamma::draw(count + r, shift + f64::from(mean.fit(row)), random);
             mean.set_quadratic(row, 0.5 * (count - r) - latent * shift, latent);
         }

@@ -5,8 +5,9 @@
 
 use libm::log;
 
-use super::{Likelihood, Step, Target};
+use super::{Likelihood, Step, Target, root_mean_square};
 use crate::data::Dataset;
+use crate::error::{Result, require};
 use crate::kernels::{Isa, flat};
 use crate::math::{Random, polya_gamma, wide};
 use crate::model::Link;
@@ -20,19 +21,30 @@ pub struct Logit {
     isa: Isa,
 }
 
-pub fn link(shares: &[f64]) -> Link {
-    Link::Logit {
-        offsets: match *shares {
-            [first, second] => vec![log(second / first)],
-            _ => shares.iter().map(|&share| log(share)).collect(),
-        },
+/// The logarithm of a factor for each class, as a shift of each output.
+fn shifts(factors: &[f64]) -> Vec<f64> {
+    match *factors {
+        [first, second] => vec![log(second / first)],
+        _ => factors.iter().map(|&factor| log(factor)).collect(),
     }
 }
 
+fn shifted(offsets: &[f64], class_weights: &[f64], sign: f64) -> Vec<f64> {
+    let shifts = shifts(class_weights).into_iter().chain(std::iter::repeat(0.0));
+    offsets.iter().zip(shifts).map(|(offset, shift)| offset + sign * shift).collect()
+}
+
+/// Reweighting the classes of a population only shifts its log odds. So the answers are shifted and
+/// the sampler is not: to count a rare class's rows many times over would only fit their noise.
+pub fn link(shares: &[f64], class_weights: &[f64]) -> Result<Link> {
+    require([0, shares.len()].contains(&class_weights.len()), "a class has no weight")?;
+    Ok(Link::Logit { offsets: shifted(&shifts(shares), class_weights, 1.0) })
+}
+
 impl Logit {
-    pub fn new(target: &Target<'_>, offsets: &[f64], isa: Isa) -> Self {
+    pub fn new(target: &Target<'_>, offsets: &[f64], class_weights: &[f64], isa: Isa) -> Self {
         let weights = (0..target.values.len()).map(|row| target.weight(row)).collect();
-        Self { labels: target.labels(), weights, offsets: offsets.to_vec(), isa }
+        Self { labels: target.labels(), weights, offsets: shifted(offsets, class_weights, -1.0), isa }
     }
 
     /// The first of two classes has no output, and a score of zero.
@@ -66,6 +78,10 @@ impl Logit {
 }
 
 impl Likelihood for Logit {
+    fn typical_weight(&self) -> f64 {
+        0.25 * root_mean_square(&self.weights)
+    }
+
     fn start(&self, data: &Dataset, working: &mut Vec<Working>) {
         working.resize(self.offsets.len(), Working::latent(data));
     }

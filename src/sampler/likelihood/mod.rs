@@ -31,6 +31,8 @@ pub const REWEIGH_EVERY: u64 = 4;
 pub struct Step<'s> {
     /// The sweep's number, or zero if there are no latents yet.
     pub clock: u64,
+    /// Whether the chain may still stray from the posterior, for the sake of reaching it sooner.
+    pub is_early: bool,
     pub variance: f64,
     pub parameters: &'s mut [f64],
     pub random: &'s mut Random,
@@ -40,6 +42,11 @@ pub struct Step<'s> {
 pub trait Likelihood: Send + Sync {
     fn initial_parameters(&self) -> Vec<f64> {
         Vec::new()
+    }
+
+    /// About how large the working weights get, which sets the rounding error of their sums.
+    fn typical_weight(&self) -> f64 {
+        1.0
     }
 
     /// Adds an entry for each output, as if there were no trees.
@@ -92,6 +99,10 @@ pub trait Likelihood: Send + Sync {
     }
 }
 
+fn root_mean_square(values: &[f64]) -> f64 {
+    (values.iter().map(|value| value * value).sum::<f64>() / values.len() as f64).sqrt()
+}
+
 pub fn link(target: &Target<'_>, settings: &Settings) -> Result<Link> {
     Ok(match settings.family {
         Family::Continuous { power, .. } => {
@@ -105,7 +116,7 @@ pub fn link(target: &Target<'_>, settings: &Settings) -> Result<Link> {
             [_, share] => probit::link(share),
             ref shares => largest_latent::link(shares),
         },
-        Family::Logit => logit::link(&target.class_shares()?),
+        Family::Logit => logit::link(&target.class_shares()?, &settings.class_weights)?,
         Family::Ordinal { n_levels } => Link::Ordinal { n_levels },
         Family::Counts => counts::link(target)?,
     })
@@ -115,11 +126,11 @@ pub fn build(
     target: &Target<'_>,
     link: &Link,
     roles: &[Role],
-    family: Family,
+    settings: &Settings,
     isa: Isa,
 ) -> Result<Box<dyn Likelihood>> {
     let errors = continuous::Errors {
-        is_student: matches!(family, Family::Continuous { is_student: true, .. }),
+        is_student: matches!(settings.family, Family::Continuous { is_student: true, .. }),
         has_trees: roles.contains(&Role::Noise),
     };
     let outcome: Box<dyn Likelihood> = match *link {
@@ -137,7 +148,7 @@ pub fn build(
         Link::LargestLatent { ref offsets } => {
             Box::new(largest_latent::LargestLatent::new(target, offsets, isa))
         }
-        Link::Logit { ref offsets } => Box::new(logit::Logit::new(target, offsets, isa)),
+        Link::Logit { ref offsets } => Box::new(logit::Logit::new(target, offsets, &settings.class_weights, isa)),
         Link::Ordinal { n_levels } => Box::new(ordinal::Ordinal::new(target, n_levels, isa)?),
         Link::Counts { offset, dispersions } => {
             Box::new(counts::Counts::new(target, offset, dispersions, isa))

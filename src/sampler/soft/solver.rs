@@ -4,7 +4,7 @@
 
 use super::moments::Moments;
 use crate::kernels::Isa;
-use crate::leaf::{ROUNDING_MARGIN, Shrinkage};
+use crate::leaf::Shrinkage;
 use crate::math::Random;
 use crate::settings::Regressors;
 use crate::tree::ModelTree;
@@ -20,6 +20,8 @@ pub struct Solver {
     /// For each unknown, its row of the system and then its right-hand side. Entries left of the
     /// diagonal mean nothing.
     rows: Vec<[f64; CHUNK]>,
+    /// Of the diagonal. A small leaf's sums may be differences of large ones, and share their error.
+    largest: f64,
     reciprocal_pivots: Vec<f64>,
     scratch: Vec<f64>,
     panel_multiples: Vec<[f64; CHUNK]>,
@@ -52,6 +54,7 @@ impl Solver {
         self.unknowns.clear();
         regressors.for_each_coefficient(member, |leaf, term| self.unknowns.push([leaf, term]));
         self.rows.clear();
+        self.largest = 0.0;
         let (block, stride) = (&self.unknowns, stride(self.unknowns.len()));
         self.rows.resize(block.len() * stride, [0.0; CHUNK]);
         let (matrix, width) = (self.rows.as_flattened_mut(), stride * CHUNK);
@@ -67,7 +70,7 @@ impl Solver {
             }
         }
         for (i, &[leaf, term]) in block.iter().enumerate() {
-            matrix[i * width + i] *= 1.0 + ROUNDING_MARGIN;
+            self.largest = self.largest.max(matrix[i * width + i]);
             matrix[i * width + block.len()] = moments.cross()[leaf * moments.n_terms + term];
         }
     }
@@ -105,8 +108,7 @@ impl Solver {
             }
             let (row, precision) =
                 (row.as_flattened(), prior.precisions[self.unknowns[i][1].min(1)]);
-            // XᵀX is positive semi-definite, so only rounding can make this entry negative.
-            let reciprocal = 1.0 / (row[i].max(0.0) + precision);
+            let reciprocal = prior.reciprocal_pivot(row[i], self.largest, precision);
             self.reciprocal_pivots.push(reciprocal);
             explained += row[size] * row[size] * reciprocal;
             // A running product needs one logarithm per tree, short of underflow.

@@ -1,9 +1,11 @@
-//! What the first half of the burn-in holds back is let go before any draw is kept.
+//! What the burn-in does differently ends before any draw is kept.
 
-use super::fixtures::{NORMAL, SOFT, Sample, forest, settings, workers};
+use super::fixtures::{NORMAL, SOFT, Sample, forest, full_forest, settings, workers};
 use crate::math::Random;
 use crate::sampler::chain::Chain;
-use crate::settings::{ForestSettings, Regressors, Settings};
+use crate::settings::{ForestSettings, Regressors, Role, Settings};
+use crate::model::State;
+use crate::tree::ModelTree;
 
 #[test]
 fn soft_trees_stay_small_for_half_of_the_burn_in() {
@@ -23,4 +25,22 @@ fn soft_trees_stay_small_for_half_of_the_burn_in() {
     };
     assert_eq!(most_leaves(), 7);
     assert!(most_leaves() > 7);
+}
+
+/// A hundred sweeps on from `sweep`, in a chain that is told of a burn-in of `n_burn`.
+fn trees_after(sweep: u64, n_burn: u64) -> Vec<ModelTree> {
+    let (sample, workers) = (Sample::continuous(300), workers());
+    let settings = Settings { n_burn, ..settings(NORMAL, vec![full_forest(Role::Mean)]) };
+    let problem = sample.problem_with(&sample.target(), settings);
+    let state = State { sweeps: sweep, ..problem.initial_state(Random::stream(0, 0)) };
+    let mut chain = Chain::new(&problem, state, &workers);
+    (0..100).for_each(|_| chain.sweep().unwrap());
+    chain.state.forests.remove(0).trees
+}
+
+#[test]
+fn the_search_for_cuts_ends_before_the_burn_in_does() {
+    let [late, exact] = [512, 0].map(|n_burn| trees_after(384, n_burn));
+    assert_eq!(late, exact);
+    assert_ne!(trees_after(384, 700), exact);
 }

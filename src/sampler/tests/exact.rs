@@ -192,7 +192,7 @@ fn worst_error(sample: &Sample, settings: ForestSettings) -> f64 {
     state.forests[0].precisions = [1.5, 3.0];
     let mut chain = Chain::new(&problem, state, &workers);
     let forest = &chain.state.forests[0];
-    let prior = chain.forests[0].shrinkage(forest, chain.state.variance, [1.0; 2]);
+    let prior = chain.forests[0].shrinkage(forest, chain.state.variance, 1.0);
     let posterior = exact_posterior(sample, &problem, forest.trees[0].bandwidth, &prior);
     let mut visits: HashMap<&Tree, [f64; BATCHES]> =
         posterior.keys().map(|tree| (tree, [0.0; BATCHES])).collect();

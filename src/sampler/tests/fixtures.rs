@@ -62,6 +62,7 @@ pub fn settings(family: Family, forests: Vec<ForestSettings>) -> Settings {
         max_bins: 255,
         trims_regressors: false,
         family,
+        class_weights: Vec::new(),
         noise_prior,
         forests,
     }

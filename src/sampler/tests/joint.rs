@@ -44,8 +44,7 @@ fn statistics(problem: &Problem, state: &State, fits: &[Array1<f64>]) -> Vec<f64
             forest.precisions[0].ln(),
             forest.precisions[0].ln().powi(2),
             forest.precisions[1].ln(),
-            forest.tree_scales[0][0].ln(),
-forest.tree_scales[1][1].ln(),
+            forest.tree_scales[0].ln(),
             forest.concentration / (forest.concentration + 5.0),
             forest.trees.iter().map(|member| member.bandwidth).sum(),
             forest.trees.iter().filter(|member| member.bandwidth < 0.02).count() as f64,
@@ -120,7 +119,7 @@ fn worst_error(Case { family, forests, cycle, is_censored, only_stretches }: Cas
         let (lower, upper): (Vec<f64>, Vec<f64>) = (0..N_ROWS).map(observe).unzip();
         let target = Target { values: &lower, upper: is_censored.then_some(&upper), ..design };
         problem.likelihood =
-            likelihood::build(&target, &fixed.link, &fixed.roles, family, fixed.isa).unwrap();
+            likelihood::build(&target, &fixed.link, &fixed.roles, &fixed.settings, fixed.isa).unwrap();
         let mut chain = Chain::new(&problem, State { sweeps: 0, ..state }, &workers);
         if only_stretches {
             chain.rebuild(Precision::Single).unwrap();

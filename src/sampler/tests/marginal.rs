@@ -61,7 +61,7 @@ proptest! {
     ) {
         let sample = if seed.is_multiple_of(2) { Sample::continuous(70).weighted() } else { Sample::continuous(70) };
         let problem = sample.problem(ForestSettings { regressors, splits: SOFT, ..forest() });
-        let (reference, prior) = (Reference { sample: &sample, problem: &problem, forest: 0 }, Shrinkage { variance, precisions });
+        let (reference, prior) = (Reference { sample: &sample, problem: &problem, forest: 0 }, Shrinkage { variance, precisions, rounding: 0.0 });
         let member = random_tree(&problem, seed, bandwidth.unwrap_or(0.0));
         let found = log_marginal(&problem, &member, &prior);
         let design = reference.design(&member.tree, member.bandwidth).1;
@@ -74,7 +74,7 @@ proptest! {
     fn soft_meets_hard_as_the_bandwidth_vanishes(seed: u64, regressors in regressors()) {
         let sample = Sample::continuous(70);
         let problem = sample.problem(ForestSettings { regressors, splits: SOFT, ..forest() });
-        let prior = Shrinkage { variance: 0.5, precisions: [1.0, 2.0] };
+        let prior = Shrinkage { variance: 0.5, precisions: [1.0, 2.0], rounding: 0.0 };
         let hard = log_marginal(&problem, &random_tree(&problem, seed, 0.0), &prior);
         let soft = log_marginal(&problem, &random_tree(&problem, seed, 1e-8), &prior);
         prop_assert!((hard - soft).abs() < 1e-8, "{hard} {soft}");

@@ -104,7 +104,7 @@ impl Simulator<'_> {
             state.precisions = [(); 2].map(|()| random.gamma(shape) / rate);
         }
         if let LeafPrior::Adaptive { tree_shape, .. } = settings.leaf_prior {
-            state.tree_scales.as_flattened_mut().fill_with(|| random.gamma(tree_shape) / tree_shape);
+            state.tree_scales.fill_with(|| random.gamma(tree_shape) / tree_shape);
         }
         if settings.role == Role::Noise {
             state.precisions[0] =
@@ -123,7 +123,7 @@ impl Simulator<'_> {
                 (_, LeafPrior::Bart { k }, _) => {
                     half_range / (k * (settings.n_trees as f64).sqrt()) * random.normal()
                 }
-                (_, _, precision) => (variance / (precision * scale[usize::from(index >= tree.n_leaves())])).sqrt() * random.normal(),
+                (_, _, precision) => (variance / (precision * scale)).sqrt() * random.normal(),
             };
             let coefficients = (0..design.len())
                 .map(|index| design[index].as_ref().map_or(0.0, |_| draw(index) as f32))

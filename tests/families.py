@@ -1,0 +1,64 @@
+"""A small model of every family, on the mixed table."""
+
+from functools import cache
+from typing import Any, NamedTuple
+
+import motrbart
+import numpy as np
+import polars as pl
+from support import QUICK, mixed
+
+
+class Case(NamedTuple):
+    model: Any
+    X: pl.DataFrame
+    y: Any
+    #: What `fit` and the answers take by row.
+    given: dict
+
+    def fit(self):
+        return self.model.fit(self.X, self.y, **self.given)
+
+    def head(self, n_rows):
+        """X, y and the keywords for the first rows."""
+        return self.X[:n_rows], self.y[:n_rows], {k: v[:n_rows] for k, v in self.given.items()}
+
+
+def case(name, n_rows=300, **parameters):
+    (X, signal), rng = mixed(n_rows=n_rows), np.random.default_rng(1)
+    noise = rng.normal(size=n_rows) * X["size"].to_numpy() / 100
+    amounts, weights = np.exp(signal / 3 + noise / 4), np.linspace(0.5, 2, n_rows)
+    arm, dose = rng.random(n_rows) < 0.4, rng.normal(3, 2, n_rows)
+    end, ranks = rng.uniform(1, 15, n_rows), np.digitize(signal + noise, [2, 4, 6])
+    times = pl.DataFrame({"time": np.minimum(amounts, end), "event": amounts < end})
+    trees, weighted = {"variance": "trees"}, {"sample_weight": weights}
+    kind, y, own, given = {
+        "uneven": ("Regressor", signal + noise, trees, weighted),
+        "student": ("Regressor", signal + noise**3, {"errors": "student"}, {}),
+        "positive": ("Regressor", amounts, {"family": "positive", **trees}, {}),
+        "positive_student": ("Regressor", amounts, {"family": "positive", "errors": "student"}, weighted),
+        "hurdle": ("Regressor", amounts * (signal + noise > 4), {"family": "nonnegative"}, {}),
+        "weighted_binary": ("Classifier", ranks > 1, {"class_weight": "balanced"}, {}),
+        "weighted_multiclass": ("Classifier", ranks, {"class_weight": {0: 2.5}}, {}),
+        "counts": ("CountRegressor", rng.poisson(amounts * weights), {}, {"exposure": weights}),
+        "ordinal": ("OrdinalClassifier", ranks, {}, {}),
+        "survival": ("Survival", times, trees, {}),
+        "causal": ("CausalRegressor", signal + arm + noise, trees, {"treatment": arm}),
+        "causal_dose": ("CausalRegressor", signal + dose / 2, {}, {"treatment": dose}),
+        "causal_binary": ("CausalRegressor", signal + arm + noise > 4, {}, {"treatment": arm}),
+    }[name]
+    model = getattr(motrbart, f"MotrBart{kind}")(**{**QUICK, "n_draws": 40, **own, **parameters})
+    return Case(model, X, y, given)
+
+
+CONTINUOUS = ["uneven", "student", "positive", "positive_student", "hurdle", "survival", "causal", "causal_dose"]
+DISCRETE = ["weighted_binary", "weighted_multiclass", "counts", "ordinal", "causal_binary"]
+FAMILIES = CONTINUOUS + DISCRETE
+
+
+@cache
+def fitted_case(name, splits="hard"):
+    """Tests must not change it."""
+    found = case(name, splits=splits)
+    found.fit()
+    return found
