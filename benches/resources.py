@@ -1,55 +1,57 @@
-"""Peak memory on a million rows, and the gain from a second core. Linux only."""
+"""What a default model costs to keep and to ask, and what a large fit takes. Linux only."""
 
+import argparse
 import re
-from collections.abc import Callable
+import tempfile
 from pathlib import Path
 from statistics import median
-from typing import Any
 
 import polars as pl
 from common import friedman, show, timed
 from joblib.externals.loky import ProcessPoolExecutor
-from motrbart import MotrBartRegressor
 
-N_ROWS, N_COLUMNS = 1_000_000, 20
+import motrbart
 
 
 def status(name: str) -> int:
     return 1024 * int(re.findall(rf"{name}:\s+(\d+)", Path("/proc/self/status").read_text())[0])
 
 
-def peak_beyond_the_present(work: Callable[[], Any]) -> tuple[float, float]:
-    """Megabytes, leaving out an array that `work` returns, and seconds."""
+def large_fit(n_rows: int) -> tuple[int, float, float]:
+    """The peak megabytes beyond the frame itself, and the seconds."""
+    X, y, _ = friedman(n_rows, 20)
+    frame = pl.DataFrame(X)
     Path("/proc/self/clear_refs").write_text("5")
-    before = status("VmRSS")
-    result, seconds = timed(work)
-    return (status("VmHWM") - before - getattr(result, "nbytes", 0)) / 1e6, seconds
+    before, seconds = status("VmRSS"), timed(motrbart.MotrBartRegressor(random_state=0).fit, frame, y)[1]
+    return n_rows, (status("VmHWM") - before) / 1e6, seconds
 
 
-def measure(method: str) -> tuple[float, float]:
-    """On a Polars frame, which unlike a float64 array has to be copied."""
-    X, y, _ = friedman(N_ROWS, N_COLUMNS)
-    frame, model = pl.DataFrame(X), MotrBartRegressor(random_state=0)
-    if method == "fit":
-        return peak_beyond_the_present(lambda: model.fit(frame, y))
-    model.fit(frame[:1000], y[:1000])
-    return peak_beyond_the_present(lambda: getattr(model, method)(frame))
+def serving() -> dict[str, float]:
+    """On one thread, for a model of 1,000 rows."""
+    X, y, _ = friedman(1000)
+    model, new = motrbart.MotrBartRegressor(random_state=0, n_jobs=1).fit(pl.DataFrame(X), y), pl.DataFrame(friedman(10_000, seed=1)[0])
+    with tempfile.TemporaryDirectory() as folder:
+        model.save(path := Path(folder, "model"))
+        return {
+            "file, MB": path.stat().st_size / 1e6,
+            "load, ms": 1e3 * median(timed(motrbart.load, path)[1] for _ in range(7)),
+            "predict one row, ms": 1e3 * median(timed(model.predict, new[row])[1] for row in range(300)),
+            "predict, µs per row": 100 * timed(model.predict, new)[1],
+            "predict_interval, µs per row": 100 * timed(model.predict_interval, new)[1],
+        }
 
 
 def main() -> None:
-    X, y, _ = friedman(10_000)
-    pairs = [
-        [timed(MotrBartRegressor(random_state=seed, n_jobs=n).fit, X, y)[1] for n in (1, 2)]
-        for seed in range(5)
-    ]
-    ratio = median(two / one for one, two in pairs)
-    print(f"Four chains on two cores over one, 10,000 rows: {ratio:.3f}")
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--rows", type=int, nargs="*", default=[100_000, 1_000_000])
+    a = parser.parse_args()
+    show("Serving", pl.DataFrame([serving()]))
     rows = []
-    for method in ["fit", "predict", "predict_interval"]:
-        # A new process each, or one call would reuse the memory that the last had freed.
+    for n_rows in a.rows:
+        # A new process each, or one fit would reuse the memory that the last had freed.
         with ProcessPoolExecutor(1) as pool:
-            rows.append([method, *pool.submit(measure, method).result()])
-    show("1,000,000 × 20", pl.DataFrame(rows, ["call", "peak MB", "seconds"], orient="row"))
+            rows.append(pool.submit(large_fit, n_rows).result())
+    show("Fits to 20 columns", pl.DataFrame(rows, ["rows", "peak MB", "seconds"], orient="row"))
 
 
 if __name__ == "__main__":

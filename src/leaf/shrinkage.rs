@@ -43,7 +43,7 @@ impl CoefficientSquares {
             }
             squares.counts[0] += intercepts.len();
             if matches!(regressors, Regressors::Ancestors) {
-                regressors.for_each_coefficient(member, |_, term| squares.counts[1] += term.min(1));
+                squares.counts[1] += slopes.iter().filter(|&&slope| slope != 0.0).count();
             } else {
                 squares.counts[1] += slopes.len();
             }

@@ -8,7 +8,7 @@ import numpy as np
 from .._input import Source, read_labels, read_weights
 from .._input.messages import some_of
 from .._rules import NONE, Rule, number, one_of
-from .._types import Data, Floats, Target
+from .._types import Columns, Data, Floats, Target
 from .answers import Classes
 from .declare import checked, parameter, public_estimator, redefault
 from .parameters import ForestParameters, SigmaParameters
@@ -26,6 +26,9 @@ class MotrBartClassifier(Classes, SigmaParameters):
     """Classification by sums of trees with linear models in their leaves."""
 
     n_trees: int = redefault(ForestParameters, "n_trees", default=50)
+    # Classes more often turn on several conditions at once, so the trees are deeper and the leaves lighter.
+    beta: float = redefault(ForestParameters, "beta", default=0.75)
+    leaf_features: Literal["tree", "ancestors", "all"] | Columns = redefault(ForestParameters, "leaf_features", default="ancestors")
     class_weight: Literal["balanced"] | Mapping[Any, float] | None = parameter(
         default=None,
         rule=NONE | one_of("balanced") | _WEIGHTS,

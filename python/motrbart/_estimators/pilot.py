@@ -102,6 +102,17 @@ def _errors(
     )
 
 
+def _least_leaf(errors: Floats) -> int:
+    """A mean of skewed errors is near normal only over several times their squared skewness in rows.
+    A smaller leaf would take one large value for a pattern."""
+    # Without the three largest, or one exceptional row would pass for a tail.
+    usual = errors[np.argsort(np.abs(errors), kind="stable")[:-3]]
+    centred = usual - usual.mean()
+    skewness = np.mean(centred**3) / max(np.mean(centred**2) ** 1.5, 1e-300)
+    LOG["skew"] = skewness
+    return int(min(4 * skewness**2, len(errors) / 10))
+
+
 def noise(training: Training, choices: Choices) -> Choices:
     """Whether the noise varies, whether its tails are heavy, and which rows are gross errors."""
     variance, errors = training.parameters["variance"], training.parameters["errors"]
@@ -120,8 +131,13 @@ def noise(training: Training, choices: Choices) -> Choices:
     df = float(np.median(posterior.trace()["df"]))
     if errors != "normal":
         misses, logs = _errors(posterior, training, Query.mean)
-        rows = find_gross_errors(training.table, (misses * np.exp(-logs))[:, 0], training.y)
-        choices = replace(choices, distrusted=np.asarray(training.positions)[rows].tolist())
+        scaled = (misses * np.exp(-logs))[:, 0]
+        rows = find_gross_errors(training.table, scaled, training.y)
+        choices = replace(
+            choices,
+            distrusted=np.asarray(training.positions)[rows].tolist(),
+            least_leaf=0 if choices.is_student else _least_leaf(np.delete(scaled, rows)),
+        )
     if variance == "auto":
         misses, logs = _errors(posterior, sample, Query.draws)
         gains = (

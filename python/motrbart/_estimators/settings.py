@@ -16,7 +16,8 @@ import os
 X = json.loads(os.environ.get("XP", "{}"))
 
 #: The shape and rate of the Gamma prior on each tree's scale.
-_TREE_SHAPE = X.get("tree_shape", 1.0)
+_TREE_SHAPE = 3.0
+_LEAST_NOISE_LEAF = 20
 _NOISE_FOREST = {
     "role": "noise",
     "n_trees": X.get("noise_trees", 10),
@@ -25,7 +26,6 @@ _NOISE_FOREST = {
     "leaf_prior": "fixed",
     # A sparse prior would lock in whatever columns the first splits happen to take.
     "split_prior": "uniform",
-    "splits": {"hard": {"min_samples_leaf": X.get("noise_leaf", 20)}},
     "alpha": 0.95,
     "beta": 2.0,
     "move_probabilities": [0.3, 0.3, 0.15, 0.0, 0.25],
@@ -42,11 +42,13 @@ _EFFECT_PRIOR = {
 def core_settings(
     p: Parameters, schema: Schema, choices: Choices, n_levels: int = 0
 ) -> dict[str, Any]:
+    p = {**p, "min_samples_leaf": max(p["min_samples_leaf"], choices.least_leaf)}
     own_columns = list(range(len(schema.columns)))
     # Only the mean reads a propensity, which follows the columns of X.
     forests = [_forest(p, schema, "mean", list(range(len(own_columns) + bool(choices.centres))))]
     if choices.has_noise_trees:
-        forests.append(_NOISE_FOREST | {"columns": own_columns} | X.get("nf", {}))
+        splits = {"hard": {"min_samples_leaf": max(_LEAST_NOISE_LEAF, 3 * choices.least_leaf)}}
+        forests.append(_NOISE_FOREST | {"columns": own_columns, "splits": splits})
     if choices.has_hurdle:
         forests.append(_forest(p, schema, "zero", own_columns))
     for centre in choices.centres:

@@ -32,6 +32,8 @@ class Choices:
     has_hurdle: bool = False
     #: Positions in the training table of the rows that were set aside as gross errors.
     distrusted: list[int] = field(default_factory=list)
+    #: The fewest rows in a leaf that skewed errors call for.
+    least_leaf: int = 0
     #: A factor on each class's probability, if they have any.
     class_weights: list[float] = field(default_factory=list)
     #: The labels of the control and the treated arm, unless the treatment is a dose.

@@ -30,13 +30,15 @@ impl Conditional {
         &mut self,
         member: &ModelTree,
         leaf: usize,
-        columns: impl Iterator<Item = u32>,
+        columns: impl Iterator<Item = u32> + Clone,
         prior: &Shrinkage,
     ) {
         let node = member.tree.leaf_nodes().nth(leaf).unwrap_or(0);
-        for (precision, column) in self.precisions[2..].iter_mut().zip(columns) {
-            let is_above = member.tree.path(node).any(|(_, rule, _)| rule.column == column);
-            *precision = if is_above { prior.precisions[1] } else { f64::INFINITY };
+        self.precisions[2..].fill(f64::INFINITY);
+        for (_, rule, _) in member.tree.path(node) {
+            if let Some(index) = columns.clone().position(|column| column == rule.column) {
+                self.precisions[2 + index] = prior.precisions[1];
+            }
         }
     }
 
