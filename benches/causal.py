@@ -5,17 +5,16 @@ from typing import Any
 
 import causal_data
 import causal_peers
+import motrbart
 import numpy as np
 import polars as pl
 from common import cached, command_line, coverage, cpu_timed, each, geometric_mean, rmse, show
 
-import motrbart
-
 #: The number of data sets, and for how many of the first each peer runs.
 STUDIES = {
     "ihdp": (50, {"stochtree": 10, "econml": 10}),
-    "acic": (10, {"stochtree": 5, "econml": 10}),
-    "confounded": (200, {"stochtree": 200}),
+    "acic": (10, {"stochtree": 3, "econml": 10}),
+    "confounded": (200, {"stochtree": 60}),
     "no_effect": (200, {}),
 }
 
@@ -23,7 +22,9 @@ STUDIES = {
 def measure(folder: Path, name: str, k: int, parameters: dict[str, Any]) -> list[dict[str, Any]]:
     study = getattr(causal_data, name)(folder, k)
     model = motrbart.MotrBartCausalRegressor(random_state=k, n_jobs=1, **parameters)
-    draws = model.fit(study.X, study.y, study.treatment).effect_draws(study.X).reshape(-1, len(study.y))
+    draws = (
+        model.fit(study.X, study.y, study.treatment).effect_draws(study.X).reshape(-1, len(study.y))
+    )
     effects = {"motrbart": draws.mean(axis=0)} | {
         peer: cached(f"{peer}-{name}-{k}", lambda p=peer: getattr(causal_peers, p)(study))
         for peer, count in STUDIES[name][1].items()
@@ -32,7 +33,12 @@ def measure(folder: Path, name: str, k: int, parameters: dict[str, Any]) -> list
     truth, tails = study.effects, [0.025, 0.975]
     low, high = np.quantile(draws.mean(axis=1), tails)
     rows = [
-        {"k": k, "model": peer, "PEHE": rmse(found, truth), "ATE error": found.mean() - truth.mean()}
+        {
+            "k": k,
+            "model": peer,
+            "PEHE": rmse(found, truth),
+            "ATE error": found.mean() - truth.mean(),
+        }
         for peer, found in effects.items()
     ]
     rows[0]["rows covered"] = coverage(np.quantile(draws, tails, axis=0).T, truth)
@@ -42,7 +48,9 @@ def measure(folder: Path, name: str, k: int, parameters: dict[str, Any]) -> list
 
 def report(title: str, results: pl.DataFrame) -> None:
     means = results.group_by("model", maintain_order=True).agg(
-        pl.len(), pl.mean("PEHE", "rows covered", "ATE covered"), (pl.col("ATE error") ** 2).mean().sqrt()
+        pl.len(),
+        pl.mean("PEHE", "rows covered", "ATE covered"),
+        (pl.col("ATE error") ** 2).mean().sqrt(),
     )
     show(title, means)
     pehe = results.pivot("model", index="k", values="PEHE")
@@ -53,7 +61,10 @@ def report(title: str, results: pl.DataFrame) -> None:
 
 def lalonde(folder: Path, parameters: dict[str, Any]) -> None:
     table = pl.read_csv(folder / "lalonde.csv", infer_schema_length=None)
-    X, model = table.drop("treat", "re78"), motrbart.MotrBartCausalRegressor(random_state=0, **parameters)
+    X, model = (
+        table.drop("treat", "re78"),
+        motrbart.MotrBartCausalRegressor(random_state=0, **parameters),
+    )
     model.fit(X, table["re78"], table["treat"])
     print(f"\nlalonde: {model.ate(X):.0f}, within {model.ate_interval(X, 0.95).round()} at 95%")
 
@@ -63,10 +74,14 @@ def speed(folder: Path) -> None:
     for name in ["ihdp", "acic"]:
         study = getattr(causal_data, name)(folder, 0)
         chance = np.random.default_rng(0).uniform(0.2, 0.8, len(study.y))
-        model = motrbart.MotrBartCausalRegressor(n_chains=1, n_burn=500, n_draws=500, n_jobs=1, random_state=0)
+        model = motrbart.MotrBartCausalRegressor(
+            n_chains=1, n_burn=500, n_draws=500, n_jobs=1, random_state=0
+        )
         ours = cpu_timed(model.fit, study.X, study.y, study.treatment, chance)[1]
         options = {"propensity_train": chance, "num_gfr": 0, "num_burnin": 500, "num_mcmc": 500}
-        print(f"{name}: {cpu_timed(causal_peers.fit_stochtree, study, **options)[1] / ours:.1f} times stochtree's speed")
+        print(
+            f"{name}: {cpu_timed(causal_peers.fit_stochtree, study, **options)[1] / ours:.1f} times stochtree's speed"
+        )
 
 
 def main() -> None:

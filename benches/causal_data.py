@@ -36,7 +36,9 @@ def acic(folder: Path, k: int) -> Study:
 
 def _covariates(rng: np.random.Generator, n: int) -> pl.DataFrame:
     numbers = {f"x{i}": rng.normal(size=n) for i in (1, 2, 3)}
-    return pl.DataFrame(numbers | {"x4": rng.choice(["a", "b", "c"], n), "x5": rng.integers(2, size=n)})
+    return pl.DataFrame(
+        numbers | {"x4": rng.choice(["a", "b", "c"], n), "x5": rng.integers(2, size=n)}
+    )
 
 
 def _prognosis(X: pl.DataFrame, is_linear: bool) -> Floats:
@@ -51,7 +53,9 @@ def confounded(_: Path, k: int) -> Study:
     X = _covariates(rng, 250)
     mu = _prognosis(X, is_linear=k % 2 == 0)
     effects = np.full(250, 3.0) if k % 4 < 2 else (1 + 2 * X["x2"] * X["x5"]).to_numpy()
-    chance = 0.8 * norm.cdf(3 * mu / mu.std() - 0.5 * X["x1"].to_numpy()) + 0.05 + rng.random(250) / 10
+    chance = (
+        0.8 * norm.cdf(3 * mu / mu.std() - 0.5 * X["x1"].to_numpy()) + 0.05 + rng.random(250) / 10
+    )
     treatment = (rng.random(250) < chance).astype(float)
     return Study(X, mu + effects * treatment + rng.normal(size=250), treatment, effects)
 

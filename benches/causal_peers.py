@@ -21,5 +21,8 @@ def stochtree(study: Study) -> Floats:
 def econml(study: Study) -> Floats:
     from econml.dml import CausalForestDML
 
-    X, model = study.as_numbers(), CausalForestDML(discrete_treatment=True, random_state=0, n_jobs=1)
+    X, model = (
+        study.as_numbers(),
+        CausalForestDML(discrete_treatment=True, random_state=0, n_jobs=1),
+    )
     return model.fit(study.y, study.treatment, X=X).effect(X)

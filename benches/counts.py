@@ -3,6 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
+import motrbart
 import numpy as np
 import tasks
 from common import Floats, cpu_timed
@@ -11,8 +12,6 @@ from scipy.stats import nbinom
 from sklearn.ensemble import HistGradientBoostingRegressor
 from sklearn.metrics import mean_poisson_deviance
 from tables import Split
-
-import motrbart
 
 
 def exposures(split: Split) -> tuple[Split, Floats, Floats]:
@@ -25,7 +24,9 @@ def exposures(split: Split) -> tuple[Split, Floats, Floats]:
 
 def ours(split: Split, parameters: dict[str, Any]) -> tuple[tasks.Scores, float]:
     s, exposure, new = exposures(split)
-    model, seconds = cpu_timed(motrbart.MotrBartCountRegressor(**parameters).fit, s.X, s.y, exposure)
+    model, seconds = cpu_timed(
+        motrbart.MotrBartCountRegressor(**parameters).fit, s.X, s.y, exposure
+    )
     return {
         "deviance": mean_poisson_deviance(s.y_test, model.predict(s.X_test, new)),
         "log score": -model.log_density(s.X_test, s.y_test, exposure=new).mean(),
@@ -35,7 +36,9 @@ def ours(split: Split, parameters: dict[str, Any]) -> tuple[tasks.Scores, float]
 def boosting(split: Split) -> tasks.Scores:
     s, exposure, new = exposures(split)
     X, X_test = s.with_categories()
-    model = HistGradientBoostingRegressor(loss="poisson", random_state=0).fit(X, s.y / exposure, exposure)
+    model = HistGradientBoostingRegressor(loss="poisson", random_state=0).fit(
+        X, s.y / exposure, exposure
+    )
     return {"deviance": mean_poisson_deviance(s.y_test, new * model.predict(X_test))}
 
 

@@ -3,14 +3,13 @@
 from pathlib import Path
 from typing import Any
 
+import motrbart
 import numpy as np
 import peers
 import polars as pl
 import tables
 from common import Floats, cached, command_line, coverage, each, geometric_mean, show
 from tables import Split
-
-import motrbart
 
 PEERS = ["ngboost", "catboost_uncertainty", "quantile_forest"]
 
@@ -29,7 +28,11 @@ def measure(folder: Path, name: str, k: int, parameters: dict[str, Any]) -> dict
     ours = model.crps(split.X_test, y).mean()
     return {
         "table": name,
-        **{peer: ours / crps(cached(f"{peer}-{split.key}", lambda p=peer: getattr(peers, p)(split)), y) for peer in PEERS},
+        **{
+            peer: ours
+            / crps(cached(f"{peer}-{split.key}", lambda p=peer: getattr(peers, p)(split)), y)
+            for peer in PEERS
+        },
         "90% coverage": coverage(bounds, y),
         "of the worst fifth": min(coverage(bounds[rows], y[rows]) for rows in fifths),
     }
@@ -39,8 +42,12 @@ def main() -> None:
     parser = command_line(__doc__)
     parser.add_argument("--splits", nargs="+", type=int, default=[2])
     a = parser.parse_args()
-    cases = [(a.data, name, k, a.set) for name in tables.names(a.data, "regression") for k in a.splits]
-    results = pl.DataFrame(each(measure, cases, a.jobs)).group_by("table", maintain_order=True).mean()
+    cases = [
+        (a.data, name, k, a.set) for name in tables.names(a.data, "regression") for k in a.splits
+    ]
+    results = (
+        pl.DataFrame(each(measure, cases, a.jobs)).group_by("table", maintain_order=True).mean()
+    )
     show("Our CRPS over each peer's, and our coverage", results)
     for peer in PEERS:
         print(f"{peer}: {geometric_mean(results[peer]):.3f}, worst {results[peer].max():.3f}")

@@ -4,11 +4,10 @@ import argparse
 import json
 
 import arviz as az
+import motrbart
 import numpy as np
 import polars as pl
 from common import coverage, friedman, rmse, show
-
-import motrbart
 
 #: By rows.
 SEEDS = {500: 4, 5000: 3, 50_000: 1}
@@ -16,14 +15,18 @@ SEEDS = {500: 4, 5000: 3, 50_000: 1}
 
 def describe(n_rows: int, parameters: dict[str, object]) -> dict[str, float]:
     (X, y, _), (X_new, _, truth) = friedman(n_rows), friedman(200, seed=1)
-    models = (motrbart.MotrBartRegressor(random_state=seed, **parameters) for seed in range(SEEDS[n_rows]))
+    models = (
+        motrbart.MotrBartRegressor(random_state=seed, **parameters) for seed in range(SEEDS[n_rows])
+    )
     fits = np.array([model.fit(X, y).predict_draws(X_new) for model in models])
     # Chains are independent, so each is a sample of what another seed would give.
     chain_means = fits.mean(axis=2).reshape(-1, len(truth))
     return {
         "rows": n_rows,
         "RMSE": np.mean([rmse(draws.mean(axis=(0, 1)), truth) for draws in fits]),
-        "90% coverage": np.mean([coverage(np.quantile(draws, [0.05, 0.95], (0, 1)).T, truth) for draws in fits]),
+        "90% coverage": np.mean(
+            [coverage(np.quantile(draws, [0.05, 0.95], (0, 1)).T, truth) for draws in fits]
+        ),
         "R-hat": np.median([az.rhat(az.convert_to_dataset({"f": draws}))["f"] for draws in fits]),
         "variance between seeds": chain_means.var(axis=0, ddof=1).mean() / fits.shape[1],
     }

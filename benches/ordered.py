@@ -2,14 +2,13 @@
 
 from typing import Any
 
+import motrbart
 import numpy as np
 import peers
 import tasks
 from common import Floats, cpu_timed
 from scipy.linalg import qr
 from tables import Split
-
-import motrbart
 
 
 def scores(probabilities: Floats, split: Split) -> tasks.Scores:
@@ -20,7 +19,9 @@ def scores(probabilities: Floats, split: Split) -> tasks.Scores:
 
 
 def ours(split: Split, parameters: dict[str, Any]) -> tuple[tasks.Scores, float]:
-    model, seconds = cpu_timed(motrbart.MotrBartOrdinalClassifier(**parameters).fit, split.X, split.y)
+    model, seconds = cpu_timed(
+        motrbart.MotrBartOrdinalClassifier(**parameters).fit, split.X, split.y
+    )
     return scores(model.predict_proba(split.X_test), split), seconds
 
 
@@ -39,7 +40,9 @@ def ordered_logit(split: Split) -> tasks.Scores:
     X, X_test = split.as_numbers()
     _, triangle, order = qr(X - X.mean(axis=0), mode="economic", pivoting=True)
     independent = order[np.abs(np.diag(triangle)) > 1e-6]
-    fit = OrderedModel(split.y, X[:, independent], distr="logit").fit(method="bfgs", maxiter=500, disp=0, skip_hessian=True)
+    fit = OrderedModel(split.y, X[:, independent], distr="logit").fit(
+        method="bfgs", maxiter=500, disp=0, skip_hessian=True
+    )
     return scores(fit.model.predict(fit.params, X_test[:, independent]), split)
 
 

@@ -40,7 +40,10 @@ def stochtree(split: Split, has_classes: bool) -> tuple[Floats, float]:
     options: dict[str, Any] = {"random_seed": 0, "num_threads": 1}
     if has_classes:
         y = np.unique(y, return_inverse=True)[1]
-        options |= {"outcome_model": OutcomeModel("binary", "probit"), "sample_sigma2_global": False}
+        options |= {
+            "outcome_model": OutcomeModel("binary", "probit"),
+            "sample_sigma2_global": False,
+        }
     seconds = cpu_timed(model.sample, X, y.astype(float), general_params=options)[1]
     draws = model.predict(X_test, terms="y_hat")
     if not has_classes:
@@ -61,7 +64,9 @@ def catboost_uncertainty(split: Split) -> Floats:
     from catboost import CatBoostRegressor
 
     X, X_test = split.with_text()
-    model = CatBoostRegressor(loss_function="RMSEWithUncertainty", cat_features=split.text, **_CATBOOST)
+    model = CatBoostRegressor(
+        loss_function="RMSEWithUncertainty", cat_features=split.text, **_CATBOOST
+    )
     mean, variance = model.fit(X, split.y).predict(X_test).T
     return norm.ppf(LEVELS, mean[:, None], np.sqrt(variance)[:, None])
 
@@ -70,4 +75,6 @@ def quantile_forest(split: Split) -> Floats:
     from quantile_forest import RandomForestQuantileRegressor
 
     X, X_test = split.as_numbers()
-    return RandomForestQuantileRegressor(random_state=0).fit(X, split.y).predict(X_test, list(LEVELS))
+    return (
+        RandomForestQuantileRegressor(random_state=0).fit(X, split.y).predict(X_test, list(LEVELS))
+    )

@@ -6,11 +6,10 @@ import tempfile
 from pathlib import Path
 from statistics import median
 
+import motrbart
 import polars as pl
 from common import friedman, show, timed
 from joblib.externals.loky import ProcessPoolExecutor
-
-import motrbart
 
 
 def status(name: str) -> int:
@@ -22,20 +21,27 @@ def large_fit(n_rows: int) -> tuple[int, float, float]:
     X, y, _ = friedman(n_rows, 20)
     frame = pl.DataFrame(X)
     Path("/proc/self/clear_refs").write_text("5")
-    before, seconds = status("VmRSS"), timed(motrbart.MotrBartRegressor(random_state=0).fit, frame, y)[1]
+    before, seconds = (
+        status("VmRSS"),
+        timed(motrbart.MotrBartRegressor(random_state=0).fit, frame, y)[1],
+    )
     return n_rows, (status("VmHWM") - before) / 1e6, seconds
 
 
 def serving() -> dict[str, float]:
     """On one thread, for a model of 1,000 rows."""
     X, y, _ = friedman(1000)
-    model, new = motrbart.MotrBartRegressor(random_state=0, n_jobs=1).fit(pl.DataFrame(X), y), pl.DataFrame(friedman(10_000, seed=1)[0])
+    model, new = (
+        motrbart.MotrBartRegressor(random_state=0, n_jobs=1).fit(pl.DataFrame(X), y),
+        pl.DataFrame(friedman(10_000, seed=1)[0]),
+    )
     with tempfile.TemporaryDirectory() as folder:
         model.save(path := Path(folder, "model"))
         return {
             "file, MB": path.stat().st_size / 1e6,
             "load, ms": 1e3 * median(timed(motrbart.load, path)[1] for _ in range(7)),
-            "predict one row, ms": 1e3 * median(timed(model.predict, new[row])[1] for row in range(300)),
+            "predict one row, ms": 1e3
+            * median(timed(model.predict, new[row])[1] for row in range(300)),
             "predict, µs per row": 100 * timed(model.predict, new)[1],
             "predict_interval, µs per row": 100 * timed(model.predict_interval, new)[1],
         }

@@ -9,12 +9,11 @@ from pathlib import Path
 from statistics import median
 from typing import Any
 
+import motrbart
 import numpy as np
 import polars as pl
 from common import cpu_timed, friedman, show
 from paper import Paper
-
-import motrbart
 
 ROUNDS = 3
 #: The burn-in and the timed sweeps, by rows, for ten trees.
@@ -31,10 +30,14 @@ def seconds_per_sweep(model: Any, X: Any, y: Any, n_burn: int, n_sweeps: int) ->
         if len(marks) > 2 and done >= marks[0][1] + n_sweeps:
             raise TimeoutError
 
-    runtime = type(model.set_params(n_chains=1, n_burn=0, n_draws=1).fit(X[:50], y[:50])._predictor.runtime(0))
+    runtime = type(
+        model.set_params(n_chains=1, n_burn=0, n_draws=1).fit(X[:50], y[:50])._predictor.runtime(0)
+    )
     runtime.report = report
     try:
-        model.set_params(n_burn=n_burn, n_draws=10_000, thin=100, n_jobs=1, random_state=0).fit(X, y)
+        model.set_params(n_burn=n_burn, n_draws=10_000, thin=100, n_jobs=1, random_state=0).fit(
+            X, y
+        )
     except TimeoutError:
         return float(np.divide(*np.subtract(marks[-1], marks[0])))
     raise RuntimeError("the fit ended too soon")
@@ -46,13 +49,17 @@ def measure(case: str, data: str, n_rows: int) -> float:
     if case == "paper":
         paper = Paper(Path(data))
         splits = [paper.split(name, 0)[:2] for name in paper.published()["dataset"]]
-        return sum(cpu_timed(regressor(random_state=0, n_jobs=1).fit, *split)[1] for split in splits)
+        return sum(
+            cpu_timed(regressor(random_state=0, n_jobs=1).fit, *split)[1] for split in splits
+        )
     if case.startswith("compactiv"):
         model = regressor(splits=case.split()[1], n_chains=1, n_jobs=1, random_state=0)
         return cpu_timed(model.fit, *Paper(Path(data)).split("compactiv", 0)[:2])[1]
     (X, y, _), (n_burn, n_sweeps) = friedman(n_rows), SWEEPS[n_rows]
     if case == "200 constant":
-        return seconds_per_sweep(regressor.from_paper("bart_200"), X, y, n_burn // 10, n_sweeps // 10)
+        return seconds_per_sweep(
+            regressor.from_paper("bart_200"), X, y, n_burn // 10, n_sweeps // 10
+        )
     options = {"tau_rate": 0.1, "split_concentration": 0.5, "min_samples_leaf": 5}
     options |= {"variance": "trees"} if case == "10 linear, weights changing" else {}
     return seconds_per_sweep(regressor.from_paper("motr", **options), X, y, n_burn, n_sweeps)
@@ -81,14 +88,31 @@ def main() -> None:
         for case in ["200 constant", "10 linear"]
         for n_rows in SWEEPS
     ]
-    show("Seconds per sweep", pl.DataFrame(rows, ["trees", "rows", "baseline", "ours", "times as fast"], orient="row"))
+    show(
+        "Seconds per sweep",
+        pl.DataFrame(rows, ["trees", "rows", "baseline", "ours", "times as fast"], orient="row"),
+    )
     pairs = {
-        "changing over constant weights, 800 rows": ([ours, "10 linear, weights changing", data, 800], [ours, "10 linear", data, 800]),
-        "the same, 10,000 rows": ([ours, "10 linear, weights changing", data, 10_000], [ours, "10 linear", data, 10_000]),
-        "soft over hard, Compactiv": ([ours, "compactiv soft", data, 0], [ours, "compactiv hard", data, 0]),
-        "our defaults over the baseline's, the paper's data": ([ours, "paper", data, 0], [a.baseline, "paper", data, 0]),
+        "changing over constant weights, 800 rows": (
+            [ours, "10 linear, weights changing", data, 800],
+            [ours, "10 linear", data, 800],
+        ),
+        "the same, 10,000 rows": (
+            [ours, "10 linear, weights changing", data, 10_000],
+            [ours, "10 linear", data, 10_000],
+        ),
+        "soft over hard, Compactiv": (
+            [ours, "compactiv soft", data, 0],
+            [ours, "compactiv hard", data, 0],
+        ),
+        "our defaults over the baseline's, the paper's data": (
+            [ours, "paper", data, 0],
+            [a.baseline, "paper", data, 0],
+        ),
     }
-    rows = [[name, *ratio(*pair, 1 if pair[0][-1] == 0 else ROUNDS)] for name, pair in pairs.items()]
+    rows = [
+        [name, *ratio(*pair, 1 if pair[0][-1] == 0 else ROUNDS)] for name, pair in pairs.items()
+    ]
     show("Seconds", pl.DataFrame(rows, ["case", "first", "second", "ratio"], orient="row"))
 
 

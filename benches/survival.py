@@ -3,6 +3,7 @@
 from functools import partial
 from typing import Any
 
+import motrbart
 import numpy as np
 import polars as pl
 import tasks
@@ -12,8 +13,6 @@ from sksurv.linear_model import CoxPHSurvivalAnalysis
 from sksurv.metrics import concordance_index_censored, integrated_brier_score
 from sksurv.util import Surv
 from tables import Split
-
-import motrbart
 
 
 def records(y: pl.DataFrame) -> Any:
@@ -55,4 +54,6 @@ PEERS = {
 }
 
 if __name__ == "__main__":
-    tasks.run(__doc__, "survival", ours, {name: partial(peer, model) for name, model in PEERS.items()})
+    tasks.run(
+        __doc__, "survival", ours, {name: partial(peer, model) for name, model in PEERS.items()}
+    )

@@ -60,9 +60,14 @@ class Split:
     def as_numbers(self) -> tuple[Floats, Floats]:
         """One-hot, imputed and standardised, for peers that take only full matrices."""
         levels = OneHotEncoder(handle_unknown="ignore", sparse_output=False, min_frequency=5)
-        numbers = make_pipeline(SimpleImputer(strategy="median", add_indicator=True), StandardScaler())
+        numbers = make_pipeline(
+            SimpleImputer(strategy="median", add_indicator=True), StandardScaler()
+        )
         columns = ColumnTransformer(
-            [("levels", levels, self.text), ("numbers", numbers, make_column_selector(dtype_exclude=["object", "string"]))]
+            [
+                ("levels", levels, self.text),
+                ("numbers", numbers, make_column_selector(dtype_exclude=["object", "string"])),
+            ]
         )
         train, test = self.with_text()
         return columns.fit_transform(train), columns.transform(test)

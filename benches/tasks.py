@@ -4,13 +4,12 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import motrbart
 import numpy as np
 import polars as pl
 import tables
 from common import cached, command_line, cpu_timed, each, geometric_mean, show
 from tables import Split
-
-import motrbart
 
 #: By the name of the measure.
 Scores = dict[str, float]
@@ -20,7 +19,9 @@ Peers = dict[str, Callable[[Split], Scores]]
 ONE_THREAD = {"random_state": 0, "n_jobs": 1}
 
 
-def _measure(folder: Path, name: str, k: int, ours: Ours, peers: Peers, parameters: dict[str, Any]) -> list[dict[str, Any]]:
+def _measure(
+    folder: Path, name: str, k: int, ours: Ours, peers: Peers, parameters: dict[str, Any]
+) -> list[dict[str, Any]]:
     split = Split.read(folder, name, k)
     scores, seconds = ours(split, ONE_THREAD | parameters)
     if k == 0:
@@ -28,7 +29,9 @@ def _measure(folder: Path, name: str, k: int, ours: Ours, peers: Peers, paramete
         regressor = cpu_timed(motrbart.MotrBartRegressor(**ONE_THREAD).fit, split.X, y)[1]
         scores["time over the regressor's"] = seconds / regressor
     results = {"motrbart": scores} | {
-        model: peer(split) if model.startswith("our") else cached(f"{model}-{split.key}", lambda p=peer: p(split))
+        model: peer(split)
+        if model.startswith("our")
+        else cached(f"{model}-{split.key}", lambda p=peer: p(split))
         for model, peer in peers.items()
     }
     return [
@@ -42,11 +45,17 @@ def run(description: str | None, task: str, ours: Ours, peers: Peers) -> None:
     parser = command_line(description)
     parser.add_argument("--splits", nargs="+", type=int, default=tables.SPLITS)
     a = parser.parse_args()
-    cases = [(a.data, name, k, ours, peers, a.set) for name in tables.names(a.data, task) for k in a.splits]
+    cases = [
+        (a.data, name, k, ours, peers, a.set)
+        for name in tables.names(a.data, task)
+        for k in a.splits
+    ]
     results = pl.DataFrame([row for rows in each(_measure, cases, a.jobs) for row in rows])
     for (measure,), group in results.group_by("measure", maintain_order=True):
         wide = group.pivot("model", index="table", values="value", aggregate_function="mean")
         show(str(measure), wide)
         for peer in wide.columns[2:]:
             ratios = wide["motrbart"] / wide[peer]
-            print(f"Over {peer}: {geometric_mean(ratios):.3f}, from {ratios.min():.3f} to {ratios.max():.3f}")
+            print(
+                f"Over {peer}: {geometric_mean(ratios):.3f}, from {ratios.min():.3f} to {ratios.max():.3f}"
+            )

@@ -36,8 +36,15 @@ def case(name, n_rows=300, **parameters):
         "uneven": ("Regressor", signal + noise, trees, weighted),
         "student": ("Regressor", signal + noise**3, {"errors": "student"}, {}),
         "positive": ("Regressor", amounts, {"family": "positive", **trees}, {}),
-        "positive_student": ("Regressor", amounts, {"family": "positive", "errors": "student"}, weighted),
+        "positive_student": (
+            "Regressor",
+            amounts,
+            {"family": "positive", "errors": "student"},
+            weighted,
+        ),
         "hurdle": ("Regressor", amounts * (signal + noise > 4), {"family": "nonnegative"}, {}),
+        "binary": ("Classifier", ranks > 1, {}, {}),
+        "multiclass": ("Classifier", ranks, {}, {}),
         "weighted_binary": ("Classifier", ranks > 1, {"class_weight": "balanced"}, {}),
         "weighted_multiclass": ("Classifier", ranks, {"class_weight": {0: 2.5}}, {}),
         "counts": ("CountRegressor", rng.poisson(amounts * weights), {}, {"exposure": weights}),
@@ -51,7 +58,16 @@ def case(name, n_rows=300, **parameters):
     return Case(model, X, y, given)
 
 
-CONTINUOUS = ["uneven", "student", "positive", "positive_student", "hurdle", "survival", "causal", "causal_dose"]
+CONTINUOUS = [
+    "uneven",
+    "student",
+    "positive",
+    "positive_student",
+    "hurdle",
+    "survival",
+    "causal",
+    "causal_dose",
+]
 DISCRETE = ["weighted_binary", "weighted_multiclass", "counts", "ordinal", "causal_binary"]
 FAMILIES = CONTINUOUS + DISCRETE
 
@@ -62,3 +78,14 @@ def fitted_case(name, splits="hard"):
     found = case(name, splits=splits)
     found.fit()
     return found
+
+
+def stored_answers(model, example):
+    """What a fixture records."""
+    X, y, given = example.head(6)
+    found = [
+        model.predict_draws(X, **given),
+        model.predict_interval(X, **given),
+        model.log_density(X, y, **given),
+    ]
+    return [array.tolist() for array in found]

@@ -34,8 +34,12 @@ def test_the_answers_agree_with_each_other(model):
     draws = model.effect_draws(X[:50])
     assert draws.shape == (2, 300, 50)
     np.testing.assert_allclose(model.effect(X[:50]), draws.mean(axis=(0, 1)))
-    np.testing.assert_allclose(model.predict(X[:50], True) - model.predict(X[:50], False), model.effect(X[:50]))
-    np.testing.assert_allclose(model.ate_interval(X[:50]), np.quantile(draws.mean(axis=2), [0.05, 0.95]))
+    np.testing.assert_allclose(
+        model.predict(X[:50], True) - model.predict(X[:50], False), model.effect(X[:50])
+    )
+    np.testing.assert_allclose(
+        model.ate_interval(X[:50]), np.quantile(draws.mean(axis=2), [0.05, 0.95])
+    )
 
 
 def test_inspection_explains_the_effect(model):
@@ -55,11 +59,15 @@ def test_the_propensity_is_learned_but_not_memorised(model):
 def test_recoding_the_arms_changes_only_the_sign(given):
     def effects(treatment, propensity, **options):
         model = causal(n_burn=50, n_draws=20, **options)
-        return model.fit(X[:300], y[:300], treatment[:300], propensity[:300] if given else None).effect(X[:20])
+        return model.fit(
+            X[:300], y[:300], treatment[:300], propensity[:300] if given else None
+        ).effect(X[:20])
 
     expected = effects(z, chance)
     np.testing.assert_allclose(effects(1 - z, 1 - chance), -expected, rtol=1e-12)
-    np.testing.assert_array_equal(effects(np.where(z, "drug", "placebo"), chance, control="placebo"), expected)
+    np.testing.assert_array_equal(
+        effects(np.where(z, "drug", "placebo"), chance, control="placebo"), expected
+    )
 
 
 def test_a_dose_has_a_linear_effect():
@@ -71,7 +79,9 @@ def test_a_dose_has_a_linear_effect():
 def test_a_binary_outcome_has_differences_in_probability():
     model = causal().fit(X, prognosis / 3 + z + noise > 0, z)
     assert rmse(model.effect(X), norm.cdf(prognosis / 3 + 1) - norm.cdf(prognosis / 3)) < 0.08
-    np.testing.assert_allclose(model.predict(X[:9], 1) - model.predict(X[:9], 0), model.effect(X[:9]))
+    np.testing.assert_allclose(
+        model.predict(X[:9], 1) - model.predict(X[:9], 0), model.effect(X[:9])
+    )
 
 
 def test_only_the_chosen_columns_modify_the_effect():
@@ -82,7 +92,9 @@ def test_only_the_chosen_columns_modify_the_effect():
 
 
 def test_uneven_noise_and_a_gross_error():
-    spoiled = np.where(np.arange(1500) == 5, 9999, prognosis + effect * z + noise * np.exp(X[:, 3]) / 2)
+    spoiled = np.where(
+        np.arange(1500) == 5, 9999, prognosis + effect * z + noise * np.exp(X[:, 3]) / 2
+    )
     model = causal().fit(X, spoiled, z)
     assert (model.variance_, model.distrusted_rows_.tolist()) == ("trees", [5])
     assert rmse(model.effect(X), effect) < 0.2

@@ -119,13 +119,19 @@ class TestWeights:
 
     def test_count_as_repeated_rows(self):
         def width(weight):
-            model = classifier(n_burn=400, n_draws=400).fit(self.X[:500], self.y[:500], np.full(500, weight))
+            model = classifier(n_burn=400, n_draws=400).fit(
+                self.X[:500], self.y[:500], np.full(500, weight)
+            )
             return model.predict_draws(self.X[:500])[..., 1].mean(axis=2).std()
 
         assert width(0.5) / width(2.0) == pytest.approx(2, rel=0.25)
 
     def test_zero_drops_the_row_and_an_unknown_class_is_named(self):
         kept = np.arange(3000) < 200
-        assert_same_draws(classifier().fit(self.X, self.y, kept), classifier().fit(self.X[kept], self.y[kept]), self.X[:9])
+        assert_same_draws(
+            classifier().fit(self.X, self.y, kept),
+            classifier().fit(self.X[kept], self.y[kept]),
+            self.X[:9],
+        )
         with pytest.raises(ValueError, match="class_weight has 'yes'"):
             classifier(class_weight={"yes": 2}).fit(self.X, self.y)

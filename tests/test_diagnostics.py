@@ -56,7 +56,10 @@ def test_summary_of_a_tiny_run(size):
 
 @pytest.mark.parametrize("n_chains", [1, 3])
 def test_summary_matches_arviz(n_chains):
-    model, names = regressor(n_chains=n_chains).fit(*mixed()), ["mean", "sd", "r_hat", "ess_bulk", "ess_tail"]
+    model, names = (
+        regressor(n_chains=n_chains).fit(*mixed()),
+        ["mean", "sd", "r_hat", "ess_bulk", "ess_tail"],
+    )
     theirs = az.summary(model.to_arviz(), round_to="none").loc["sigma", names].to_numpy(float)
     ours = model.summary().filter(quantity="sigma").select(names).to_numpy()[0]
     np.testing.assert_allclose(ours, theirs, rtol=1e-9)
@@ -65,8 +68,16 @@ def test_summary_matches_arviz(n_chains):
 def test_the_seed_error_is_what_other_seeds_show():
     X, y = friedman(160)
     models = [regressor(n_chains=4, random_state=seed).fit(X, y) for seed in range(12)]
-    summaries = np.array([model.summary().filter(pl.col("quantity").str.contains(r"prediction"))["mean"] for model in models])
-    stated, seen = np.sqrt(np.mean(summaries[:, 16] ** 2)), np.sqrt(summaries[:, :16].var(axis=0, ddof=1).mean())
+    summaries = np.array(
+        [
+            model.summary().filter(pl.col("quantity").str.contains(r"prediction"))["mean"]
+            for model in models
+        ]
+    )
+    stated, seen = (
+        np.sqrt(np.mean(summaries[:, 16] ** 2)),
+        np.sqrt(summaries[:, :16].var(axis=0, ddof=1).mean()),
+    )
     assert stated == pytest.approx(seen, rel=0.25)
 
 

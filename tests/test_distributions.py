@@ -36,7 +36,9 @@ def test_continuous(name, row):
     np.testing.assert_allclose(reached, np.maximum(LEVELS, atom), atol=1e-5)
 
     sample = model.sample(one, N_SAMPLES, 0, **given)[0]
-    np.testing.assert_allclose((sample[:, None] <= quantiles).mean(axis=0), reached, atol=2 / N_SAMPLES**0.5)
+    np.testing.assert_allclose(
+        (sample[:, None] <= quantiles).mean(axis=0), reached, atol=2 / N_SAMPLES**0.5
+    )
     scores = np.abs(sample - quantiles[3]) - np.abs(sample - sample[::-1]) / 2
     error = 6 * scores.std() / N_SAMPLES**0.5
     assert model.crps(one, [quantiles[3]], **given)[0] == pytest.approx(scores.mean(), abs=error)
@@ -62,11 +64,15 @@ def test_discrete(name):
     mass = np.exp(model.log_density(X, values, **each))
     assert mass.sum() == pytest.approx(1, abs=1e-6)
     sample = model.sample(one, N_SAMPLES, 0, **given)[0]
-    np.testing.assert_allclose((sample[:, None] == values).mean(axis=0), mass, atol=2 / N_SAMPLES**0.5)
+    np.testing.assert_allclose(
+        (sample[:, None] == values).mean(axis=0), mass, atol=2 / N_SAMPLES**0.5
+    )
     if hasattr(model, "predict_cdf"):
         cdf = mass.cumsum()
         np.testing.assert_allclose(model.predict_cdf(X, values, **each), cdf, atol=1e-6)
-        np.testing.assert_array_equal(model.predict_quantiles(one, LEVELS, **given)[0], values[np.searchsorted(cdf, LEVELS)])
+        np.testing.assert_array_equal(
+            model.predict_quantiles(one, LEVELS, **given)[0], values[np.searchsorted(cdf, LEVELS)]
+        )
         expected = ((cdf - (values >= values[1])) ** 2).sum()
         assert model.crps(one, values[1:2], **given)[0] == pytest.approx(expected, rel=1e-4)
 

@@ -15,7 +15,11 @@ each_split = pytest.mark.parametrize("splits", ["hard", "soft"])
 
 def answers(model, example):
     X, y, given = example.head(40)
-    found = [model.predict_draws(X, **given), model.log_density(X, y, **given), model.sample(X, 3, 0, **given)]
+    found = [
+        model.predict_draws(X, **given),
+        model.log_density(X, y, **given),
+        model.sample(X, 3, 0, **given),
+    ]
     return [array.tobytes() for array in found], model.trace_.rows()
 
 
@@ -23,7 +27,18 @@ def answers(model, example):
 @each_family
 def test_threads_and_instruction_sets_give_the_same_bits(name, splits, monkeypatch):
     def run(n_jobs):
-        example = case(name, 1100 if splits == "hard" else 150, splits=splits, n_trees=4, n_burn=130, n_draws=8, n_jobs=n_jobs)
+        example = case(
+            name,
+            1100 if splits == "hard" else 150,
+            splits=splits,
+            n_trees=4,
+            n_burn=130,
+            n_draws=8,
+            n_jobs=n_jobs,
+        )
+        if "treatment" in example.given:
+            # The propensity is a classifier's, whose bits are tested apart.
+            example.given["propensity"] = np.linspace(0.3, 0.5, len(example.X))
         X, _, given = example.head(9)
         return answers(example.fit(), example), example.model.predict_interval(X, **given).tobytes()
 
@@ -52,7 +67,9 @@ def test_contributions_add_up_to_the_latent(name, splits):
     model, X = example.model, example.X[:8]
     table = inspection.contributions(model, X, background=example.X[:40])
     keys = [key for key in ["row", "class"] if key in table.columns]
-    totals = table.group_by(keys, maintain_order=True).agg(total=pl.sum("contribution") + pl.first("baseline"))
+    totals = table.group_by(keys, maintain_order=True).agg(
+        total=pl.sum("contribution") + pl.first("baseline")
+    )
     if name == "causal_binary":
         expected = model.to_arviz(X, treatment=True).posterior["effect"].to_numpy()
     elif name.startswith("causal"):
@@ -76,7 +93,9 @@ def test_slopes_and_partial_dependence_follow_the_draws(name, splits):
     slopes = inspection.slopes(model, X).filter(feature="size")["slope"]
     np.testing.assert_allclose(slopes, (ahead - behind).ravel() / 2e-4, rtol=5e-3, atol=5e-5)
     curve = inspection.partial_dependence(model, X, "size", grid={"size": [90.0]})
-    np.testing.assert_allclose(curve["mean"], means(X.with_columns(size=90.0)).mean(axis=0), rtol=1e-6)
+    np.testing.assert_allclose(
+        curve["mean"], means(X.with_columns(size=90.0)).mean(axis=0), rtol=1e-6
+    )
     assert inspection.importance(model, example.X)["feature"][0] in ("size", "town")
 
 
@@ -93,15 +112,33 @@ def test_leave_one_out_matches_arviz(name):
     assert len(model.summary()) > 16
 
 
-@pytest.mark.parametrize("name", ["uneven", "student", "positive", "positive_student", "hurdle", "counts", "ordinal", "survival"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "uneven",
+        "student",
+        "positive",
+        "positive_student",
+        "hurdle",
+        "counts",
+        "ordinal",
+        "survival",
+    ],
+)
 def test_the_sampler_and_the_answers_share_one_likelihood(name):
     model, X, y, given = fitted_case(name)
     data = model.to_arviz(X, y, **given)
-    np.testing.assert_allclose(data.log_likelihood["y"].sum("row"), data.sample_stats["total_log_likelihood"], atol=0.05)
+    np.testing.assert_allclose(
+        data.log_likelihood["y"].sum("row"), data.sample_stats["total_log_likelihood"], atol=0.05
+    )
 
 
 @each_family
 def test_no_rows_give_empty_answers(name):
     example = fitted_case(name)
     X, _, given = example.head(0)
-    assert len(example.model.sample(X, 2, **given)) == len(example.model.predict_interval(X, **given)) == 0
+    assert (
+        len(example.model.sample(X, 2, **given))
+        == len(example.model.predict_interval(X, **given))
+        == 0
+    )

@@ -10,7 +10,9 @@ X_new, truth = friedman(1000, seed=1, noise=0)
 
 def test_a_trend_is_followed_a_modest_way_and_no_further():
     x = np.linspace(0, 1, 400)[:, None]
-    model = regressor(n_burn=500).fit(x, 10 * x[:, 0] + np.random.default_rng(0).normal(0, 0.3, 400))
+    model = regressor(n_burn=500).fit(
+        x, 10 * x[:, 0] + np.random.default_rng(0).normal(0, 0.3, 400)
+    )
     near, edge, far = model.predict([[1.2], [1.5], [4.0]])
     assert near == pytest.approx(12, abs=0.4)
     assert near < edge == far < 14
@@ -23,7 +25,9 @@ def test_a_slope_stops_near_the_rows_of_its_own_leaf():
     table = np.column_stack([group, np.where(group, x / 20, x)])
     target = np.where(group, 5 * x, 0) + rng.normal(0, 0.1, 600)
     model = regressor(n_burn=500, n_trees=1, leaf_features="all", additive=False).fit(table, target)
-    bounded, linear = (model.set_params(extrapolation=kind).predict([[1, 1]])[0] for kind in ["bounded", "linear"])
+    bounded, linear = (
+        model.set_params(extrapolation=kind).predict([[1, 1]])[0] for kind in ["bounded", "linear"]
+    )
     assert bounded < 13 < 30 < linear
 
 
@@ -40,5 +44,7 @@ def test_a_sentinel_gets_a_plausible_prediction_and_one_warning(splits):
 def test_wild_training_values_do_not_flatten_the_slopes():
     spoiled = X.copy()
     spoiled[:4, 3], spoiled[4:8, 4] = 99_999, -1e12
-    clean, wild = (regressor(n_burn=800, n_chains=4).fit(table, y).predict(X_new) for table in (X, spoiled))
+    clean, wild = (
+        regressor(n_burn=800, n_chains=4).fit(table, y).predict(X_new) for table in (X, spoiled)
+    )
     assert rmse(wild, truth) < 1.4 * rmse(clean, truth)

@@ -160,6 +160,6 @@ def test_progress_bar(progress, is_terminal, delay, is_shown, capsys, monkeypatc
 
 
 def test_a_long_prediction_shows_progress(capsys):
-    model = regressor(n_draws=2000).fit(X, y).set_params(progress=True)
+    model = regressor(n_draws=500).fit(X, y).set_params(progress=True)
     model.predict_interval(np.tile(X, (100, 1)))
     assert "20000/20000" in capsys.readouterr().err

@@ -29,7 +29,9 @@ def test_effects_match_the_true_ones(friedman_fit):
 def test_importances_find_five_columns_among_fifty():
     found = 0
     for seed in range(20):
-        model = MotrBartRegressor(random_state=seed, n_chains=2, n_draws=100).fit(*friedman(500, 50, seed))
+        model = MotrBartRegressor(random_state=seed, n_chains=2, n_draws=100).fit(
+            *friedman(500, 50, seed)
+        )
         shares = model.feature_importances_
         found += set(np.argsort(-shares)[:5]) == set(range(5)) and min(shares[[0, 1, 3]]) > max(
             shares[[2, 4]]

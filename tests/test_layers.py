@@ -6,14 +6,18 @@ from graphlib import TopologicalSorter
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
-PYTHON = "_core _types _rules _input _sampling _fitted _diagnostics _estimators inspection plot __init__"
+PYTHON = (
+    "_core _types _rules _input _sampling _fitted _diagnostics _estimators inspection plot __init__"
+)
 RUST = "error settings math kernels workers data tree leaf model sampler posterior file python"
 
 
 def python_imports():
     """Each module, and those of the package that it imports, as tuples of names."""
     package = ROOT / "python/motrbart"
-    paths = {path.relative_to(package).with_suffix("").parts: path for path in package.rglob("*.py")}
+    paths = {
+        path.relative_to(package).with_suffix("").parts: path for path in package.rglob("*.py")
+    }
     graph = {module: set() for module in paths}
     for module, path in paths.items():
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
@@ -25,7 +29,11 @@ def python_imports():
                 base = (*module[: -node.level], *filter(None, (node.module or "").split(".")))
                 for alias in node.names:
                     named = (*base, alias.name)
-                    options = [named, (*named, "__init__"), *[base, (*base, "__init__")] * bool(base)]
+                    options = [
+                        named,
+                        (*named, "__init__"),
+                        *[base, (*base, "__init__")] * bool(base),
+                    ]
                     graph[module].add(next(filter(paths.__contains__, options), base or named))
     return graph
 

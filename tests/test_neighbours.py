@@ -21,7 +21,9 @@ X, y = friedman(200)
 def test_shap_agrees_with_our_contributions():
     frame = pl.DataFrame(X).to_pandas()
     model = regressor().fit(frame, y)
-    found = shap.KernelExplainer(model.predict, frame[:20]).shap_values(frame[20:23], silent=True, l1_reg=False)
+    found = shap.KernelExplainer(model.predict, frame[:20]).shap_values(
+        frame[20:23], silent=True, l1_reg=False
+    )
     ours = inspection.contributions(model, frame[20:23], background=frame[:20])
     np.testing.assert_allclose(found.ravel(), ours["contribution"], atol=1e-6)
     assert model.feature_names_in_.tolist() == frame.columns.tolist()
@@ -32,7 +34,9 @@ def test_skops_round_trip(name):
     model, table, _, given = fitted_case(name)
     payload = skops.io.dumps(model)
     copy = skops.io.loads(payload, trusted=skops.io.get_untrusted_types(data=payload))
-    np.testing.assert_array_equal(copy.predict_draws(table, **given), model.predict_draws(table, **given))
+    np.testing.assert_array_equal(
+        copy.predict_draws(table, **given), model.predict_draws(table, **given)
+    )
 
 
 @pytest.mark.filterwarnings("ignore:X does not have valid feature names")
@@ -62,7 +66,10 @@ def test_the_default_threads_respect_the_hosts_limits(monkeypatch):
     threads = regressor(n_burn=1).fit(X, y)._predictor.runtime(0).threads
     with joblib.parallel_config(n_jobs=1):
         assert threads() == 1
-    assert joblib.Parallel(2, backend="threading")(joblib.delayed(threads)() for _ in "ab") == [1, 1]
+    assert joblib.Parallel(2, backend="threading")(joblib.delayed(threads)() for _ in "ab") == [
+        1,
+        1,
+    ]
     assert dask.delayed(threads)().compute(scheduler="threads") == 1
     monkeypatch.setenv("OMP_NUM_THREADS", "1")
     assert threads() == 1
@@ -72,10 +79,17 @@ def test_the_default_threads_respect_the_hosts_limits(monkeypatch):
     ("membership", "folder", "limit", "stat"),
     [
         ("0::/pod/job", "pod", "memory.max", "anon 100\nfile 900\nshmem 300\n"),
-        ("4:memory:/pod/job", "memory/pod", "memory.limit_in_bytes", "total_rss 100\ntotal_shmem 300\n"),
+        (
+            "4:memory:/pod/job",
+            "memory/pod",
+            "memory.limit_in_bytes",
+            "total_rss 100\ntotal_shmem 300\n",
+        ),
     ],
 )
-def test_the_memory_check_sees_a_parent_cgroup_and_shared_memory(membership, folder, limit, stat, tmp_path, monkeypatch):
+def test_the_memory_check_sees_a_parent_cgroup_and_shared_memory(
+    membership, folder, limit, stat, tmp_path, monkeypatch
+):
     for path, text in [("", "1000"), ("job", "max")]:
         (tmp_path / folder / path).mkdir(parents=True)
         (tmp_path / folder / path / limit).write_text(text)

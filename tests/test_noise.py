@@ -24,8 +24,15 @@ def test_intervals_follow_noise_that_grows_with_a_column(splits):
 
 def test_plain_noise_gets_the_plain_model():
     X_few, y = X[:800], (truth + normal)[:800]
-    model, plain = regressor().fit(X_few, y), regressor(variance="constant", errors="normal").fit(X_few, y)
-    assert (model.variance_, model.errors_, model.distrusted_rows_.size) == ("constant", "normal", 0)
+    model, plain = (
+        regressor().fit(X_few, y),
+        regressor(variance="constant", errors="normal").fit(X_few, y),
+    )
+    assert (model.variance_, model.errors_, model.distrusted_rows_.size) == (
+        "constant",
+        "normal",
+        0,
+    )
     np.testing.assert_array_equal(model.sigma_, plain.sigma_)
     with pytest.raises(ValueError, match="noise is constant"):
         inspection.importance(model, X, forest="noise")
@@ -77,7 +84,9 @@ def test_a_hurdle_learns_the_zeros_and_the_amounts_apart():
     assert np.abs(model.predict_cdf(X, 0) - (1 - chance)).mean() < 0.03
     assert np.mean(model.predict(X)) == pytest.approx(y.mean(), rel=0.05)
     assert model.predict_interval(X[:200]).min() == 0
-    drivers = [inspection.importance(model, X, forest=name)["feature"][0] for name in ["zero", "mean"]]
+    drivers = [
+        inspection.importance(model, X, forest=name)["feature"][0] for name in ["zero", "mean"]
+    ]
     assert drivers == ["x0", "x1"]
 
 
@@ -89,7 +98,11 @@ def test_the_density_does_not_spike_on_whole_numbers():
 
 @pytest.mark.parametrize(
     ("family", "value", "message"),
-    [("positive", 0, "rules out.*row 9"), ("nonnegative", -1, "rules out.*row 9"), ("gamma", 1, "'real' or")],
+    [
+        ("positive", 0, "rules out.*row 9"),
+        ("nonnegative", -1, "rules out.*row 9"),
+        ("gamma", 1, "'real' or"),
+    ],
 )
 def test_a_value_outside_the_family_is_named(family, value, message):
     with pytest.raises(ValueError, match=message):
@@ -97,7 +110,9 @@ def test_a_value_outside_the_family_is_named(family, value, message):
 
 
 @pytest.mark.parametrize("n_rows", [1, 3, 60])
-@pytest.mark.parametrize("y", [np.full(60, 2.0), np.arange(60.0) % 2 + (np.arange(60) == 0), np.exp(normal[:60] * 20)])
+@pytest.mark.parametrize(
+    "y", [np.full(60, 2.0), np.arange(60.0) % 2 + (np.arange(60) == 0), np.exp(normal[:60] * 20)]
+)
 @pytest.mark.parametrize("options", [{}, {"variance": "trees", "errors": "student"}], ids=str)
 def test_degenerate_amounts_give_a_finite_fit(y, n_rows, options):
     model = regressor(family="auto", n_draws=20, **options).fit(X[:n_rows], y[:n_rows])

@@ -44,7 +44,9 @@ def test_every_way_to_give_the_order(y, order):
     assert set(model.predict(X[:50])) <= set(ORDER)
 
 
-@pytest.mark.parametrize("y", [labels, pd.Categorical(labels), pl.Series(labels, dtype=pl.Categorical)])
+@pytest.mark.parametrize(
+    "y", [labels, pd.Categorical(labels), pl.Series(labels, dtype=pl.Categorical)]
+)
 def test_text_without_an_order_says_how_to_give_one(y):
     with pytest.raises(ValueError, match=r"no order.*pass order="):
         ranker().fit(X[:200], y)
@@ -52,5 +54,7 @@ def test_text_without_an_order_says_how_to_give_one(y):
 
 def test_levels_with_one_row_or_none():
     y = np.where(np.arange(200) == 0, 3, np.where(ranks[:200] > 1, 4, 1))
-    probabilities = ranker(order=[0, 1, 2, 3, 4, 5]).fit(X[:200], y).predict_proba(X[:200]).mean(axis=0)
+    probabilities = (
+        ranker(order=[0, 1, 2, 3, 4, 5]).fit(X[:200], y).predict_proba(X[:200]).mean(axis=0)
+    )
     assert 0 < probabilities[[0, 2, 3, 5]].min() < probabilities[[0, 2, 3, 5]].max() < 0.03

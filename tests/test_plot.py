@@ -81,7 +81,12 @@ def test_a_calibrated_model_lies_on_the_diagonal(name):
 @pytest.mark.parametrize("name", ["hurdle", "counts", "ordinal", "survival", "causal_binary"])
 def test_every_family_has_the_general_pictures(name):
     model, X, *_ = fitted_case(name)
-    for ax in [plot.trace(model), plot.importance(model, X), plot.partial_dependence(model, X, "size", n_points=3), plot.tree(model, 0)]:
+    for ax in [
+        plot.trace(model),
+        plot.importance(model, X),
+        plot.partial_dependence(model, X, "size", n_points=3),
+        plot.tree(model, 0),
+    ]:
         ax.figure.canvas.draw()
         assert ax.lines or ax.patches or ax.texts
 
@@ -96,7 +101,9 @@ def test_survival_curves_lie_beside_kaplan_meier():
 
 def test_effects_and_overlap():
     model, X, _, given = fitted_case("causal")
-    np.testing.assert_array_equal(plot.effects(model, X).lines[0].get_ydata(), np.sort(model.effect(X)))
+    np.testing.assert_array_equal(
+        plot.effects(model, X).lines[0].get_ydata(), np.sort(model.effect(X))
+    )
     bars = plot.overlap(model, X, **given).patches
     assert sum(bar.get_height() for bar in bars[40:]) == given["treatment"].sum()
 
@@ -104,5 +111,8 @@ def test_effects_and_overlap():
 def test_a_label_with_an_underscore_is_in_the_legend():
     X, y = mixed("multiclass")
     model = estimator("multiclass", n_draws=5).fit(X, y := np.char.add("_", y))
-    for ax in [plot.calibration(model, X, y), plot.partial_dependence(model, X, "size", n_points=3)]:
+    for ax in [
+        plot.calibration(model, X, y),
+        plot.partial_dependence(model, X, "size", n_points=3),
+    ]:
         assert [text.get_text() for text in ax.get_legend().texts] == ["_high", "_low", "_mid"]

@@ -76,7 +76,9 @@ def test_extrapolation():
 def test_leaf_features_decide_the_slopes(leaf_features, splits):
     model = regressor(leaf_features=leaf_features, splits=splits).fit(X, y)
     assert rmse(model.predict(X_new), y_new) < 2
-    for _, tree in model.trees_frame(chain=0, draw=0).filter(pl.col("tree") < model.n_trees).group_by("tree"):
+    for _, tree in (
+        model.trees_frame(chain=0, draw=0).filter(pl.col("tree") < model.n_trees).group_by("tree")
+    ):
         nodes = tree.filter(kind="split").to_dicts()
         for leaf in tree.filter(kind="intercept")["node"]:
             above, node = set(), leaf
@@ -135,7 +137,9 @@ def test_soft_splits_are_smooth_and_more_accurate_on_a_smooth_function(model):
 @pytest.mark.parametrize("splits", ["hard", "soft"])
 def test_many_noise_free_rows_with_duplicated_columns(splits):
     many, exact = friedman(20_000, 5, noise=0)
-    model = regressor(splits=splits, n_chains=1, n_draws=20).fit(np.hstack([many, many]), exact)
+    model = regressor(
+        splits=splits, n_chains=1, n_draws=20, variance="constant", errors="normal"
+    ).fit(np.hstack([many, many]), exact)
     assert np.isfinite(model.trace_.to_numpy()).all()
     assert rmse(model.predict(np.hstack([many, many])[:2000]), exact[:2000]) < 0.5
 

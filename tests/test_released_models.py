@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 import pytest
+from families import case, stored_answers
 from motrbart import inspection, load
 from sklearn.base import clone
 from support import mixed
@@ -77,3 +78,17 @@ def test_an_unfitted_pickle_keeps_the_old_settings(name, task):
     assert clone(model).get_params() == model.get_params()
     assert model.fit(*mixed(task)).score(*mixed(task)) > 0.85
     assert model.trees_frame()["tree"].max() == 9
+
+
+@pytest.mark.parametrize(
+    "path", sorted((FIXTURES / "v2").glob("*.[mp]*")), ids=lambda path: path.name
+)
+def test_version_2_answers_the_same_and_resumes(path):
+    example = case(path.stem)._replace(model=opened(path))
+    expected = json.loads(path.with_suffix(".json").read_text())
+    for found, answer in zip(stored_answers(example.model, example), expected, strict=True):
+        np.testing.assert_allclose(found, answer, rtol=1e-9)
+    assert example.model.set_params(warm_start=True, n_draws=9) is example.fit()
+    np.testing.assert_allclose(
+        np.array(stored_answers(example.model, example)[0])[:, :3], expected[0], rtol=1e-9
+    )

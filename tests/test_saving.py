@@ -139,7 +139,9 @@ def test_a_failed_write_leaves_the_earlier_file_whole(handler, saved):
 
 @pytest.mark.skipif(os.name != "posix", reason="needs special files and modes")
 class TestTargets:
-    @pytest.mark.parametrize("make", [lambda path: path.touch(0o444), lambda path: os.mkfifo(path), Path.mkdir])
+    @pytest.mark.parametrize(
+        "make", [lambda path: path.touch(0o444), lambda path: os.mkfifo(path), Path.mkdir]
+    )
     def test_one_that_cannot_be_replaced_is_untouched(self, make, saved):
         make(target := saved.with_name("target"))
         before = target.stat()
@@ -150,7 +152,9 @@ class TestTargets:
 
     def test_mode_and_owner_are_kept_and_the_folder_is_synced(self, saved, monkeypatch):
         synced = []
-        monkeypatch.setattr(os, "fsync", lambda file: synced.append(stat.S_ISDIR(os.fstat(file).st_mode)))
+        monkeypatch.setattr(
+            os, "fsync", lambda file: synced.append(stat.S_ISDIR(os.fstat(file).st_mode))
+        )
         saved.chmod(0o664)
         if os.getuid() == 0:
             os.chown(saved, 12, 34)

@@ -3,7 +3,12 @@ import pickle
 import numpy as np
 import pytest
 from families import case
-from motrbart import MotrBartCountRegressor, MotrBartOrdinalClassifier, MotrBartCausalRegressor, MotrBartSurvival
+from motrbart import (
+    MotrBartCausalRegressor,
+    MotrBartCountRegressor,
+    MotrBartOrdinalClassifier,
+    MotrBartSurvival,
+)
 from sklearn.base import clone
 from sklearn.model_selection import GridSearchCV, cross_val_score
 from sklearn.pipeline import make_pipeline
@@ -34,7 +39,13 @@ def expected_failures(model):
 
 
 @estimator_checks.parametrize_with_checks(
-    [regressor(**SMALL), classifier(**SMALL), RoundedCounts(**SMALL), MotrBartOrdinalClassifier(**SMALL)], expected_failed_checks=expected_failures
+    [
+        regressor(**SMALL),
+        classifier(**SMALL),
+        RoundedCounts(**SMALL),
+        MotrBartOrdinalClassifier(**SMALL),
+    ],
+    expected_failed_checks=expected_failures,
 )
 def test_estimator_checks(estimator, check):
     check(estimator)
@@ -43,7 +54,15 @@ def test_estimator_checks(estimator, check):
 @pytest.mark.parametrize("kind", [MotrBartSurvival, MotrBartCausalRegressor])
 @pytest.mark.parametrize(
     "check",
-    ["check_no_attributes_set_in_init", "check_parameters_default_constructible", "check_get_params_invariance", "check_set_params", "check_estimator_repr", "check_estimator_cloneable", "check_valid_tag_types"],
+    [
+        "check_no_attributes_set_in_init",
+        "check_parameters_default_constructible",
+        "check_get_params_invariance",
+        "check_set_params",
+        "check_estimator_repr",
+        "check_estimator_cloneable",
+        "check_valid_tag_types",
+    ],
 )
 def test_checks_that_need_no_plain_y(kind, check):
     getattr(estimator_checks, check)(kind.__name__, kind())

@@ -57,7 +57,10 @@ def test_the_score_is_harrells_concordance(model):
 def test_every_form_of_y_gives_the_same_bits():
     few = y[:100]
     records = np.array(few.select("event", "time").rows(), [("died", bool), ("days", float)])
-    fits = [survival(n_burn=20, n_draws=5).fit(X[:100], form).sigma_ for form in [few, few.to_pandas(), few.to_arrow(), records]]
+    fits = [
+        survival(n_burn=20, n_draws=5).fit(X[:100], form).sigma_
+        for form in [few, few.to_pandas(), few.to_arrow(), records]
+    ]
     np.testing.assert_array_equal(fits[1:], fits[:-1])
 
 

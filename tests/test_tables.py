@@ -232,19 +232,31 @@ def test_chunks_of_a_long_table_join_up(model, monkeypatch):
         model.predict(X.with_columns(X["size"].clone().scatter(250, np.inf)))
 
 
-@pytest.mark.parametrize("library", [pl.DataFrame.clone, pl.DataFrame.to_arrow, lambda table: table.to_pandas(use_pyarrow_extension_array=True)])
+@pytest.mark.parametrize(
+    "library",
+    [
+        pl.DataFrame.clone,
+        pl.DataFrame.to_arrow,
+        lambda table: table.to_pandas(use_pyarrow_extension_array=True),
+    ],
+)
 def test_huge_whole_numbers_with_a_null(library):
     codes = np.arange(300) % 4
     table = library(
         pl.DataFrame(
             {
                 "id": [None if code == 3 else 2**60 + int(code) for code in codes],
-                "nanoseconds": [None, *(1_700_000_000_000_000_001 + 10**9 * np.arange(299)).tolist()],
+                "nanoseconds": [
+                    None,
+                    *(1_700_000_000_000_000_001 + 10**9 * np.arange(299)).tolist(),
+                ],
             }
         )
     )
     target = 5 * codes + np.arange(300) / 100
-    assert rmse(regressor(categorical_features=["id"]).fit(table, target).predict(table), target) < 0.2
+    assert (
+        rmse(regressor(categorical_features=["id"]).fit(table, target).predict(table), target) < 0.2
+    )
 
 
 def test_labels_that_read_alike_are_refused():
@@ -254,7 +266,9 @@ def test_labels_that_read_alike_are_refused():
 
 def test_categories_of_dates_match_datetimes():
     days = [dt.date(2020, 1, 1 + row % 3) for row in range(300)]
-    dates, moments = (pd.DataFrame({"day": pd.Categorical(values)}) for values in (days, pd.to_datetime(days)))
+    dates, moments = (
+        pd.DataFrame({"day": pd.Categorical(values)}) for values in (days, pd.to_datetime(days))
+    )
     model = regressor().fit(dates, np.arange(300) % 3 + y / 100)
     np.testing.assert_array_equal(model.predict(moments), model.predict(dates))
 

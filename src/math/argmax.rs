@@ -90,7 +90,8 @@ pub fn probability(means: &[f32], winner: usize) -> f32 {
     multiply(1, means[winner]);
     // Opaque, or the compiler shapes the loops above after this narrow fold.
     let integrand = std::hint::black_box(integrand);
-    let eights: [f32; 8] = std::array::from_fn(|i| integrand[i] + integrand[8 + i] + integrand[16 + i]);
+    let eights: [f32; 8] =
+        std::array::from_fn(|i| integrand[i] + integrand[8 + i] + integrand[16 + i]);
     (0..4).map(|i| eights[i] + eights[4 + i]).sum()
 }
 

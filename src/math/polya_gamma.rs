@@ -9,7 +9,13 @@ use std::f64::consts::PI;
 use super::{Random, wide};
 
 /// The sums of the first five powers of aₖ from the third term on, at c = 0.
-const AT_ZERO: [f64; 5] = [0.024841814128138278, 9.57755612782476e-05, 6.2688059289793e-07, 4.6594947362312274e-09, 3.631477277211773e-11];
+const AT_ZERO: [f64; 5] = [
+    0.024841814128138278,
+    9.57755612782476e-05,
+    6.2688059289793e-07,
+    4.6594947362312274e-09,
+    3.631477277211773e-11,
+];
 
 fn leading(c: f64) -> [f64; 2] {
     [0.5, 4.5].map(|factor| 1.0 / (factor * PI * PI + 0.5 * c * c))

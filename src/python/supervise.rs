@@ -7,8 +7,8 @@ use std::time::Duration;
 use pyo3::exceptions::PyRuntimeError;
 use pyo3::prelude::*;
 
-use crate::kernels::Isa;
 use crate::error::{Error, Result};
+use crate::kernels::Isa;
 use crate::workers::Workers;
 
 const POLL: Duration = Duration::from_millis(100);

@@ -24,9 +24,11 @@ pub fn draw(
     }
     if let LeafPrior::Adaptive { tree_shape, .. } = settings.leaf_prior {
         for (member, scale) in state.trees.iter().zip(&mut state.tree_scales) {
-            let own = CoefficientSquares::of(std::slice::from_ref(member), &[1.0], &settings.regressors);
+            let own =
+                CoefficientSquares::of(std::slice::from_ref(member), &[1.0], &settings.regressors);
             let evidence = term("tree scale", 0.5 * own.penalty(state.precisions) / variance);
-            let draw = random.gamma(tree_shape + 0.5 * own.count() as f64) / (tree_shape + evidence);
+            let draw =
+                random.gamma(tree_shape + 0.5 * own.count() as f64) / (tree_shape + evidence);
             *scale = draw.clamp(1e-12, f64::INFINITY);
         }
     }

@@ -31,7 +31,9 @@ class MotrBartCausalRegressor(Noisy, ErrorParameters):
     """
 
     n_effect_trees: int = parameter(
-        default=10, rule=integer(1, 100_000), doc="Trees in each forest of the effect"
+        default=10,
+        rule=integer(1, 100_000),
+        doc="Trees in each forest of the effect, unless the arms are [learned apart](causal.md#the-model)",
     )
     effect_features: Columns | None = parameter(
         default=None,
@@ -65,12 +67,7 @@ class MotrBartCausalRegressor(Noisy, ErrorParameters):
         known: dict[str, Any] = {
             "arms": arms,
             "unit": sign,
-            "centres": [
-                0.5 + sign * c
-                for c in __import__("json").loads(
-                    __import__("os").environ.get("CENTRES", "[-0.5, 0.5]")
-                )
-            ],
+            "centres": [0.5 - sign / 2, 0.5 + sign / 2],
         }
         if arms is None:
             known |= {"unit": sign * float(doses.std()), "centres": [float(doses.mean())]}
@@ -95,6 +92,8 @@ class MotrBartCausalRegressor(Noisy, ErrorParameters):
         return training, helpers or []
 
     def _choose(self, training: Training, choices: Choices) -> Choices:
+        if choices.arms is not None and self.effect_features is None:
+            choices = pilot.arms(training, choices)
         return pilot.noise(training, choices) if choices.likelihood == "continuous" else choices
 
     def _read_given(

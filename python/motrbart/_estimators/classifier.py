@@ -28,7 +28,9 @@ class MotrBartClassifier(Classes, SigmaParameters):
     n_trees: int = redefault(ForestParameters, "n_trees", default=50)
     # Classes more often turn on several conditions at once, so the trees are deeper and the leaves lighter.
     beta: float = redefault(ForestParameters, "beta", default=0.75)
-    leaf_features: Literal["tree", "ancestors", "all"] | Columns = redefault(ForestParameters, "leaf_features", default="ancestors")
+    leaf_features: Literal["tree", "ancestors", "all"] | Columns = redefault(
+        ForestParameters, "leaf_features", default="ancestors"
+    )
     class_weight: Literal["balanced"] | Mapping[Any, float] | None = parameter(
         default=None,
         rule=NONE | one_of("balanced") | _WEIGHTS,
@@ -68,7 +70,9 @@ class MotrBartClassifier(Classes, SigmaParameters):
         target = Target(np.searchsorted(classes, labels).astype(float), weights=weights)
         if np.isin(weights, [0, 1]).all() and len(set(factors)) < 2:
             return self._fit_chains(source, target, classes, likelihood="probit")
-        return self._fit_chains(source, target, classes, likelihood="logit", class_weights=factors.tolist())
+        return self._fit_chains(
+            source, target, classes, likelihood="logit", class_weights=factors.tolist()
+        )
 
     def _class_weights(self, classes: list[Any], totals: Floats) -> Floats:
         if isinstance(self.class_weight, str):

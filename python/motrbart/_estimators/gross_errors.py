@@ -38,7 +38,9 @@ def find_gross_errors(table: Floats, errors: Floats, y: Floats) -> NDArray[np.in
         # They are all the variation that there is.
         return order[:0]
     trusted = y[~is_suspect]
-    is_suspect &= (y < trusted.min()) | (y > trusted.max()) | (sizes > _FAR_WITHIN_RANGE * deviation)
+    is_suspect &= (
+        (y < trusted.min()) | (y > trusted.max()) | (sizes > _FAR_WITHIN_RANGE * deviation)
+    )
     if is_suspect.sum() >= _GROUP:
         rules = DecisionTreeClassifier(max_depth=4, min_samples_leaf=_GROUP, random_state=0)
         columns = np.clip(table, -1e30, 1e30)

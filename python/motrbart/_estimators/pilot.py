@@ -14,7 +14,6 @@ from .._fitted import Choices, Rows, answer
 from .._sampling import Runtime
 from .._types import Floats
 from .gross_errors import find_gross_errors, winsorised
-from .settings import X
 from .training import Training
 
 _MAX_ROWS = 5000
@@ -25,8 +24,9 @@ _MIN_ROWS = 40
 #: In log-likelihood. Where the noise is constant, its trees gain up to about half of this by chance.
 _LEAST_GAIN = 20.0
 _POWERS = np.arange(21) / 20
+#: Of the t by which exponents are judged, so that a few rows cannot decide.
+_POWER_DEGREES = 10
 _BASELINE_POWERS = [0.0, 0.25, 0.5, 1.0]
-LOG = {}
 
 
 def _sample(training: Training) -> Training:
@@ -35,6 +35,11 @@ def _sample(training: Training) -> Training:
         return training
     # At random, since an even stride could fall in step with a pattern in the rows.
     return training.rows(np.sort(np.random.RandomState(0).permutation(n_rows)[:_MAX_ROWS]))
+
+
+def _winsorised_sample(training: Training) -> Training:
+    sample = _sample(training)
+    return replace(sample, target=sample.target._replace(values=winsorised(sample.y)))
 
 
 def _run(sample: Training, choices: Choices, stream: int) -> Posterior:
@@ -85,7 +90,7 @@ def power(training: Training) -> float:
     errors = (boxcox(ratios[:, None], _POWERS) - boxcox(fitted, _POWERS)) * _root_weights(sample)[
         :, None
     ]
-    return float(_POWERS[_student_fit(errors, X.get("power_df", 10)).argmax()])
+    return float(_POWERS[_student_fit(errors, _POWER_DEGREES).argmax()])
 
 
 def _errors(
@@ -109,7 +114,6 @@ def _least_leaf(errors: Floats) -> int:
     usual = errors[np.argsort(np.abs(errors), kind="stable")[:-3]]
     centred = usual - usual.mean()
     skewness = np.mean(centred**3) / max(np.mean(centred**2) ** 1.5, 1e-300)
-    LOG["skew"] = skewness
     return int(min(4 * skewness**2, len(errors) / 10))
 
 
@@ -123,8 +127,7 @@ def noise(training: Training, choices: Choices) -> Choices:
         or np.ptp(training.y) == 0
     ):
         return choices
-    sample = _sample(training)
-    sample = replace(sample, target=sample.target._replace(values=winsorised(sample.y)))
+    sample = _winsorised_sample(training)
     posterior = _run(
         sample, replace(choices, is_student=True, has_noise_trees=variance != "constant"), 1
     )
@@ -143,22 +146,32 @@ def noise(training: Training, choices: Choices) -> Choices:
         gains = (
             _student_fit(misses * np.exp(-logs), df) - logs.sum(axis=0) - _student_fit(misses, df)
         )
-        LOG.update(gain=gains.mean(), df=df, n=len(misses))
         choices = replace(choices, has_noise_trees=bool(gains.mean() > _LEAST_GAIN))
     return choices
+
+
+def _waic(sample: Training, choices: Choices) -> float:
+    """An estimate of the log density of new rows, so more is better."""
+    logs = _ask(_run(sample, choices, 2), sample, Query.log_density_draws())
+    return float(np.sum(logsumexp(logs, axis=1) - logs.var(axis=1)))
+
+
+def arms(training: Training, choices: Choices) -> Choices:
+    """Whether two arms' outcomes are better learned together or apart. The model holds both, but a
+    chain that has put a pattern into the wrong forest cannot move it."""
+    if len(training.y) < _MIN_ROWS:
+        return choices
+    sample, apart = _winsorised_sample(training), replace(choices, has_arms_apart=True)
+    return apart if _waic(sample, apart) > _waic(sample, choices) else choices
 
 
 def baseline(training: Training, choices: Choices) -> Choices:
     """For censored times: the exponent, and then the kind of variance, with the best WAIC."""
     sample, variance = _sample(training), training.parameters["variance"]
 
-    def score(candidate: Choices) -> float:
-        logs = _ask(_run(sample, candidate, 2), sample, Query.log_density_draws())
-        return float(np.sum(logsumexp(logs, axis=1) - logs.var(axis=1)))
-
     def candidates(powers: list[float], has_noise_trees: bool) -> list[tuple[float, Choices]]:
         options = [replace(choices, power=p, has_noise_trees=has_noise_trees) for p in powers]
-        return [(score(option), option) for option in options]
+        return [(_waic(sample, option), option) for option in options]
 
     def best(scored: list[tuple[float, Choices]]) -> tuple[float, Choices]:
         return max(scored, key=lambda pair: pair[0])

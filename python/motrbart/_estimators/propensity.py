@@ -14,7 +14,15 @@ from .declare import checked
 from .training import Training
 
 _N_FOLDS = 5
-_RUN = {"n_trees": 20, "beta": 2.0, "leaf_features": "tree", "n_burn": 200, "n_draws": 40, "thin": 5, "min_samples_leaf": 10}
+_RUN = {
+    "n_trees": 20,
+    "beta": 2.0,
+    "leaf_features": "tree",
+    "n_burn": 200,
+    "n_draws": 40,
+    "thin": 5,
+    "min_samples_leaf": 10,
+}
 #: An arm is out of a row's reach below this chance, or below a fifth of the arm's overall share.
 _RARE = 0.05
 

@@ -10,17 +10,13 @@ from .._input import Schema
 
 Parameters = Mapping[str, Any]
 
-import json
-import os
-
-X = json.loads(os.environ.get("XP", "{}"))
-
-#: The shape and rate of the Gamma prior on each tree's scale.
+#: The shape and rate of the Gamma prior on each tree's scale. Less would let one tree chase a few
+#: large values.
 _TREE_SHAPE = 3.0
 _LEAST_NOISE_LEAF = 20
 _NOISE_FOREST = {
     "role": "noise",
-    "n_trees": X.get("noise_trees", 10),
+    "n_trees": 10,
     "additive": None,
     "regressors": {"listed": []},
     "leaf_prior": "fixed",
@@ -32,10 +28,10 @@ _NOISE_FOREST = {
 }
 #: An effect's leaves may be shrunk far harder than the outcome's, down to one shared effect.
 _EFFECT_PRIOR = {
-    "tau_shape": X.get("e_shape", 0.5),
-    "tau_rate": X.get("e_rate", 1e-3),
-    "alpha": X.get("e_alpha", 0.95),
-    "beta": X.get("e_beta", 2.0),
+    "tau_shape": 0.5,
+    "tau_rate": 1e-3,
+    "alpha": 0.95,
+    "beta": 2.0,
 }
 
 
@@ -43,6 +39,8 @@ def core_settings(
     p: Parameters, schema: Schema, choices: Choices, n_levels: int = 0
 ) -> dict[str, Any]:
     p = {**p, "min_samples_leaf": max(p["min_samples_leaf"], choices.least_leaf)}
+    if choices.has_arms_apart:
+        p = {**p, "n_trees": 1, "n_effect_trees": max(p["n_effect_trees"], p["n_trees"])}
     own_columns = list(range(len(schema.columns)))
     # Only the mean reads a propensity, which follows the columns of X.
     forests = [_forest(p, schema, "mean", list(range(len(own_columns) + bool(choices.centres))))]
@@ -60,7 +58,7 @@ def core_settings(
         )
         role = {"effect": {"centre": centre, "unit": choices.unit}}
         forests.append(
-            _forest({**p, **_EFFECT_PRIOR, **X.get("ef", {}), "n_trees": p["n_effect_trees"]}, schema, role, columns)
+            _forest({**p, **_EFFECT_PRIOR, "n_trees": p["n_effect_trees"]}, schema, role, columns)
         )
     families = {
         "continuous": {"continuous": {"power": choices.power, "is_student": choices.is_student}},
@@ -83,7 +81,7 @@ def _is_plain_bart(p: Parameters) -> bool:
 def _forest(p: Parameters, schema: Schema, role: Any, columns: list[int]) -> dict[str, Any]:
     gamma = {"shape": p["tau_shape"], "rate": p["tau_rate"]}
     leaf_priors = {
-        "adaptive": {"adaptive": gamma | {"tree_shape": X.get("tree_shape", _TREE_SHAPE)}},
+        "adaptive": {"adaptive": gamma | {"tree_shape": _TREE_SHAPE}},
         "learned": {"learned": gamma},
         "fixed": {"bart": {"k": p["k"]}} if _is_plain_bart(p) else "fixed",
     }
@@ -132,7 +130,7 @@ def _noise_prior(p: Parameters) -> dict[str, Any]:
     if scale is not None or not _is_plain_bart(p):
         return {
             "df": df,
-            "scale": X.get("lam", 0.1) if scale is None else scale,
+            "scale": 0.1 if scale is None else scale,
             "is_calibrated": False,
         }
     chi_square = 2 * gammaincinv(df / 2, 1 - p["sigma_quantile"])

@@ -41,6 +41,8 @@ class Choices:
     #: Each effect forest enters times (treatment − centre) / unit.
     centres: list[float] = field(default_factory=list)
     unit: float = 1.0
+    #: Whether the trees went to each arm's own forest, and not to the one that they share.
+    has_arms_apart: bool = False
 
 
 @dataclass(frozen=True)

@@ -69,7 +69,13 @@ impl Evidence {
 /// pivots on the diagonal, and the forward solution in the residual's place. A term whose entry of
 /// `precisions` is infinite is left out.
 #[inline(always)]
-pub fn factor(size: usize, sums: &[f64], precisions: &[f64], prior: &Shrinkage, factor: &mut [f64]) -> Evidence {
+pub fn factor(
+    size: usize,
+    sums: &[f64],
+    precisions: &[f64],
+    prior: &Shrinkage,
+    factor: &mut [f64],
+) -> Evidence {
     let (sums, factor, precisions) =
         (&sums[..packed(size, 0)], &mut factor[..packed(size, 0)], &precisions[..size]);
     let mut evidence = Evidence::NONE;

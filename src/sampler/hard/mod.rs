@@ -126,7 +126,9 @@ impl<'a> HardTrees<'a> {
             columns.push(&working.residual[block.vectors()]);
             self.terms.iter().for_each(|term| columns.push(term));
             let added = self.candidate.added.filter(|_| has_candidate);
-            if let Some(column) = added { columns.push(data.regressor(column, block)); }
+            if let Some(column) = added {
+                columns.push(data.regressor(column, block));
+            }
             let columns = columns.as_slice();
             let own = LeafRows {
                 leaves: &self.partitions.leaves(slot)[block.rows()],
@@ -234,9 +236,10 @@ impl TreeSampler for HardTrees<'_> {
 
     #[cfg(test)]
     fn log_marginal(&mut self, slot: usize, member: &ModelTree, prior: &Shrinkage) -> f64 {
-self.conditional.factor(member, &self.sums[slot], prior);
- let evidence = self.conditional.evidence(0..member.tree.n_leaves());
- evidence.log_over(leaf::Evidence::NONE, 1.0, prior.variance)}
+        self.conditional.factor(member, &self.sums[slot], prior);
+        let evidence = self.conditional.evidence(0..member.tree.n_leaves());
+        evidence.log_over(leaf::Evidence::NONE, 1.0, prior.variance)
+    }
 
     fn reaches(&mut self, slot: usize, member: &ModelTree, working: &Working) -> Vec<Reach> {
         reach::of(self.problem, member, working, |block, leaf, shares| {

@@ -33,7 +33,8 @@ pub fn redraw_cut(
     let mut sums = [[0.0_f32; 2]; 256];
     for (first, leaves) in (0..).step_by(64).zip(leaves.as_chunks::<64>().0) {
         // A bit mask lets the comparison vectorise, and only the leaf's rows cost a step.
-        let mut rows = (0..64).fold(0_u64, |rows, bit| rows | u64::from(leaves[bit] == leaf) << bit);
+        let mut rows =
+            (0..64).fold(0_u64, |rows, bit| rows | u64::from(leaves[bit] == leaf) << bit);
         while rows != 0 {
             let row = first + rows.trailing_zeros() as usize;
             let [weight, total] = &mut sums[usize::from(bins[row])];
@@ -44,7 +45,8 @@ pub fn redraw_cut(
     let add = |[a, b]: [f64; 2], &[c, d]: &[f32; 2]| [a + f64::from(c), b + f64::from(d)];
     let explained = |[weight, total]: [f64; 2]| total * total / (weight + prior.precisions[0]);
     let whole = sums.iter().fold([0.0; 2], add);
-    let mut left = if missing_left { add([0.0; 2], &sums[usize::from(MISSING_BIN)]) } else { [0.0; 2] };
+    let mut left =
+        if missing_left { add([0.0; 2], &sums[usize::from(MISSING_BIN)]) } else { [0.0; 2] };
     // Cuts beyond the leaf's rows are left out, and with them those that an ancestor has closed.
     let observed = &sums[..usize::from(MISSING_BIN)];
     let first = observed.iter().position(|bin| bin[0] > 0.0).unwrap_or(0);
@@ -61,7 +63,8 @@ pub fn redraw_cut(
         *gain = explained([weight, total]) + explained([whole[0] - weight, whole[1] - total]);
     }
     let chances = &mut gains[first..last];
-    let (best, scale) = (chances.iter().fold(0.0, |a, &b| if b > a { b } else { a }), 0.5 / prior.variance);
+    let (best, scale) =
+        (chances.iter().fold(0.0, |a, &b| if b > a { b } else { a }), 0.5 / prior.variance);
     for chance in &mut *chances {
         *chance = wide::exp(scale * (*chance - best));
     }

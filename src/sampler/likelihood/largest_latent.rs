@@ -68,7 +68,9 @@ impl Likelihood for LargestLatent {
             #[inline(always)]
             || {
                 for (row, &label) in self.labels.iter().enumerate() {
-                    for ((mean, output), &offset) in means.iter_mut().zip(working).zip(&self.offsets) {
+                    for ((mean, output), &offset) in
+                        means.iter_mut().zip(working).zip(&self.offsets)
+                    {
                         *mean = offset as f32 + factor as f32 * output.fit(row);
                     }
                     // A running product needs few logarithms.

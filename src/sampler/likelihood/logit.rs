@@ -44,7 +44,12 @@ pub fn link(shares: &[f64], class_weights: &[f64]) -> Result<Link> {
 impl Logit {
     pub fn new(target: &Target<'_>, offsets: &[f64], class_weights: &[f64], isa: Isa) -> Self {
         let weights = (0..target.values.len()).map(|row| target.weight(row)).collect();
-        Self { labels: target.labels(), weights, offsets: shifted(offsets, class_weights, -1.0), isa }
+        Self {
+            labels: target.labels(),
+            weights,
+            offsets: shifted(offsets, class_weights, -1.0),
+            isa,
+        }
     }
 
     /// The first of two classes has no output, and a score of zero.

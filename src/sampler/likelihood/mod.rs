@@ -148,7 +148,9 @@ pub fn build(
         Link::LargestLatent { ref offsets } => {
             Box::new(largest_latent::LargestLatent::new(target, offsets, isa))
         }
-        Link::Logit { ref offsets } => Box::new(logit::Logit::new(target, offsets, &settings.class_weights, isa)),
+        Link::Logit { ref offsets } => {
+            Box::new(logit::Logit::new(target, offsets, &settings.class_weights, isa))
+        }
         Link::Ordinal { n_levels } => Box::new(ordinal::Ordinal::new(target, n_levels, isa)?),
         Link::Counts { offset, dispersions } => {
             Box::new(counts::Counts::new(target, offset, dispersions, isa))

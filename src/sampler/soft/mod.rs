@@ -121,7 +121,14 @@ impl TreeSampler for SoftTrees<'_> {
 
     #[cfg(test)]
     fn log_marginal(&mut self, slot: usize, member: &ModelTree, prior: &Shrinkage) -> f64 {
-self.solvers[0].factor(member, self.regressors, &self.moments[slot], prior, self.problem.isa)}
+        self.solvers[0].factor(
+            member,
+            self.regressors,
+            &self.moments[slot],
+            prior,
+            self.problem.isa,
+        )
+    }
 
     fn reaches(&mut self, slot: usize, member: &ModelTree, working: &Working) -> Vec<Reach> {
         reach::of(self.problem, member, working, |block, leaf, shares| {

@@ -2,9 +2,9 @@
 
 use super::fixtures::{NORMAL, SOFT, Sample, forest, full_forest, settings, workers};
 use crate::math::Random;
+use crate::model::State;
 use crate::sampler::chain::Chain;
 use crate::settings::{ForestSettings, Regressors, Role, Settings};
-use crate::model::State;
 use crate::tree::ModelTree;
 
 #[test]

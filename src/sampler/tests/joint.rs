@@ -119,7 +119,8 @@ fn worst_error(Case { family, forests, cycle, is_censored, only_stretches }: Cas
         let (lower, upper): (Vec<f64>, Vec<f64>) = (0..N_ROWS).map(observe).unzip();
         let target = Target { values: &lower, upper: is_censored.then_some(&upper), ..design };
         problem.likelihood =
-            likelihood::build(&target, &fixed.link, &fixed.roles, &fixed.settings, fixed.isa).unwrap();
+            likelihood::build(&target, &fixed.link, &fixed.roles, &fixed.settings, fixed.isa)
+                .unwrap();
         let mut chain = Chain::new(&problem, State { sweeps: 0, ..state }, &workers);
         if only_stretches {
             chain.rebuild(Precision::Single).unwrap();
