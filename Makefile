@@ -9,6 +9,7 @@ export PYO3_PYTHON := $(BIN)/python
 unexport PYTHONDONTWRITEBYTECODE
 
 RUST := Cargo.toml Cargo.lock $(shell find src -name '*.rs')
+PORTABLE := $(if $(filter Linux,$(shell uname)),--zig --compatibility manylinux2014)
 INSTALL := $(BIN)/python -m pip install --quiet --no-compile
 
 .PHONY: demo test test-rust test-python lint format wheel check-wheel check-installs bench-setup
@@ -37,12 +38,17 @@ format: .venv/.dev
 	$(BIN)/ruff check --fix .
 	$(BIN)/ruff format .
 
-wheel: .venv/.built
+# On Linux, zig links against glibc 2.17 in place of this machine's.
+wheel: .venv/.tools
 	rm -rf dist
-	$(BIN)/maturin build --release --locked --out dist
+	$(if $(PORTABLE),$(INSTALL) 'ziglang>=0.13')
+	$(BIN)/maturin build --release --locked --out dist $(PORTABLE)
 	$(BIN)/maturin sdist --out dist
 
-check-wheel: wheel
+# Without zig, so that it reuses the build that the tests ran on.
+check-wheel: .venv/.built
+	rm -rf dist
+	$(BIN)/maturin build --release --locked --out dist
 	$(BIN)/python scripts/check_install.py wheel
 
 # Slow: compiles from the sdist and from git, and runs the tests on the oldest dependencies.

@@ -16,10 +16,6 @@ MODELS = {
     },
     "default": (MotrBartRegressor(), "motr"),
     "soft": (MotrBartRegressor(splits="soft"), "motr"),
-    "soft_constant_20": (
-        MotrBartRegressor(splits="soft", leaf="constant", n_trees=20),
-        "soft_bart",
-    ),
 }
 
 
@@ -28,6 +24,7 @@ def main() -> None:
     parser.add_argument("data", type=Path, help="the folder with the paper's data")
     parser.add_argument("--models", nargs="+", choices=MODELS, default=list(MODELS))
     parser.add_argument("--seed", type=int, default=0, help="the seed of the first split")
+    parser.add_argument("--jobs", type=int, default=-1, help="fits at a time")
     arguments = parser.parse_args()
 
     paper = Paper(arguments.data, arguments.seed)
@@ -35,7 +32,7 @@ def main() -> None:
     errors, scores = published.select("dataset", pl.col("best").round(2).cast(pl.String)), []
     for name in arguments.models:
         model, against = MODELS[name]
-        results = paper.evaluate(model)
+        results = paper.evaluate(model, arguments.jobs)
         cells = [
             f"{ours:.3f} ({theirs:.2f})"
             for ours, theirs in zip(results["rmse"], published[against], strict=True)

@@ -13,7 +13,7 @@ from common import cached, command_line, coverage, cpu_timed, each, geometric_me
 #: The number of data sets, and for how many of the first each peer runs.
 STUDIES = {
     "ihdp": (50, {"stochtree": 10, "econml": 10}),
-    "acic": (10, {"stochtree": 3, "econml": 10}),
+    "acic": (10, {"stochtree": 3, "econml": 3}),
     "confounded": (200, {"stochtree": 60}),
     "no_effect": (200, {}),
 }
@@ -79,9 +79,8 @@ def speed(folder: Path) -> None:
         )
         ours = cpu_timed(model.fit, study.X, study.y, study.treatment, chance)[1]
         options = {"propensity_train": chance, "num_gfr": 0, "num_burnin": 500, "num_mcmc": 500}
-        print(
-            f"{name}: {cpu_timed(causal_peers.fit_stochtree, study, **options)[1] / ours:.1f} times stochtree's speed"
-        )
+        theirs = cpu_timed(causal_peers.fit_stochtree, study, **options)[1]
+        print(f"{name}: {theirs / ours:.1f} times stochtree's speed")
 
 
 def main() -> None:

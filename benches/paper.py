@@ -5,8 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import polars as pl
-from common import Floats, coverage, geometric_mean, rmse
-from joblib import Parallel, delayed
+from common import Floats, coverage, each, geometric_mean, rmse
 from motrbart import MotrBartRegressor
 from sklearn.base import clone
 
@@ -32,11 +31,10 @@ class Paper:
         train, test = np.delete(table, test_rows, axis=0), table[test_rows]
         return train[:, :-1], train[:, -1], test[:, :-1], test[:, -1]
 
-    def evaluate(self, model: MotrBartRegressor) -> pl.DataFrame:
+    def evaluate(self, model: MotrBartRegressor, jobs: int) -> pl.DataFrame:
         """By data set: the median test RMSE, and means of coverage and coefficients per tree."""
         names = self.published()["dataset"]
-        jobs = [delayed(self._run)(model, name, j) for name in names for j in range(N_SPLITS)]
-        rows = Parallel(n_jobs=-1, batch_size=1)(jobs)
+        rows = each(self._run, [(model, name, j) for name in names for j in range(N_SPLITS)], jobs)
         by_data_set = pl.DataFrame(rows).group_by("dataset", maintain_order=True)
         return by_data_set.agg(pl.median("rmse"), pl.mean("coverage", "coefficients"))
 

@@ -1,4 +1,4 @@
-"""Other packages at their defaults, on one thread. Each takes a split and predicts its test rows."""
+"""Other packages at their defaults, on one thread. Each predicts the test rows of a split."""
 
 from typing import Any
 

@@ -56,6 +56,4 @@ def run(description: str | None, task: str, ours: Ours, peers: Peers) -> None:
         show(str(measure), wide)
         for peer in wide.columns[2:]:
             ratios = wide["motrbart"] / wide[peer]
-            print(
-                f"Over {peer}: {geometric_mean(ratios):.3f}, from {ratios.min():.3f} to {ratios.max():.3f}"
-            )
+            print(f"Over {peer}: {geometric_mean(ratios):.3f}, at most {ratios.max():.3f}")

@@ -42,9 +42,7 @@ def main() -> None:
     results = results.with_columns(difference=pl.col("NLL") - pl.col("best"))
     show("Means over the splits", results)
     score = results.filter(pl.col("dataset") != "naval")["difference"].mean()
-    print(
-        f"\nLower on {(results['difference'] < 0).sum()} of 9; mean difference without naval {score:+.3f}"
-    )
+    print(f"\nLower on {(results['difference'] < 0).sum()} of 9; without naval, by {score:+.3f}")
 
 
 if __name__ == "__main__":

@@ -1,15 +1,16 @@
-"""Fits scikit-learn's diabetes data, and compares held-out error and coverage with baselines."""
-
-import time
+"""Fits two of scikit-learn's real data sets, and compares held-out results with boosting's."""
 
 import numpy as np
-from motrbart import MotrBartRegressor
-from sklearn.datasets import load_diabetes
-from sklearn.ensemble import HistGradientBoostingRegressor
-from sklearn.metrics import root_mean_squared_error
+import polars as pl
+from motrbart import MotrBartClassifier, MotrBartRegressor, inspection
+from sklearn.datasets import load_breast_cancer, load_diabetes
+from sklearn.ensemble import HistGradientBoostingClassifier, HistGradientBoostingRegressor
+from sklearn.metrics import log_loss, root_mean_squared_error
 from sklearn.model_selection import train_test_split
 
-X, X_test, y, y_test = train_test_split(*load_diabetes(return_X_y=True), random_state=0)
+diabetes = load_diabetes()
+table = pl.DataFrame(diabetes.data, diabetes.feature_names)
+X, X_test, y, y_test = train_test_split(table, diabetes.target, random_state=0)
 
 
 def report(name: str, predicted: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> None:
@@ -17,14 +18,27 @@ def report(name: str, predicted: np.ndarray, lower: np.ndarray, upper: np.ndarra
     print(f"{name:<22}{root_mean_squared_error(y_test, predicted):>8.1f}{covered:>16.0%}")
 
 
-started = time.perf_counter()
-model = MotrBartRegressor(random_state=0).fit(X, y)
+model = MotrBartRegressor(family="auto", random_state=0).fit(X, y)
 print(f"Diabetes progression: {len(y)} training rows and {len(y_test)} held out")
-print(f"4 chains of 2,000 sweeps took {time.perf_counter() - started:.2f} s\n")
+print(f"It chose a {model.family_} response, with {model.variance_} variance.\n")
 
+bounds = model.predict_interval(X_test, level=0.9)
 print(f"{'':<22}{'RMSE':>8}{'90% coverage':>16}")
-report("MOTR-BART", model.predict(X_test), *model.predict_interval(X_test, level=0.9).T)
+report("MOTR-BART", model.predict(X_test), *bounds.T)
 losses = [{}, {"loss": "quantile", "quantile": 0.05}, {"loss": "quantile", "quantile": 0.95}]
 boosted = [HistGradientBoostingRegressor(**loss).fit(X, y).predict(X_test) for loss in losses]
 report("histogram boosting", *boosted)
-report("the training mean", np.full(len(y_test), y.mean()), *np.quantile(y, [0.05, 0.95]))
+
+widths = np.ptp(bounds, axis=1)
+print(f"\nIts intervals are from {widths.min():.0f} to {widths.max():.0f} points wide.")
+leaders = inspection.importance(model, X).head(3)
+print("The strongest columns:", ", ".join(leaders["feature"]))
+
+X, X_test, y, y_test = train_test_split(*load_breast_cancer(return_X_y=True), random_state=0)
+print(f"\nBreast cancer: log loss on {len(y_test)} held-out tumours")
+classifiers = {
+    "MOTR-BART": MotrBartClassifier(random_state=0),
+    "histogram boosting": HistGradientBoostingClassifier(),
+}
+for name, classifier in classifiers.items():
+    print(f"{name:<22}{log_loss(y_test, classifier.fit(X, y).predict_proba(X_test)):>8.3f}")

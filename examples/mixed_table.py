@@ -4,7 +4,7 @@ import datetime as dt
 
 import numpy as np
 import polars as pl
-from motrbart import MotrBartClassifier, MotrBartRegressor, inspection
+from motrbart import MotrBartOrdinalClassifier, MotrBartRegressor, inspection
 
 rng, n = np.random.default_rng(0), 1500
 premiums = {"harbour": 400, "old town": 250, "north": 0, "airport": -150}
@@ -24,11 +24,12 @@ flats = pl.DataFrame(
 )
 train, test = flats[:1200], flats[1200:]
 
-model = MotrBartRegressor(random_state=0).fit(train, rent[:1200])
+model = MotrBartRegressor(n_draws=300, random_state=0).fit(train, rent[:1200])
 lower, upper = model.predict_interval(test).T
 print(test.with_columns(rent=rent[1200:], predicted=model.predict(test), lower=lower, upper=upper))
 print(inspection.importance(model, train).select("feature", "effect", "inclusion"))
 
-band = np.array(["budget", "middle", "premium"])[np.digitize(rent, [900, 1500])]
-classifier = MotrBartClassifier(random_state=0).fit(train, band[:1200])
+order = ["budget", "middle", "premium"]
+band = np.array(order)[np.digitize(rent, [900, 1500])]
+classifier = MotrBartOrdinalClassifier(order=order, n_draws=300, random_state=0).fit(train, band[:1200])
 print(f"Accuracy on three price bands: {classifier.score(test, band[1200:]):.0%}")

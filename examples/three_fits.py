@@ -22,7 +22,7 @@ models = {
 
 figure, axes = plt.subplots(1, 3, figsize=(10, 3.1), sharey=True, layout="constrained")
 for ax, (title, settings) in zip(axes, models.items(), strict=True):
-    model = MotrBartRegressor(random_state=0, **settings).fit(x[:, None], y)
+    model = MotrBartRegressor(n_draws=300, random_state=0, **settings).fit(x[:, None], y)
     mean, band = model.predict(grid[:, None]), model.predict_interval(grid[:, None], noise=False)
     ax.scatter(x, y, s=6, color="gray")
     ax.fill_between(grid, *band.T, alpha=0.3, linewidth=0, label="90% interval")

@@ -1,14 +1,17 @@
 """Runs the examples, and each page's Python blocks in order."""
 
+import inspect
 import re
 import runpy
 import sys
 from pathlib import Path
 
 import matplotlib
+import motrbart
 import pytest
 from matplotlib import pyplot
-from motrbart import MotrBartRegressor
+from motrbart import inspection, plot
+from motrbart._estimators.declare import ESTIMATORS, specs
 
 matplotlib.use("Agg")
 
@@ -44,14 +47,51 @@ def test_examples_run_and_show_something(script, monkeypatch, capsys, tmp_path):
 
 def test_links_lead_somewhere():
     for page, text in PAGES.items():
-        for target in re.findall(r"\]\((?!http|#)([^)#]+)", text):
-            assert (page.parent / target).exists(), (page.name, target)
+        for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text):
+            path = (page.parent / target).resolve() if target else page
+            assert path.exists(), (page.name, target)
+            if anchor:
+                titles = re.findall(r"^#+ (.*)", PAGES[path].lower(), re.MULTILINE)
+                assert anchor in [re.sub(r"[^\w -]", "", t).replace(" ", "-") for t in titles], (
+                    anchor
+                )
 
 
-def test_the_interface_page_gives_every_default():
-    documented = dict(
-        re.findall(r"^\| `(\w+)` \| `(.+?)` \|", PAGES[ROOT / "docs/interface.md"], re.MULTILINE)
-    )
-    assert {
-        name: eval(value) for name, value in documented.items()
-    } == MotrBartRegressor().get_params()
+def parameter_rows():
+    """The rows of the table in docs/interface.md."""
+    kinds = {
+        name.removeprefix("MotrBart"): kind
+        for name, kind in sorted(
+            ESTIMATORS.items(), key=lambda item: item[0] != "MotrBartRegressor"
+        )
+    }
+    every = {name: spec for kind in kinds.values() for name, spec in specs(kind).items()}
+    for name, spec in every.items():
+        found = {
+            title: f"`{getattr(kind, name)!r}`".replace("'", '"')
+            for title, kind in kinds.items()
+            if name in specs(kind)
+        }
+        usual = next(iter(found.values()))
+        defaults = "; ".join(
+            [usual, *(f"{title} {value}" for title, value in found.items() if value != usual)]
+        )
+        takers = "All" if len(found) == len(kinds) else ", ".join(found)
+        yield f"| `{name}` | {defaults} | {takers} | {spec.description} |"
+
+
+def test_the_interface_page_describes_every_parameter_as_the_code_does():
+    assert "\n".join(parameter_rows()) in PAGES[ROOT / "docs/interface.md"]
+
+
+def test_everything_public_has_a_docstring():
+    public = [
+        getattr(module, name) for module in (motrbart, inspection, plot) for name in module.__all__
+    ]
+    members = [
+        member
+        for kind in ESTIMATORS.values()
+        for name, member in inspect.getmembers(kind)
+        if not name.startswith("_") and (inspect.isfunction(member) or isinstance(member, property))
+    ]
+    assert [item for item in public + members if not item.__doc__] == []

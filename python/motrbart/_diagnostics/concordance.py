@@ -6,7 +6,7 @@ from .._types import Floats
 
 
 def concordance(predicted: Floats, lower: Floats, upper: Floats) -> float:
-    """Of the pairs of times whose order is known, the share predicted in that order; ties count half.
+    """Of the pairs of times with a known order, the share predicted in it; ties count half.
 
     A row is known to end first if its upper bound precedes the other's lower one. A censored row
     outlives an event at its own time.

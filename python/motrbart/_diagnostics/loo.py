@@ -26,7 +26,7 @@ def frame(predictor: Predictor, source: Source, given: Target) -> pl.DataFrame:
 
 def leave_one_out(logs: Floats) -> Floats:
     """From log densities by row and draw: each row's elpd, effective parameters and Pareto k."""
-    n_draws, is_impossible = logs.shape[1], np.isneginf(logs).any(axis=1)
+    n_draws, is_impossible = logs.shape[1], np.asarray(np.isneginf(logs).any(axis=1))
     logs = -np.sort(-np.where(is_impossible[:, None], 0, logs), axis=1)
     ratios, shapes = logs[:, -1:] - logs, np.full(len(logs), np.inf)
     length = int(np.ceil(min(n_draws / 5, 3 * np.sqrt(n_draws))))

@@ -33,7 +33,8 @@ class MotrBartCausalRegressor(Noisy, ErrorParameters):
     n_effect_trees: int = parameter(
         default=10,
         rule=integer(1, 100_000),
-        doc="Trees in each forest of the effect, unless the arms are [learned apart](causal.md#the-model)",
+        doc="Trees in each forest of the effect, unless the arms are "
+        "[learned apart](causal.md#the-model)",
     )
     effect_features: Columns | None = parameter(
         default=None,
@@ -135,7 +136,7 @@ class MotrBartCausalRegressor(Noisy, ErrorParameters):
         """Draws by row, chain and draw."""
         is_binary, choices = self._fitted.posterior.has_classes, self._fitted.choices
         predictor = self._outcome_predictor(source, propensity) if is_binary else self._predictor
-        # A probability is not linear in a dose, so its effect is that of a unit about the mean dose.
+        # A probability is not linear in a dose, so take one unit about the mean dose.
         middle = choices.centres[0] if choices.arms is None else 0.5
         for rows, table in predictor.chunks(source, predictor.rows_per_chunk_of_draws()):
             chunk = predictor.rows(table, first=rows.start)
@@ -161,9 +162,10 @@ class MotrBartCausalRegressor(Noisy, ErrorParameters):
         return out
 
     def effect(self, X: Data, *, propensity: Data = None) -> Floats:
-        """Each row's posterior mean effect of the treatment, or of a unit of dose, of shape (rows,).
+        """The posterior mean effect of the treatment, or of a unit of dose, of shape (rows,).
 
-        For a binary outcome it is a difference in probability, and needs `propensity` if `fit` had it.
+        For a binary outcome it is a difference in probability, and needs `propensity` if `fit`
+        was given one.
         """
         if self._fitted.posterior.has_classes:
             return self._by_row(X, propensity, (), lambda draws: draws.mean(axis=(1, 2)))
@@ -186,16 +188,16 @@ class MotrBartCausalRegressor(Noisy, ErrorParameters):
         if source.shape[0] == 0:
             raise ValueError("X has no rows to average over")
         total = sum(draws.sum(axis=0) for _, draws in self._effect_chunks(source, propensity))
-        return np.asarray(total) / source.shape[0]
+        return np.asarray(total / source.shape[0])
 
     def ate(self, X: Data, *, propensity: Data = None) -> float:
-        """The posterior mean of the average effect over the rows of X: all, the treated or any group."""
+        """The average of `effect` over the rows of X: all, the treated or any other group."""
         return float(self.ate_draws(X, propensity=propensity).mean())
 
     def ate_interval(self, X: Data, level: float = 0.9, *, propensity: Data = None) -> Floats:
         """The central credible interval at `level` for `ate`, of shape (2,)."""
         levels = tails(level)
-        return np.quantile(self.ate_draws(X, propensity=propensity), levels)
+        return np.asarray(np.quantile(self.ate_draws(X, propensity=propensity), levels))
 
 
 def _read_propensity(propensity: Data, source: Source, choices: Choices) -> Floats | None:

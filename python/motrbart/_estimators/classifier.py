@@ -26,7 +26,7 @@ class MotrBartClassifier(Classes, SigmaParameters):
     """Classification by sums of trees with linear models in their leaves."""
 
     n_trees: int = redefault(ForestParameters, "n_trees", default=50)
-    # Classes more often turn on several conditions at once, so the trees are deeper and the leaves lighter.
+    # Classes more often turn on several conditions at once: deeper trees, with fewer slopes.
     beta: float = redefault(ForestParameters, "beta", default=0.75)
     leaf_features: Literal["tree", "ancestors", "all"] | Columns = redefault(
         ForestParameters, "leaf_features", default="ancestors"
@@ -51,7 +51,7 @@ class MotrBartClassifier(Classes, SigmaParameters):
         weights = read_weights(sample_weight, source, allow_zero=True)
         weights = np.ones(len(labels)) if weights is None else weights
         present, positions = np.unique(labels, return_inverse=True)
-        totals = np.bincount(positions, weights)
+        totals = np.bincount(positions, weights).astype(float)
         factors = self._class_weights(present.tolist(), totals)
         is_kept = totals * factors > 0
         classes, factors, weights = present[is_kept], factors[is_kept], weights * is_kept[positions]

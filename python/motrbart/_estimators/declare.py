@@ -47,7 +47,8 @@ def specs(kind: Any) -> dict[str, Spec]:
     kw_only_default=True, eq_default=False, field_specifiers=(parameter, redefault)
 )
 def parameter_group(kind: _Class) -> _Class:
-    return dataclasses.dataclass(kw_only=True, eq=False, repr=False)(kind)
+    dataclasses.dataclass(kw_only=True, eq=False, repr=False)(kind)
+    return kind
 
 
 @dataclass_transform(
@@ -81,7 +82,7 @@ def earlier_values(kind: Any) -> dict[str, Any]:
 
 
 def checked(model: Any) -> dict[str, Any]:
-    """Every parameter, with NumPy's numbers, sequences and mappings as JSON would give them back."""
+    """Every parameter, in the form in which JSON would give it back."""
     values = {}
     for name, spec in specs(model).items():
         spec.rule.check(name, value := getattr(model, name))

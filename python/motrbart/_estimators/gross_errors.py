@@ -1,4 +1,4 @@
-"""Tells mistakes in y from a heavy tail, which belongs to the mean, and from rows that X explains."""
+"""Tells mistakes in y from a heavy tail, which is part of the mean, and rows that X explains."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,7 +25,7 @@ def winsorised(y: Floats) -> Floats:
 
 
 def find_gross_errors(table: Floats, errors: Floats, y: Floats) -> NDArray[np.int_]:
-    """The rows whose `errors` stand apart from all the others, with nothing in X to set them apart."""
+    """The rows whose `errors` stand apart from all others, for no reason that X shows."""
     sizes = np.abs(errors)
     # From the 90% quantile, since a fit to tied values can make most errors zero.
     deviation = np.quantile(sizes, 0.9) / 1.645

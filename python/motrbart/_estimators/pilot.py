@@ -5,6 +5,7 @@ They depend on the seed and the data alone, so every chain and every worker gets
 
 from collections.abc import Callable
 from dataclasses import replace
+from operator import itemgetter
 
 import numpy as np
 from scipy.special import boxcox, logsumexp
@@ -21,7 +22,7 @@ _MAX_TREES = 25
 _RUN = {"n_burn": 240, "n_draws": 30, "thin": 4, "splits": "hard"}
 #: With fewer rows, the noise is taken to be constant and normal.
 _MIN_ROWS = 40
-#: In log-likelihood. Where the noise is constant, its trees gain up to about half of this by chance.
+#: In log-likelihood. Where the noise is constant, its trees gain up to half of this by chance.
 _LEAST_GAIN = 20.0
 _POWERS = np.arange(21) / 20
 #: Of the t by which exponents are judged, so that a few rows cannot decide.
@@ -108,12 +109,11 @@ def _errors(
 
 
 def _least_leaf(errors: Floats) -> int:
-    """A mean of skewed errors is near normal only over several times their squared skewness in rows.
-    A smaller leaf would take one large value for a pattern."""
+    """A mean of skewed errors is near normal only over several times their squared skewness in
+    rows. A smaller leaf would take one large value for a pattern."""
     # Without the three largest, or one exceptional row would pass for a tail.
     usual = errors[np.argsort(np.abs(errors), kind="stable")[:-3]]
-    centred = usual - usual.mean()
-    skewness = np.mean(centred**3) / max(np.mean(centred**2) ** 1.5, 1e-300)
+    skewness = np.mean(((usual - usual.mean()) / (usual.std() or 1)) ** 3)
     return int(min(4 * skewness**2, len(errors) / 10))
 
 
@@ -169,16 +169,18 @@ def baseline(training: Training, choices: Choices) -> Choices:
     """For censored times: the exponent, and then the kind of variance, with the best WAIC."""
     sample, variance = _sample(training), training.parameters["variance"]
 
-    def candidates(powers: list[float], has_noise_trees: bool) -> list[tuple[float, Choices]]:
-        options = [replace(choices, power=p, has_noise_trees=has_noise_trees) for p in powers]
-        return [(_waic(sample, option), option) for option in options]
+    def scored(power: float, has_noise_trees: bool) -> tuple[float, Choices]:
+        option = replace(choices, power=power, has_noise_trees=has_noise_trees)
+        return _waic(sample, option), option
 
-    def best(scored: list[tuple[float, Choices]]) -> tuple[float, Choices]:
-        return max(scored, key=lambda pair: pair[0])
-
-    plain = best(candidates(_BASELINE_POWERS, variance == "trees"))
+    best = max((scored(p, variance == "trees") for p in _BASELINE_POWERS), key=itemgetter(0))
     if variance != "auto":
-        return plain[1]
+        return best[1]
     # A low exponent may have won only by evening out the noise, which trees can do instead.
-    higher = [power for power in _BASELINE_POWERS if power >= (plain[1].power or 0)]
-    return best([plain, *candidates(higher[:2], True)])[1]
+    first = best[1].power or 0.0
+    for power in np.arange(first, 1.01, 0.25).tolist():
+        if (uneven := scored(power, True))[0] > best[0]:
+            best = uneven
+        elif power > first:
+            break
+    return best[1]

@@ -30,7 +30,7 @@ _RARE = 0.05
 def oriented(propensity: Floats, choices: Choices) -> Floats:
     """Between the user's terms and the table's, which do not depend on how the arms are coded."""
     if choices.arms is None:
-        return propensity * np.sign(choices.unit)
+        return propensity if choices.unit > 0 else -propensity
     # Rounded, so that p and 1 − (1 − p) give the same bits.
     return np.round(propensity if choices.unit > 0 else 1 - propensity, 9)
 

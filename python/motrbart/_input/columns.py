@@ -56,8 +56,9 @@ class Column:
         if is_sparse or not keeps_rare or len(counts) > _MANY_LEVELS:
             how = " in the trees' rules, though each keeps its own intercept" if keeps_rare else ""
             warn(
-                f"column {values.name!r} has {len(counts)} levels, so the {len(counts) - len(kept)} "
-                f"rarest are pooled into one{how}; drop the column if it is an identifier"
+                f"column {values.name!r} has {len(counts)} levels, so the "
+                f"{len(counts) - len(kept)} rarest are pooled into one{how}; drop the column if it "
+                "is an identifier"
             )
         rare = sorted(counts.keys() - kept) if keeps_rare else []
         return cls(values.name, "category", sorted(kept), True, rare)

@@ -35,8 +35,8 @@ def read_order(y: Data, source: Source, order: list[Any] | None) -> NDArray[Any]
     order = _declared_order(y, source) if order is None else order
     if order is None and present.dtype.kind not in "biuf":
         raise ValueError(
-            f"y is text with no order ({some_of(present.tolist())}); pass order=[lowest, ..., highest], "
-            "or make y a Polars Enum, an ordered pandas Categorical or numbers"
+            f"y is text with no order ({some_of(present.tolist())}); pass order=[lowest, ..., "
+            "highest], or make y a Polars Enum, an ordered pandas Categorical or numbers"
         )
     classes = present if order is None else np.array(order)
     if unlisted := sorted(set(present.tolist()) - set(classes.tolist())):
@@ -48,6 +48,7 @@ def read_order(y: Data, source: Source, order: list[Any] | None) -> NDArray[Any]
         order is None and is_fractional and 2 * len(classes) > max(20, source.shape[0])
     ):
         raise ValueError(
-            f"Unknown label type: y has {len(classes)} levels, so it looks continuous; use MotrBartRegressor"
+            f"Unknown label type: y has {len(classes)} levels, so it looks continuous; "
+            "use MotrBartRegressor"
         )
     return classes

@@ -14,7 +14,7 @@ def _mixed(hashes: NDArray[np.uint64], column: Floats) -> NDArray[np.uint64]:
     mixed = (hashes ^ np.nan_to_num(column + 0.0, nan=np.pi).view(np.uint64)) * np.uint64(
         0x9E3779B97F4A7C15
     )
-    return mixed ^ mixed >> np.uint64(29)
+    return np.asarray(mixed ^ mixed >> np.uint64(29))
 
 
 def _count(values: NDArray[np.generic]) -> int:
@@ -40,6 +40,6 @@ def warn_of_repeated_rows(table: Floats, y: Floats) -> None:
     if 4 * _count(y) > n_distinct or n_fine_columns > 1:
         warn(
             f"only {n_distinct:,} of the {len(y):,} training rows are distinct. Each repeated row "
-            "counts as new evidence, so intervals will be too narrow; if the duplicates are copies, "
-            "as from a join, drop them"
+            "counts as new evidence, so intervals will be too narrow; if the duplicates are "
+            "copies, as from a join, drop them"
         )

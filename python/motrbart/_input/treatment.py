@@ -25,8 +25,8 @@ def learn_arms(treatment: Data, source: Source, control: Any) -> list[Any] | Non
     if len(found) > 2:
         if labels.dtype.kind not in "iuf" or control is not None:
             raise ValueError(
-                f"treatment has {len(found)} values ({some_of(found)}), but it must be two arms, or a "
-                "numeric dose with control=None"
+                f"treatment has {len(found)} values ({some_of(found)}), but it must be two "
+                "arms, or a numeric dose with control=None"
             )
         return None
     if control is None and found != [0, 1]:

@@ -46,7 +46,8 @@ class Values:
         return _labels((self.exact or self.data.tolist)())
 
     def rows(self, rows: Any) -> "Values":
-        exact = self.exact and (lambda every=self.exact: np.array(every(), object)[rows].tolist())
+        every = self.exact
+        exact = None if every is None else lambda: np.array(every(), object)[rows].tolist()
         if self.kind == "category":
             return _category(self.name, [self.data[row] for row in rows], self.is_text)
         kind = "empty" if np.isnan(self.data[rows]).all() else self.kind

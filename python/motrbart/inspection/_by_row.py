@@ -47,9 +47,9 @@ def contributions(
     """Exact Shapley values, which include the leaves' slopes.
 
     The columns are row, feature, contribution, lower, upper and baseline. A row's contributions
-    plus the baseline give its prediction; behind a link or a transform, the mean of its latent draws. The
-    baseline is the mean prediction over `background`, which is `X` unless given, thinned evenly
-    to `max_background` rows.
+    plus the baseline give its prediction; behind a link or a transform, the mean of its latent
+    draws. The baseline is the mean prediction over `background`, which is `X` unless given,
+    thinned evenly to `max_background` rows.
     """
     levels = tails(level)
     integer(1).check("max_background", max_background)

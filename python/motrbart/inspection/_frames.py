@@ -17,8 +17,8 @@ def prepare(
 ) -> tuple[Predictor, Floats, Sequence[int]]:
     if not isinstance(model, BaseMotrBart):
         raise TypeError(
-            f"model must be a MotrBartRegressor or another of motrbart's estimators, not {type(model).__name__}; "
-            "from a Pipeline, pass the last step and the transformed X"
+            "model must be a MotrBartRegressor or another of motrbart's estimators, not "
+            f"{type(model).__name__}; from a Pipeline, pass the last step and the transformed X"
         )
     predictor = model._predictor
     table, rows = predictor.encode(X, max_rows)

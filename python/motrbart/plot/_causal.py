@@ -18,7 +18,7 @@ def effects(
     propensity: Data = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """The effects of the rows of X in increasing order, with intervals at `level` and their average.
+    """The rows' effects in increasing order, with intervals at `level` and their average.
 
     `propensity` is as in `effect`.
     """

@@ -75,7 +75,8 @@ fn statistics(problem: &Problem, state: &State, fits: &[Array1<f64>]) -> Vec<f64
 
 /// The largest gap between a statistic's mean under the prior and along the chain, in standard
 /// errors. A chain that leaves the finite numbers is infinitely wrong.
-fn worst_error(Case { family, forests, cycle, is_censored, only_stretches }: Case) -> f64 {
+fn worst_error(case: Case, steps_per_batch: usize) -> f64 {
+    let Case { family, forests, cycle, is_censored, only_stretches } = case;
     let is_continuous = matches!(family, Family::Continuous { .. });
     let sample = if is_continuous {
         Sample::continuous(N_ROWS).weighted()
@@ -103,7 +104,7 @@ fn worst_error(Case { family, forests, cycle, is_censored, only_stretches }: Cas
 
     let mut state = simulator.prior_draw(&mut random);
     let (mut forward, mut along) = (Vec::new(), Vec::new());
-    for _ in 0..BATCHES * STEPS_PER_BATCH {
+    for _ in 0..BATCHES * steps_per_batch {
         let independent = simulator.prior_draw(&mut random);
         forward.push(statistics(&fixed, &independent, &simulator.fits(&independent)));
         let mut fits = simulator.fits(&state);
@@ -136,7 +137,7 @@ fn worst_error(Case { family, forests, cycle, is_censored, only_stretches }: Cas
                 batch.iter().map(|step| step[index]).sum::<f64>() / batch.len() as f64
             };
             mean_and_its_variance(
-                &steps.chunks(STEPS_PER_BATCH).map(batch_mean).collect::<Vec<_>>(),
+                &steps.chunks(steps_per_batch).map(batch_mean).collect::<Vec<_>>(),
             )
         });
         assert!(prior.is_finite() && chain.is_finite());
@@ -144,6 +145,12 @@ fn worst_error(Case { family, forests, cycle, is_censored, only_stretches }: Cas
         (prior - chain).abs() / (prior_variance + chain_variance + 1e-20).sqrt()
     };
     (0..forward[0].len()).map(error).fold(0.0, f64::max)
+}
+
+/// Most mutations show in a short run, which saves the time of a full one.
+fn notices(term: &'static str, case: Case) -> bool {
+    let shows = |steps| without(term, || worst_error(case.clone(), steps)) > WRONG;
+    shows(STEPS_PER_BATCH / 5) || shows(STEPS_PER_BATCH)
 }
 
 /// The paper's kind of forest, with some settings changed.
@@ -173,9 +180,9 @@ macro_rules! keeps_the_prior {
     ($($name:ident: $case:expr => [$($term:literal),*])*) => {$(
         #[test]
         fn $name() {
-            let error = worst_error($case);
+            let error = worst_error($case, STEPS_PER_BATCH);
             assert!(error < WRONG, "{error}");
-            $(assert!(without($term, || worst_error($case)) > WRONG, "nothing noticed: {}", $term);)*
+            $(assert!(notices($term, $case), "nothing noticed: {}", $term);)*
         }
     )*};
 }
