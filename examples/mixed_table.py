@@ -31,5 +31,7 @@ print(inspection.importance(model, train).select("feature", "effect", "inclusion
 
 order = ["budget", "middle", "premium"]
 band = np.array(order)[np.digitize(rent, [900, 1500])]
-classifier = MotrBartOrdinalClassifier(order=order, n_draws=300, random_state=0).fit(train, band[:1200])
+classifier = MotrBartOrdinalClassifier(order=order, n_draws=300, random_state=0).fit(
+    train, band[:1200]
+)
 print(f"Accuracy on three price bands: {classifier.score(test, band[1200:]):.0%}")

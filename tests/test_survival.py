@@ -27,7 +27,9 @@ def model():
 def test_recovers_curves_that_are_not_log_normal(model):
     assert model.power_ > 0
     assert np.abs(model.predict_survival(X[:300], TIMES) - TRUTH).mean() < 0.025
-    np.testing.assert_allclose(np.diag(model.predict_survival(X[:9], model.predict(X[:9]))), 0.5, atol=1e-6)
+    np.testing.assert_allclose(
+        np.diag(model.predict_survival(X[:9], model.predict(X[:9]))), 0.5, atol=1e-6
+    )
     low, high = np.moveaxis(model.predict_survival_interval(X[:300], TIMES[1:3], 0.95), -1, 0)
     assert np.mean((low < TRUTH[:, 1:3]) & (TRUTH[:, 1:3] < high)) > 0.8
 
