@@ -22,8 +22,9 @@ test: test-rust test-python
 test-rust:
 	cargo test --locked --lib
 
+# One thread each, or idle OpenMP and BLAS threads spin on the cores that the other jobs need.
 test-python: .venv/.built .venv/.dev
-	$(BIN)/pytest -q -n 2
+	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist loadfile
 
 lint: .venv/.built .venv/.dev
 	cargo fmt --check
@@ -45,10 +46,7 @@ wheel: .venv/.tools
 	$(BIN)/maturin build --release --locked --out dist $(PORTABLE)
 	$(BIN)/maturin sdist --out dist
 
-# Without zig, so that it reuses the build that the tests ran on.
-check-wheel: .venv/.built
-	rm -rf dist
-	$(BIN)/maturin build --release --locked --out dist
+check-wheel: wheel
 	$(BIN)/python scripts/check_install.py wheel
 
 # Slow: compiles from the sdist and from git, and runs the tests on the oldest dependencies.

@@ -10,7 +10,12 @@ from families import FAMILIES, case, fitted_case
 from motrbart import _core, inspection, load
 
 each_family = pytest.mark.parametrize("name", FAMILIES)
-each_split = pytest.mark.parametrize("splits", ["hard", "soft"])
+#: Soft trees see a likelihood only through its weights, so one family of each kind stands for it.
+VARIANTS = [
+    *((name, "hard") for name in FAMILIES),
+    *((name, "soft") for name in ["hurdle", "counts", "ordinal", "survival", "causal"]),
+]
+each_variant = pytest.mark.parametrize(("name", "splits"), VARIANTS)
 
 
 def answers(model, example):
@@ -23,8 +28,7 @@ def answers(model, example):
     return [array.tobytes() for array in found], model.trace_.rows()
 
 
-@each_split
-@each_family
+@each_variant
 def test_threads_and_instruction_sets_give_the_same_bits(name, splits, monkeypatch):
     def run(n_jobs):
         example = case(
@@ -48,8 +52,7 @@ def test_threads_and_instruction_sets_give_the_same_bits(name, splits, monkeypat
         assert run(2) == expected, instructions
 
 
-@each_split
-@each_family
+@each_variant
 def test_is_saved_whole_and_resumes_with_the_same_bits(name, splits, tmp_path):
     whole, half = fitted_case(name, splits), case(name, splits=splits, n_draws=13)
     half.fit().save(tmp_path / "half")
@@ -60,8 +63,7 @@ def test_is_saved_whole_and_resumes_with_the_same_bits(name, splits, tmp_path):
     assert answers(resumed.fit(), whole) == answers(whole.model, whole)
 
 
-@each_split
-@each_family
+@each_variant
 def test_contributions_add_up_to_the_latent(name, splits):
     example = fitted_case(name, splits)
     model, X = example.model, example.X[:8]
@@ -79,8 +81,7 @@ def test_contributions_add_up_to_the_latent(name, splits):
     np.testing.assert_allclose(totals["total"], expected.mean(axis=(0, 1)).ravel(), atol=1e-7)
 
 
-@each_split
-@pytest.mark.parametrize("name", [name for name in FAMILIES if not name.startswith("causal")])
+@pytest.mark.parametrize(("name", "splits"), [pair for pair in VARIANTS if "causal" not in pair[0]])
 def test_slopes_and_partial_dependence_follow_the_draws(name, splits):
     example = fitted_case(name, splits)
     model, X = example.model, example.X[:20].with_columns(size=np.linspace(41.3, 170.7, 20))

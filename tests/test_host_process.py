@@ -81,7 +81,9 @@ def test_threads_can_share_a_model(fitted):
 
 
 @pytest.mark.parametrize("backend", [{}, {"backend": "threading"}, {"backend": "loky"}])
-def test_a_parallel_search_shares_the_cores(backend):
+def test_a_parallel_search_shares_the_cores(backend, monkeypatch):
+    monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
+
     def threads_used(model, *_):
         return model._predictor.runtime(0).threads()
 

@@ -63,6 +63,7 @@ def test_one_job_starts_no_worker(monkeypatch):
 
 
 def test_the_default_threads_respect_the_hosts_limits(monkeypatch):
+    monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
     threads = regressor(n_burn=1).fit(X, y)._predictor.runtime(0).threads
     with joblib.parallel_config(n_jobs=1):
         assert threads() == 1

@@ -54,9 +54,11 @@ def test_later_parameters_and_a_generators_seed_are_kept(tmp_path):
         regressor().save(tmp_path / "model")
 
 
-def test_the_file_is_small_and_does_not_grow_with_the_rows(tmp_path):
-    MotrBartRegressor(random_state=0).fit(*friedman(1000, 10)).save(tmp_path / "default")
-    assert (tmp_path / "default").stat().st_size < 5e6
+def test_the_file_is_compact_and_does_not_grow_with_the_rows(tmp_path):
+    model = MotrBartRegressor(random_state=0, n_chains=1).fit(*friedman(1000, 10))
+    model.save(tmp_path / "default")
+    # A coefficient takes four bytes, and all the rest less than half as much again.
+    assert (tmp_path / "default").stat().st_size < 6 * model.trace_["coefficients"].sum()
     regressor(n_burn=5, n_draws=2).fit(*friedman(50_000)).save(tmp_path / "long")
     assert (tmp_path / "long").stat().st_size < 25_000
 
