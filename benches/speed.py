@@ -15,7 +15,6 @@ import polars as pl
 from common import cpu_timed, friedman, show
 from paper import Paper
 
-ROUNDS = 3
 #: The burn-in and the timed sweeps, by rows, for ten trees.
 SWEEPS = {800: (2000, 12_000), 10_000: (1000, 2400), 100_000: (400, 400)}
 
@@ -81,10 +80,15 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, help="the folder that docs/benchmarks.md describes")
     parser.add_argument("baseline", help="a Python that has another build installed")
+    parser.add_argument("--rounds", type=int, default=3, help="pairs of runs of each case")
     a = parser.parse_args()
     ours, data = sys.executable, str(a.data.resolve())
     rows = [
-        [case, n_rows, *ratio([a.baseline, case, data, n_rows], [ours, case, data, n_rows], ROUNDS)]
+        [
+            case,
+            n_rows,
+            *ratio([a.baseline, case, data, n_rows], [ours, case, data, n_rows], a.rounds),
+        ]
         for case in ["200 constant", "10 linear"]
         for n_rows in SWEEPS
     ]
@@ -111,7 +115,7 @@ def main() -> None:
         ),
     }
     rows = [
-        [name, *ratio(*pair, 1 if pair[0][-1] == 0 else ROUNDS)] for name, pair in pairs.items()
+        [name, *ratio(*pair, 1 if pair[0][-1] == 0 else a.rounds)] for name, pair in pairs.items()
     ]
     show("Seconds", pl.DataFrame(rows, ["case", "first", "second", "ratio"], orient="row"))
 
