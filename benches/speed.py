@@ -12,7 +12,7 @@ from typing import Any
 import motrbart
 import numpy as np
 import polars as pl
-from common import cpu_timed, friedman, show
+from common import cpu_timed, friedman, show, timed
 from paper import Paper
 
 #: The burn-in and the timed sweeps, by rows, for ten trees.
@@ -54,6 +54,9 @@ def measure(case: str, data: str, n_rows: int) -> float:
     if case.startswith("compactiv"):
         model = regressor(splits=case.split()[1], n_chains=1, n_jobs=1, random_state=0)
         return cpu_timed(model.fit, *Paper(Path(data)).split("compactiv", 0)[:2])[1]
+    if case in ("1 thread", "2 threads"):
+        model = regressor(n_chains=1, n_jobs=int(case[0]), random_state=0)
+        return timed(model.fit, *friedman(n_rows)[:2])[1]
     (X, y, _), (n_burn, n_sweeps) = friedman(n_rows), SWEEPS[n_rows]
     if case == "200 constant":
         return seconds_per_sweep(
@@ -104,6 +107,10 @@ def main() -> None:
         "the same, 10,000 rows": (
             [ours, "10 linear, weights changing", data, 10_000],
             [ours, "10 linear", data, 10_000],
+        ),
+        "one chain on one thread over two, 100,000 rows": (
+            [ours, "1 thread", data, 100_000],
+            [ours, "2 threads", data, 100_000],
         ),
         "soft over hard, Compactiv": (
             [ours, "compactiv soft", data, 0],

@@ -1,5 +1,7 @@
 //! The model and the length of the run. `docs/model.md` defines each quantity.
 
+use std::num::NonZero;
+
 use serde::Deserialize;
 
 #[derive(Clone, Debug, Deserialize)]
@@ -67,6 +69,8 @@ pub struct ForestSettings {
     pub beta: f64,
     /// Of grow, prune, change, swap and nudge.
     pub move_probabilities: [f64; 5],
+    /// A sweep visits one in this many trees, and proposes this many moves to each.
+    pub moves_per_visit: NonZero<usize>,
 }
 
 /// The columns that have a slope in a leaf.

@@ -10,7 +10,7 @@ use crate::kernels::Isa;
 /// The resources of one call. None of them changes its result.
 pub struct Workers {
     pub isa: Isa,
-    threads: usize,
+    pub(crate) threads: usize,
     cancelled: AtomicBool,
     done: AtomicU64,
 }
@@ -59,13 +59,18 @@ impl Workers {
             let mut scratch = scratch();
             return items.into_iter().map(|item| checked(&mut scratch, item)).collect();
         }
-        // A private pool, joined before returning: a process forked after rayon's global pool
-        // has started would hang.
-        rayon::ThreadPoolBuilder::new()
-            .num_threads(threads)
-            .build_scoped(rayon::ThreadBuilder::run, |pool| {
-                pool.install(|| items.into_par_iter().map_init(&scratch, checked).collect())
-            })
-            .map_err(|error| Error::Threads(error.to_string()))?
+        in_pool(threads, || items.into_par_iter().map_init(&scratch, checked).collect())
     }
+}
+
+/// A private pool, joined before returning: a process forked after rayon's global pool has started
+/// would hang.
+pub(crate) fn in_pool<T: Send>(
+    threads: usize,
+    job: impl FnOnce() -> Result<T> + Send,
+) -> Result<T> {
+    rayon::ThreadPoolBuilder::new()
+        .num_threads(threads)
+        .build_scoped(rayon::ThreadBuilder::run, |pool| pool.install(job))
+        .map_err(|error| Error::Threads(error.to_string()))?
 }

@@ -54,7 +54,8 @@ def case(name, n_rows=300, **parameters):
         "causal_dose": ("CausalRegressor", signal + dose / 2, {}, {"treatment": dose}),
         "causal_binary": ("CausalRegressor", signal + arm + noise > 4, {}, {"treatment": arm}),
     }[name]
-    model = getattr(motrbart, f"MotrBart{kind}")(**{**QUICK, "n_draws": 40, **own, **parameters})
+    size = {"n_draws": 40} | ({"n_trees": 10} if kind.endswith("Classifier") else {})
+    model = getattr(motrbart, f"MotrBart{kind}")(**{**QUICK, **size, **own, **parameters})
     return Case(model, X, y, given)
 
 

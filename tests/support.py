@@ -10,7 +10,8 @@ import numpy as np
 import polars as pl
 from motrbart import MotrBartClassifier, MotrBartRegressor
 
-QUICK = {"n_trees": 10, "n_chains": 2, "n_burn": 150, "n_draws": 100, "random_state": 0}
+#: Enough trees that, as in the defaults, a sweep visits only some of them.
+QUICK = {"n_trees": 16, "n_chains": 2, "n_burn": 150, "n_draws": 100, "random_state": 0}
 TASKS = ["regression", "binary", "multiclass"]
 KINDS = [(task, splits) for task in TASKS for splits in ["hard", "soft"]]
 
@@ -20,7 +21,7 @@ def regressor(**parameters):
 
 
 def classifier(**parameters):
-    return MotrBartClassifier(**{**QUICK, **parameters})
+    return MotrBartClassifier(**{**QUICK, "n_trees": 10, **parameters})
 
 
 def estimator(task, **parameters):

@@ -15,7 +15,8 @@ def counter(**parameters):
 @pytest.mark.parametrize(("size", "splits"), [(1, "hard"), (1, "soft"), (3000, "hard")])
 def test_recovers_rates_and_dispersion(size, splits):
     y = np.random.default_rng(1).negative_binomial(3, 3 / (3 + size * rate * exposure))
-    model = counter(splits=splits).fit(X, y, exposure=exposure)
+    # Large counts mix slowly, and the error of a short run then grows with the trees.
+    model = counter(splits=splits, n_trees=10 if size > 1 else 16).fit(X, y, exposure=exposure)
     assert model.dispersion_.mean() == pytest.approx(3, rel=0.2)
     assert np.abs(np.log(model.predict(X) / (size * rate))).mean() < 0.08
     np.testing.assert_allclose(model.predict(X, exposure=exposure), model.predict(X) * exposure)

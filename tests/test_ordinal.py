@@ -15,7 +15,7 @@ labels = np.array(ORDER)[ranks[:200]]
 
 
 def ranker(**parameters):
-    return MotrBartOrdinalClassifier(**{**QUICK, **parameters})
+    return MotrBartOrdinalClassifier(**{**QUICK, "n_trees": 10, **parameters})
 
 
 @pytest.mark.parametrize("splits", ["hard", "soft"])

@@ -40,6 +40,17 @@ def test_double_precision_sums_give_the_same_bits_too(splits, monkeypatch):
         assert_same_draws(regressor(**tight).fit(X, y), expected, X)
 
 
+def test_a_chain_that_shares_its_rows_among_threads_gives_the_same_bits():
+    table, target = mixed("regression", 50_000)
+    options = {"n_chains": 1, "n_trees": 16, "n_burn": 40, "n_draws": 10, "errors": "normal"}
+    one, two = (
+        regressor(variance="trees", n_jobs=n_jobs, **options).fit(table, target)
+        for n_jobs in (1, 2)
+    )
+    assert_same_draws(one, two, table[:200])
+    assert one.trace_.equals(two.trace_)
+
+
 def test_an_unknown_instruction_set_is_refused(monkeypatch):
     monkeypatch.setenv("MOTRBART_SIMD", "sse9")
     with pytest.raises(ValueError, match=r"MOTRBART_SIMD.*scalar"):
@@ -67,3 +78,5 @@ def test_predictions_ignore_row_order_and_batch_size(fitted):
         np.testing.assert_array_equal(predict(table.reverse()), expected[::-1])
         for rows in [slice(0, 1), slice(5, 7), slice(20, 53)]:
             np.testing.assert_array_equal(predict(table[rows]), expected[rows])
+        many = np.arange(600) % len(table)
+        np.testing.assert_array_equal(predict(table[many]), expected[many])

@@ -32,7 +32,7 @@ struct Column {
     effects: Vec<u32>,
 }
 
-/// A stretch of padded rows.
+/// A range of padded rows.
 #[derive(Clone, Copy)]
 pub struct Block {
     start: usize,
@@ -48,6 +48,15 @@ impl Block {
     #[inline]
     pub fn vectors(self) -> Range<usize> {
         self.start / LANES..self.end / LANES
+    }
+
+    #[inline]
+    pub fn blocks(self, length: usize) -> impl Iterator<Item = Self> {
+        let Self { start, end } = self;
+        (0..(end - start).div_ceil(length)).map(move |i| Self {
+            start: start + i * length,
+            end: end.min(start + (i + 1) * length),
+        })
     }
 }
 
@@ -110,9 +119,7 @@ impl Dataset {
 
     #[inline]
     pub fn blocks(&self, length: usize) -> impl Iterator<Item = Block> + use<> {
-        let end = self.padded_rows();
-        (0..end.div_ceil(length))
-            .map(move |i| Block { start: i * length, end: end.min((i + 1) * length) })
+        self.all_rows().blocks(length)
     }
 
     #[inline]

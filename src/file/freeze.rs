@@ -75,7 +75,10 @@ fn chain(chain: &ChainRecord) -> v2::Chain {
     let State { sweeps, random, forests, variance, parameters, moves } = chain.checkpoint.clone();
     v2::Chain {
         histories: each(&chain.histories, |history| v2::History {
-            trees: each(&history.trees, |runs| each(runs, run)),
+            trees: each(&history.trees, |tree| v2::TreeHistory {
+                runs: each(&tree.runs, run),
+                lengths: tree.lengths.clone(),
+            }),
             effects: each(history.effects.clone(), |effect| v2::EffectHistory {
                 column: effect.column,
                 lengths: effect.lengths,

@@ -6,7 +6,7 @@ use crate::error::{Error, Result};
 use crate::math::Random;
 use crate::model::{
     Additive, ChainRecord, Continuous, Effect, EffectHistory, ForestState, History, Link, Model,
-    Power, State, TraceRow,
+    Power, State, TraceRow, TreeHistory,
 };
 use crate::posterior::Posterior;
 use crate::posterior::explain::{Digest, Probe};
@@ -76,7 +76,9 @@ fn link(link: v2::Link) -> Link {
 fn chain(v2::Chain { histories, trace, moves, checkpoint }: v2::Chain) -> Result<ChainRecord> {
     let history = |history: v2::History| {
         Ok(History {
-            trees: try_each(history.trees, |runs| try_each(runs, run))?,
+            trees: try_each(history.trees, |v2::TreeHistory { runs, lengths }| {
+                Ok(TreeHistory { runs: try_each(runs, run)?, lengths })
+            })?,
             effects: each(history.effects, |v2::EffectHistory { column, lengths, values }| {
                 EffectHistory { column, lengths, values }
             }),

@@ -60,8 +60,14 @@ pub struct Chain {
 
 #[derive(Serialize, Deserialize)]
 pub struct History {
-    pub trees: Vec<Vec<Run>>,
+    pub trees: Vec<TreeHistory>,
     pub effects: Vec<EffectHistory>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct TreeHistory {
+    pub runs: Vec<Run>,
+    pub lengths: Vec<u8>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -151,6 +157,12 @@ fn migrate_chain(
     n_outputs: usize,
 ) -> Chain {
     let runs = |trees: Vec<v1::Run>| each(trees, |tree| Run { tree, reaches: Vec::new() });
+    let history = |trees: Vec<v1::Run>| {
+        let n_sets = |run: &v1::Run| {
+            run.coefficients.len() / (run.nodes.len().div_ceil(2) * (1 + run.columns.len())).max(1)
+        };
+        TreeHistory { lengths: vec![1; trees.iter().map(n_sets).sum()], runs: runs(trees) }
+    };
     let with_nudges = |[grow, prune, change, swap, bandwidth]: [[u64; 2]; 5]| {
         [grow, prune, change, swap, [0; 2], bandwidth]
     };
@@ -168,7 +180,7 @@ fn migrate_chain(
     };
     Chain {
         histories: each(0..n_outputs, |_| History {
-            trees: each(trees.by_ref().take(n_trees), runs),
+            trees: each(trees.by_ref().take(n_trees), history),
             effects: Vec::new(),
         }),
         trace: each(trace, |v1::Trace { sigma, log_likelihood, tau, leaves, coefficients }| {

@@ -10,6 +10,7 @@ mod avx2;
 #[cfg(target_arch = "x86_64")]
 mod avx512;
 mod columns;
+mod constant;
 mod fits;
 mod gates;
 mod isa;
@@ -21,6 +22,7 @@ mod sums;
 mod tests;
 mod vector;
 
+pub use constant::{ConstantPass, ConstantTree};
 pub use gates::Gate;
 pub use isa::Isa;
 pub use leaf_sums::LeafRows;

@@ -102,6 +102,30 @@ proptest! {
     }
 
     #[test]
+    fn the_constant_pass_gives_the_bits_of_its_steps(seed: u64, sizes in [1..5_usize, 1..5_usize], has_candidate: bool) {
+        let mut inputs = inputs(seed);
+        let (start, proposed) = (inputs.columns(1).remove(0), inputs.bytes(3));
+        let ones = padded((0..inputs.n_rows - 7).map(|_| 1.0));
+        let trees = sizes.map(|n| (inputs.bytes(n), (0..n).map(|_| inputs.random.normal() as f32).collect::<Vec<_>>()));
+        let [removed, restored] = trees.each_ref().map(|(leaves, values)| ConstantTree { leaves, values });
+        for isa in Isa::available() {
+            let (mut together, mut apart) = (start.clone(), start.clone());
+            let candidate = has_candidate.then_some((&proposed[..], 1));
+            let found = isa.pass_constants(ConstantPass { removed, restored, candidate, ones: &ones, residual: &mut together });
+            isa.add_hard_fit(removed.leaves, &[&ones], removed.values, -1.0, &mut apart);
+            isa.add_hard_fit(restored.leaves, &[&ones], restored.values, 1.0, &mut apart);
+            prop_assert_eq!(&together, &apart);
+            let matrix = |leaves, leaf| {
+                let (columns, mut sums) = (&[&apart[..], &ones], [0.0; 3]);
+                isa.add_matrix(&LeafRows { leaves, weights: None, columns, precision: Precision::Single, is_first: true }, leaf, &mut sums);
+                [sums[1], sums[2]]
+            };
+            prop_assert_eq!(found.totals, [0, 1, 2, 3].map(|leaf| matrix(restored.leaves, leaf)[0]));
+            prop_assert_eq!(found.candidate, if has_candidate { matrix(&proposed, 1) } else { [0.0; 2] });
+        }
+    }
+
+    #[test]
     fn fits(seed: u64, n_leaves in prop_oneof![1..40_usize, Just(255)], n_terms in 1..10_usize) {
         let mut inputs = inputs(seed);
         let (terms, weights, start) = (inputs.columns(n_terms), inputs.columns(n_leaves), inputs.columns(1).remove(0));

@@ -7,7 +7,7 @@ mod state;
 
 pub use link::{Continuous, Link};
 pub use power::Power;
-pub use record::{ChainRecord, EffectHistory, History, TraceRow};
+pub use record::{ChainRecord, EffectHistory, History, TraceRow, TreeHistory};
 pub use state::{Additive, Effect, ForestState, MoveCounts, State};
 
 use crate::data::{Feature, Scale};

@@ -33,9 +33,26 @@ pub struct ChainRecord {
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct History {
-    /// For each tree, its runs of successive draws that share a shape.
-    pub trees: Vec<Vec<ModelTree>>,
+    pub trees: Vec<TreeHistory>,
     pub effects: Vec<EffectHistory>,
+}
+
+/// A tree is not visited in every sweep, so successive draws may share its coefficients.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct TreeHistory {
+    /// Each holds the successive sets of coefficients that share a shape.
+    pub runs: Vec<ModelTree>,
+    /// The draws that each set lasts, through all the runs.
+    pub lengths: Vec<u8>,
+}
+
+/// One run of a [`TreeHistory`].
+#[derive(Clone, Copy)]
+pub struct StoredRun<'a> {
+    pub tree: usize,
+    pub first_draw: usize,
+    pub member: &'a ModelTree,
+    pub lengths: &'a [u8],
 }
 
 /// An additive effect is not updated in every sweep, so successive draws share its values.
@@ -56,7 +73,7 @@ impl ChainRecord {
             values: Vec::new(),
         };
         let empty = |(trees, additive): (&[ModelTree], &Additive)| History {
-            trees: vec![Vec::new(); trees.len()],
+            trees: vec![TreeHistory::default(); trees.len()],
             effects: additive.effects.iter().map(unused).collect(),
         };
         Self {
@@ -80,16 +97,8 @@ impl ChainRecord {
         self.moves = state.moves;
         for (output, (trees, additive)) in state.outputs().enumerate() {
             let history = &mut self.histories[output];
-            for (index, (runs, member)) in history.trees.iter_mut().zip(trees).enumerate() {
-                bytes += 2 * size_of_val(member.coefficients.as_slice());
-                match runs.last_mut().filter(|run| run.has_shape_of(member)) {
-                    Some(run) => run.coefficients.extend_from_slice(&member.coefficients),
-                    None => {
-                        bytes += 3 * size_of::<ModelTree>() + 48 * member.tree.nodes().len();
-                        let reaches = reaches(output, index, member);
-                        runs.push(ModelTree { reaches, ..member.clone() });
-                    }
-                }
+            for (index, (history, member)) in history.trees.iter_mut().zip(trees).enumerate() {
+                bytes += history.keep(member, || reaches(output, index, member));
             }
             for (history, effect) in history.effects.iter_mut().zip(&additive.effects) {
                 bytes += history.keep(&effect.values);
@@ -106,10 +115,6 @@ impl ChainRecord {
 
     pub(super) fn is_valid(&self, features: &[Feature], link: &Link) -> bool {
         let n_draws = self.trace.len();
-        let is_whole = |runs: &Vec<ModelTree>| {
-            runs.iter().all(|run| run.is_valid(features))
-                && runs.iter().map(|run| run.draws().len()).sum::<usize>() == n_draws
-        };
         let is_sound = |row: &TraceRow| {
             [row.sigma, row.spread].iter().all(|value| value.is_finite() && *value > 0.0)
                 && link.suits(&row.parameters)
@@ -118,7 +123,7 @@ impl ChainRecord {
         let sizes =
             self.histories.iter().map(|history| (history.trees.len(), history.effects.len()));
         self.histories.iter().all(|history| {
-            history.trees.iter().all(is_whole)
+            history.trees.iter().all(|tree| tree.is_valid(features, n_draws))
                 && history.effects.iter().all(|effect| effect.is_valid(features, n_draws))
         }) && self.trace.iter().all(is_sound)
             && self.checkpoint.is_valid(features, link)
@@ -130,14 +135,62 @@ impl ChainRecord {
 }
 
 impl History {
-    /// Each run with its tree's number and its first draw.
-    pub fn runs(&self) -> impl Iterator<Item = (usize, usize, &ModelTree)> {
-        self.trees.iter().enumerate().flat_map(|(index, runs)| {
-            runs.iter().scan(0, move |next, run| {
-                let first = std::mem::replace(next, *next + run.draws().len());
-                Some((index, first, run))
+    pub fn runs(&self) -> impl Iterator<Item = StoredRun<'_>> {
+        self.trees.iter().enumerate().flat_map(|(tree, history)| {
+            let start = (0, history.lengths.as_slice());
+            history.runs.iter().scan(start, move |(next, later), member| {
+                let lengths = later.split_off(..member.sets().len())?;
+                let run = StoredRun { tree, first_draw: *next, member, lengths };
+                *next += run.n_draws();
+                Some(run)
             })
         })
+    }
+}
+
+impl<'a> StoredRun<'a> {
+    pub fn n_draws(self) -> usize {
+        total(self.lengths)
+    }
+
+    /// Each set of coefficients, with the draws that it lasts.
+    pub fn spans(self) -> impl Iterator<Item = (Range<usize>, &'a [f32])> + Clone {
+        self.lengths.iter().zip(self.member.sets()).scan(self.first_draw, |next, (&length, set)| {
+            let first = std::mem::replace(next, *next + usize::from(length));
+            Some((first..*next, set))
+        })
+    }
+}
+
+fn total(lengths: &[u8]) -> usize {
+    lengths.iter().map(|&length| usize::from(length)).sum()
+}
+
+impl TreeHistory {
+    fn keep(&mut self, member: &ModelTree, reaches: impl FnOnce() -> Vec<Reach>) -> usize {
+        let mut bytes = 2 + 2 * size_of_val(member.coefficients.as_slice());
+        match (self.runs.last_mut(), self.lengths.last_mut()) {
+            (Some(run), Some(length)) if run.has_shape_of(member) => {
+                if *length < u8::MAX && run.coefficients.ends_with(&member.coefficients) {
+                    *length += 1;
+                    return 0;
+                }
+                run.coefficients.extend_from_slice(&member.coefficients);
+            }
+            _ => {
+                bytes += 3 * size_of::<ModelTree>() + 48 * member.tree.nodes().len();
+                self.runs.push(ModelTree { reaches: reaches(), ..member.clone() });
+            }
+        }
+        self.lengths.push(1);
+        bytes
+    }
+
+    fn is_valid(&self, features: &[Feature], n_draws: usize) -> bool {
+        self.runs.iter().all(|run| run.is_valid(features))
+            && self.runs.iter().map(|run| run.sets().len()).sum::<usize>() == self.lengths.len()
+            && !self.lengths.contains(&0)
+            && total(&self.lengths) == n_draws
     }
 }
 

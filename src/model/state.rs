@@ -81,10 +81,7 @@ impl State {
             !forest.trees.is_empty()
                 && forest.trees.len().is_multiple_of(forest.additives.len())
                 && forest.tree_scales.len() == forest.trees.len()
-                && forest
-                    .trees
-                    .iter()
-                    .all(|tree| tree.is_valid(features) && tree.draws().len() == 1)
+                && forest.trees.iter().all(|tree| tree.is_valid(features) && tree.sets().len() == 1)
                 && effects().all(|effect| effect.values.iter().all(|value| value.is_finite()))
         };
         self.is_finite()

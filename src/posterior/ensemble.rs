@@ -4,10 +4,10 @@ use std::collections::HashMap;
 use std::ops::Range;
 
 use super::Part;
-use crate::data::Feature;
+use crate::data::{Feature, MISSING_BIN, Reach};
 use crate::kernels::Gate;
 use crate::model::Model;
-use crate::tree::{ModelTree, Test};
+use crate::tree::{ModelTree, Rule, Test};
 
 /// A split, with the leaves `left..right` on its left and `right..end` on its right.
 pub struct Fork {
@@ -18,9 +18,27 @@ pub struct Fork {
     pub decision: Decision,
 }
 
+/// The rarer kinds are boxed, since a row's time goes in reading forks from memory.
 pub enum Decision {
-    Hard(Test),
-    Soft(Gate),
+    /// Left go the bins up to `cut`, and the bin `also`.
+    Cut {
+        cut: u8,
+        also: u8,
+    },
+    Other(Box<Test>),
+    Soft(Box<Gate>),
+}
+
+impl Decision {
+    fn of(rule: &Rule, features: &[Feature], bandwidth: f64) -> Self {
+        match ((bandwidth > 0.0).then(|| rule.gate(features, bandwidth)).flatten(), rule.test) {
+            (Some(gate), _) => Self::Soft(gate.into()),
+            (None, Test::Cut { cut, missing_left }) => {
+                Self::Cut { cut, also: if missing_left { MISSING_BIN } else { 0 } }
+            }
+            (None, test) => Self::Other(test.into()),
+        }
+    }
 }
 
 /// Successive draws of one tree that share a shape.
@@ -30,10 +48,13 @@ pub struct Run<'a> {
     pub first_draw: usize,
     pub forks: &'a [Fork],
     pub columns: &'a [u32],
-    /// By draw, term and leaf.
+    /// The draws that each set of coefficients lasts.
+    pub lengths: &'a [u8],
+    /// By set, term and leaf.
     pub coefficients: &'a [f64],
-    /// By column and leaf, what bounded extrapolation holds the regressor to; or empty.
-    pub bounds: &'a [[f64; 2]],
+    /// By column and leaf; or empty.
+    reaches: &'a [Reach],
+    steps: &'a [Vec<f64>],
 }
 
 /// Successive draws of an additive effect that share their values.
@@ -45,6 +66,19 @@ pub struct Term {
 }
 
 impl Run<'_> {
+    pub fn draws(&self) -> Range<usize> {
+        let count: usize = self.lengths.iter().map(|&length| usize::from(length)).sum();
+        self.first_draw..self.first_draw + count
+    }
+
+    /// What bounded extrapolation holds column number `index` to in one leaf.
+    #[inline(always)]
+    pub fn bounds(&self, index: usize, leaf: usize) -> Option<[f64; 2]> {
+        let &[low, high] = self.reaches.get(index * self.n_leaves() + leaf)?;
+        let steps = &self.steps[self.columns[index] as usize];
+        Some([steps[usize::from(low)], steps[usize::from(high)]])
+    }
+
     #[inline(always)]
     pub fn n_leaves(&self) -> usize {
         self.forks.len() + 1
@@ -56,13 +90,16 @@ impl Run<'_> {
     }
 }
 
+/// Where a run's items end in each pool. They start where the last run's ended.
+#[derive(Default)]
 struct Span {
     sum: usize,
     first_draw: usize,
-    forks: Range<usize>,
-    columns: Range<usize>,
-    coefficients: Range<usize>,
-    bounds: Range<usize>,
+    forks: usize,
+    columns: usize,
+    lengths: usize,
+    coefficients: usize,
+    reaches: usize,
 }
 
 #[derive(Default)]
@@ -73,11 +110,15 @@ pub struct Ensemble {
     pub runs_by_column: Vec<Vec<usize>>,
     pub terms: Vec<Term>,
     pub terms_by_column: Vec<Vec<usize>>,
+    /// An empty one comes first.
     spans: Vec<Span>,
     forks: Vec<Fork>,
     columns: Vec<u32>,
+    lengths: Vec<u8>,
     coefficients: Vec<f64>,
-    bounds: Vec<[f64; 2]>,
+    reaches: Vec<Reach>,
+    /// For each column that has a slope, the regressor that each step of a [`Reach`] stands for.
+    steps: Vec<Vec<f64>>,
 }
 
 impl Ensemble {
@@ -88,29 +129,22 @@ impl Ensemble {
         let mut ensemble = Self::empty(model, part, total.div_ceil(step));
         for (index, chain) in model.chains.iter().enumerate() {
             let start = index * model.n_draws();
+            let picked = |draws: Range<usize>| {
+                (start + draws.start).div_ceil(step)..(start + draws.end).div_ceil(step)
+            };
             for (output, sum) in part.outputs(model) {
-                for (_, first, run) in chain.histories[output].runs() {
-                    let first = start + first;
-                    let kept = run.draws().skip(first.next_multiple_of(step) - first).step_by(step);
-                    if kept.len() > 0 {
-                        let stored = ensemble.push_shape(
-                            &model.features,
-                            run,
-                            sum,
-                            first.div_ceil(step),
-                            kept.len(),
-                        );
-                        let range = ensemble.spans[stored].coefficients.clone();
-                        ensemble.coefficients[range]
-                            .iter_mut()
-                            .zip(kept.flatten())
-                            .for_each(|(to, &from)| *to = from.into());
+                for run in chain.histories[output].runs() {
+                    let sets = run.spans().map(|(draws, set)| (picked(draws), set));
+                    let sets = sets.filter(|(draws, _)| !draws.is_empty());
+                    if let Some((Range { start: first, .. }, _)) = sets.clone().next() {
+                        let sets = sets
+                            .map(|(draws, set)| (draws.len() as u8, set.iter().map(|&x| x.into())));
+                        ensemble.push_run(&model.features, run.member, sum, first, sets);
                     }
                 }
                 for effect in &chain.histories[output].effects {
                     for (draws, values) in effect.spans() {
-                        let draws = (start + draws.start).div_ceil(step)
-                            ..(start + draws.end).div_ceil(step);
+                        let draws = picked(draws);
                         if !draws.is_empty() {
                             let values = values.iter().map(|&value| value.into()).collect();
                             ensemble.push_term(Term { sum, column: effect.column, draws, values });
@@ -133,14 +167,21 @@ impl Ensemble {
             .iter()
             .flat_map(|chain| part.outputs(model).map(move |found| (chain, found)))
         {
-            for (_, _, run) in chain.histories[output].runs() {
-                let shape = (sum, &run.tree, &run.columns, &run.reaches, run.bandwidth.to_bits());
-                let span = *seen
-                    .entry(shape)
-                    .or_insert_with(|| ensemble.push_shape(&model.features, run, sum, 0, 1));
-                let sums = &mut ensemble.coefficients[ensemble.spans[span].coefficients.clone()];
-                for draw in run.draws() {
-                    sums.iter_mut().zip(draw).for_each(|(sum, &value)| *sum += f64::from(value));
+            for run in chain.histories[output].runs() {
+                let ModelTree { tree, columns, reaches, bandwidth, .. } = run.member;
+                let (key, width) =
+                    ((sum, tree, columns, reaches, bandwidth.to_bits()), run.member.width());
+                let start = *seen.entry(key).or_insert_with(|| {
+                    let zeros = std::iter::once((1, std::iter::repeat_n(0.0, width)));
+                    ensemble.push_run(&model.features, run.member, sum, 0, zeros);
+                    ensemble.coefficients.len() - width
+                });
+                let sums = &mut ensemble.coefficients[start..][..width];
+                for (draws, set) in run.spans() {
+                    let count = draws.len() as f64;
+                    sums.iter_mut()
+                        .zip(set)
+                        .for_each(|(sum, &value)| *sum += count * f64::from(value));
                 }
             }
             for effect in &chain.histories[output].effects {
@@ -161,7 +202,7 @@ impl Ensemble {
     }
 
     pub fn n_runs(&self) -> usize {
-        self.spans.len()
+        self.spans.len() - 1
     }
 
     pub fn n_coefficients(&self) -> usize {
@@ -177,14 +218,16 @@ impl Ensemble {
 
     #[inline(always)]
     pub fn run(&self, index: usize) -> Run<'_> {
-        let span = &self.spans[index];
+        let (last, span) = (&self.spans[index], &self.spans[index + 1]);
         Run {
             sum: span.sum,
             first_draw: span.first_draw,
-            forks: &self.forks[span.forks.clone()],
-            columns: &self.columns[span.columns.clone()],
-            coefficients: &self.coefficients[span.coefficients.clone()],
-            bounds: &self.bounds[span.bounds.clone()],
+            forks: &self.forks[last.forks..span.forks],
+            columns: &self.columns[last.columns..span.columns],
+            lengths: &self.lengths[last.lengths..span.lengths],
+            coefficients: &self.coefficients[last.coefficients..span.coefficients],
+            reaches: &self.reaches[last.reaches..span.reaches],
+            steps: &self.steps,
         }
     }
 
@@ -195,6 +238,8 @@ impl Ensemble {
             n_sums: part.n_sums(model),
             runs_by_column: by_column.clone(),
             terms_by_column: by_column,
+            spans: vec![Span::default()],
+            steps: vec![Vec::new(); model.features.len()],
             ..Self::default()
         }
     }
@@ -206,48 +251,49 @@ impl Ensemble {
         self.terms.push(term);
     }
 
-    /// Adds a run whose coefficients are zero, and returns its index.
-    fn push_shape(
+    /// Adds `sets` of coefficients, each with the draws that it lasts.
+    fn push_run(
         &mut self,
         features: &[Feature],
         run: &ModelTree,
         sum: usize,
         first_draw: usize,
-        n_draws: usize,
-    ) -> usize {
-        let index = self.spans.len();
-        run.inputs().iter().for_each(|&column| self.runs_by_column[column as usize].push(index));
-        let forks = run.tree.splits().map(|split| {
-            let gate = (run.bandwidth > 0.0).then(|| split.rule.gate(features, run.bandwidth));
-            Fork {
-                column: split.rule.column,
-                left: split.left as u8,
-                right: split.right as u8,
-                end: run.tree.leaves(split.node).end as u8,
-                decision: gate.flatten().map_or(Decision::Hard(split.rule.test), Decision::Soft),
+        sets: impl Iterator<Item = (u8, impl Iterator<Item = f64>)>,
+    ) {
+        let index = self.n_runs();
+        for column in run.tree.splits().map(|split| &split.rule.column).chain(&run.columns) {
+            let runs = &mut self.runs_by_column[*column as usize];
+            if runs.last() != Some(&index) {
+                runs.push(index);
             }
-        });
-        let numerics = run.columns.iter().filter_map(|&column| features[column as usize].numeric());
-        let bounds = numerics
-            .zip(run.reaches.chunks(run.tree.n_leaves()))
-            .flat_map(|(numeric, reaches)| reaches.iter().map(|&reach| numeric.bounds(reach)));
+        }
+        self.forks.extend(run.tree.splits().map(|split| Fork {
+            column: split.rule.column,
+            left: split.left as u8,
+            right: split.right as u8,
+            end: run.tree.leaves(split.node).end as u8,
+            decision: Decision::of(split.rule, features, run.bandwidth),
+        }));
+        for &column in &run.columns {
+            let (steps, feature) = (&mut self.steps[column as usize], &features[column as usize]);
+            if let Some(numeric) = feature.numeric().filter(|_| steps.is_empty()) {
+                steps.extend((0..=u8::MAX).map(|step| numeric.bounds([step; 2])[0]));
+            }
+        }
+        self.columns.extend_from_slice(&run.columns);
+        self.reaches.extend_from_slice(&run.reaches);
+        for (length, set) in sets {
+            self.lengths.push(length);
+            self.coefficients.extend(set);
+        }
         self.spans.push(Span {
             sum,
-            bounds: append(&mut self.bounds, bounds),
             first_draw,
-            forks: append(&mut self.forks, forks),
-            columns: append(&mut self.columns, run.columns.iter().copied()),
-            coefficients: append(
-                &mut self.coefficients,
-                std::iter::repeat_n(0.0, n_draws * run.width()),
-            ),
+            forks: self.forks.len(),
+            columns: self.columns.len(),
+            lengths: self.lengths.len(),
+            coefficients: self.coefficients.len(),
+            reaches: self.reaches.len(),
         });
-        index
     }
-}
-
-fn append<T>(pool: &mut Vec<T>, items: impl Iterator<Item = T>) -> Range<usize> {
-    let start = pool.len();
-    pool.extend(items);
-    start..pool.len()
 }

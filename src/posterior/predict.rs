@@ -20,6 +20,9 @@ pub(super) struct Scratch<const R: usize> {
 
 /// Fills `width` values per row.
 pub(super) trait TileTask: Sync {
+    /// Whether its time goes in the branches of each shape, which more rows can share.
+    const GAINS_FROM_WIDTH: bool = false;
+
     fn width(&self) -> usize;
 
     fn answer<const R: usize>(
@@ -60,11 +63,11 @@ impl Posterior {
         }
     }
 
-    pub(super) fn answer_rows(
+    pub(super) fn answer_rows<T: TileTask>(
         &self,
         ensemble: &Ensemble,
         rows: Rows<'_>,
-        task: &impl TileTask,
+        task: &T,
         out: &mut [f64],
         workers: &Workers,
     ) -> Result<()> {
@@ -73,6 +76,9 @@ impl Posterior {
         match rows.table.nrows() {
             _ if out.is_empty() => Ok(()),
             ..=2 => self.answer_tiles::<1>(ensemble, rows, task, out, workers),
+            512.. if const { T::GAINS_FROM_WIDTH } => {
+                self.answer_tiles::<{ 2 * WIDE }>(ensemble, rows, task, out, workers)
+            }
             _ => self.answer_tiles::<WIDE>(ensemble, rows, task, out, workers),
         }
     }
@@ -113,6 +119,8 @@ struct Prediction<'a, 'r> {
 }
 
 impl TileTask for Prediction<'_, '_> {
+    const GAINS_FROM_WIDTH: bool = true;
+
     fn width(&self) -> usize {
         self.query.shape(self.model).iter().product()
     }

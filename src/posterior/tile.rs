@@ -6,8 +6,7 @@
 
 use super::Rows;
 use super::ensemble::{Decision, Ensemble, Fork, Run, Term};
-use crate::data::{Extrapolation, Feature, MISSING_BIN};
-use crate::tree::Test;
+use crate::data::{Extrapolation, Feature};
 
 /// Rows in a full tile: enough independent sums to keep the vector units busy.
 pub const WIDE: usize = 32;
@@ -89,12 +88,11 @@ impl<const R: usize> Tile<R> {
         match &fork.decision {
             Decision::Soft(gate) => lanes(|i| gate.left_share(cells.ranks[i])),
             // `Test::goes_left` on floats, which vectorises where bytes would not.
-            Decision::Hard(Test::Cut { cut, missing_left }) => {
-                let (cut, also) =
-                    (f64::from(*cut), f64::from(if *missing_left { MISSING_BIN } else { 0 }));
+            Decision::Cut { cut, also } => {
+                let (cut, also) = (f64::from(*cut), f64::from(*also));
                 lanes(|i| indicator((cells.bins[i] <= cut) | (cells.bins[i] == also)))
             }
-            Decision::Hard(test) => lanes(|i| indicator(test.goes_left(cells.bins[i] as u8))),
+            Decision::Other(test) => lanes(|i| indicator(test.goes_left(cells.bins[i] as u8))),
         }
     }
 
@@ -102,11 +100,11 @@ impl<const R: usize> Tile<R> {
     #[inline(always)]
     pub fn left_share_slopes(&self, fork: &Fork) -> [f64; R] {
         let cells = &self.columns[fork.column as usize];
-        match fork.decision {
+        match &fork.decision {
             Decision::Soft(gate) => {
                 lanes(|i| gate.left_share_slope(cells.ranks[i]) * cells.rank_slopes[i])
             }
-            Decision::Hard(_) => [0.0; R],
+            _ => [0.0; R],
         }
     }
 
@@ -114,8 +112,8 @@ impl<const R: usize> Tile<R> {
     #[inline(always)]
     pub fn regressors(&self, run: &Run<'_>, index: usize, leaf: usize) -> [f64; R] {
         let values = &self.columns[run.columns[index] as usize].regressors;
-        match run.bounds.get(index * run.n_leaves() + leaf).filter(|_| self.is_bounded) {
-            Some(&[low, high]) => lanes(|i| {
+        match run.bounds(index, leaf).filter(|_| self.is_bounded) {
+            Some([low, high]) => lanes(|i| {
                 let raised = if values[i] > low { values[i] } else { low };
                 if raised < high { raised } else { high }
             }),
@@ -155,6 +153,34 @@ impl<const R: usize> Tile<R> {
         basis
     }
 
+    /// A lone row needs only its own leaf of a hard tree: the others would add exact zeros.
+    #[inline(always)]
+    fn only_leaf(&self, run: &Run<'_>) -> Option<usize> {
+        if R > 1 {
+            return None;
+        }
+        let mut leaf = 0;
+        for fork in run.forks {
+            if matches!(fork.decision, Decision::Soft(_)) {
+                return None;
+            }
+            let moves = (leaf == fork.left) & (self.left_shares(fork)[0] == 0.0);
+            leaf = std::hint::select_unpredictable(moves, fork.right, leaf);
+        }
+        Some(leaf.into())
+    }
+
+    #[inline(always)]
+    fn leaf_value(&self, run: &Run<'_>, leaf: usize, set: &[f64]) -> [f64; R] {
+        let mut value = [set[leaf]; R];
+        for index in 0..run.columns.len() {
+            let (slope, x) =
+                (set[(index + 1) * run.n_leaves() + leaf], self.regressors(run, index, leaf));
+            value = lanes(|i| value[i] + slope * x[i]);
+        }
+        value
+    }
+
     /// Sets `sums` to those of everything, or of all that depends on one `column`.
     #[inline(always)]
     pub fn evaluate(&self, ensemble: &Ensemble, column: Option<usize>, sums: &mut Sums<R>) {
@@ -167,8 +193,16 @@ impl<const R: usize> Tile<R> {
         };
         for index in 0..runs.map_or(ensemble.n_runs(), Vec::len) {
             let run = ensemble.run(runs.map_or(index, |runs| runs[index]));
-            self.basis(&run, &mut sums.basis);
-            sums.add(&run);
+            if let Some(leaf) = self.only_leaf(&run) {
+                sums.add_each_set(
+                    &run,
+                    #[inline(always)]
+                    |set, _| self.leaf_value(&run, leaf, set),
+                );
+            } else {
+                self.basis(&run, &mut sums.basis);
+                sums.add(&run);
+            }
         }
         for index in 0..terms.map_or(ensemble.terms.len(), Vec::len) {
             let term = &ensemble.terms[terms.map_or(index, |terms| terms[index])];
@@ -204,16 +238,33 @@ impl<const R: usize> Sums<R> {
     /// Adds each draw of `run`, combining the functions now in `basis`.
     #[inline(always)]
     pub fn add(&mut self, run: &Run<'_>) {
-        let (basis, mut coefficients) = (&self.basis[..run.width()], run.coefficients);
+        self.add_each_set(
+            run,
+            #[inline(always)]
+            |set, basis| {
+                let mut tree = [0.0; R];
+                for (coefficient, function) in set.iter().zip(basis) {
+                    tree = lanes(|i| tree[i] + coefficient * function[i]);
+                }
+                tree
+            },
+        );
+    }
+
+    /// `value` is the tree's, given a set of coefficients and `basis`.
+    #[inline(always)]
+    fn add_each_set(&mut self, run: &Run<'_>, value: impl Fn(&[f64], &[[f64; R]]) -> [f64; R]) {
+        let mut coefficients = run.coefficients;
         let mut index = run.first_draw * self.n_sums + run.sum;
-        while let Some((draw, later)) = coefficients.split_at_checked(basis.len()) {
-            let mut tree = [0.0; R];
-            for (coefficient, function) in draw.iter().zip(basis) {
-                tree = lanes(|i| tree[i] + coefficient * function[i]);
+        for &length in run.lengths {
+            let (set, later) = coefficients.split_at(run.width());
+            let tree = value(set, &self.basis);
+            for _ in 0..length {
+                let sum = &mut self.values[index];
+                *sum = lanes(|i| sum[i] + tree[i]);
+                index += self.n_sums;
             }
-            let sum = &mut self.values[index];
-            *sum = lanes(|i| sum[i] + tree[i]);
-            (coefficients, index) = (later, index + self.n_sums);
+            coefficients = later;
         }
     }
 

@@ -8,6 +8,7 @@ use super::posterior::Posterior;
 use super::supervise::Runtime;
 use crate::data::Levels;
 use crate::sampler::{self, ChainPlan, Problem, Target};
+use crate::workers::Workers;
 
 /// Mirrors `motrbart._sampling.Task`.
 #[derive(FromPyObject)]
@@ -63,8 +64,10 @@ pub fn fit(
         previous: previous.map(|previous| &previous.0.model),
         max_bytes,
     };
-    let job = |workers: &_| {
-        sampler::fit(&Problem::new(table, levels, &target, settings, workers)?, &plan, workers)
+    let job = |workers: &Workers| {
+        let problem = Problem::new(table, levels, &target, settings, workers)?
+            .with_threads_per_chain(workers.threads / plan.chains.len().max(1));
+        sampler::fit(&problem, &plan, workers)
     };
     runtime.supervise(job).map(|model| Posterior(model.into()))
 }

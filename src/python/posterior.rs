@@ -1,7 +1,7 @@
 //! A fitted posterior, as Python sees it. Results are written into arrays that NumPy allocated,
 //! so running out of memory is a `MemoryError` and not an abort.
 
-use numpy::{IntoPyArray, PyArray1, PyReadwriteArrayDyn};
+use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1, PyReadwriteArrayDyn};
 use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PyDict};
 
@@ -69,6 +69,12 @@ impl Posterior {
     #[getter]
     fn power(&self) -> Option<(f64, f64)> {
         self.0.model.link.continuous()?.power.map(|power| (power.exponent, power.centre))
+    }
+
+    /// Values of y on the scale of the mean's forest.
+    fn transform<'py>(&self, y: PyReadonlyArray1<'py, f64>) -> Vector<'py, f64> {
+        let power = self.0.model.link.continuous().and_then(|link| link.power);
+        y.as_array().mapv(|y| power.map_or(y, |power| power.forward(y))).into_pyarray(y.py())
     }
 
     fn features<'py>(&self, py: Python<'py>) -> PyResult<Vec<Bound<'py, PyDict>>> {

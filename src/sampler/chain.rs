@@ -68,10 +68,10 @@ impl<'a> Chain<'a> {
                 likelihood.before_output(output, &mut self.working, *variance, random);
                 let working = &mut self.working[output];
                 forest.update_additive(state, output, working, *variance, phase, random);
-                for slot in forest.slots(output) {
+                for slot in forest.due_slots(output, phase) {
                     self.workers.check()?;
                     let prior = forest.shrinkage(state, *variance, state.tree_scales[slot]);
-                    forest.update_tree(state, slot, working, &prior, phase, moves, random);
+                    forest.visit_tree(state, slot, working, &prior, phase, moves, random);
                 }
                 forest.trees.settle(&state.trees, working);
                 likelihood.after_output(output, &mut self.working);

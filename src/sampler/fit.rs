@@ -32,7 +32,7 @@ pub fn fit(problem: &Problem, plan: &ChainPlan<'_>, workers: &Workers) -> Result
                 Some(previous) => previous.chains[index].clone(),
                 None => ChainRecord::new(problem.initial_state(Random::stream(plan.seed, number))),
             };
-            run(problem, record, max_bytes, workers)
+            problem.team.run(|| run(problem, record, max_bytes, workers))
         })?;
     Model::new(problem.data.features.clone(), problem.link.clone(), problem.roles.clone(), chains)
 }

@@ -157,9 +157,15 @@ impl<'a> Forest<'a> {
         additive::update(self.problem, part, working, self.variance(variance), phase, random);
     }
 
-    /// One move, and for a soft tree now and then a step of its bandwidth.
+    /// The trees of `output` whose turn it is.
+    pub fn due_slots(&self, output: usize, phase: Phase) -> impl Iterator<Item = usize> + use<> {
+        let period = self.prior.settings.moves_per_visit.get();
+        self.slots(output).skip((phase.sweep % period as u64) as usize).step_by(period)
+    }
+
+    /// Some moves, for a soft tree now and then a step of its bandwidth, and the coefficients' draw.
     #[allow(clippy::too_many_arguments)]
-    pub fn update_tree(
+    pub fn visit_tree(
         &mut self,
         ForestState { trees, .. }: &mut ForestState,
         slot: usize,
@@ -176,29 +182,37 @@ impl<'a> Forest<'a> {
             *proposed += u64::from(is_counted);
             *accepted += u64::from(is_counted && is_accepted);
         };
-        let columns = &mut self.split_probabilities;
-        let is_possible =
-            self.proposal.draw_move(&trees[slot], self.prior, features, columns, random)
-                && !(phase.is_early() && self.makes_a_large_soft_tree());
-        let kind = self.proposal.kind;
         // The other priors are the paper's, and keep its sampler.
-        let is_adaptive = matches!(settings.leaf_prior, LeafPrior::Adaptive { .. });
-        if is_possible && kind == Move::Grow && is_adaptive && phase.may_search() {
-            self.trees.search(trees, slot, &mut self.proposal, working, prior, random);
-        }
-        let proposal = is_possible.then_some(&mut self.proposal);
-        count(kind, self.trees.update(trees, slot, proposal, working, prior, random));
+        let may_search =
+            matches!(settings.leaf_prior, LeafPrior::Adaptive { .. }) && phase.may_search();
+        for index in 0..settings.moves_per_visit.get() as u64 {
+            let columns = &mut self.split_probabilities;
+            let is_possible =
+                self.proposal.draw_move(&trees[slot], self.prior, features, columns, random)
+                    && !(phase.is_early() && self.makes_a_large_soft_tree());
+            let kind = self.proposal.kind;
+            if is_possible && kind == Move::Grow && may_search {
+                // The search reads the residual of the tree as it now stands.
+                if index > 0 {
+                    self.trees.draw(&mut trees[slot], prior, random);
+                }
+                self.trees.search(trees, slot, &mut self.proposal, working, prior, random);
+            }
+            let proposal = is_possible.then_some(&mut self.proposal);
+            count(kind, self.trees.step(trees, slot, proposal, working, prior, random));
 
-        if let Splits::Soft { mean_bandwidth, update_every } = settings.splits
-            && (phase.sweep + slot as u64).is_multiple_of(update_every)
-        {
-            self.proposal.draw_bandwidth(&trees[slot], mean_bandwidth, random);
-            let proposal = Some(&mut self.proposal);
-            count(
-                Move::Bandwidth,
-                self.trees.update(trees, slot, proposal, working, prior, random),
-            );
+            if let Splits::Soft { mean_bandwidth, update_every } = settings.splits
+                && (phase.sweep + index + slot as u64).is_multiple_of(update_every)
+            {
+                self.proposal.draw_bandwidth(&trees[slot], mean_bandwidth, random);
+                let proposal = Some(&mut self.proposal);
+                count(
+                    Move::Bandwidth,
+                    self.trees.step(trees, slot, proposal, working, prior, random),
+                );
+            }
         }
+        self.trees.draw(&mut trees[slot], prior, random);
     }
 
     /// While residuals are large almost any split is accepted, and one or two trees would take

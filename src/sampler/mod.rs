@@ -15,6 +15,7 @@ mod reach;
 mod rescale;
 mod soft;
 mod split_probabilities;
+mod team;
 #[cfg(test)]
 pub(crate) mod tests;
 mod tree_sampler;

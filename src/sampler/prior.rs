@@ -43,6 +43,10 @@ impl ForestPrior {
                 || !is_soft && listed.is_some_and(Vec::is_empty) && settings.additive.is_none(),
             "the noise takes hard trees with constant leaves",
         )?;
+        require(
+            settings.role != Role::Noise || settings.moves_per_visit.get() == 1,
+            "the noise's trees take one move at a time",
+        )?;
         let is_allowed = |column: &u32| {
             features[*column as usize].is_splittable()
                 && settings

@@ -2,6 +2,7 @@
 
 use super::likelihood::{self, Likelihood, Target, VariancePrior};
 use super::prior::ForestPrior;
+use super::team::Team;
 use crate::data::{Dataset, Levels, Table};
 use crate::error::{Result, require};
 use crate::kernels::Isa;
@@ -20,6 +21,7 @@ pub struct Problem {
     pub(super) variance_prior: VariancePrior,
     pub(super) likelihood: Box<dyn Likelihood>,
     pub(super) isa: Isa,
+    pub(super) team: Team,
 }
 
 impl Problem {
@@ -57,12 +59,18 @@ impl Problem {
             )?,
             likelihood: likelihood::build(target, &link, &roles, &settings, workers.isa)?,
             isa: workers.isa,
+            team: Team::new(1, data.n_rows),
             data,
             settings,
             link,
             roles,
             forests,
         })
+    }
+
+    /// Lets each chain use this many threads, if it has the rows for them.
+    pub fn with_threads_per_chain(self, threads: usize) -> Self {
+        Self { team: Team::new(threads, self.data.n_rows), ..self }
     }
 
     pub(super) fn initial_state(&self, random: Random) -> State {

@@ -19,10 +19,10 @@ pub trait TreeSampler {
         precision: Precision,
     );
 
-    /// Updates one tree given all the others: a Metropolis–Hastings step with the coefficients
-    /// integrated out, and then their draw. Returns whether the proposal was accepted.
-    /// Call [`Self::settle`] before reading `working`.
-    fn update(
+    /// A Metropolis–Hastings step on one tree given all the others, with its coefficients
+    /// integrated out. Returns whether the proposal was accepted. Further steps on the same tree
+    /// cost less, since they find its sums in place; the last must be followed by [`Self::draw`].
+    fn step(
         &mut self,
         trees: &mut [ModelTree],
         slot: usize,
@@ -31,6 +31,10 @@ pub trait TreeSampler {
         prior: &Shrinkage,
         random: &mut Random,
     ) -> bool;
+
+    /// Draws the coefficients of the tree that stepped last. Call [`Self::settle`] before reading
+    /// `working`.
+    fn draw(&mut self, member: &mut ModelTree, prior: &Shrinkage, random: &mut Random);
 
     /// Improves a proposed grow, at the cost of exactness.
     fn search(

@@ -11,8 +11,8 @@ pub struct ModelTree {
     pub bandwidth: f64,
     /// The regressors, in increasing order.
     pub columns: Vec<u32>,
-    /// Indexed by draw, then term, then leaf. A chain's state holds one draw; the posterior
-    /// holds all the successive draws that share this shape. A leaf that does not use a term has
+    /// Indexed by set, then term, then leaf. A chain's state holds one set; the posterior
+    /// holds all the successive sets that share this shape. A leaf that does not use a term has
     /// a zero for it.
     pub coefficients: Vec<f32>,
     /// By column and then leaf. Empty in a chain's state, and in files of version 1.
@@ -25,29 +25,20 @@ impl ModelTree {
         1 + self.columns.len()
     }
 
-    /// Coefficients per draw.
+    /// Coefficients per set.
     #[inline]
     pub fn width(&self) -> usize {
         self.n_terms() * self.tree.n_leaves()
     }
 
     #[inline]
-    pub fn draws(&self) -> std::slice::ChunksExact<'_, f32> {
+    pub fn sets(&self) -> std::slice::ChunksExact<'_, f32> {
         self.coefficients.chunks_exact(self.width())
     }
 
     #[inline]
     pub fn has_shape_of(&self, other: &Self) -> bool {
         self.bandwidth == other.bandwidth && self.tree == other.tree
-    }
-
-    /// The columns that the tree's value depends on, in increasing order.
-    pub fn inputs(&self) -> Vec<u32> {
-        let mut inputs = self.columns.clone();
-        inputs.extend(self.tree.splits().map(|split| split.rule.column));
-        inputs.sort_unstable();
-        inputs.dedup();
-        inputs
     }
 
     pub fn is_valid(&self, features: &[Feature]) -> bool {

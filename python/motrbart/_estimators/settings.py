@@ -25,41 +25,29 @@ _NOISE_FOREST = {
     "alpha": 0.95,
     "beta": 2.0,
     "move_probabilities": [0.3, 0.3, 0.15, 0.0, 0.25],
+    "moves_per_visit": 1,
 }
 #: An effect's leaves may be shrunk far harder than the outcome's, down to one shared effect.
-_EFFECT_PRIOR = {
-    "tau_shape": 0.5,
-    "tau_rate": 1e-3,
-    "alpha": 0.95,
-    "beta": 2.0,
-}
+_EFFECT_SHRINKAGE = {"tau_shape": 0.5, "tau_rate": 1e-3}
+_EFFECT_DEPTH = {"alpha": 0.95, "beta": 2.0}
 
 
 def core_settings(
     p: Parameters, schema: Schema, choices: Choices, n_levels: int = 0
 ) -> dict[str, Any]:
     p = {**p, "min_samples_leaf": max(p["min_samples_leaf"], choices.least_leaf)}
-    if choices.has_arms_apart:
-        p = {**p, "n_trees": 1, "n_effect_trees": max(p["n_effect_trees"], p["n_trees"])}
+    of_mean = p | {"n_trees": 1} if choices.has_arms_apart else p
     own_columns = list(range(len(schema.columns)))
     # Only the mean reads a propensity, which follows the columns of X.
-    forests = [_forest(p, schema, "mean", list(range(len(own_columns) + bool(choices.centres))))]
+    n_read = len(own_columns) + bool(choices.centres)
+    forests = [_forest(of_mean, schema, choices, "mean", list(range(n_read)))]
     if choices.has_noise_trees:
         splits = {"hard": {"min_samples_leaf": max(_LEAST_NOISE_LEAF, 3 * choices.least_leaf)}}
         forests.append(_NOISE_FOREST | {"columns": own_columns, "splits": splits})
     if choices.has_hurdle:
-        forests.append(_forest(p, schema, "zero", own_columns))
-    for centre in choices.centres:
-        modifiers = p["effect_features"]
-        columns = (
-            own_columns
-            if modifiers is None
-            else sorted(set(schema.positions(modifiers, "effect_features")))
-        )
-        role = {"effect": {"centre": centre, "unit": choices.unit}}
-        forests.append(
-            _forest({**p, **_EFFECT_PRIOR, "n_trees": p["n_effect_trees"]}, schema, role, columns)
-        )
+        forests.append(_forest(p, schema, choices, "zero", own_columns))
+    if choices.centres:
+        forests += _effect_forests(p, schema, choices)
     families = {
         "continuous": {"continuous": {"power": choices.power, "is_student": choices.is_student}},
         "ordinal": {"ordinal": {"n_levels": n_levels}},
@@ -74,11 +62,27 @@ def core_settings(
     }
 
 
+def _effect_forests(p: Parameters, schema: Schema, choices: Choices) -> list[dict[str, Any]]:
+    columns = list(range(len(schema.columns)))
+    if p["effect_features"] is not None:
+        columns = sorted(set(schema.positions(p["effect_features"], "effect_features")))
+    own = {**p, **_EFFECT_SHRINKAGE}
+    if choices.has_arms_apart:
+        # Each forest then stands for an arm's whole outcome.
+        own |= {"n_trees": max(p["n_effect_trees"], p["n_trees"])}
+    else:
+        own |= {"n_trees": p["n_effect_trees"], **_EFFECT_DEPTH}
+    roles = [{"effect": {"centre": centre, "unit": choices.unit}} for centre in choices.centres]
+    return [_forest(own, schema, choices, role, columns) for role in roles]
+
+
 def _is_plain_bart(p: Parameters) -> bool:
     return bool(p["leaf"] == "constant" and p["leaf_prior"] == "fixed")
 
 
-def _forest(p: Parameters, schema: Schema, role: Any, columns: list[int]) -> dict[str, Any]:
+def _forest(
+    p: Parameters, schema: Schema, choices: Choices, role: Any, columns: list[int]
+) -> dict[str, Any]:
     gamma = {"shape": p["tau_shape"], "rate": p["tau_rate"]}
     leaf_priors = {
         "adaptive": {"adaptive": gamma | {"tree_shape": _TREE_SHAPE}},
@@ -106,7 +110,16 @@ def _forest(p: Parameters, schema: Schema, role: Any, columns: list[int]) -> dic
         "split_prior": split_prior,
         "splits": splits,
         "move_probabilities": [*p["move_probabilities"], 0.0][:5],
+        "moves_per_visit": _moves_per_visit(p, choices),
     }
+
+
+def _moves_per_visit(p: Parameters, choices: Choices) -> int:
+    """Later moves of a visit find the tree's sums in place, and its draws are stored once."""
+    # The other priors are the paper's, and keep its sampler. Separable classes need every tree to
+    # follow each draw of their latents, and a few trees cannot wait their turn.
+    is_suited = p["leaf_prior"] == "adaptive" and choices.likelihood in ("continuous", "counts")
+    return 4 if is_suited and p["n_trees"] >= 16 else 1
 
 
 def _listed_slopes(p: Parameters, schema: Schema, columns: list[int]) -> list[int] | None:

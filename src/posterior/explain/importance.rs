@@ -25,7 +25,7 @@ impl Posterior {
                 let counts = counts
                     .entry(fork.column as usize)
                     .or_insert_with(|| vec![0.0; ensemble.n_draws]);
-                for draw in run.first_draw..run.first_draw + run.coefficients.len() / run.width() {
+                for draw in run.draws() {
                     counts[draw] += 1.0;
                     totals[draw] += 1.0;
                 }

@@ -55,7 +55,7 @@ impl Posterior {
         let of_history = |history: &History| {
             let trees = history
                 .runs()
-                .map(|(_, _, run)| run.draws().len() * (run.width() + run.tree.n_leaves()));
+                .map(|run| run.n_draws() * (run.member.width() + run.member.tree.n_leaves()));
             let effects = history.effects.iter().flat_map(|effect| effect.spans());
             trees
                 .chain(effects.map(|(draws, values)| 2 * draws.len() * values.len()))
@@ -87,14 +87,12 @@ impl Posterior {
                     place: [chain, 0, sum, 0],
                     bandwidth: 0.0,
                 };
-                for (tree, first, run) in history.runs() {
-                    for draw in wanted(filter.draw, first..first + run.draws().len()) {
-                        lister.start(draw, first_tree + tree, run.bandwidth);
-                        lister.tree(
-                            run,
-                            &run.coefficients[(draw - first) * run.width()..],
-                            history.trees.len(),
-                        );
+                for run in history.runs() {
+                    for (draws, coefficients) in run.spans() {
+                        for draw in wanted(filter.draw, draws) {
+                            lister.start(draw, first_tree + run.tree, run.member.bandwidth);
+                            lister.tree(run.member, coefficients, history.trees.len());
+                        }
                     }
                 }
                 for draw in wanted(filter.draw, 0..model.n_draws()) {

@@ -28,6 +28,13 @@ pub struct Candidate {
 }
 
 impl Candidate {
+    /// Asks nothing of the rows.
+    #[inline]
+    pub fn clear(&mut self) {
+        self.added = None;
+        self.fresh.clear();
+    }
+
     #[inline]
     pub fn plan(&mut self, current: &ModelTree, proposal: &Proposal, sizes: &[usize]) {
         let columns = &proposal.candidate.columns;

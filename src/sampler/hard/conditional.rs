@@ -79,6 +79,7 @@ impl Conditional {
     ) -> [Evidence; 2] {
         let (member, spare) = (&proposal.candidate, current.tree.n_leaves());
         let size = 1 + current.n_terms() + usize::from(candidate.added.is_some());
+        self.precisions[2..].fill(prior.precisions[1]);
         if !candidate.has_same_columns {
             for (precision, column) in self.precisions[2..].iter_mut().zip(&current.columns) {
                 *precision = if member.columns.contains(column) {

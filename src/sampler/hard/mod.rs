@@ -2,23 +2,24 @@
 
 mod candidate;
 mod conditional;
+mod gather;
 mod leaf;
 pub mod noise_trees;
 mod partition;
 mod scan;
 
-use smallvec::SmallVec;
-
 use candidate::Candidate;
 use conditional::Conditional;
 use partition::Partitions;
 
+use super::Problem;
 use super::moves::Proposal;
+use super::reach::Extents;
+use super::team::STRETCH;
 use super::tree_sampler::TreeSampler;
 use super::working::Working;
-use super::{Problem, reach};
-use crate::data::{Block, Reach};
-use crate::kernels::{BLOCK, Lanes, LeafRows, Precision, flat_mut, packed};
+use crate::data::Reach;
+use crate::kernels::{Precision, flat_mut, packed};
 use crate::leaf::Shrinkage;
 use crate::math::Random;
 use crate::settings::Regressors;
@@ -38,6 +39,16 @@ impl LeafSums {
         if self.values.len() < n_leaves * self.stride {
             self.values.resize(n_leaves * self.stride, 0.0);
         }
+    }
+
+    fn clear_like(&mut self, other: &Self) {
+        self.stride = other.stride;
+        self.values.clear();
+        self.values.resize(other.values.len(), 0.0);
+    }
+
+    fn add(&mut self, other: &Self) {
+        self.values.iter_mut().zip(&other.values).for_each(|(sum, more)| *sum += more);
     }
 
     #[inline(always)]
@@ -60,7 +71,8 @@ pub struct HardTrees<'a> {
     revisions: Vec<Option<u64>>,
     candidate: Candidate,
     conditional: Conditional,
-    terms: Vec<&'a [Lanes]>,
+    /// Of the tree and of its candidate, for each stretch of rows but the first.
+    later_sums: Vec<[LeafSums; 2]>,
     /// The tree whose fit is still in the residual. Taking it out waits for the next tree's
     /// pass, so that the residual goes through the cache once per tree.
     unsettled: Option<usize>,
@@ -81,82 +93,8 @@ impl<'a> HardTrees<'a> {
             revisions: vec![None; n_slots],
             candidate: Candidate::default(),
             conditional: Conditional::new(*regressors == Regressors::Ancestors),
-            terms: Vec::new(),
+            later_sums: problem.data.blocks(STRETCH).skip(1).map(|_| Default::default()).collect(),
             unsettled: None,
-        }
-    }
-
-    /// Leaves the tree's terms for `block` in `self.terms`.
-    #[inline]
-    fn add_fit(
-        &mut self,
-        slot: usize,
-        member: &ModelTree,
-        sign: f32,
-        block: Block,
-        working: &mut Working,
-    ) {
-        self.problem.data.terms(&member.columns, block, &mut self.terms);
-        let (leaves, residual) =
-            (&self.partitions.leaves(slot)[block.rows()], &mut working.residual[block.vectors()]);
-        self.problem.isa.add_hard_fit(leaves, &self.terms, &member.coefficients, sign, residual);
-    }
-
-    /// One pass over the rows: settles the previous tree, adds this one back to the residual, and
-    /// collects its sums and those that a candidate needs.
-    #[inline]
-    fn gather(
-        &mut self,
-        trees: &[ModelTree],
-        slot: usize,
-        has_candidate: bool,
-        working: &mut Working,
-    ) {
-        let (Problem { data, isa, .. }, member) = (self.problem, &trees[slot]);
-        let (previous, n_leaves, size) =
-            (self.unsettled.replace(slot), member.tree.n_leaves(), 1 + member.n_terms());
-        let is_stale = self.revisions[slot].replace(working.revision) != Some(working.revision);
-        for block in data.blocks(BLOCK) {
-            if let Some(previous) = previous {
-                self.add_fit(previous, &trees[previous], -1.0, block, working);
-            }
-            self.add_fit(slot, member, 1.0, block, working);
-
-            let mut columns = SmallVec::<[&[Lanes]; 12]>::new();
-            columns.push(&working.residual[block.vectors()]);
-            self.terms.iter().for_each(|term| columns.push(term));
-            let added = self.candidate.added.filter(|_| has_candidate);
-            if let Some(column) = added {
-                columns.push(data.regressor(column, block));
-            }
-            let columns = columns.as_slice();
-            let own = LeafRows {
-                leaves: &self.partitions.leaves(slot)[block.rows()],
-                weights: working.weights.as_ref().map(|weights| &weights[block.vectors()]),
-                columns,
-                precision: self.precision,
-                is_first: block.rows().start == 0,
-            };
-            let LeafSums { values, stride } = &mut self.sums[slot];
-            if is_stale {
-                (0..n_leaves)
-                    .for_each(|leaf| isa.add_matrix(&own, leaf, &mut values[leaf * *stride..]));
-            } else {
-                isa.add_products(
-                    &LeafRows { columns: &columns[..size], ..own },
-                    0,
-                    n_leaves,
-                    *stride,
-                    values,
-                );
-                if added.is_some() {
-                    isa.add_products(&own, size, n_leaves, *stride, values);
-                }
-            }
-            let proposed = LeafRows { leaves: &self.partitions.candidate().0[block.rows()], ..own };
-            for &leaf in self.candidate.fresh.iter().filter(|_| has_candidate) {
-                isa.add_matrix(&proposed, leaf, self.candidate.sums.leaf_mut(leaf));
-            }
         }
     }
 }
@@ -176,7 +114,7 @@ impl TreeSampler for HardTrees<'_> {
         self.settle(trees, working);
     }
 
-    fn update(
+    fn step(
         &mut self,
         trees: &mut [ModelTree],
         slot: usize,
@@ -187,13 +125,19 @@ impl TreeSampler for HardTrees<'_> {
     ) -> bool {
         let proposal =
             proposal.filter(|proposal| self.partitions.stage(slot, &trees[slot], proposal));
-        if let Some(proposal) = &proposal {
-            self.candidate.plan(&trees[slot], proposal, self.partitions.candidate().1);
+        match &proposal {
+            Some(proposal) => {
+                self.candidate.plan(&trees[slot], proposal, self.partitions.candidate().1)
+            }
+            None => self.candidate.clear(),
         }
-        self.gather(trees, slot, proposal.is_some(), working);
+        let is_repeat = self.unsettled == Some(slot);
+        self.gather(trees, slot, working);
 
         let (member, sums) = (&mut trees[slot], &mut self.sums[slot]);
-        self.conditional.factor(member, sums, prior);
+        if !is_repeat {
+            self.conditional.factor(member, sums, prior);
+        }
         let accepted = proposal.filter(|proposal| {
             let [new, old] =
                 self.conditional.compare(member, sums, &mut self.candidate, proposal, prior);
@@ -206,8 +150,11 @@ impl TreeSampler for HardTrees<'_> {
             std::mem::swap(member, &mut proposal.candidate);
             self.conditional.factor(member, sums, prior);
         }
-        self.conditional.draw(member, prior.variance, random);
         is_accepted
+    }
+
+    fn draw(&mut self, member: &mut ModelTree, prior: &Shrinkage, random: &mut Random) {
+        self.conditional.draw(member, prior.variance, random);
     }
 
     fn search(
@@ -220,17 +167,19 @@ impl TreeSampler for HardTrees<'_> {
         random: &mut Random,
     ) {
         self.settle(trees, working);
-        let (data, leaves) = (&self.problem.data, self.partitions.leaves(slot));
-        self.problem.isa.vectorize(
-            #[inline(always)]
-            || scan::redraw_cut(data, leaves, proposal, working, prior, random),
+        scan::redraw_cut(
+            self.problem,
+            self.partitions.leaves(slot),
+            proposal,
+            working,
+            prior,
+            random,
         );
     }
 
     fn settle(&mut self, trees: &[ModelTree], working: &mut Working) {
-        let Some(slot) = self.unsettled.take() else { return };
-        for block in self.problem.data.blocks(BLOCK) {
-            self.add_fit(slot, &trees[slot], -1.0, block, working);
+        if let Some(slot) = self.unsettled.take() {
+            self.remove(trees, slot, working);
         }
     }
 
@@ -242,16 +191,21 @@ impl TreeSampler for HardTrees<'_> {
     }
 
     fn reaches(&mut self, slot: usize, member: &ModelTree, working: &Working) -> Vec<Reach> {
-        reach::of(self.problem, member, working, |block, leaf, shares| {
-            let (leaves, leaf) = (&self.partitions.leaves(slot)[block.rows()], leaf as u8);
-            self.problem.isa.vectorize(
-                #[inline(always)]
-                move || {
-                    for (share, &found) in flat_mut(shares).iter_mut().zip(leaves) {
-                        *share = if found == leaf { 1.0 } else { 0.0 };
-                    }
-                },
-            );
-        })
+        let (problem, leaves) = (self.problem, self.partitions.leaves(slot));
+        let of_stretch = |rows| {
+            Extents::of(problem, member, working, rows, |block, leaf, shares| {
+                let (leaves, leaf) = (&leaves[block.rows()], leaf as u8);
+                problem.isa.vectorize(
+                    #[inline(always)]
+                    move || {
+                        for (share, &found) in flat_mut(shares).iter_mut().zip(leaves) {
+                            *share = if found == leaf { 1.0 } else { 0.0 };
+                        }
+                    },
+                );
+            })
+        };
+        let extents = problem.team.sum(problem.data.blocks(STRETCH), of_stretch, Extents::join);
+        extents.map_or(Vec::new(), |extents| extents.reaches(problem, member))
     }
 }

@@ -118,7 +118,7 @@ impl TreeSampler for NoiseTrees<'_> {
         self.apply(slot, &trees[slot], 1.0, working);
     }
 
-    fn update(
+    fn step(
         &mut self,
         trees: &mut [ModelTree],
         slot: usize,
@@ -164,4 +164,7 @@ impl TreeSampler for NoiseTrees<'_> {
         self.apply(slot, member, 1.0, working);
         is_accepted
     }
+
+    /// Each step draws them itself.
+    fn draw(&mut self, _: &mut ModelTree, _: &Shrinkage, _: &mut Random) {}
 }

@@ -1,13 +1,11 @@
 //! Each hard tree keeps one byte per row, the number of the row's leaf.
 
 use crate::data::{Block, MISSING_BIN};
-use crate::kernels::{BLOCK, Bytes, Renumbering};
+use crate::kernels::{Bytes, Renumbering};
 use crate::sampler::Problem;
 use crate::sampler::moves::{Move, Proposal};
+use crate::sampler::team::STRETCH;
 use crate::tree::{ModelTree, Split, Test};
-
-/// Rows routed at a time, so that all the splits of a subtree find them in cache.
-const ROUTING_BLOCK: usize = 8 * BLOCK;
 
 #[derive(Clone)]
 struct Partition {
@@ -22,7 +20,15 @@ pub struct Partitions<'a> {
     candidate: Partition,
     /// A prune is judged from cached sums, so its rows move only if it is accepted.
     deferred: Option<Renumbering>,
+    routers: Vec<Router>,
+}
+
+/// Moves the rows of one stretch.
+#[derive(Default)]
+struct Router {
     marks: Vec<u8>,
+    /// From which leaf to which, and how many rows.
+    moves: Vec<([u8; 2], usize)>,
 }
 
 impl<'a> Partitions<'a> {
@@ -34,7 +40,7 @@ impl<'a> Partitions<'a> {
             slots: vec![empty.clone(); n_slots],
             candidate: empty,
             deferred: None,
-            marks: Vec::new(),
+            routers: problem.data.blocks(STRETCH).map(|_| Router::default()).collect(),
         }
     }
 
@@ -61,11 +67,10 @@ impl<'a> Partitions<'a> {
         self.candidate.sizes.clear();
         self.candidate.sizes.resize(member.tree.n_leaves(), 0);
         self.candidate.sizes[0] = self.problem.data.n_rows;
-        for block in self.problem.data.blocks(ROUTING_BLOCK) {
-            member.tree.splits().for_each(|split| {
-                self.candidate.split(self.problem, split, block, &mut self.marks)
-            });
-        }
+        let problem = self.problem;
+        self.candidate.route(problem, &mut self.routers, |router, rows, leaves| {
+            member.tree.splits().for_each(|split| router.split(problem, split, rows, leaves));
+        });
     }
 
     /// Takes the proposal as the candidate. Returns whether its leaves are large enough.
@@ -92,17 +97,16 @@ impl<'a> Partitions<'a> {
         if self.deferred.is_some() {
             return true;
         }
-        for block in problem.data.blocks(ROUTING_BLOCK) {
-            let (from, to) = (&old.leaves[block.rows()], &mut self.candidate.leaves[block.rows()]);
+        self.candidate.route(problem, &mut self.routers, |router, rows, to| {
+            let from = &old.leaves[rows.rows()];
             match second {
                 None => problem.isa.renumber([first], from, to),
                 Some(second) => problem.isa.renumber([first, second], from, to),
             }
             for &site in &*proposal.sites {
-                tree.splits_under(site)
-                    .for_each(|split| self.candidate.split(problem, split, block, &mut self.marks));
+                tree.splits_under(site).for_each(|split| router.split(problem, split, rows, to));
             }
-        }
+        });
         self.candidate.sizes.iter().all(|&size| size >= self.min_samples_leaf)
     }
 
@@ -120,10 +124,33 @@ impl<'a> Partitions<'a> {
 }
 
 impl Partition {
+    /// Has `work` move the rows of each stretch, and brings the sizes up to date.
+    #[inline(always)]
+    fn route(
+        &mut self,
+        problem: &Problem,
+        routers: &mut [Router],
+        work: impl Fn(&mut Router, Block, &mut [u8]) + Sync,
+    ) {
+        let stretches = problem.data.blocks(STRETCH).zip(self.leaves.chunks_mut(STRETCH));
+        problem.team.for_each(routers.iter_mut().zip(stretches), |(router, (rows, leaves))| {
+            router.moves.clear();
+            work(router, rows, leaves);
+        });
+        for router in routers {
+            for &([from, to], count) in &router.moves {
+                self.sizes[usize::from(from)] -= count;
+                self.sizes[usize::from(to)] += count;
+            }
+        }
+    }
+}
+
+impl Router {
     #[inline]
-    fn split(&mut self, problem: &Problem, split: Split<'_>, block: Block, marks: &mut Vec<u8>) {
-        let (data, isa) = (&problem.data, problem.isa);
-        let (leaves, bins) = (&mut self.leaves[block.rows()], data.bins(split.rule.column, block));
+    fn split(&mut self, problem: &Problem, split: Split<'_>, block: Block, leaves: &mut [u8]) {
+        let (data, isa, marks) = (&problem.data, problem.isa, &mut self.marks);
+        let bins = data.bins(split.rule.column, block);
         let sides = [split.left as u8, split.right as u8];
         let mut moved = match split.rule.test {
             // Adding one wraps the missing bin round to the front.
@@ -143,7 +170,6 @@ impl Partition {
         if block.rows().end > data.n_rows && leaves.last() == Some(&sides[1]) {
             moved -= block.rows().end - data.n_rows;
         }
-        self.sizes[split.left] -= moved;
-        self.sizes[split.right] += moved;
+        self.moves.push((sides, moved));
     }
 }

@@ -4,16 +4,13 @@
 
 use libm::{exp, lgamma, log};
 
-use super::{Likelihood, Step, Target, root_mean_square};
+use super::{Likelihood, REWEIGH_EVERY, Step, Target, root_mean_square};
 use crate::error::{Result, require};
 use crate::kernels::{Isa, Lanes, flat, padded};
 use crate::math::{polya_gamma, wide};
 use crate::model::Link;
 use crate::sampler::mutation::term;
 use crate::sampler::working::Working;
-
-/// The latents cost about as much as the trees, so they last this many sweeps.
-const REDRAW_EVERY: u64 = 2;
 
 pub struct Counts {
     counts: Vec<f64>,
@@ -85,7 +82,7 @@ impl Likelihood for Counts {
         working: &mut [Working],
         Step { clock, is_early, parameters, random, .. }: Step<'_>,
     ) {
-        if !clock.is_multiple_of(REDRAW_EVERY) {
+        if !clock.is_multiple_of(REWEIGH_EVERY) {
             return;
         }
         // The mean stays fixed and the latents are integrated out, so r moves freely.

@@ -13,10 +13,11 @@ use moments::Moments;
 use routing::{Pass, Routing};
 use solver::Solver;
 
+use super::Problem;
 use super::moves::Proposal;
+use super::reach::Extents;
 use super::tree_sampler::TreeSampler;
 use super::working::Working;
-use super::{Problem, reach};
 use crate::data::{Block, Reach};
 use crate::kernels::{BLOCK, Lanes, Precision};
 use crate::leaf::Shrinkage;
@@ -36,6 +37,8 @@ pub struct SoftTrees<'a> {
     gather: Gather,
     /// For the current tree and for the candidate.
     solvers: [Solver; 2],
+    /// Of the tree that stepped last.
+    log_marginal: f64,
     /// The tree whose fit is still in the residual. Taking it out waits for the next tree's
     /// pass, so that the residual goes through the cache once per tree.
     unsettled: Option<usize>,
@@ -56,7 +59,7 @@ impl TreeSampler for SoftTrees<'_> {
         self.gather.reuse.nothing(member);
         self.gather.include(member);
         for block in self.problem.data.blocks(BLOCK) {
-            self.routing.enter(block);
+            self.routing.enter(slot, block);
             self.add_sums(block, working);
         }
         self.finish_candidate(slot, member);
@@ -65,7 +68,7 @@ impl TreeSampler for SoftTrees<'_> {
         self.settle(trees, working);
     }
 
-    fn update(
+    fn step(
         &mut self,
         trees: &mut [ModelTree],
         slot: usize,
@@ -74,36 +77,33 @@ impl TreeSampler for SoftTrees<'_> {
         prior: &Shrinkage,
         random: &mut Random,
     ) -> bool {
-        if let Some(proposal) = &proposal {
-            self.routing.stage(&trees[slot], proposal);
+        let is_repeat = self.unsettled == Some(slot);
+        match &proposal {
+            Some(proposal) => self.routing.stage(&trees[slot], proposal),
+            None if is_repeat => return false,
+            None => {}
         }
         self.gather_moments(trees, slot, proposal.as_deref(), working);
 
-        let (member, regressors) = (&mut trees[slot], self.regressors);
-        let log_marginal = self.solvers[0].factor(
-            member,
-            regressors,
-            &self.moments[slot],
-            prior,
-            self.problem.isa,
-        );
-        let accepted = proposal.filter(|proposal| {
-            let candidate = self.solvers[1].factor(
-                &proposal.candidate,
-                regressors,
-                &self.candidate,
-                prior,
-                self.problem.isa,
-            );
-            random.accepts(candidate - log_marginal + proposal.log_ratio)
-        });
-        let is_accepted = accepted.is_some();
-        if let Some(proposal) = accepted {
+        let (member, regressors, isa) = (&mut trees[slot], self.regressors, self.problem.isa);
+        let [current, other] = &mut self.solvers;
+        if !is_repeat {
+            self.log_marginal = current.factor(member, regressors, &self.moments[slot], prior, isa);
+        }
+        let Some(proposal) = proposal else { return false };
+        let proposed = other.factor(&proposal.candidate, regressors, &self.candidate, prior, isa);
+        let is_accepted = random.accepts(proposed - self.log_marginal + proposal.log_ratio);
+        if is_accepted {
             std::mem::swap(member, &mut proposal.candidate);
+            std::mem::swap(current, other);
+            self.log_marginal = proposed;
             self.commit(slot);
         }
-        self.solvers[usize::from(is_accepted)].draw(member, prior.variance, random);
         is_accepted
+    }
+
+    fn draw(&mut self, member: &mut ModelTree, prior: &Shrinkage, random: &mut Random) {
+        self.solvers[0].draw(member, prior.variance, random);
     }
 
     fn settle(&mut self, trees: &[ModelTree], working: &mut Working) {
@@ -131,9 +131,11 @@ impl TreeSampler for SoftTrees<'_> {
     }
 
     fn reaches(&mut self, slot: usize, member: &ModelTree, working: &Working) -> Vec<Reach> {
-        reach::of(self.problem, member, working, |block, leaf, shares| {
+        let (problem, rows) = (self.problem, self.problem.data.all_rows());
+        let extents = Extents::of(problem, member, working, rows, |block, leaf, shares| {
             self.routing.shares(slot, block, leaf, shares)
-        })
+        });
+        extents.reaches(problem, member)
     }
 }
 
@@ -149,6 +151,7 @@ impl<'a> SoftTrees<'a> {
             candidate: Moments::default(),
             gather: Gather::default(),
             solvers: Default::default(),
+            log_marginal: 0.0,
             unsettled: None,
         }
     }
@@ -186,7 +189,7 @@ impl<'a> SoftTrees<'a> {
                 self.routing.add_fit(slot, member, 1.0, block, residual);
             }
             if self.gather.reads_candidate {
-                self.routing.enter(block);
+                self.routing.enter(slot, block);
             }
             self.add_sums(block, working);
         }

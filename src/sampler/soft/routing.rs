@@ -39,11 +39,11 @@ pub struct Routing<'a> {
     candidate: Vec<Step>,
     /// The candidate's splits above and below its sites.
     altered: Vec<Step>,
-    /// For each leaf of the candidate outside its sites, the same leaf of the current tree. A
-    /// bandwidth step, which does not add the current fit again, has no such leaves.
+    /// For each leaf of the candidate outside its sites, the same leaf of the current tree.
     unaltered: Vec<Option<usize>>,
-    /// Of the tree whose fit was last added.
     current_weights: Weights,
+    /// The slot and the first row that those are for.
+    weighed: Option<[usize; 2]>,
     candidate_weights: Weights,
     terms: Vec<&'a [Lanes]>,
 }
@@ -57,6 +57,7 @@ impl<'a> Routing<'a> {
             altered: Vec::new(),
             unaltered: Vec::new(),
             current_weights: Weights::default(),
+            weighed: None,
             candidate_weights: Weights::default(),
             terms: Vec::new(),
         }
@@ -88,6 +89,16 @@ impl<'a> Routing<'a> {
 
     pub fn commit(&mut self, slot: usize) {
         std::mem::swap(&mut self.slots[slot], &mut self.candidate);
+        self.weighed = None;
+    }
+
+    /// Makes the tree in `slot` the current one, for `block`.
+    #[inline]
+    pub fn weigh(&mut self, slot: usize, block: Block) {
+        let wanted = [slot, block.rows().start];
+        if self.weighed.replace(wanted) != Some(wanted) {
+            self.current_weights.compute(self.problem, &self.slots[slot], block);
+        }
     }
 
     #[inline]
@@ -99,18 +110,21 @@ impl<'a> Routing<'a> {
         block: Block,
         residual: &mut [Lanes],
     ) {
-        self.current_weights.compute(self.problem, &self.slots[slot], block);
+        self.weigh(slot, block);
         self.problem.data.terms(&member.columns, block, &mut self.terms);
         let weights = self.current_weights.all();
         self.problem.isa.add_soft_fit(weights, &self.terms, &member.coefficients, sign, residual);
     }
 
     /// Prepares to sum over the candidate's leaves in `block`.
-    pub fn enter(&mut self, block: Block) {
+    pub fn enter(&mut self, slot: usize, block: Block) {
+        if self.unaltered.iter().any(Option::is_some) {
+            self.weigh(slot, block);
+        }
         self.candidate_weights.compute(self.problem, &self.altered, block);
     }
 
-    /// Sums over leaves of the candidate, and of the tree whose fit was last added to the block.
+    /// Sums over leaves of the candidate, and of the current tree.
     #[inline]
     pub fn add_sums(&self, pass: Pass<'_>, rows: &[Rows], pairs: &[Pair<'_>], sums: &mut [f64]) {
         for (band, sums) in rows.chunks(BAND).zip(sums.chunks_mut(BAND * pairs.len())) {
@@ -127,11 +141,9 @@ impl<'a> Routing<'a> {
         }
     }
 
-    /// Each row's share in a leaf. Ask for a block's leaves in order.
+    /// Each row's share in a leaf.
     pub fn shares(&mut self, slot: usize, block: Block, leaf: usize, shares: &mut [Lanes]) {
-        if leaf == 0 {
-            self.current_weights.compute(self.problem, &self.slots[slot], block);
-        }
+        self.weigh(slot, block);
         shares.copy_from_slice(self.current_weights.leaf(leaf));
     }
 

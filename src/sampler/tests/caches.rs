@@ -57,7 +57,7 @@ proptest! {
             let [cached, rebuilt] = [&mut chain, &mut fresh].map(|chain| {
                 let (forest, working, state) = (&mut chain.forests[0], &mut chain.working[0], &mut chain.state.forests[0]);
                 let (prior, before) = (forest.shrinkage(state, 0.5, 1.0), state.trees.clone());
-                forest.trees.update(&mut state.trees, slot, None, working, &prior, &mut Random::stream(0, 0));
+                forest.trees.step(&mut state.trees, slot, None, working, &prior, &mut Random::stream(0, 0));
                 forest.trees.settle(&before, working);
                 state.trees = before;
                 forest.trees.log_marginal(slot, &state.trees[slot], &prior)

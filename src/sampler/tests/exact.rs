@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use libm::lgamma;
 
-use super::fixtures::{Sample, forest, workers};
+use super::fixtures::{Sample, TWO_MOVES, forest, workers};
 use super::reference::Reference;
 use super::{BATCHES, WRONG, mean_and_its_variance, without};
 use crate::leaf::Shrinkage;
@@ -255,6 +255,9 @@ matches_the_exact_posterior! {
     dirichlet_columns: grid { split_prior: SplitPrior::Dirichlet(0.8) }
     learned_concentration: grid { split_prior: SplitPrior::Learned }
     gaps_categories_and_weights: mixed_grid { splits: Splits::Hard { min_samples_leaf: 1 } }
+    two_moves_in_a_visit: grid { moves_per_visit: TWO_MOVES }
+    two_constant_moves_in_a_visit: grid { moves_per_visit: TWO_MOVES, regressors: Regressors::Listed(vec![]) }
+    two_soft_moves_in_a_visit: grid { moves_per_visit: TWO_MOVES, splits: FIXED_SOFT }
     soft_tree_regressors: grid { splits: FIXED_SOFT }
     soft_ancestor_regressors: grid { splits: FIXED_SOFT, regressors: Regressors::Ancestors }
     soft_constant_leaves: grid { splits: FIXED_SOFT, regressors: Regressors::Listed(vec![]) }

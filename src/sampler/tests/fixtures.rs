@@ -1,5 +1,7 @@
 //! Small problems to test on.
 
+use std::num::NonZero;
+
 use ndarray::Array2;
 
 use crate::kernels::Isa;
@@ -11,6 +13,8 @@ use crate::settings::{
 use crate::workers::Workers;
 
 pub const SOFT: Splits = Splits::Soft { mean_bandwidth: 0.1, update_every: 2 };
+
+pub const TWO_MOVES: NonZero<usize> = NonZero::new(2).unwrap();
 
 pub fn workers() -> Workers {
     Workers::new(1, Isa::detect().unwrap())
@@ -32,6 +36,7 @@ pub fn forest() -> ForestSettings {
         beta: 0.5,
         // Unequal, so that leaving them out of a ratio would show.
         move_probabilities: [0.3, 0.2, 0.2, 0.15, 0.15],
+        moves_per_visit: NonZero::<usize>::MIN,
     }
 }
 
@@ -49,6 +54,7 @@ pub fn full_forest(role: Role) -> ForestSettings {
         additive: Some(vec![0, 1, 4]),
         leaf_prior: LeafPrior::Adaptive { shape: 5.0, rate: 0.5, tree_shape: 4.0 },
         split_prior: SplitPrior::Learned,
+        moves_per_visit: TWO_MOVES,
         ..plain
     }
 }

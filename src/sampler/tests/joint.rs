@@ -1,5 +1,7 @@
 //! Geweke's test: alternating sweeps with fresh data must leave the prior invariant.
 
+use std::num::NonZero;
+
 use ndarray::Array1;
 
 use super::fixtures::{NORMAL, SOFT, Sample, forest, full_forest, settings, workers};
@@ -163,7 +165,11 @@ macro_rules! plain {
 
 /// The mean's forest as the defaults have it, and then those of `others`.
 fn full(family: Family, cycle: &'static [f64], others: &[Role]) -> Case {
-    let forests = [Role::Mean].iter().chain(others).map(|&role| full_forest(role)).collect();
+    let mut forests: Vec<_> =
+        [Role::Mean].iter().chain(others).map(|&role| full_forest(role)).collect();
+    if !matches!(family, Family::Continuous { .. } | Family::Counts) {
+        forests.iter_mut().for_each(|forest| forest.moves_per_visit = NonZero::<usize>::MIN);
+    }
     Case { family, forests, cycle, is_censored: false, only_stretches: false }
 }
 
@@ -180,7 +186,9 @@ macro_rules! keeps_the_prior {
     ($($name:ident: $case:expr => [$($term:literal),*])*) => {$(
         #[test]
         fn $name() {
-            let error = worst_error($case, STEPS_PER_BATCH);
+            // Trees that wait their turn need longer batches to forget the last one.
+            let period = $case.forests[0].moves_per_visit.get();
+            let error = worst_error($case, period * STEPS_PER_BATCH);
             assert!(error < WRONG, "{error}");
             $(assert!(notices($term, $case), "nothing noticed: {}", $term);)*
         }

@@ -41,7 +41,7 @@ fn log_marginal(problem: &Problem, member: &ModelTree, prior: &Shrinkage) -> f64
     };
     let mut trees = [member.clone()];
     sampler.rebuild(&trees, 0, &mut working[0], Precision::Double);
-    sampler.update(&mut trees, 0, None, &mut working[0], prior, &mut Random::stream(0, 0));
+    sampler.step(&mut trees, 0, None, &mut working[0], prior, &mut Random::stream(0, 0));
     sampler.log_marginal(0, member, prior)
 }
 
