@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 from sklearn.tree import DecisionTreeClassifier
 
-from .._types import Floats
+from ..._types import Floats
 
 #: A gross error lies at least this many robust standard deviations from its fit,
 _FAR = 8.0
