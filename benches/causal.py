@@ -13,7 +13,7 @@ from common import cached, command_line, coverage, cpu_timed, each, geometric_me
 #: The number of data sets, and for how many of the first each peer runs.
 STUDIES = {
     "ihdp": (50, {"stochtree": 10, "econml": 10}),
-    "acic": (10, {"stochtree": 3, "econml": 3}),
+    "acic": (10, {"stochtree": 5, "econml": 10}),
     "confounded": (200, {"stochtree": 60}),
     "no_effect": (200, {}),
 }
