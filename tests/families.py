@@ -27,14 +27,16 @@ class Case(NamedTuple):
 def case(name, n_rows=300, **parameters):
     (X, signal), rng = mixed(n_rows=n_rows), np.random.default_rng(1)
     noise = rng.normal(size=n_rows) * X["size"].to_numpy() / 100
-    amounts, weights = np.exp(signal / 3 + noise / 4), np.linspace(0.5, 2, n_rows)
+    # NumPy's last bits differ between processors, and a stored model resumes only on its own data.
+    signal, cubed, amounts = np.round([signal, noise**3, np.exp(signal / 3 + noise / 4)], 6)
+    weights = np.linspace(0.5, 2, n_rows)
     arm, dose = rng.random(n_rows) < 0.4, rng.normal(3, 2, n_rows)
     end, ranks = rng.uniform(1, 15, n_rows), np.digitize(signal + noise, [2, 4, 6])
     times = pl.DataFrame({"time": np.minimum(amounts, end), "event": amounts < end})
     trees, weighted = {"variance": "trees"}, {"sample_weight": weights}
     kind, y, own, given = {
         "uneven": ("Regressor", signal + noise, trees, weighted),
-        "student": ("Regressor", signal + noise**3, {"errors": "student"}, {}),
+        "student": ("Regressor", signal + cubed, {"errors": "student"}, {}),
         "positive": ("Regressor", amounts, {"family": "positive", **trees}, {}),
         "positive_student": (
             "Regressor",
