@@ -53,10 +53,13 @@ def report(title: str, results: pl.DataFrame) -> None:
         (pl.col("ATE error") ** 2).mean().sqrt(),
     )
     show(title, means)
-    pehe = results.pivot("model", index="k", values="PEHE")
-    for peer in pehe.columns[2:]:
-        ratios = (pehe["motrbart"] / pehe[peer]).drop_nulls()
+    ours = results.filter(model="motrbart")
+    for peer in means["model"][1:]:
+        both = ours.join(results.filter(model=peer), "k")
+        ratios = both["PEHE"] / both["PEHE_right"]
         print(f"PEHE over {peer}'s: {geometric_mean(ratios):.3f}, worst {ratios.max():.3f}")
+        errors = rmse(both["ATE error"], 0), rmse(both["ATE error_right"], 0)
+        print("RMSE of the average effect on those data sets: {:.3f} and {:.3f}".format(*errors))
 
 
 def lalonde(folder: Path, parameters: dict[str, Any]) -> None:
