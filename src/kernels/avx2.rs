@@ -6,6 +6,7 @@
 
 use std::arch::x86_64::*;
 
+use super::parts::Part;
 use super::vector::{Accumulator, Vector};
 use super::{LANES, Lanes};
 
@@ -39,9 +40,51 @@ fn widen(leaves: &[u8; LANES]) -> [__m256i; 2] {
     }
 }
 
+/// All ones in the rows of `leaf`.
+#[inline(always)]
+fn hits(leaves: __m256i, leaf: u8) -> __m256 {
+    unsafe { _mm256_castsi256_ps(_mm256_cmpeq_epi32(leaves, _mm256_set1_epi32(leaf.into()))) }
+}
+
+#[derive(Clone, Copy)]
+pub struct Half(__m256);
+
+impl Part for Half {
+    #[inline(always)]
+    fn empty() -> Self {
+        Self(Avx2::zero().0[0])
+    }
+    #[inline(always)]
+    fn read(rows: &Lanes, index: usize) -> Self {
+        Self(bytemuck::cast_ref::<_, [__m256; 2]>(rows)[index])
+    }
+    #[inline(always)]
+    fn times(self, other: Self) -> Self {
+        unsafe { Self(_mm256_mul_ps(self.0, other.0)) }
+    }
+    #[inline(always)]
+    fn plus(self, [a, b]: [Self; 2]) -> Self {
+        unsafe { Self(_mm256_fmadd_ps(a.0, b.0, self.0)) }
+    }
+    #[inline(always)]
+    fn plus_in_leaf(self, [a, b]: [Self; 2], leaves: &[u8; LANES], index: usize, leaf: u8) -> Self {
+        let bytes = i64::from_le_bytes(leaves.as_chunks().0[index]);
+        unsafe {
+            let mask = hits(_mm256_cvtepu8_epi32(_mm_cvtsi64_si128(bytes)), leaf);
+            self.plus([Self(_mm256_and_ps(a.0, mask)), b])
+        }
+    }
+}
+
 impl Accumulator for Avx2 {
     type Mask = Self;
+    type Part = Half;
+    const PARTS: usize = 2;
 
+    #[inline(always)]
+    fn set_part(&mut self, index: usize, part: Half) {
+        self.0[index] = part.0;
+    }
     #[inline(always)]
     fn zero() -> Self {
         Self::splat(0.0)
@@ -58,19 +101,14 @@ impl Accumulator for Avx2 {
     fn fma(self, factor: Self, addend: Self) -> Self {
         both_halves!(_mm256_fmadd_ps(self, factor, addend))
     }
-    /// Ones and zeros: multiplying by them is exact.
     #[inline(always)]
     fn equal(leaves: &[u8; LANES], leaf: u8) -> Self {
         let [low, high] = widen(leaves);
-        let hits = unsafe {
-            let leaf = _mm256_set1_epi32(leaf.into());
-            Self(bytemuck::cast([_mm256_cmpeq_epi32(low, leaf), _mm256_cmpeq_epi32(high, leaf)]))
-        };
-        both_halves!(_mm256_and_ps(hits, Self::splat(1.0)))
+        Self([hits(low, leaf), hits(high, leaf)])
     }
     #[inline(always)]
     fn only_where(self, mask: Self) -> Self {
-        self.mul(mask)
+        both_halves!(_mm256_and_ps(self, mask))
     }
     #[inline(always)]
     fn total(self) -> f64 {
@@ -79,9 +117,9 @@ impl Accumulator for Avx2 {
 }
 
 impl Vector for Avx2 {
-    type Table = __m256;
-    const TABLE_SIZE: usize = 8;
-    const TILE: [usize; 2] = [2, 3];
+    type Table = [__m256; 2];
+    const TABLE_SIZE: usize = 16;
+    const TILE: [usize; 2] = [3, 3];
 
     #[inline(always)]
     fn splat(value: f32) -> Self {
@@ -104,20 +142,38 @@ impl Vector for Avx2 {
         both_halves!(_mm256_max_ps(self, bound))
     }
     #[inline(always)]
-    fn table(values: &[f32], sign: f32) -> __m256 {
-        // The masked load touches only the values that exist.
+    fn table<const MOST: usize>(values: &[f32], sign: f32) -> Self::Table {
+        // The masked loads touch only the values that exist.
         unsafe {
-            let length = _mm256_set1_epi32(values.len().min(8) as i32);
-            let present = _mm256_cmpgt_epi32(length, _mm256_setr_epi32(0, 1, 2, 3, 4, 5, 6, 7));
-            _mm256_mul_ps(_mm256_maskload_ps(values.as_ptr(), present), _mm256_set1_ps(sign))
+            let (length, sign) = (values.len().min(16) as i32, _mm256_set1_ps(sign));
+            let places = _mm256_setr_epi32(0, 1, 2, 3, 4, 5, 6, 7);
+            let mut table = Self::zero().0;
+            for (first, half) in [0, 8].into_iter().zip(&mut table) {
+                let present = _mm256_cmpgt_epi32(_mm256_set1_epi32(length - first as i32), places);
+                let start = values.as_ptr().wrapping_add(first);
+                *half = _mm256_mul_ps(_mm256_maskload_ps(start, present), sign);
+            }
+            if MOST <= 4 { [_mm256_permute2f128_ps::<0>(table[0], table[0]); 2] } else { table }
         }
     }
     #[inline(always)]
-    fn lookup(&table: &__m256, leaves: &[u8; LANES]) -> Self {
-        let [low, high] = widen(leaves);
-        unsafe {
-            Self([_mm256_permutevar8x32_ps(table, low), _mm256_permutevar8x32_ps(table, high)])
+    fn lookup<const MOST: usize>(&[first, second]: &Self::Table, leaves: &[u8; LANES]) -> Self {
+        let mut found = Self::zero();
+        for (half, leaves) in found.0.iter_mut().zip(widen(leaves)) {
+            *half = unsafe {
+                match MOST {
+                    // Staying within 128 bits is several times as fast on AMD's processors.
+                    ..=4 => _mm256_permutevar_ps(first, leaves),
+                    5..=8 => _mm256_permutevar8x32_ps(first, leaves),
+                    _ => _mm256_blendv_ps(
+                        _mm256_permutevar8x32_ps(first, leaves),
+                        _mm256_permutevar8x32_ps(second, leaves),
+                        _mm256_castsi256_ps(_mm256_slli_epi32::<28>(leaves)),
+                    ),
+                }
+            };
         }
+        found
     }
     #[inline(always)]
     fn gather(values: &[f32], leaves: &[u8; LANES]) -> Self {

@@ -20,7 +20,12 @@ unsafe fn fold<const LOW: i32, const HIGH: i32>(a: __m512, b: __m512) -> __m512 
 
 impl Accumulator for Avx512 {
     type Mask = __mmask16;
+    type Part = Self;
 
+    #[inline(always)]
+    fn set_part(&mut self, _: usize, part: Self) {
+        *self = part;
+    }
     #[inline(always)]
     fn zero() -> Self {
         Self::splat(0.0)
@@ -101,7 +106,7 @@ impl Vector for Avx512 {
         unsafe { Self(_mm512_max_ps(self.0, bound.0)) }
     }
     #[inline(always)]
-    fn table(values: &[f32], sign: f32) -> Self::Table {
+    fn table<const MOST: usize>(values: &[f32], sign: f32) -> Self::Table {
         let present = (1_u64 << values.len().min(32)) - 1;
         let (start, signs) = (values.as_ptr(), Self::splat(sign).0);
         // Masked loads touch only the values that exist.
@@ -112,7 +117,7 @@ impl Vector for Avx512 {
         }
     }
     #[inline(always)]
-    fn lookup(&[low, high]: &Self::Table, leaves: &[u8; LANES]) -> Self {
+    fn lookup<const MOST: usize>(&[low, high]: &Self::Table, leaves: &[u8; LANES]) -> Self {
         unsafe {
             Self(_mm512_permutex2var_ps(low, _mm512_cvtepu8_epi32(bytemuck::cast(*leaves)), high))
         }

@@ -84,10 +84,14 @@ struct ScaleByLeaf<'a> {
 impl Kernel for ScaleByLeaf<'_> {
     #[inline(always)]
     fn run<V: Vector>(self) {
-        let (table, is_small) = (V::table(self.factors, 1.0), self.factors.len() <= V::TABLE_SIZE);
+        let (table, is_small) =
+            (V::table::<8>(self.factors, 1.0), self.factors.len() <= V::TABLE_SIZE.min(8));
         for (rows, leaves) in self.column.iter_mut().zip(self.leaves) {
-            let factors =
-                if is_small { V::lookup(&table, leaves) } else { V::gather(self.factors, leaves) };
+            let factors = if is_small {
+                V::lookup::<8>(&table, leaves)
+            } else {
+                V::gather(self.factors, leaves)
+            };
             V::load(rows).mul(factors).store(rows);
         }
     }

@@ -58,38 +58,51 @@ struct HardFit<'a> {
 impl Kernel for HardFit<'_> {
     #[inline(always)]
     fn run<V: Vector>(mut self) {
-        let n_leaves = self.n_leaves;
-        if n_leaves > V::TABLE_SIZE {
-            return self.add_by_gathering::<V>(n_leaves);
-        }
-        for first in (0..self.terms.len()).step_by(5) {
-            match self.terms.len() - first {
-                1 => self.add_terms::<V, 1>(first, n_leaves),
-                2 => self.add_terms::<V, 2>(first, n_leaves),
-                3 => self.add_terms::<V, 3>(first, n_leaves),
-                4 => self.add_terms::<V, 4>(first, n_leaves),
-                _ => self.add_terms::<V, 5>(first, n_leaves),
-            }
+        match self.n_leaves {
+            n_leaves if n_leaves > V::TABLE_SIZE => self.add_by_gathering::<V>(n_leaves),
+            ..=4 => self.add_by_lookup::<V, 4>(),
+            5..=8 => self.add_by_lookup::<V, 8>(),
+            _ => self.add_by_lookup::<V, 32>(),
         }
     }
 }
 
 impl HardFit<'_> {
     #[inline(always)]
-    fn add_terms<V: Vector, const T: usize>(&mut self, first: usize, n_leaves: usize) {
+    fn add_by_lookup<V: Vector, const MOST: usize>(&mut self) {
+        let n_leaves = self.n_leaves;
+        for first in (0..self.terms.len()).step_by(5) {
+            match self.terms.len() - first {
+                1 => self.add_terms::<V, 1, MOST>(first, n_leaves),
+                2 => self.add_terms::<V, 2, MOST>(first, n_leaves),
+                3 => self.add_terms::<V, 3, MOST>(first, n_leaves),
+                4 => self.add_terms::<V, 4, MOST>(first, n_leaves),
+                _ => self.add_terms::<V, 5, MOST>(first, n_leaves),
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn add_terms<V: Vector, const T: usize, const MOST: usize>(
+        &mut self,
+        first: usize,
+        n_leaves: usize,
+    ) {
         let groups = self.residual.as_chunks_mut::<GROUP>().0;
         let leaves = &self.leaves.as_chunks::<GROUP>().0[..groups.len()];
-        let (mut terms, mut tables) = ([&[][..]; T], [V::table(&[], 0.0); T]);
+        let (mut terms, mut tables) = ([&[][..]; T], [V::table::<MOST>(&[], 0.0); T]);
         for t in 0..T {
             terms[t] = &self.terms[first + t].as_chunks::<GROUP>().0[..groups.len()];
-            tables[t] =
-                V::table(&self.coefficients[(first + t) * n_leaves..][..n_leaves], self.sign);
+            tables[t] = V::table::<MOST>(
+                &self.coefficients[(first + t) * n_leaves..][..n_leaves],
+                self.sign,
+            );
         }
         for (group, rows) in groups.iter_mut().enumerate() {
             for g in 0..GROUP {
                 let mut sum = V::load(&rows[g]);
                 for t in 0..T {
-                    sum = V::lookup(&tables[t], &leaves[group][g])
+                    sum = V::lookup::<MOST>(&tables[t], &leaves[group][g])
                         .fma(V::load(&terms[t][group][g]), sum);
                 }
                 sum.store(&mut rows[g]);

@@ -4,6 +4,9 @@
 //! the weight, times column j, with i the lead; so the shape of a tile changes no result.
 #![allow(clippy::needless_range_loop)] // Constant bounds unroll into registers.
 
+use std::ops::Range;
+
+use super::parts::{Part, fits_whole, set_parts};
 use super::portable::Portable;
 use super::sums::tile_size;
 use super::vector::{Accumulator, Kernel, Vector};
@@ -38,21 +41,34 @@ impl Isa {
         );
     }
 
-    /// The whole matrix of one leaf, but for the square of the first column.
+    /// The whole matrices of some `leaves`, `stride` apart, but for the square of the first column.
     #[inline]
-    pub fn add_matrix(self, rows: &LeafRows<'_>, leaf: usize, sums: &mut [f64]) {
-        let is_small =
-            rows.columns.len() <= self.largest_matrix() && rows.precision == Precision::Single;
-        if is_small {
-            return self.run(Matrix { rows, leaf, sums });
+    pub fn add_matrices(
+        self,
+        rows: &LeafRows<'_>,
+        leaves: Range<usize>,
+        stride: usize,
+        sums: &mut [f64],
+    ) {
+        if rows.columns.len() <= self.largest_matrix() && rows.precision == Precision::Single {
+            for (index, leaf) in leaves.enumerate() {
+                self.run(Matrix { rows, leaf, sums: &mut sums[index * stride..] });
+            }
+            return;
         }
+        let (first_leaf, n_leaves) = (leaves.start, leaves.len());
         for lead in 1..rows.columns.len() {
             let rows = &LeafRows { columns: &rows.columns[..=lead], ..*rows };
             self.run_leaf_sums(
                 rows.precision,
-                Products { rows, lead, first_leaf: leaf, n_leaves: 1, stride: 0, sums },
+                Products { rows, lead, first_leaf, n_leaves, stride, sums },
             );
         }
+    }
+
+    #[inline]
+    pub fn add_matrix(self, rows: &LeafRows<'_>, leaf: usize, sums: &mut [f64]) {
+        self.add_matrices(rows, leaf..leaf + 1, 0, sums);
     }
 
     #[inline(always)]
@@ -61,7 +77,7 @@ impl Isa {
             Precision::Single => self.run(job),
             Precision::Double => self.vectorize(
                 #[inline(always)]
-                || job.cover::<Portable<f64>, 1, 2>(),
+                || job.cover::<Portable<f64>, 2, 5>(),
             ),
         }
     }
@@ -86,7 +102,11 @@ struct Products<'a> {
 impl Kernel for Products<'_> {
     #[inline(always)]
     fn run<V: Vector>(self) {
-        if const { V::TILE[0] >= 4 } { self.cover::<V, 4, 5>() } else { self.cover::<V, 2, 3>() }
+        match const { (V::TILE[0] >= 4, V::PARTS) } {
+            (true, _) => self.cover::<V, 4, 5>(),
+            (false, 1) => self.cover::<V, 2, 3>(),
+            (false, _) => self.cover::<V, 2, 5>(),
+        }
     }
 }
 
@@ -123,8 +143,14 @@ impl Products<'_> {
         }
     }
 
+    /// One part of each of a tile's sums.
     #[inline(always)]
-    fn tile<A: Accumulator, const K: usize, const P: usize>(&mut self, leaf: usize, column: usize) {
+    fn sum<A: Part, const K: usize, const P: usize>(
+        &self,
+        leaf: usize,
+        column: usize,
+        part: usize,
+    ) -> [[A; P]; K] {
         let (rows, leaves) = (self.rows, self.rows.leaves.as_chunks::<LANES>().0);
         let (lead, weights) = (
             &rows.columns[self.lead][..leaves.len()],
@@ -134,20 +160,31 @@ impl Products<'_> {
         for p in 0..P {
             columns[p] = &rows.columns[column + p][..leaves.len()];
         }
-        let (mut sums, first) = ([[A::zero(); P]; K], (self.first_leaf + leaf) as u8);
+        let (mut sums, first) = ([[A::empty(); P]; K], (self.first_leaf + leaf) as u8);
         for vector in 0..leaves.len() {
-            let (mut factor, mut values) = (A::load(&lead[vector]), [A::zero(); P]);
+            let mut factor = A::read(&lead[vector], part);
             if let Some(weights) = weights {
-                factor = factor.mul(A::load(&weights[vector]));
+                factor = factor.times(A::read(&weights[vector], part));
             }
             for p in 0..P {
-                values[p] = A::load(&columns[p][vector]);
-            }
-            for k in 0..K {
-                let mask = A::equal(&leaves[vector], first + k as u8);
-                for p in 0..P {
-                    sums[k][p] = factor.fma_where(mask, values[p], sums[k][p]);
+                let pair = [factor, A::read(&columns[p][vector], part)];
+                for k in 0..K {
+                    sums[k][p] =
+                        sums[k][p].plus_in_leaf(pair, &leaves[vector], part, first + k as u8);
                 }
+            }
+        }
+        sums
+    }
+
+    #[inline(always)]
+    fn tile<A: Accumulator, const K: usize, const P: usize>(&mut self, leaf: usize, column: usize) {
+        let (rows, mut sums) = (self.rows, [[A::zero(); P]; K]);
+        if const { fits_whole::<A>(K * P) } {
+            sums = self.sum(leaf, column, 0);
+        } else {
+            for index in 0..A::PARTS {
+                set_parts(&mut sums, index, self.sum(leaf, column, index));
             }
         }
         for p in 0..P {
@@ -184,31 +221,46 @@ impl Kernel for Matrix<'_> {
 }
 
 impl Matrix<'_> {
+    /// One part of each sum in the lower triangle.
     #[inline(always)]
-    fn add<V: Vector, const N: usize>(self) {
+    fn sum<A: Part, const N: usize>(&self, part: usize) -> [[A; N]; N] {
         let (rows, leaves) = (self.rows, self.rows.leaves.as_chunks::<LANES>().0);
         let (mut columns, weights) = ([&[][..]; N], rows.weights.map(|all| &all[..leaves.len()]));
         for i in 0..N {
             columns[i] = &rows.columns[i][..leaves.len()];
         }
-        let mut sums = [[V::zero(); N]; N];
+        let (mut sums, leaf) = ([[A::empty(); N]; N], self.leaf as u8);
         for vector in 0..leaves.len() {
-            let (mask, mut values) = (V::equal(&leaves[vector], self.leaf as u8), [V::zero(); N]);
+            let mut values = [A::empty(); N];
             for i in 0..N {
-                values[i] = V::load(&columns[i][vector]);
+                values[i] = A::read(&columns[i][vector], part);
             }
             let mut factors = values;
             if let Some(weights) = weights {
                 for i in 1..N {
-                    factors[i] = values[i].mul(V::load(&weights[vector]));
+                    factors[i] = values[i].times(A::read(&weights[vector], part));
                 }
             }
             for i in 1..N {
                 for j in 0..N {
                     if j <= i {
-                        sums[i][j] = factors[i].fma_where(mask, values[j], sums[i][j]);
+                        let pair = [factors[i], values[j]];
+                        sums[i][j] = sums[i][j].plus_in_leaf(pair, &leaves[vector], part, leaf);
                     }
                 }
+            }
+        }
+        sums
+    }
+
+    #[inline(always)]
+    fn add<V: Vector, const N: usize>(self) {
+        let (rows, mut sums) = (self.rows, [[V::zero(); N]; N]);
+        if const { fits_whole::<V>(packed(N, 0) - 1) } {
+            sums = self.sum(0);
+        } else {
+            for index in 0..V::PARTS {
+                set_parts(&mut sums, index, self.sum(index));
             }
         }
         let out = &mut self.sums[..packed(N, 0)];

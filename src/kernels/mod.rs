@@ -15,6 +15,7 @@ mod fits;
 mod gates;
 mod isa;
 mod leaf_sums;
+mod parts;
 mod portable;
 mod routes;
 mod sums;

@@ -1,5 +1,6 @@
 //! The back end in plain Rust: fixed-length loops that the compiler vectorises for any target.
 
+use super::parts::Part;
 use super::vector::{Accumulator, Vector};
 use super::{LANES, Lanes};
 
@@ -8,7 +9,7 @@ pub struct Portable<T>([T; LANES]);
 
 macro_rules! each_lane {
     ($lane:ident => $value:expr) => {{
-        let mut lanes = [Default::default(); LANES];
+        let mut lanes = [Default::default(); _];
         for ($lane, slot) in lanes.iter_mut().enumerate() {
             *slot = $value;
         }
@@ -17,10 +18,16 @@ macro_rules! each_lane {
 }
 
 macro_rules! accumulator {
-    ($real:ty, $bits:ty) => {
+    ($real:ty, $bits:ty, $part:ty) => {
         impl Accumulator for Portable<$real> {
             type Mask = [$bits; LANES];
+            type Part = $part;
+            const PARTS: usize = size_of::<Self>() / size_of::<$part>();
 
+            #[inline(always)]
+            fn set_part(&mut self, index: usize, part: $part) {
+                self.0.as_chunks_mut().0[index] = part.0;
+            }
             #[inline(always)]
             fn zero() -> Self {
                 Self([0.0; LANES])
@@ -60,8 +67,37 @@ macro_rules! accumulator {
     };
 }
 
-accumulator!(f32, u32);
-accumulator!(f64, u64);
+accumulator!(f32, u32, Self);
+accumulator!(f64, u64, Quarter);
+
+#[derive(Clone, Copy)]
+pub struct Quarter([f64; 4]);
+
+impl Part for Quarter {
+    #[inline(always)]
+    fn empty() -> Self {
+        Self([0.0; 4])
+    }
+    #[inline(always)]
+    fn read(rows: &Lanes, index: usize) -> Self {
+        let values: [f32; 4] = rows.0.as_chunks().0[index];
+        Self(each_lane!(i => values[i].into()))
+    }
+    #[inline(always)]
+    fn times(self, other: Self) -> Self {
+        Self(each_lane!(i => self.0[i] * other.0[i]))
+    }
+    #[inline(always)]
+    fn plus(self, [a, b]: [Self; 2]) -> Self {
+        Self(each_lane!(i => a.0[i].mul_add(b.0[i], self.0[i])))
+    }
+    #[inline(always)]
+    fn plus_in_leaf(self, [a, b]: [Self; 2], leaves: &[u8; LANES], index: usize, leaf: u8) -> Self {
+        let leaves: [u8; 4] = leaves.as_chunks().0[index];
+        let mask: [u64; 4] = each_lane!(i => u64::from(leaves[i] == leaf).wrapping_neg());
+        self.plus([Self(each_lane!(i => f64::from_bits(a.0[i].to_bits() & mask[i]))), b])
+    }
+}
 
 impl Vector for Portable<f32> {
     type Table = [f32; 4];
@@ -89,12 +125,12 @@ impl Vector for Portable<f32> {
         Self(each_lane!(i => if self.0[i] > bound.0[i] { self.0[i] } else { bound.0[i] }))
     }
     #[inline(always)]
-    fn table(values: &[f32], sign: f32) -> [f32; 4] {
+    fn table<const MOST: usize>(values: &[f32], sign: f32) -> [f32; 4] {
         std::array::from_fn(|leaf| values.get(leaf).map_or(0.0, |value| sign * value))
     }
     /// Selects by bit masks, which vectorise where indexing would not.
     #[inline(always)]
-    fn lookup(table: &[f32; 4], leaves: &[u8; LANES]) -> Self {
+    fn lookup<const MOST: usize>(table: &[f32; 4], leaves: &[u8; LANES]) -> Self {
         let mut bits = [0; LANES];
         for (leaf, value) in table.iter().enumerate() {
             let mask = Self::equal(leaves, leaf as u8);

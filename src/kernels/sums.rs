@@ -1,5 +1,7 @@
 //! Sums of products of columns over weighted rows: XᵀX and Xᵀr of a soft tree.
+#![allow(clippy::needless_range_loop)] // Constant bounds unroll into registers.
 
+use super::parts::{Part, fits_whole, set_parts};
 use super::portable::Portable;
 use super::vector::{Accumulator, Kernel, Vector};
 use super::{Isa, Lanes, ONES};
@@ -17,7 +19,7 @@ pub enum Precision {
 pub trait Selector: Copy {
     /// Cut to `length` vectors, which lets the compiler drop the bounds checks in the loop.
     fn truncated(self, length: usize) -> Self;
-    fn weight<A: Accumulator>(self, vector: usize) -> A;
+    fn weight<A: Part>(self, vector: usize, part: usize) -> A;
 }
 
 /// Every row, by the product of its weights in two leaves of a soft tree.
@@ -30,8 +32,8 @@ impl Selector for Overlap<'_> {
         Self([&self.0[0][..length], &self.0[1][..length]])
     }
     #[inline(always)]
-    fn weight<A: Accumulator>(self, vector: usize) -> A {
-        A::load(&self.0[0][vector]).mul(A::load(&self.0[1][vector]))
+    fn weight<A: Part>(self, vector: usize, part: usize) -> A {
+        A::read(&self.0[0][vector], part).times(A::read(&self.0[1][vector], part))
     }
 }
 
@@ -45,8 +47,8 @@ impl Selector for Weighted<'_> {
         Self(self.0.truncated(length), &self.1[..length])
     }
     #[inline(always)]
-    fn weight<A: Accumulator>(self, vector: usize) -> A {
-        self.0.weight::<A>(vector).mul(A::load(&self.1[vector]))
+    fn weight<A: Part>(self, vector: usize, part: usize) -> A {
+        self.0.weight::<A>(vector, part).times(A::read(&self.1[vector], part))
     }
 }
 
@@ -147,13 +149,14 @@ impl<S: Selector> Sums<'_, S> {
         }
     }
 
+    /// One part of each of a tile's sums.
     #[inline(always)]
-    #[allow(clippy::needless_range_loop)] // Constant bounds unroll into registers.
-    fn tile<A: Accumulator, const K: usize, const P: usize>(
-        &mut self,
+    fn sum<A: Part, const K: usize, const P: usize>(
+        &self,
         selector: usize,
         pair: usize,
-    ) {
+        part: usize,
+    ) -> [[A; P]; K] {
         let length = self.pairs[pair][0].len();
         let mut selectors = [self.selectors[selector]; K];
         for k in 0..K {
@@ -163,17 +166,34 @@ impl<S: Selector> Sums<'_, S> {
         for p in 0..P {
             pairs[p] = Overlap(self.pairs[pair + p]).truncated(length);
         }
-        let mut sums = [[A::zero(); P]; K];
+        let mut sums = [[A::empty(); P]; K];
         for vector in 0..length {
-            let mut products = [A::zero(); P];
+            let mut products = [A::empty(); P];
             for p in 0..P {
-                products[p] = pairs[p].weight(vector);
+                products[p] = pairs[p].weight(vector, part);
             }
             for k in 0..K {
-                let weight = selectors[k].weight::<A>(vector);
+                let weight = selectors[k].weight::<A>(vector, part);
                 for p in 0..P {
-                    sums[k][p] = weight.fma(products[p], sums[k][p]);
+                    sums[k][p] = sums[k][p].plus([weight, products[p]]);
                 }
+            }
+        }
+        sums
+    }
+
+    #[inline(always)]
+    fn tile<A: Accumulator, const K: usize, const P: usize>(
+        &mut self,
+        selector: usize,
+        pair: usize,
+    ) {
+        let mut sums = [[A::zero(); P]; K];
+        if const { fits_whole::<A>(K * P) } {
+            sums = self.sum(selector, pair, 0);
+        } else {
+            for index in 0..A::PARTS {
+                set_parts(&mut sums, index, self.sum(selector, pair, index));
             }
         }
         for k in 0..K {

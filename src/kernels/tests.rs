@@ -92,6 +92,11 @@ proptest! {
             (0..n_leaves).for_each(|leaf| isa.add_matrix(&rows, leaf, &mut sums[leaf * entries.len()..]));
             sums
         });
+        check(tolerance, |index| expected(index, &|_| true), |isa| {
+            let mut sums = vec![1.0; n_leaves * entries.len()];
+            isa.add_matrices(&rows, 0..n_leaves, entries.len(), &mut sums);
+            sums
+        });
         for lead in [0, size - 1] {
             check(tolerance, |index| expected(index, &|entry| entry.contains(&lead)), |isa| {
                 let mut sums = vec![1.0; n_leaves * entries.len()];

@@ -1,11 +1,16 @@
 //! The operations that a back end provides on sixteen lanes.
 
+use super::parts::Part;
 use super::{LANES, Lanes};
 
 /// What it takes to sum products, in single or double precision.
 pub trait Accumulator: Copy {
     type Mask: Copy;
+    /// Lanes never mix before the total, so a sum can be taken one part after another.
+    type Part: Part;
+    const PARTS: usize = 1;
 
+    fn set_part(&mut self, index: usize, part: Self::Part);
     fn zero() -> Self;
     fn load(rows: &Lanes) -> Self;
     fn mul(self, other: Self) -> Self;
@@ -47,9 +52,10 @@ pub trait Vector: Accumulator {
     fn at_most(self, bound: Self) -> Self;
     /// Gives `bound` where `self` is NaN.
     fn at_least(self, bound: Self) -> Self;
-    /// Holds `sign * values[leaf]`, for at most `TABLE_SIZE` leaves.
-    fn table(values: &[f32], sign: f32) -> Self::Table;
-    fn lookup(table: &Self::Table, leaves: &[u8; LANES]) -> Self;
+    /// Holds `sign * values[leaf]`, for at most `TABLE_SIZE` and at most `MOST` leaves. A lower
+    /// `MOST` may be faster.
+    fn table<const MOST: usize>(values: &[f32], sign: f32) -> Self::Table;
+    fn lookup<const MOST: usize>(table: &Self::Table, leaves: &[u8; LANES]) -> Self;
     /// `values[leaf]`, for any number of leaves but none.
     fn gather(values: &[f32], leaves: &[u8; LANES]) -> Self;
 }

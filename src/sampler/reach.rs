@@ -31,11 +31,8 @@ impl Extents {
                 working.weights.as_ref().map_or(ones, |weights| &weights[block.vectors()]);
             for (leaf, size) in sizes.iter_mut().enumerate() {
                 fill_shares(block, leaf, shares);
-                isa.combine(
-                    shares,
-                    weights,
-                    |share, weight| if weight > 0.0 { share } else { 0.0 },
-                );
+                // A choice would become a masked store, which is very slow on AMD's processors.
+                isa.combine(shares, weights, |share, weight| share * f32::from(weight > 0.0));
                 *size += isa.dots(Precision::Single, None, [[shares, ones]])[0];
                 for (&column, ranges) in member.columns.iter().zip(ranges.chunks_mut(n_leaves)) {
                     isa.widen_range(shares, data.regressor(column, block), &mut ranges[leaf]);

@@ -195,7 +195,7 @@ impl Pass<'_> {
             isa.add_products(&known, 0, n_leaves, own.stride, &mut own.values);
         }
         if due == Due::Matrices {
-            (0..n_leaves).for_each(|leaf| isa.add_matrix(&rows, leaf, own.leaf_mut(leaf)));
+            isa.add_matrices(&rows, 0..n_leaves, own.stride, &mut own.values);
         } else if self.added.is_some() {
             isa.add_products(&rows, size, n_leaves, own.stride, &mut own.values);
         }
