@@ -40,7 +40,7 @@ def measure(folder: Path, name: str, k: int, parameters: dict[str, Any]) -> dict
 
 def main() -> None:
     parser = command_line(__doc__)
-    parser.add_argument("--splits", nargs="+", type=int, default=[2])
+    parser.add_argument("--splits", nargs="+", type=int, default=tables.SPLITS)
     a = parser.parse_args()
     cases = [
         (a.data, name, k, a.set) for name in tables.names(a.data, "regression") for k in a.splits
