@@ -76,7 +76,7 @@ impl Posterior {
         match rows.table.nrows() {
             _ if out.is_empty() => Ok(()),
             ..=2 => self.answer_tiles::<1>(ensemble, rows, task, out, workers),
-            512.. if const { T::GAINS_FROM_WIDTH } => {
+            512.. if const { T::GAINS_FROM_WIDTH } && workers.isa.has_wide_registers() => {
                 self.answer_tiles::<{ 2 * WIDE }>(ensemble, rows, task, out, workers)
             }
             _ => self.answer_tiles::<WIDE>(ensemble, rows, task, out, workers),
