@@ -42,17 +42,30 @@ pub fn log_between(low: f64, high: f64) -> f64 {
 
 /// The sum of [`log_between`], each to about 1e-6, with one logarithm for many intervals.
 #[inline(always)]
-pub fn log_between_all(intervals: impl Iterator<Item = [f64; 2]>) -> f64 {
+pub fn log_between_all(count: usize, interval: impl Fn(usize) -> [f64; 2]) -> f64 {
+    const BATCH: usize = 16;
     let (table, mut total, mut product) = (&*TABLE, 0.0, 1.0);
-    for [low, high] in intervals {
-        let side = if low + high > 0.0 { -1.0 } else { 1.0 };
-        let [[first, second], _] = table.cdfs_and_pdfs([side * low, side * high]);
-        match (second - first).abs() {
-            chance if chance > 1e-4 => product *= chance,
-            _ => total += log_between(low, high),
+    for first in (0..count).step_by(BATCH) {
+        let (length, mut ends) = (BATCH.min(count - first), [[0.0; BATCH]; 2]);
+        for (i, row) in (first..first + length).enumerate() {
+            [ends[0][i], ends[1][i]] = interval(row);
         }
-        if product < 1e-280 {
-            total += log(std::mem::replace(&mut product, 1.0));
+        let [mut lows, mut highs] = ends;
+        // Mirrored into the lower tail, where small probabilities keep their digits.
+        for (low, high) in lows.iter_mut().zip(&mut highs) {
+            let side = if *low + *high > 0.0 { -1.0 } else { 1.0 };
+            (*low, *high) = (side * *low, side * *high);
+        }
+        table.replace_by_cdfs(&mut lows);
+        table.replace_by_cdfs(&mut highs);
+        for i in 0..length {
+            match (highs[i] - lows[i]).abs() {
+                chance if chance > 1e-4 => product *= chance,
+                _ => total += log_between(ends[0][i], ends[1][i]),
+            }
+            if product < 1e-280 {
+                total += log(std::mem::replace(&mut product, 1.0));
+            }
         }
     }
     total + log(product)
@@ -166,6 +179,16 @@ mod tests {
             let (mut totals, exact) = ([1.0; 16], log_cdf((x as f32).into()));
             TABLE.add_log_cdfs([x as f32; 16], &mut totals);
             assert!((totals[7] - 1.0 - exact).abs() < 2e-7 * (1.0 - exact), "{x}");
+        }
+    }
+
+    #[test]
+    fn batches_of_intervals_sum_as_single_ones() {
+        let interval = |i: usize| [-11.0, -10.3].map(|end| end + (i % 23) as f64);
+        for count in [0, 1, 16, 17, 1000] {
+            let exact: f64 = (0..count).map(interval).map(|[a, b]| log_between(a, b)).sum();
+            let found = log_between_all(count, interval);
+            assert!((found - exact).abs() <= 1e-6 * count as f64, "{count}");
         }
     }
 

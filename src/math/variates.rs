@@ -13,9 +13,18 @@ impl Random {
 
     /// A standard normal given that it lies between the bounds, of which one may be infinite.
     pub fn normal_between(&mut self, low: f64, high: f64) -> f64 {
-        if low + high < 0.0 {
-            return -self.normal_between(-high, -low);
-        }
+        // Mirrored without a branch, which would be mispredicted for every other row.
+        let (side, low, high) = std::hint::select_unpredictable(
+            low + high < 0.0,
+            (-1.0, -high, -low),
+            (1.0, low, high),
+        );
+        side * self.normal_between_upward(low, high)
+    }
+
+    /// For an interval whose middle is not below zero.
+    #[inline(always)]
+    fn normal_between_upward(&mut self, low: f64, high: f64) -> f64 {
         let nearest = low.max(0.0);
         // Where the density hardly falls across the interval, a uniform is the closer envelope.
         let is_narrow = (high - nearest) * (high + nearest) < 3.0;

@@ -306,9 +306,8 @@ impl Likelihood for Continuous {
                 * (f64::from(error * error * weight) / variance
                     - wide::ln(flat(factors)[row].into()));
         }
-        let intervals =
-            self.censored.iter().map(|censored| Self::interval(mean, variance, censored).1);
-        total + normal::log_between_all(intervals)
+        let interval = |index| Self::interval(mean, variance, &self.censored[index]).1;
+        total + normal::log_between_all(self.censored.len(), interval)
             - n_exact * LOG_SQRT_2PI
             - 0.5 * self.sum_of_squares(mean) / variance
     }

@@ -47,10 +47,15 @@ impl Ordinal {
 
     fn log_likelihood_at(&self, mean: &Working, thresholds: &[f64], factor: f64) -> f64 {
         let edges = edges(thresholds, factor);
-        let interval = |row| self.interval(&edges, row, factor * f64::from(mean.fit(row)));
         self.isa.vectorize(
             #[inline(always)]
-            || normal::log_between_all((0..self.labels.len()).map(interval)),
+            || {
+                normal::log_between_all(
+                    self.labels.len(),
+                    #[inline(always)]
+                    |row| self.interval(&edges, row, factor * f64::from(mean.fit(row))),
+                )
+            },
         )
     }
 
