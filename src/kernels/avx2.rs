@@ -30,14 +30,14 @@ pub(super) unsafe fn total([low, high]: [__m256; 2]) -> f64 {
 }
 
 #[inline(always)]
+fn widen_half(leaves: &[u8; LANES], index: usize) -> __m256i {
+    let bytes = i64::from_le_bytes(leaves.as_chunks().0[index]);
+    unsafe { _mm256_cvtepu8_epi32(_mm_cvtsi64_si128(bytes)) }
+}
+
+#[inline(always)]
 fn widen(leaves: &[u8; LANES]) -> [__m256i; 2] {
-    let [low, high]: [i64; 2] = bytemuck::cast(*leaves);
-    unsafe {
-        [
-            _mm256_cvtepu8_epi32(_mm_cvtsi64_si128(low)),
-            _mm256_cvtepu8_epi32(_mm_cvtsi64_si128(high)),
-        ]
-    }
+    [widen_half(leaves, 0), widen_half(leaves, 1)]
 }
 
 /// All ones in the rows of `leaf`.
@@ -68,11 +68,8 @@ impl Part for Half {
     }
     #[inline(always)]
     fn plus_in_leaf(self, [a, b]: [Self; 2], leaves: &[u8; LANES], index: usize, leaf: u8) -> Self {
-        let bytes = i64::from_le_bytes(leaves.as_chunks().0[index]);
-        unsafe {
-            let mask = hits(_mm256_cvtepu8_epi32(_mm_cvtsi64_si128(bytes)), leaf);
-            self.plus([Self(_mm256_and_ps(a.0, mask)), b])
-        }
+        let mask = hits(widen_half(leaves, index), leaf);
+        self.plus([Self(unsafe { _mm256_and_ps(a.0, mask) }), b])
     }
 }
 

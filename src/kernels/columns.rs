@@ -1,6 +1,6 @@
 //! Plain passes over columns.
 
-use super::vector::{Kernel, Vector};
+use super::vector::{ANY, Kernel, Vector};
 use super::{BLOCK, Isa, LANES, Lanes, flat, flat_mut};
 use crate::math::wide;
 
@@ -85,10 +85,10 @@ impl Kernel for ScaleByLeaf<'_> {
     #[inline(always)]
     fn run<V: Vector>(self) {
         let (table, is_small) =
-            (V::table::<8>(self.factors, 1.0), self.factors.len() <= V::TABLE_SIZE.min(8));
+            (V::table::<ANY>(self.factors, 1.0), self.factors.len() <= V::TABLE_SIZE);
         for (rows, leaves) in self.column.iter_mut().zip(self.leaves) {
             let factors = if is_small {
-                V::lookup::<8>(&table, leaves)
+                V::lookup::<ANY>(&table, leaves)
             } else {
                 V::gather(self.factors, leaves)
             };

@@ -40,17 +40,20 @@ impl ConstantPass<'_> {
 
     #[inline(always)]
     fn sum<V: Vector, const K: usize, const HAS_CANDIDATE: bool>(self, out: &mut ConstantSums) {
+        const MOST: usize = ConstantPass::MAX_LEAVES;
         let (length, (proposed, leaf)) =
             (self.residual.len(), self.candidate.unwrap_or((self.restored.leaves, 0)));
         let [removed, restored, proposed] = [self.removed.leaves, self.restored.leaves, proposed]
             .map(|leaves| &leaves.as_chunks::<LANES>().0[..length]);
-        let tables =
-            [V::table::<4>(self.removed.values, -1.0), V::table::<4>(self.restored.values, 1.0)];
+        let tables = [
+            V::table::<MOST>(self.removed.values, -1.0),
+            V::table::<MOST>(self.restored.values, 1.0),
+        ];
         let (ones, mut totals, mut fresh) = (&self.ones[..length], [V::zero(); K], [V::zero(); 2]);
         for vector in 0..length {
             let (one, mut residual) = (V::load(&ones[vector]), V::load(&self.residual[vector]));
-            residual = V::lookup::<4>(&tables[0], &removed[vector]).fma(one, residual);
-            residual = V::lookup::<4>(&tables[1], &restored[vector]).fma(one, residual);
+            residual = V::lookup::<MOST>(&tables[0], &removed[vector]).fma(one, residual);
+            residual = V::lookup::<MOST>(&tables[1], &restored[vector]).fma(one, residual);
             residual.store(&mut self.residual[vector]);
             for k in 0..K {
                 totals[k] =

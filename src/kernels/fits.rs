@@ -2,7 +2,7 @@
 //!
 //! Coefficients are laid out term by term, with one value per leaf.
 
-use super::vector::{Kernel, Vector};
+use super::vector::{ANY, Kernel, Vector};
 use super::{GROUP, Isa, LANES, Lanes};
 
 impl Isa {
@@ -62,7 +62,7 @@ impl Kernel for HardFit<'_> {
             n_leaves if n_leaves > V::TABLE_SIZE => self.add_by_gathering::<V>(n_leaves),
             ..=4 => self.add_by_lookup::<V, 4>(),
             5..=8 => self.add_by_lookup::<V, 8>(),
-            _ => self.add_by_lookup::<V, 32>(),
+            _ => self.add_by_lookup::<V, ANY>(),
         }
     }
 }
@@ -70,24 +70,20 @@ impl Kernel for HardFit<'_> {
 impl HardFit<'_> {
     #[inline(always)]
     fn add_by_lookup<V: Vector, const MOST: usize>(&mut self) {
-        let n_leaves = self.n_leaves;
         for first in (0..self.terms.len()).step_by(5) {
             match self.terms.len() - first {
-                1 => self.add_terms::<V, 1, MOST>(first, n_leaves),
-                2 => self.add_terms::<V, 2, MOST>(first, n_leaves),
-                3 => self.add_terms::<V, 3, MOST>(first, n_leaves),
-                4 => self.add_terms::<V, 4, MOST>(first, n_leaves),
-                _ => self.add_terms::<V, 5, MOST>(first, n_leaves),
+                1 => self.add_terms::<V, 1, MOST>(first),
+                2 => self.add_terms::<V, 2, MOST>(first),
+                3 => self.add_terms::<V, 3, MOST>(first),
+                4 => self.add_terms::<V, 4, MOST>(first),
+                _ => self.add_terms::<V, 5, MOST>(first),
             }
         }
     }
 
     #[inline(always)]
-    fn add_terms<V: Vector, const T: usize, const MOST: usize>(
-        &mut self,
-        first: usize,
-        n_leaves: usize,
-    ) {
+    fn add_terms<V: Vector, const T: usize, const MOST: usize>(&mut self, first: usize) {
+        let n_leaves = self.n_leaves;
         let groups = self.residual.as_chunks_mut::<GROUP>().0;
         let leaves = &self.leaves.as_chunks::<GROUP>().0[..groups.len()];
         let (mut terms, mut tables) = ([&[][..]; T], [V::table::<MOST>(&[], 0.0); T]);

@@ -6,7 +6,7 @@
 
 use std::ops::Range;
 
-use super::parts::{Part, fits_whole, set_parts};
+use super::parts::{Part, Tile};
 use super::portable::Portable;
 use super::sums::tile_size;
 use super::vector::{Accumulator, Kernel, Vector};
@@ -143,14 +143,27 @@ impl Products<'_> {
         }
     }
 
-    /// One part of each of a tile's sums.
     #[inline(always)]
-    fn sum<A: Part, const K: usize, const P: usize>(
-        &self,
-        leaf: usize,
-        column: usize,
-        part: usize,
-    ) -> [[A; P]; K] {
+    fn tile<A: Accumulator, const K: usize, const P: usize>(&mut self, leaf: usize, column: usize) {
+        let (rows, sums): (_, [[A; P]; K]) = (self.rows, self.sums([leaf, column]));
+        for p in 0..P {
+            let (mut of_leaves, entry) = ([A::zero(); K], packed(self.lead, column + p));
+            for k in 0..K {
+                of_leaves[k] = sums[k][p];
+            }
+            let totals = A::totals(of_leaves);
+            for k in 0..K {
+                rows.store(&mut self.sums[(leaf + k) * self.stride + entry], totals[k]);
+            }
+        }
+    }
+}
+
+impl<const K: usize, const P: usize> Tile<K, P> for Products<'_> {
+    type Place = [usize; 2];
+
+    #[inline(always)]
+    fn part<A: Part>(&self, [leaf, column]: [usize; 2], part: usize) -> [[A; P]; K] {
         let (rows, leaves) = (self.rows, self.rows.leaves.as_chunks::<LANES>().0);
         let (lead, weights) = (
             &rows.columns[self.lead][..leaves.len()],
@@ -176,28 +189,6 @@ impl Products<'_> {
         }
         sums
     }
-
-    #[inline(always)]
-    fn tile<A: Accumulator, const K: usize, const P: usize>(&mut self, leaf: usize, column: usize) {
-        let (rows, mut sums) = (self.rows, [[A::zero(); P]; K]);
-        if const { fits_whole::<A>(K * P) } {
-            sums = self.sum(leaf, column, 0);
-        } else {
-            for index in 0..A::PARTS {
-                set_parts(&mut sums, index, self.sum(leaf, column, index));
-            }
-        }
-        for p in 0..P {
-            let (mut of_leaves, entry) = ([A::zero(); K], packed(self.lead, column + p));
-            for k in 0..K {
-                of_leaves[k] = sums[k][p];
-            }
-            let totals = A::totals(of_leaves);
-            for k in 0..K {
-                rows.store(&mut self.sums[(leaf + k) * self.stride + entry], totals[k]);
-            }
-        }
-    }
 }
 
 struct Matrix<'a> {
@@ -221,9 +212,35 @@ impl Kernel for Matrix<'_> {
 }
 
 impl Matrix<'_> {
-    /// One part of each sum in the lower triangle.
     #[inline(always)]
-    fn sum<A: Part, const N: usize>(&self, part: usize) -> [[A; N]; N] {
+    fn add<V: Vector, const N: usize>(self) {
+        let (rows, sums): (_, [[V; N]; N]) = (self.rows, self.sums(()));
+        let out = &mut self.sums[..packed(N, 0)];
+        for i in 1..N {
+            for first in [0, 4] {
+                if first > i {
+                    continue;
+                }
+                let at = |offset: usize| (first + offset).min(i);
+                let totals =
+                    V::totals([sums[i][at(0)], sums[i][at(1)], sums[i][at(2)], sums[i][at(3)]]);
+                for offset in 0..4 {
+                    if first + offset <= i {
+                        rows.store(&mut out[packed(i, first + offset)], totals[offset]);
+                    }
+                }
+            }
+        }
+    }
+}
+
+/// Only the lower triangle is summed.
+impl<const N: usize> Tile<N, N> for Matrix<'_> {
+    type Place = ();
+    const N_SUMS: usize = packed(N, 0) - 1;
+
+    #[inline(always)]
+    fn part<A: Part>(&self, (): (), part: usize) -> [[A; N]; N] {
         let (rows, leaves) = (self.rows, self.rows.leaves.as_chunks::<LANES>().0);
         let (mut columns, weights) = ([&[][..]; N], rows.weights.map(|all| &all[..leaves.len()]));
         for i in 0..N {
@@ -251,33 +268,5 @@ impl Matrix<'_> {
             }
         }
         sums
-    }
-
-    #[inline(always)]
-    fn add<V: Vector, const N: usize>(self) {
-        let (rows, mut sums) = (self.rows, [[V::zero(); N]; N]);
-        if const { fits_whole::<V>(packed(N, 0) - 1) } {
-            sums = self.sum(0);
-        } else {
-            for index in 0..V::PARTS {
-                set_parts(&mut sums, index, self.sum(index));
-            }
-        }
-        let out = &mut self.sums[..packed(N, 0)];
-        for i in 1..N {
-            for first in [0, 4] {
-                if first > i {
-                    continue;
-                }
-                let at = |offset: usize| (first + offset).min(i);
-                let totals =
-                    V::totals([sums[i][at(0)], sums[i][at(1)], sums[i][at(2)], sums[i][at(3)]]);
-                for offset in 0..4 {
-                    if first + offset <= i {
-                        rows.store(&mut out[packed(i, first + offset)], totals[offset]);
-                    }
-                }
-            }
-        }
     }
 }

@@ -38,21 +38,32 @@ impl<A: Accumulator> Part for A {
     }
 }
 
-/// Whether so many sums stay in registers. If so, parts would only wait on their last addition.
-pub const fn fits_whole<A: Accumulator>(n_sums: usize) -> bool {
-    A::PARTS == 1 || n_sums * A::PARTS <= 10
-}
+/// `K` by `P` sums over the rows, taken in one loop.
+pub trait Tile<const K: usize, const P: usize> {
+    /// Which of a job's tiles is meant.
+    type Place: Copy;
+    /// Those that are in use.
+    const N_SUMS: usize = K * P;
 
-#[inline(always)]
-#[allow(clippy::needless_range_loop)] // Constant bounds unroll into registers.
-pub fn set_parts<A: Accumulator, const K: usize, const P: usize>(
-    sums: &mut [[A; P]; K],
-    index: usize,
-    parts: [[A::Part; P]; K],
-) {
-    for k in 0..K {
-        for p in 0..P {
-            sums[k][p].set_part(index, parts[k][p]);
+    /// One part of each sum.
+    fn part<A: Part>(&self, place: Self::Place, index: usize) -> [[A; P]; K];
+
+    #[inline(always)]
+    #[allow(clippy::needless_range_loop)] // Constant bounds unroll into registers.
+    fn sums<A: Accumulator>(&self, place: Self::Place) -> [[A; P]; K] {
+        // So few sums fit in registers whole, and in parts would only wait on their last addition.
+        if const { A::PARTS == 1 || Self::N_SUMS * A::PARTS <= 10 } {
+            return self.part(place, 0);
         }
+        let mut sums = [[A::zero(); P]; K];
+        for index in 0..A::PARTS {
+            let parts = self.part(place, index);
+            for k in 0..K {
+                for p in 0..P {
+                    sums[k][p].set_part(index, parts[k][p]);
+                }
+            }
+        }
+        sums
     }
 }

@@ -1,7 +1,7 @@
 //! Sums of products of columns over weighted rows: XᵀX and Xᵀr of a soft tree.
 #![allow(clippy::needless_range_loop)] // Constant bounds unroll into registers.
 
-use super::parts::{Part, fits_whole, set_parts};
+use super::parts::{Part, Tile};
 use super::portable::Portable;
 use super::vector::{Accumulator, Kernel, Vector};
 use super::{Isa, Lanes, ONES};
@@ -149,14 +149,28 @@ impl<S: Selector> Sums<'_, S> {
         }
     }
 
-    /// One part of each of a tile's sums.
     #[inline(always)]
-    fn sum<A: Part, const K: usize, const P: usize>(
-        &self,
+    fn tile<A: Accumulator, const K: usize, const P: usize>(
+        &mut self,
         selector: usize,
         pair: usize,
-        part: usize,
-    ) -> [[A; P]; K] {
+    ) {
+        let sums: [[A; P]; K] = self.sums([selector, pair]);
+        for k in 0..K {
+            let row = &mut self.sums[(selector + k) * self.pairs.len() + pair..][..P];
+            let totals = A::totals(sums[k]);
+            for p in 0..P {
+                row[p] += totals[p];
+            }
+        }
+    }
+}
+
+impl<S: Selector, const K: usize, const P: usize> Tile<K, P> for Sums<'_, S> {
+    type Place = [usize; 2];
+
+    #[inline(always)]
+    fn part<A: Part>(&self, [selector, pair]: [usize; 2], part: usize) -> [[A; P]; K] {
         let length = self.pairs[pair][0].len();
         let mut selectors = [self.selectors[selector]; K];
         for k in 0..K {
@@ -180,28 +194,5 @@ impl<S: Selector> Sums<'_, S> {
             }
         }
         sums
-    }
-
-    #[inline(always)]
-    fn tile<A: Accumulator, const K: usize, const P: usize>(
-        &mut self,
-        selector: usize,
-        pair: usize,
-    ) {
-        let mut sums = [[A::zero(); P]; K];
-        if const { fits_whole::<A>(K * P) } {
-            sums = self.sum(selector, pair, 0);
-        } else {
-            for index in 0..A::PARTS {
-                set_parts(&mut sums, index, self.sum(selector, pair, index));
-            }
-        }
-        for k in 0..K {
-            let row = &mut self.sums[(selector + k) * self.pairs.len() + pair..][..P];
-            let totals = A::totals(sums[k]);
-            for p in 0..P {
-                row[p] += totals[p];
-            }
-        }
     }
 }

@@ -3,6 +3,9 @@
 use super::parts::Part;
 use super::{LANES, Lanes};
 
+/// A `MOST` that leaves a table its full size.
+pub const ANY: usize = usize::MAX;
+
 /// What it takes to sum products, in single or double precision.
 pub trait Accumulator: Copy {
     type Mask: Copy;
