@@ -58,7 +58,7 @@ def report(title: str, results: pl.DataFrame) -> None:
         both = ours.join(results.filter(model=peer), "k")
         ratios = both["PEHE"] / both["PEHE_right"]
         print(f"PEHE over {peer}'s: {geometric_mean(ratios):.3f}, worst {ratios.max():.3f}")
-        errors = [rmse(both[side].to_numpy(), 0) for side in ["ATE error", "ATE error_right"]]
+        errors = rmse(both["ATE error"], 0), rmse(both["ATE error_right"], 0)
         print("RMSE of the average effect on those data sets: {:.3f} and {:.3f}".format(*errors))
 
 

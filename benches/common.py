@@ -61,7 +61,7 @@ def timed(work: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
 
 
 def rmse(predicted: ArrayLike, observed: ArrayLike) -> float:
-    return float(np.sqrt(np.mean(np.subtract(predicted, observed) ** 2)))
+    return float(np.sqrt(np.mean((np.asarray(predicted) - np.asarray(observed)) ** 2)))
 
 
 def coverage(bounds: Floats, observed: Floats) -> float:

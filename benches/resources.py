@@ -33,7 +33,7 @@ def serving() -> dict[str, float]:
     X, y, _ = friedman(1000)
     model, new = (
         motrbart.MotrBartRegressor(random_state=0, n_jobs=1).fit(pl.DataFrame(X), y),
-        pl.DataFrame(friedman(10_000, seed=1)[0]),
+        pl.DataFrame(friedman(100_000, seed=1)[0]),
     )
     with tempfile.TemporaryDirectory() as folder:
         model.save(path := Path(folder, "model"))
@@ -42,8 +42,8 @@ def serving() -> dict[str, float]:
             "load, ms": 1e3 * median(timed(motrbart.load, path)[1] for _ in range(7)),
             "predict one row, ms": 1e3
             * median(timed(model.predict, new[row])[1] for row in range(300)),
-            "predict, µs per row": 100 * timed(model.predict, new)[1],
-            "predict_interval, µs per row": 100 * timed(model.predict_interval, new)[1],
+            "predict, µs per row": 10 * timed(model.predict, new)[1],
+            "predict_interval, µs per row": 10 * timed(model.predict_interval, new)[1],
         }
 
 
