@@ -92,3 +92,12 @@ def test_version_2_answers_the_same_and_resumes(path):
     np.testing.assert_allclose(
         np.array(stored_answers(example.model, example)[0])[:, :3], expected[0], rtol=1e-9
     )
+
+
+@pytest.mark.parametrize(
+    "path", sorted((FIXTURES / "v2/unfitted").iterdir()), ids=lambda path: path.stem
+)
+def test_an_unfitted_pickle_of_version_2_can_be_cloned(path):
+    model = opened(path)
+    assert (type(model).__name__, model.n_burn) == (path.stem, 600)
+    assert clone(model).get_params() == model.get_params()
