@@ -10,6 +10,10 @@ pub struct Settings {
     pub n_burn: u64,
     pub n_draws: u64,
     pub thin: u64,
+    /// The draws that each kept state stands for. `n_draws` counts the states.
+    pub window: NonZero<u32>,
+    /// Absent for the exact sampler.
+    pub regrowing: Option<Regrowing>,
     pub max_bins: usize,
     /// Whether a regressor's wild values are held at a fence.
     pub trims_regressors: bool,
@@ -22,6 +26,19 @@ pub struct Settings {
     pub forests: Vec<ForestSettings>,
 }
 
+/// The approximate sampler, which replaces each tree by one grown from its root.
+#[derive(Clone, Copy, Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Regrowing {
+    /// Divides the log-likelihood when cuts and leaves are drawn.
+    pub temperature: f64,
+    /// The prior standard deviation of a whole forest.
+    pub deviation: f64,
+    pub max_leaves: usize,
+    /// Exact sweeps that follow regrowing before each draw is kept.
+    pub refining_sweeps: u64,
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Family {
@@ -29,6 +46,8 @@ pub enum Family {
     Continuous {
         power: Option<f64>,
         is_student: bool,
+        /// Whether the noise's trees also weigh the rows for the mean.
+        weighs_mean: bool,
     },
     Probit,
     Logit,
@@ -46,10 +65,36 @@ pub enum Role {
     Mean,
     /// The logarithm of a factor on the noise's standard deviation.
     Noise,
-    /// The probit of y being above zero.
+    /// The probit of a gate: of an amount being above zero, of a count not being an extra zero,
+    /// or of an event ever coming.
     Zero,
     /// Part of a treatment's effect, which enters times (treatment − `centre`) / `unit`.
     Effect { centre: f64, unit: f64 },
+    /// What one of three or more arms adds. It enters the rows whose treatment is this number.
+    Arm(u32),
+}
+
+impl Role {
+    /// What the forest is multiplied by in a row with this treatment, if it is an effect.
+    #[inline]
+    pub fn multiplier(self, treatment: f64) -> Option<f64> {
+        match self {
+            Self::Effect { centre, unit } => Some((treatment - centre) / unit),
+            Self::Arm(arm) => Some(f64::from(treatment == f64::from(arm))),
+            _ => None,
+        }
+    }
+
+    pub fn is_effect(self) -> bool {
+        self.multiplier(0.0).is_some()
+    }
+}
+
+/// A column in which a forest may only rise, or only fall.
+#[derive(Clone, Copy, Debug, Deserialize)]
+pub struct Constraint {
+    pub column: u32,
+    pub is_rising: bool,
 }
 
 #[derive(Clone, Debug, Deserialize)]
@@ -61,6 +106,9 @@ pub struct ForestSettings {
     pub columns: Option<Vec<u32>>,
     /// The columns with a slope, or an intercept per level, outside the trees.
     pub additive: Option<Vec<u32>>,
+    /// Rules may not use these columns. Ramps and the additive part stand in for them.
+    pub constraints: Vec<Constraint>,
+    pub n_ramps: usize,
     pub regressors: Regressors,
     pub leaf_prior: LeafPrior,
     pub split_prior: SplitPrior,

@@ -1,6 +1,6 @@
 """Names for the types that recur."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -11,6 +11,19 @@ Floats: TypeAlias = NDArray[np.float64]
 Data: TypeAlias = Any
 #: Column names or positions.
 Columns: TypeAlias = Sequence[str | int]
+#: For each column, whether the prediction may only rise (1) or only fall (-1) with it.
+Directions: TypeAlias = Mapping[str, int] | Sequence[int] | None
+Seed: TypeAlias = int | np.random.Generator | np.random.RandomState | None
+
+
+class Given(NamedTuple):
+    """X, with the keywords that say more about its rows."""
+
+    X: Data
+    sample_weight: Data = None
+    exposure: Data = None
+    treatment: Data = None
+    propensity: Data = None
 
 
 class Target(NamedTuple):

@@ -89,7 +89,7 @@ impl Dataset {
             };
             workers.check()?;
             let mut column = Column { bins: Bytes::zeros(n_rows), ..Column::default() };
-            column.bins.iter_mut().zip(&values).for_each(|(bin, &value)| *bin = feature.bin(value));
+            feature.bin_all(&values, &mut column.bins);
             if let Some(numeric) = feature.numeric() {
                 column.regressor = padded(values.iter().map(|&x| numeric.regressor(x) as f32));
                 if with_ranks {

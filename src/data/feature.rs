@@ -1,7 +1,7 @@
 //! What a model remembers of one column: enough to bin and standardise new values.
 
 use super::Scale;
-use super::limits;
+use super::fence;
 use super::ranks::RankScale;
 
 /// Observed values take the bins below this one.
@@ -66,6 +66,36 @@ impl Feature {
         }
     }
 
+    /// [`Self::bin`] of each value. Several searches run side by side, since each waits on memory.
+    pub fn bin_all(&self, values: &[f64], bins: &mut [u8]) {
+        const ABREAST: usize = 8;
+        let mut done = 0;
+        if let Some(numeric) = self.numeric().filter(|_| values.len() >= ABREAST) {
+            let mut cuts = [f64::INFINITY; 256];
+            cuts[..numeric.cuts.len()].copy_from_slice(&numeric.cuts);
+            for (values, bins) in
+                values.as_chunks::<ABREAST>().0.iter().zip(bins.as_chunks_mut::<ABREAST>().0)
+            {
+                let (values, mut below) =
+                    (values.map(|value| numeric.routed(value)), [0_usize; ABREAST]);
+                for bit in (0..usize::BITS - numeric.cuts.len().leading_zeros()).rev() {
+                    for i in 0..ABREAST {
+                        below[i] +=
+                            usize::from(cuts[(below[i] + (1 << bit) - 1) % 256] < values[i]) << bit;
+                    }
+                }
+                *bins = std::array::from_fn(|i| {
+                    if values[i].is_nan() { MISSING_BIN } else { below[i] as u8 }
+                });
+                done += ABREAST;
+            }
+        }
+        bins[done..]
+            .iter_mut()
+            .zip(&values[done..])
+            .for_each(|(bin, &value)| *bin = self.bin(value));
+    }
+
     /// The values that the column's additive effect takes: a slope, or an intercept for each code,
     /// for a level not yet seen and for a gap.
     pub fn n_effects(&self) -> usize {
@@ -115,7 +145,7 @@ impl Numeric {
             sorted.push(0.0);
         }
         sorted.sort_unstable_by(f64::total_cmp);
-        let fence = if trims { limits::fence(&sorted) } else { limits::NO_FENCE };
+        let fence = if trims { fence::fence(&sorted) } else { fence::NO_FENCE };
         Self {
             fence,
             cuts: cut_points(&sorted, max_bins),

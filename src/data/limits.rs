@@ -1,8 +1,6 @@
-//! How far a regressor may go: past wild training values, past the table and past a leaf's rows.
+//! How far a regressor may go: past the table and past a leaf's rows.
 
 use super::Numeric;
-
-pub const NO_FENCE: [f64; 2] = [f64::NEG_INFINITY, f64::INFINITY];
 
 /// A trend is followed past the training range by at most this share of that range.
 const MARGIN: f64 = 1.0 / 3.0;
@@ -22,38 +20,6 @@ pub enum Extrapolation {
 /// The lowest and the highest value that a slope follows in one leaf, in 255ths of the column's
 /// [`Extrapolation::Bounded`] limits.
 pub type Reach = [u8; 2];
-
-/// Half as far again as the middle 96% of the values, which normal data hardly ever passes.
-pub(super) fn fence(sorted: &[f64]) -> [f64; 2] {
-    let middle = |values: &[f64], tail: f64| {
-        let skipped = ((tail * values.len() as f64).ceil() as usize).min((values.len() - 1) / 2);
-        [values[skipped], values[values.len() - 1 - skipped]]
-    };
-    let widened = |[low, high]: [f64; 2], times: f64| {
-        if low < high {
-            [low - times * (high - low), high + times * (high - low)]
-        } else {
-            NO_FENCE
-        }
-    };
-    if sorted.len() < 20 {
-        return NO_FENCE;
-    }
-    let [mut low, mut high] = middle(sorted, 0.02);
-    let others: Vec<f64> = sorted.iter().copied().filter(|&x| low == high && x != low).collect();
-    if !others.is_empty() {
-        // Nearly every row has one value, so the others must say what is usual.
-        let [lowest, highest] = middle(&others, 0.02);
-        (low, high) = (low.min(lowest), high.max(highest));
-    }
-    // The second catches a code for "missing" that fills more than 2% of the rows.
-    let [near, far] = [widened([low, high], 0.5), widened(middle(sorted, 0.1), 50.0)];
-    let (low, high) = (near[0].max(far[0]), near[1].min(far[1]));
-    [
-        if sorted[0] < low { low } else { NO_FENCE[0] },
-        if sorted[sorted.len() - 1] > high { high } else { NO_FENCE[1] },
-    ]
-}
 
 impl Numeric {
     /// What the column is held to throughout the table, in its own units.
@@ -91,6 +57,7 @@ impl Numeric {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::data::NO_FENCE;
 
     fn column(extra: &[f64]) -> Numeric {
         let values: Vec<f64> = (0..200).map(f64::from).chain(extra.iter().copied()).collect();

@@ -2,12 +2,14 @@
 
 mod dataset;
 mod feature;
+mod fence;
 mod limits;
 mod ranks;
 mod scale;
 
 pub use dataset::{Block, Dataset, Levels, Table};
 pub use feature::{Feature, MISSING_BIN, Numeric};
-pub use limits::{Extrapolation, NO_FENCE, Reach};
+pub use fence::NO_FENCE;
+pub use limits::{Extrapolation, Reach};
 pub use ranks::RankScale;
 pub use scale::Scale;

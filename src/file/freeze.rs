@@ -1,28 +1,36 @@
 //! From the live types to the newest version's.
 
-use super::{each, v1, v2};
+use super::each::each;
+use super::v3;
 use crate::data::{Feature, Scale};
-use crate::model::{ChainRecord, Continuous, ForestState, Link, State};
+use crate::model::{ChainRecord, Continuous, ForestState, History, Link, State};
 use crate::posterior::Posterior;
 use crate::settings::Role;
-use crate::tree::{ModelTree, Rule, Test};
+use crate::tree::{ModelTree, Ramp, Rule, Test};
 
-pub fn body(posterior: &Posterior, metadata: &str) -> v2::Body {
+pub fn body(posterior: &Posterior, metadata: &str) -> v3::Body {
     let model = &posterior.model;
-    v2::Body {
+    v3::Body {
         metadata: metadata.to_owned(),
         features: each(&model.features, feature),
         link: link(model.link.clone()),
         roles: each(&model.roles, |role| match *role {
-            Role::Mean => v2::Role::Mean,
-            Role::Noise => v2::Role::Noise,
-            Role::Zero => v2::Role::Zero,
-            Role::Effect { centre, unit } => v2::Role::Effect { centre, unit },
+            Role::Mean => v3::Role::Mean,
+            Role::Noise => v3::Role::Noise,
+            Role::Zero => v3::Role::Zero,
+            Role::Effect { centre, unit } => v3::Role::Effect { centre, unit },
+            Role::Arm(arm) => v3::Role::Arm(arm),
         }),
+        window: model.recording.window.get(),
+        is_regrown: model.recording.is_regrown,
+        error_shape: model
+            .error_shape
+            .as_ref()
+            .map(|shape| each(&shape.0, |part| [part.share, part.mean, part.deviation])),
         chains: each(&model.chains, chain),
-        digest: posterior.digest().map(|digest| v2::Digest {
+        digest: posterior.digest().map(|digest| v3::Digest {
             effects: digest.effects.clone(),
-            probes: each(&digest.probes, |probe| v2::Probe {
+            probes: each(&digest.probes, |probe| v3::Probe {
                 row: probe.row,
                 mean: probe.mean,
                 distances: probe.distances.clone(),
@@ -31,15 +39,15 @@ pub fn body(posterior: &Posterior, metadata: &str) -> v2::Body {
     }
 }
 
-fn scale(Scale { mean, deviation }: Scale) -> v2::Scale {
-    v2::Scale { mean, deviation }
+fn scale(Scale { mean, deviation }: Scale) -> v3::Scale {
+    v3::Scale { mean, deviation }
 }
 
-fn feature(feature: &Feature) -> v2::Feature {
+fn feature(feature: &Feature) -> v3::Feature {
     match feature.clone() {
-        Feature::Numeric(numeric) => v2::Feature::Numeric {
+        Feature::Numeric(numeric) => v3::Feature::Numeric {
             fence: numeric.fence,
-            column: v2::Numeric {
+            column: v3::Numeric {
                 cuts: numeric.cuts,
                 has_missing: numeric.has_missing,
                 scale: scale(numeric.scale),
@@ -48,44 +56,61 @@ fn feature(feature: &Feature) -> v2::Feature {
             },
         },
         Feature::Categorical { n_levels, n_codes, has_missing } => {
-            v2::Feature::Categorical { n_levels, n_codes, has_missing }
+            v3::Feature::Categorical { n_levels, n_codes, has_missing }
         }
     }
 }
 
-fn link(link: Link) -> v2::Link {
-    let continuous = |link: Continuous| v2::Continuous {
+fn link(link: Link) -> v3::Link {
+    let continuous = |link: Continuous| v3::Continuous {
         scale: scale(link.scale),
         mean_weight: link.mean_weight,
         power: link.power.map(|power| [power.exponent, power.centre, power.ceiling]),
         is_time: link.is_time,
     };
     match link {
-        Link::Continuous(link) => v2::Link::Continuous(continuous(link)),
-        Link::Hurdle { offset, amount } => v2::Link::Hurdle { offset, amount: continuous(amount) },
-        Link::Probit { offset } => v2::Link::Probit { offset },
-        Link::LargestLatent { offsets } => v2::Link::LargestLatent { offsets },
-        Link::Logit { offsets } => v2::Link::Logit { offsets },
-        Link::Ordinal { n_levels } => v2::Link::Ordinal { n_levels: n_levels as u32 },
-        Link::Counts { offset, dispersions } => v2::Link::Counts { offset, dispersions },
+        Link::Continuous(link) => v3::Link::Continuous(continuous(link)),
+        Link::Hurdle { offset, amount } => v3::Link::Hurdle { offset, amount: continuous(amount) },
+        Link::Probit { offset } => v3::Link::Probit { offset },
+        Link::LargestLatent { offsets } => v3::Link::LargestLatent { offsets },
+        Link::Logit { offsets } => v3::Link::Logit { offsets },
+        Link::Ordinal { n_levels } => v3::Link::Ordinal { n_levels: n_levels as u32 },
+        Link::Counts { offset, dispersions } => v3::Link::Counts { offset, dispersions },
     }
 }
 
-fn chain(chain: &ChainRecord) -> v2::Chain {
-    let State { sweeps, random, forests, variance, parameters, moves } = chain.checkpoint.clone();
-    v2::Chain {
-        histories: each(&chain.histories, |history| v2::History {
-            trees: each(&history.trees, |tree| v2::TreeHistory {
-                runs: each(&tree.runs, run),
-                lengths: tree.lengths.clone(),
-            }),
-            effects: each(history.effects.clone(), |effect| v2::EffectHistory {
-                column: effect.column,
-                lengths: effect.lengths,
-                values: effect.values,
-            }),
+fn history(history: &History) -> v3::History {
+    v3::History {
+        trees: each(&history.trees, |tree| v3::TreeHistory {
+            runs: each(&tree.runs, run),
+            lengths: tree.lengths.clone(),
         }),
-        trace: each(&chain.trace, |row| v2::Trace {
+        effects: each(history.effects.clone(), |effect| v3::EffectHistory {
+            column: effect.column,
+            lengths: effect.lengths,
+            values: effect.values,
+        }),
+    }
+}
+
+/// Regrown classes share their trees' shapes.
+fn drop_shared_shapes(history: &mut v3::History, first: &v3::History) {
+    for (tree, other) in history.trees.iter_mut().zip(&first.trees) {
+        for (run, other) in tree.runs.iter_mut().zip(&other.runs) {
+            run.shape.take_if(|shape| Some(&*shape) == other.shape.as_ref());
+        }
+    }
+}
+
+fn chain(chain: &ChainRecord) -> v3::Chain {
+    let State { sweeps, random, forests, variance, parameters, moves } = chain.checkpoint.clone();
+    let mut histories = each(&chain.histories, history);
+    if let [first, later @ ..] = &mut histories[..] {
+        later.iter_mut().for_each(|history| drop_shared_shapes(history, first));
+    }
+    v3::Chain {
+        histories,
+        trace: each(&chain.trace, |row| v3::Trace {
             sigma: row.sigma,
             spread: row.spread,
             log_likelihood: row.log_likelihood,
@@ -95,7 +120,7 @@ fn chain(chain: &ChainRecord) -> v2::Chain {
             parameters: row.parameters.clone(),
         }),
         moves: chain.moves,
-        checkpoint: v2::State {
+        checkpoint: v3::State {
             sweeps,
             generator: random.words(),
             forests: each(forests, forest),
@@ -106,37 +131,46 @@ fn chain(chain: &ChainRecord) -> v2::Chain {
     }
 }
 
-fn forest(forest: ForestState) -> v2::Forest {
-    v2::Forest {
+fn forest(forest: ForestState) -> v3::Forest {
+    v3::Forest {
         trees: each(&forest.trees, run),
         tree_scales: forest.tree_scales,
         tau: forest.precisions,
         concentration: forest.concentration,
-        additives: each(forest.additives, |additive| v2::Additive {
-            effects: each(additive.effects, |effect| v2::Effect {
+        additives: each(forest.additives, |additive| v3::Additive {
+            effects: each(additive.effects, |effect| v3::Effect {
                 column: effect.column,
                 values: effect.values,
                 variance: effect.variance,
             }),
             slope_variance: additive.slope_variance,
+            ramps: each(additive.ramps, |slot| slot.map(ramp)),
+            ramp_variance: additive.ramp_variance,
         }),
     }
 }
 
-fn run(run: &ModelTree) -> v2::Run {
-    let rule = |&Rule { column, test }: &Rule| v2::Rule {
-        column,
-        test: match test {
-            Test::Cut { cut, missing_left } => v2::Test::Cut { index: cut, missing_left },
-            Test::Observed => v2::Test::Observed,
-            Test::Levels(levels) => v2::Test::Levels(levels.0),
-        },
+fn ramp(ramp: Ramp) -> v3::Ramp {
+    let Ramp { column, cuts, missing_left, is_rising, is_positive, height, mean, .. } = ramp;
+    let conditions = each(&ramp.conditions, |condition| (rule(&condition.rule), condition.is_left));
+    v3::Ramp { column, cuts, missing_left, is_rising, is_positive, conditions, height, mean }
+}
+
+fn rule(&Rule { column, test }: &Rule) -> v3::Rule {
+    let test = match test {
+        Test::Cut { cut, missing_left } => v3::Test::Cut { index: cut, missing_left },
+        Test::Observed => v3::Test::Observed,
+        Test::Levels(levels) => v3::Test::Levels(levels.0),
     };
-    let tree = v1::Run {
+    v3::Rule { column, test }
+}
+
+fn run(run: &ModelTree) -> v3::Run {
+    let shape = v3::Shape {
         nodes: each(run.tree.nodes(), |node| run.tree.rule(node).map(rule)),
-        bandwidth: run.bandwidth,
+        bandwidth: Some(run.bandwidth).filter(|&bandwidth| bandwidth > 0.0),
         columns: run.columns.clone(),
-        coefficients: run.coefficients.clone(),
+        reaches: v3::Sparse::of(&run.reaches, v3::USUAL_REACH),
     };
-    v2::Run { tree, reaches: run.reaches.clone() }
+    v3::Run { shape: Some(shape), coefficients: v3::Sparse::of(&run.coefficients, 0.0) }
 }

@@ -3,6 +3,7 @@
 //! Each version has frozen structs of its own, which use no live type, so no change elsewhere can
 //! alter a format. An old file is migrated version by version, and only the newest is converted.
 
+mod each;
 mod freeze;
 mod header;
 #[cfg(test)]
@@ -10,6 +11,7 @@ mod tests;
 mod thaw;
 mod v1;
 mod v2;
+mod v3;
 
 pub use header::{HEADER_LENGTH, check_header};
 
@@ -32,8 +34,9 @@ pub fn decode(bytes: &[u8]) -> Result<(Posterior, String)> {
         return Err(damaged("the checksum does not match"));
     }
     let body = match version {
-        1 => parse::<v1::Body>(body)?.into(),
-        _ => parse::<v2::Body>(body)?,
+        1 => v2::Body::from(parse::<v1::Body>(body)?).into(),
+        2 => parse::<v2::Body>(body)?.into(),
+        _ => parse::<v3::Body>(body)?,
     };
     thaw::body(body).map_err(damaged)
 }
@@ -48,9 +51,4 @@ fn parse<T: serde::de::DeserializeOwned>(body: &[u8]) -> Result<T> {
 
 fn damaged(cause: impl std::fmt::Display) -> Error {
     Error::File(format!("it is damaged: {cause}"))
-}
-
-/// Applies `convert` to each item.
-fn each<T, U>(items: impl IntoIterator<Item = T>, convert: impl FnMut(T) -> U) -> Vec<U> {
-    items.into_iter().map(convert).collect()
 }

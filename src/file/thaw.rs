@@ -1,47 +1,59 @@
 //! From the newest version's types to the live ones, which check themselves.
 
-use super::{each, v2};
+use std::num::NonZero;
+
+use super::each::each;
+use super::v3;
 use crate::data::{Feature, Numeric, RankScale, Scale};
 use crate::error::{Error, Result};
 use crate::math::Random;
 use crate::model::{
-    Additive, ChainRecord, Continuous, Effect, EffectHistory, ForestState, History, Link, Model,
-    Power, State, TraceRow, TreeHistory,
+    Additive, ChainRecord, Component, Continuous, Effect, EffectHistory, ErrorShape, ForestState,
+    History, Link, Model, Power, Recording, State, TraceRow, TreeHistory,
 };
-use crate::posterior::Posterior;
-use crate::posterior::explain::{Digest, Probe};
+use crate::posterior::{Digest, Posterior, Probe};
 use crate::settings::Role;
-use crate::tree::{LevelSet, ModelTree, Rule, Test, Tree};
+use crate::tree::{Condition, LevelSet, ModelTree, Ramp, Rule, Test, Tree};
 
-pub fn body(body: v2::Body) -> Result<(Posterior, String)> {
+pub fn body(body: v3::Body) -> Result<(Posterior, String)> {
     let roles = each(body.roles, |role| match role {
-        v2::Role::Mean => Role::Mean,
-        v2::Role::Noise => Role::Noise,
-        v2::Role::Zero => Role::Zero,
-        v2::Role::Effect { centre, unit } => Role::Effect { centre, unit },
+        v3::Role::Mean => Role::Mean,
+        v3::Role::Noise => Role::Noise,
+        v3::Role::Zero => Role::Zero,
+        v3::Role::Effect { centre, unit } => Role::Effect { centre, unit },
+        v3::Role::Arm(arm) => Role::Arm(arm),
     });
     let chains = try_each(body.chains, chain)?;
-    let posterior =
-        Posterior::from(Model::new(each(body.features, feature), link(body.link), roles, chains)?);
-    if let Some(v2::Digest { effects, probes }) = body.digest {
+    let window = NonZero::new(body.window).ok_or_else(|| invalid("a window is empty"))?;
+    let recording = Recording { window, is_regrown: body.is_regrown };
+    let component = |[share, mean, deviation]: [f64; 3]| Component { share, mean, deviation };
+    let model =
+        Model::new(each(body.features, feature), link(body.link), roles, chains, recording)?
+            .with_error_shape(body.error_shape.map(|parts| ErrorShape(each(parts, component))))?;
+    let posterior = Posterior::from(model);
+    if let Some(v3::Digest { effects, probes }) = body.digest {
         let probes =
-            each(probes, |v2::Probe { row, mean, distances }| Probe { row, mean, distances });
+            each(probes, |v3::Probe { row, mean, distances }| Probe { row, mean, distances });
         posterior.set_digest(Digest { effects, probes })?;
     }
     Ok((posterior, body.metadata))
+}
+
+fn invalid(cause: &str) -> Error {
+    Error::Input(cause.to_owned())
 }
 
 fn try_each<T, U>(items: Vec<T>, convert: impl FnMut(T) -> Result<U>) -> Result<Vec<U>> {
     items.into_iter().map(convert).collect()
 }
 
-fn scale(v2::Scale { mean, deviation }: v2::Scale) -> Scale {
+fn scale(v3::Scale { mean, deviation }: v3::Scale) -> Scale {
     Scale { mean, deviation }
 }
 
-fn feature(feature: v2::Feature) -> Feature {
+fn feature(feature: v3::Feature) -> Feature {
     match feature {
-        v2::Feature::Numeric { column, fence } => Feature::Numeric(Numeric {
+        v3::Feature::Numeric { column, fence } => Feature::Numeric(Numeric {
             cuts: column.cuts,
             has_missing: column.has_missing,
             scale: scale(column.scale),
@@ -49,37 +61,60 @@ fn feature(feature: v2::Feature) -> Feature {
             fence,
             ranks: RankScale { knots: column.rank_knots },
         }),
-        v2::Feature::Categorical { n_levels, n_codes, has_missing } => {
+        v3::Feature::Categorical { n_levels, n_codes, has_missing } => {
             Feature::Categorical { n_levels, n_codes, has_missing }
         }
     }
 }
 
-fn link(link: v2::Link) -> Link {
-    let continuous = |link: v2::Continuous| Continuous {
+fn link(link: v3::Link) -> Link {
+    let continuous = |link: v3::Continuous| Continuous {
         scale: scale(link.scale),
         mean_weight: link.mean_weight,
         power: link.power.map(|[exponent, centre, ceiling]| Power { exponent, centre, ceiling }),
         is_time: link.is_time,
     };
     match link {
-        v2::Link::Continuous(link) => Link::Continuous(continuous(link)),
-        v2::Link::Hurdle { offset, amount } => Link::Hurdle { offset, amount: continuous(amount) },
-        v2::Link::Probit { offset } => Link::Probit { offset },
-        v2::Link::LargestLatent { offsets } => Link::LargestLatent { offsets },
-        v2::Link::Logit { offsets } => Link::Logit { offsets },
-        v2::Link::Ordinal { n_levels } => Link::Ordinal { n_levels: n_levels as usize },
-        v2::Link::Counts { offset, dispersions } => Link::Counts { offset, dispersions },
+        v3::Link::Continuous(link) => Link::Continuous(continuous(link)),
+        v3::Link::Hurdle { offset, amount } => Link::Hurdle { offset, amount: continuous(amount) },
+        v3::Link::Probit { offset } => Link::Probit { offset },
+        v3::Link::LargestLatent { offsets } => Link::LargestLatent { offsets },
+        v3::Link::Logit { offsets } => Link::Logit { offsets },
+        v3::Link::Ordinal { n_levels } => Link::Ordinal { n_levels: n_levels as usize },
+        v3::Link::Counts { offset, dispersions } => Link::Counts { offset, dispersions },
     }
 }
 
-fn chain(v2::Chain { histories, trace, moves, checkpoint }: v2::Chain) -> Result<ChainRecord> {
-    let history = |history: v2::History| {
+/// A shape is lent only to a run with the coefficients for it, which keeps memory in proportion
+/// to the file.
+fn lend_shapes(history: &mut v3::History, first: &v3::History) {
+    for (tree, other) in history.trees.iter_mut().zip(&first.trees) {
+        for (run, other) in tree.runs.iter_mut().zip(&other.runs) {
+            let room = 8 * run.coefficients.is_listed.len();
+            let fits = |shape: &&v3::Shape| {
+                shape.nodes.len() / 2
+                    + shape.columns.len()
+                    + shape.reaches.values.len()
+                    + shape.reaches.is_listed.len()
+                    <= 3 * room
+            };
+            if run.shape.is_none() {
+                run.shape = other.shape.as_ref().filter(fits).cloned();
+            }
+        }
+    }
+}
+
+fn chain(v3::Chain { mut histories, trace, moves, checkpoint }: v3::Chain) -> Result<ChainRecord> {
+    if let [first, later @ ..] = &mut histories[..] {
+        later.iter_mut().for_each(|history| lend_shapes(history, first));
+    }
+    let history = |history: v3::History| {
         Ok(History {
-            trees: try_each(history.trees, |v2::TreeHistory { runs, lengths }| {
+            trees: try_each(history.trees, |v3::TreeHistory { runs, lengths }| {
                 Ok(TreeHistory { runs: try_each(runs, run)?, lengths })
             })?,
-            effects: each(history.effects, |v2::EffectHistory { column, lengths, values }| {
+            effects: each(history.effects, |v3::EffectHistory { column, lengths, values }| {
                 EffectHistory { column, lengths, values }
             }),
         })
@@ -101,46 +136,56 @@ fn chain(v2::Chain { histories, trace, moves, checkpoint }: v2::Chain) -> Result
 }
 
 fn state(
-    v2::State { sweeps, generator, forests, variance, parameters, moves }: v2::State,
+    v3::State { sweeps, generator, forests, variance, parameters, moves }: v3::State,
 ) -> Result<State> {
-    let forest = |forest: v2::Forest| {
+    let forest = |forest: v3::Forest| {
         Ok(ForestState {
             trees: try_each(forest.trees, run)?,
             tree_scales: forest.tree_scales,
             precisions: forest.tau,
             concentration: forest.concentration,
-            additives: each(forest.additives, |v2::Additive { effects, slope_variance }| {
-                Additive {
-                    effects: each(effects, |v2::Effect { column, values, variance }| Effect {
-                        column,
-                        values,
-                        variance,
-                    }),
-                    slope_variance,
-                }
-            }),
+            additives: each(forest.additives, additive),
         })
     };
-    let random = Random::from_words(generator)
-        .ok_or_else(|| Error::Input("a generator is stuck".to_owned()))?;
+    let random = Random::from_words(generator).ok_or_else(|| invalid("a generator is stuck"))?;
     Ok(State { sweeps, random, forests: try_each(forests, forest)?, variance, parameters, moves })
 }
 
-fn run(v2::Run { tree, reaches }: v2::Run) -> Result<ModelTree> {
-    let rule = |v2::Rule { column, test }| Rule {
+fn additive(
+    v3::Additive { effects, slope_variance, ramps, ramp_variance }: v3::Additive,
+) -> Additive {
+    let effects = each(effects, |v3::Effect { column, values, variance }| Effect {
         column,
-        test: match test {
-            v2::Test::Cut { index, missing_left } => Test::Cut { cut: index, missing_left },
-            v2::Test::Observed => Test::Observed,
-            v2::Test::Levels(bits) => Test::Levels(LevelSet(bits)),
-        },
+        values,
+        variance,
+    });
+    Additive { effects, slope_variance, ramps: each(ramps, |slot| slot.map(ramp)), ramp_variance }
+}
+
+fn ramp(ramp: v3::Ramp) -> Ramp {
+    let v3::Ramp { column, cuts, missing_left, is_rising, is_positive, height, mean, .. } = ramp;
+    let conditions =
+        each(ramp.conditions, |(found, is_left)| Condition { rule: rule(found), is_left });
+    Ramp { column, cuts, missing_left, is_rising, is_positive, conditions, height, mean }
+}
+
+fn rule(v3::Rule { column, test }: v3::Rule) -> Rule {
+    let test = match test {
+        v3::Test::Cut { index, missing_left } => Test::Cut { cut: index, missing_left },
+        v3::Test::Observed => Test::Observed,
+        v3::Test::Levels(bits) => Test::Levels(LevelSet(bits)),
     };
+    Rule { column, test }
+}
+
+fn run(v3::Run { shape, coefficients }: v3::Run) -> Result<ModelTree> {
+    let (shape, incomplete) =
+        (shape.ok_or_else(|| invalid("a tree has no shape"))?, || invalid("a tree is incomplete"));
     Ok(ModelTree {
-        tree: Tree::try_from(each(tree.nodes, |node| node.map(rule)))
-            .map_err(|cause| Error::Input(cause.to_owned()))?,
-        bandwidth: tree.bandwidth,
-        columns: tree.columns,
-        coefficients: tree.coefficients,
-        reaches,
+        tree: Tree::try_from(each(shape.nodes, |node| node.map(rule))).map_err(invalid)?,
+        bandwidth: shape.bandwidth.unwrap_or(0.0),
+        columns: shape.columns,
+        coefficients: coefficients.expanded(0.0).ok_or_else(incomplete)?,
+        reaches: shape.reaches.expanded(v3::USUAL_REACH).ok_or_else(incomplete)?,
     })
 }

@@ -55,13 +55,13 @@ pub struct Run {
     pub coefficients: Vec<f32>,
 }
 
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
 pub struct Rule {
     pub column: u32,
     pub test: Test,
 }
 
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
 pub enum Test {
     Cut { index: u8, missing_left: bool },
     Observed,

@@ -2,8 +2,9 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::each::each;
+use super::v1;
 pub use super::v1::{Digest, Numeric, Probe, Rule, Scale, Test};
-use super::{each, v1};
 
 pub type Moves = [[u64; 2]; 6];
 

@@ -16,6 +16,8 @@ enum Level {
     Avx2,
     #[cfg(target_arch = "x86_64")]
     Avx512,
+    #[cfg(target_arch = "aarch64")]
+    Neon,
 }
 
 impl Isa {
@@ -34,6 +36,8 @@ impl Isa {
                 levels.push(Self(Level::Avx512));
             }
         }
+        #[cfg(target_arch = "aarch64")]
+        levels.push(Self(Level::Neon));
         levels
     }
 
@@ -55,6 +59,8 @@ impl Isa {
             Level::Avx2 => "avx2",
             #[cfg(target_arch = "x86_64")]
             Level::Avx512 => "avx512",
+            #[cfg(target_arch = "aarch64")]
+            Level::Neon => "neon",
         }
     }
 
@@ -80,6 +86,8 @@ impl Isa {
     pub fn vectorize<T>(self, task: impl FnOnce() -> T) -> T {
         match self.0 {
             Level::Scalar => with_baseline(task),
+            #[cfg(target_arch = "aarch64")]
+            Level::Neon => with_baseline(task),
             // SAFETY: `available` found the features of this level.
             #[cfg(target_arch = "x86_64")]
             Level::Avx2 => unsafe { with_avx2(task) },
@@ -94,6 +102,8 @@ impl Isa {
     pub(super) fn run(self, kernel: impl Kernel) {
         match self.0 {
             Level::Scalar => with_baseline(|| kernel.run::<Portable<f32>>()),
+            #[cfg(target_arch = "aarch64")]
+            Level::Neon => with_baseline(|| kernel.run::<super::neon::Neon>()),
             // SAFETY: `available` found the features of this level.
             #[cfg(target_arch = "x86_64")]
             Level::Avx2 => unsafe {

@@ -6,10 +6,10 @@
 
 use std::ops::Range;
 
-use super::parts::{Part, Tile};
+use super::parts::Tile;
 use super::portable::Portable;
 use super::sums::tile_size;
-use super::vector::{Accumulator, Kernel, Vector};
+use super::vector::{Accumulator, Kernel, Part, Vector};
 use super::{Isa, LANES, Lanes, Precision, packed};
 
 /// One block of rows.

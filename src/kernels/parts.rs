@@ -1,19 +1,7 @@
 //! Takes sums a few lanes at a time, where whole vectors would not fit in the registers.
 
-use super::vector::Accumulator;
+use super::vector::{Accumulator, Part};
 use super::{LANES, Lanes};
-
-/// The lanes of an [`Accumulator`] that share a register. `index` says which.
-pub trait Part: Copy {
-    fn empty() -> Self;
-    fn read(rows: &Lanes, index: usize) -> Self;
-    fn times(self, other: Self) -> Self;
-    /// `self + a * b`, rounded once.
-    fn plus(self, factors: [Self; 2]) -> Self;
-    /// The same, in the rows of `leaf` alone.
-    fn plus_in_leaf(self, factors: [Self; 2], leaves: &[u8; LANES], index: usize, leaf: u8)
-    -> Self;
-}
 
 impl<A: Accumulator> Part for A {
     #[inline(always)]

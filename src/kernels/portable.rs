@@ -1,7 +1,6 @@
 //! The back end in plain Rust: fixed-length loops that the compiler vectorises for any target.
 
-use super::parts::Part;
-use super::vector::{Accumulator, Vector};
+use super::vector::{Accumulator, Part, Vector};
 use super::{LANES, Lanes};
 
 #[derive(Clone, Copy)]

@@ -1,9 +1,9 @@
 //! Sums of products of columns over weighted rows: XᵀX and Xᵀr of a soft tree.
 #![allow(clippy::needless_range_loop)] // Constant bounds unroll into registers.
 
-use super::parts::{Part, Tile};
+use super::parts::Tile;
 use super::portable::Portable;
-use super::vector::{Accumulator, Kernel, Vector};
+use super::vector::{Accumulator, Kernel, Part, Vector};
 use super::{Isa, Lanes, ONES};
 
 /// Two columns to multiply row by row.

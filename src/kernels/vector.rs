@@ -1,10 +1,21 @@
 //! The operations that a back end provides on sixteen lanes.
 
-use super::parts::Part;
 use super::{LANES, Lanes};
 
 /// A `MOST` that leaves a table its full size.
 pub const ANY: usize = usize::MAX;
+
+/// The lanes of an [`Accumulator`] that share a register. `index` says which.
+pub trait Part: Copy {
+    fn empty() -> Self;
+    fn read(rows: &Lanes, index: usize) -> Self;
+    fn times(self, other: Self) -> Self;
+    /// `self + a * b`, rounded once.
+    fn plus(self, factors: [Self; 2]) -> Self;
+    /// The same, in the rows of `leaf` alone.
+    fn plus_in_leaf(self, factors: [Self; 2], leaves: &[u8; LANES], index: usize, leaf: u8)
+    -> Self;
+}
 
 /// What it takes to sum products, in single or double precision.
 pub trait Accumulator: Copy {
@@ -61,6 +72,12 @@ pub trait Vector: Accumulator {
     fn lookup<const MOST: usize>(table: &Self::Table, leaves: &[u8; LANES]) -> Self;
     /// `values[leaf]`, for any number of leaves but none.
     fn gather(values: &[f32], leaves: &[u8; LANES]) -> Self;
+
+    /// All ones where a bin's bit in `set` is clear, and otherwise zero.
+    #[inline(always)]
+    fn absent(set: &[u8; 32], bins: &[u8; 32]) -> [u8; 32] {
+        bins.map(|bin| (set[usize::from(bin / 8)] >> (bin % 8) & 1).wrapping_sub(1))
+    }
 }
 
 /// A loop that can run on any back end.

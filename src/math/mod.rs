@@ -5,6 +5,7 @@ pub mod beta;
 pub mod normal;
 pub mod polya_gamma;
 mod random;
+pub mod single;
 pub mod student;
 mod variates;
 pub mod wide;

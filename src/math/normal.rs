@@ -147,6 +147,15 @@ impl Table {
         [cdfs, pdfs]
     }
 
+    /// The slope of log Φ and minus its second derivative, at the nearest node of the grid.
+    #[inline(always)]
+    pub fn log_cdf_derivatives(&self, x: f32) -> [f32; 2] {
+        let (reach, steps) = (REACH as f32, STEPS_PER_UNIT as f32);
+        let index = ((x.clamp(-reach, reach) + reach) * steps + 0.5) as u16;
+        let slope = self.log_cdf[1][usize::from(index) % PADDED_NODES];
+        [slope, slope * (slope + f32::from(index) / steps - reach)]
+    }
+
     /// Adds log Φ, to single precision, to each lane of `totals`.
     #[inline(always)]
     pub fn add_log_cdfs(&self, x: [f32; 16], totals: &mut [f64; 16]) {

@@ -60,6 +60,11 @@ impl Random {
         (words != [0; 4]).then(|| Self(Xoshiro256PlusPlus::from_seed(seed)))
     }
 
+    #[inline(always)]
+    pub fn bits(&mut self) -> u64 {
+        self.0.next_u64()
+    }
+
     /// Uniform on the open interval (0, 1).
     #[inline]
     pub fn uniform(&mut self) -> f64 {

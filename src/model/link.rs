@@ -136,7 +136,12 @@ impl Link {
         means.iter().all(|&role| role == Role::Mean)
             && match self {
                 Self::Hurdle { .. } => others == [Role::Zero],
-                Self::Continuous(_) | Self::Probit { .. } => others.iter().all(is_effect),
+                Self::Continuous(link) if link.is_time && others == [Role::Zero] => true,
+                Self::Counts { .. } if others == [Role::Zero] => true,
+                Self::Continuous(_) | Self::Probit { .. } => {
+                    others.iter().all(is_effect)
+                        || (0..).zip(others).all(|(arm, &role)| role == Role::Arm(arm))
+                }
                 _ => others.is_empty(),
             }
     }

@@ -73,7 +73,7 @@ impl ChainRecord {
             values: Vec::new(),
         };
         let empty = |(trees, additive): (&[ModelTree], &Additive)| History {
-            trees: vec![TreeHistory::default(); trees.len()],
+            trees: vec![TreeHistory::default(); trees.len() + additive.ramps.len()],
             effects: additive.effects.iter().map(unused).collect(),
         };
         Self {
@@ -89,6 +89,7 @@ impl ChainRecord {
     pub(crate) fn keep(
         &mut self,
         state: &State,
+        features: &[Feature],
         row: TraceRow,
         mut reaches: impl FnMut(usize, usize, &ModelTree) -> Vec<Reach>,
     ) -> usize {
@@ -99,6 +100,11 @@ impl ChainRecord {
             let history = &mut self.histories[output];
             for (index, (history, member)) in history.trees.iter_mut().zip(trees).enumerate() {
                 bytes += history.keep(member, || reaches(output, index, member));
+            }
+            for (history, slot) in history.trees[trees.len()..].iter_mut().zip(&additive.ramps) {
+                let empty = || ModelTree { coefficients: vec![0.0], ..ModelTree::default() };
+                let member = slot.as_ref().map_or_else(empty, |ramp| ramp.to_tree(features));
+                bytes += history.keep(&member, Vec::new);
             }
             for (history, effect) in history.effects.iter_mut().zip(&additive.effects) {
                 bytes += history.keep(&effect.values);
@@ -130,7 +136,7 @@ impl ChainRecord {
             && sizes.eq(self
                 .checkpoint
                 .outputs()
-                .map(|(trees, more)| (trees.len(), more.effects.len())))
+                .map(|(trees, more)| (trees.len() + more.ramps.len(), more.effects.len())))
     }
 }
 

@@ -3,7 +3,7 @@
 use super::Link;
 use crate::data::Feature;
 use crate::math::Random;
-use crate::tree::ModelTree;
+use crate::tree::{ModelTree, Ramp};
 
 /// `[proposed, accepted]` since the burn-in, for grow, prune, change, swap, nudge and bandwidth.
 pub type MoveCounts = [[u64; 2]; 6];
@@ -41,6 +41,10 @@ pub struct Additive {
     pub effects: Vec<Effect>,
     /// Multiplies the variance of every slope.
     pub slope_variance: f64,
+    /// A slot for each ramp that a constrained forest may have.
+    pub ramps: Vec<Option<Ramp>>,
+    /// Of their heights, under their prior.
+    pub ramp_variance: f64,
 }
 
 /// An intercept, a column's slope, or an intercept for each level of a column.
@@ -65,6 +69,7 @@ impl State {
         let is_positive = |value: &f64| value.is_finite() && *value > 0.0;
         let of_additive = |additive: &Additive| {
             is_positive(&additive.slope_variance)
+                && is_positive(&additive.ramp_variance)
                 && additive.effects.iter().all(|effect| is_positive(&effect.variance))
         };
         is_positive(&self.variance)
@@ -78,7 +83,9 @@ impl State {
     pub(super) fn is_valid(&self, features: &[Feature], link: &Link) -> bool {
         let is_whole = |forest: &ForestState| {
             let effects = || forest.additives.iter().flat_map(|additive| &additive.effects);
+            let mut ramps = forest.additives.iter().flat_map(|additive| &additive.ramps).flatten();
             !forest.trees.is_empty()
+                && ramps.all(|ramp| ramp.is_valid(features))
                 && forest.trees.len().is_multiple_of(forest.additives.len())
                 && forest.tree_scales.len() == forest.trees.len()
                 && forest.trees.iter().all(|tree| tree.is_valid(features) && tree.sets().len() == 1)

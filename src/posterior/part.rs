@@ -21,7 +21,8 @@ impl Part {
 
     /// [`Self::Mean`] where that is the response itself.
     pub(super) fn simplified(self, model: &Model) -> Self {
-        let is_identity = matches!(model.link, Link::Continuous(link) if link.power.is_none());
+        let is_identity = matches!(model.link, Link::Continuous(link) if link.power.is_none())
+            && model.gate().is_none();
         if self == Self::Response && is_identity && Self::Effect.n_sums(model) == 0 {
             Self::Mean
         } else {
@@ -38,13 +39,14 @@ impl Part {
         }
     }
 
-    /// Each output that counts, with the sum that it goes into. The effects make one sum.
-    pub(super) fn outputs(self, model: &Model) -> impl Iterator<Item = (usize, usize)> + Clone {
+    /// Each output that counts, with the sum that it goes into. The effects make one sum, or one for each arm.
+    pub fn outputs(self, model: &Model) -> impl Iterator<Item = (usize, usize)> + Clone {
         model.roles.iter().enumerate().filter_map(move |(output, role)| match (self, role) {
             (Self::Response, _) | (Self::Mean, Role::Mean) => Some((output, output)),
             (Self::Noise, Role::Noise)
             | (Self::Zero, Role::Zero)
             | (Self::Effect, Role::Effect { .. }) => Some((output, 0)),
+            (Self::Effect, &Role::Arm(arm)) => Some((output, arm as usize)),
             _ => None,
         })
     }

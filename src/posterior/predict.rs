@@ -1,46 +1,29 @@
-//! Answers for each row of a table, computed a tile at a time so that memory stays bounded.
+//! Answers for each row of a table.
 
+use super::by_draw::{of_output, restore};
 use super::distribution::{self, Distribution};
 use super::ensemble::Ensemble;
-use super::tile::{Sums, Tile, WIDE};
+use super::packed::{self, Batch};
+use super::tile::Tile;
+use super::tiling::{Scratch, TileTask};
 use super::{Part, Posterior, Query, Rows, quantiles};
 use crate::error::{Result, require};
 use crate::math::Random;
 use crate::model::{Link, Model};
-use crate::settings::Role;
 use crate::workers::Workers;
-
-/// Space that one thread uses again for each tile.
-#[derive(Default)]
-pub(super) struct Scratch<const R: usize> {
-    pub sums: Sums<R>,
-    pub row: Vec<f64>,
-    pub values: Vec<f64>,
-}
-
-/// Fills `width` values per row.
-pub(super) trait TileTask: Sync {
-    /// Whether its time goes in the branches of each shape, which more rows can share.
-    const GAINS_FROM_WIDTH: bool = false;
-
-    fn width(&self) -> usize;
-
-    fn answer<const R: usize>(
-        &self,
-        tile: &Tile<R>,
-        first_row: usize,
-        scratch: &mut Scratch<R>,
-        out: &mut [f64],
-        workers: &Workers,
-    ) -> Result<()>;
-}
 
 impl Posterior {
     /// Roughly the multiplications that `query` takes per row.
     pub fn cost(&self, query: &Query) -> usize {
-        let (ensemble, width) =
-            (self.ensemble_for(query), query.shape(&self.model).iter().product::<usize>());
-        ensemble.n_coefficients() + 200 * ensemble.n_draws * width.min(100 * ensemble.n_sums)
+        let width = query.shape(&self.model).iter().product::<usize>();
+        let (trees, n_draws, n_sums) = if self.model.recording.is_regrown {
+            let packed = self.packed(query.part(&self.model));
+            (packed.cost(), packed.n_draws, packed.n_sums)
+        } else {
+            let ensemble = self.ensemble_for(query);
+            (ensemble.n_coefficients(), ensemble.n_draws, ensemble.n_sums)
+        };
+        trees + 200 * n_draws * width.min(100 * n_sums)
     }
 
     pub fn predict(
@@ -51,9 +34,54 @@ impl Posterior {
         workers: &Workers,
     ) -> Result<()> {
         query.check(&self.model, &rows)?;
-        let task =
-            Prediction { model: &self.model, ensemble: self.ensemble_for(query), rows, query };
-        self.answer_rows(task.ensemble, rows, &task, out, workers)
+        if self.model.recording.is_regrown {
+            return self.predict_in_single_precision(rows, query, out, workers);
+        }
+        let ensemble = self.ensemble_for(query);
+        let Ensemble { n_draws, n_sums, .. } = *ensemble;
+        let prediction = Prediction { model: &self.model, n_draws, n_sums, rows, query };
+        self.answer_rows(ensemble, rows, &(prediction, ensemble), out, workers)
+    }
+
+    fn predict_in_single_precision(
+        &self,
+        rows: Rows<'_>,
+        query: &Query,
+        out: &mut [f64],
+        workers: &Workers,
+    ) -> Result<()> {
+        let (model, packed) = (&self.model, self.packed(query.part(&self.model)));
+        let prediction =
+            Prediction { model, n_draws: packed.n_draws, n_sums: packed.n_sums, rows, query };
+        let (width, length) = (prediction.width(), packed.rows_per_batch());
+        rows.check(model)?;
+        require(out.len() == rows.table.nrows() * width, "the output has the wrong size")?;
+        let batches = out.chunks_mut((length * width).max(1)).enumerate().collect();
+        let work = |(batch, spare): &mut (Batch, _), (index, out): (usize, &mut [f64])| {
+            let (first, n_rows) = (index * length, out.len() / width);
+            packed::evaluate(
+                packed,
+                &model.features,
+                rows,
+                first..first + n_rows,
+                batch,
+                workers.isa,
+            );
+            workers.advance(n_rows);
+            workers.isa.vectorize(
+                #[inline(always)]
+                || {
+                    prediction.answer_each(
+                        first,
+                        |row, sums| batch.row(row, sums),
+                        spare,
+                        out,
+                        workers,
+                    )
+                },
+            )
+        };
+        workers.map_with(batches, Default::default, work).map(drop)
     }
 
     fn ensemble_for(&self, query: &Query) -> &Ensemble {
@@ -62,67 +90,21 @@ impl Posterior {
             (_, part) => self.all_draws(part),
         }
     }
-
-    pub(super) fn answer_rows<T: TileTask>(
-        &self,
-        ensemble: &Ensemble,
-        rows: Rows<'_>,
-        task: &T,
-        out: &mut [f64],
-        workers: &Workers,
-    ) -> Result<()> {
-        rows.check(&self.model)?;
-        require(out.len() == rows.table.nrows() * task.width(), "the output has the wrong size")?;
-        match rows.table.nrows() {
-            _ if out.is_empty() => Ok(()),
-            ..=2 => self.answer_tiles::<1>(ensemble, rows, task, out, workers),
-            512.. if const { T::GAINS_FROM_WIDTH } && workers.isa.has_wide_registers() => {
-                self.answer_tiles::<{ 2 * WIDE }>(ensemble, rows, task, out, workers)
-            }
-            _ => self.answer_tiles::<WIDE>(ensemble, rows, task, out, workers),
-        }
-    }
-
-    fn answer_tiles<const R: usize>(
-        &self,
-        ensemble: &Ensemble,
-        rows: Rows<'_>,
-        task: &impl TileTask,
-        out: &mut [f64],
-        workers: &Workers,
-    ) -> Result<()> {
-        let scratch = || (Tile::<R>::new(self.model.features.len()), Scratch::default());
-        let tiles = out.chunks_mut(R * task.width()).enumerate().collect();
-        workers.map_with(
-            tiles,
-            scratch,
-            |(tile, scratch), (index, out): (usize, &mut [f64])| {
-                let (first, n_rows) = (index * R, out.len() / task.width());
-                tile.load(ensemble, &self.model.features, rows, first..first + n_rows);
-                workers.isa.vectorize(
-                    #[inline(always)]
-                    || task.answer(tile, first, scratch, out, workers),
-                )?;
-                workers.advance(n_rows);
-                Ok(())
-            },
-        )?;
-        Ok(())
-    }
 }
 
 struct Prediction<'a, 'r> {
     model: &'a Model,
-    ensemble: &'a Ensemble,
+    n_draws: usize,
+    n_sums: usize,
     rows: Rows<'r>,
     query: &'a Query,
 }
 
-impl TileTask for Prediction<'_, '_> {
+impl TileTask for (Prediction<'_, '_>, &Ensemble) {
     const GAINS_FROM_WIDTH: bool = true;
 
     fn width(&self) -> usize {
-        self.query.shape(self.model).iter().product()
+        self.0.width()
     }
 
     #[inline(always)]
@@ -130,17 +112,36 @@ impl TileTask for Prediction<'_, '_> {
         &self,
         tile: &Tile<R>,
         first_row: usize,
-        Scratch { sums, row: draws, values }: &mut Scratch<R>,
+        Scratch { sums, spare }: &mut Scratch<R>,
         out: &mut [f64],
         workers: &Workers,
     ) -> Result<()> {
-        tile.evaluate(self.ensemble, None, sums);
+        tile.evaluate(self.1, None, sums);
+        self.0.answer_each(first_row, |row, found| sums.row(row, found), spare, out, workers)
+    }
+}
+
+impl Prediction<'_, '_> {
+    fn width(&self) -> usize {
+        self.query.shape(self.model).iter().product()
+    }
+
+    /// `sums_of` gives the sums of a row, counted from `first_row`.
+    #[inline(always)]
+    fn answer_each(
+        &self,
+        first_row: usize,
+        sums_of: impl Fn(usize, &mut Vec<f64>),
+        [draws, values]: &mut [Vec<f64>; 2],
+        out: &mut [f64],
+        workers: &Workers,
+    ) -> Result<()> {
         let part = self.query.part(self.model);
         let mut distribution =
             (part == Part::Response).then(|| distribution::of(self.model, workers.isa));
         for (row, out) in (first_row..).zip(out.chunks_exact_mut(self.width())) {
             workers.check()?;
-            sums.row(row - first_row, draws);
+            sums_of(row - first_row, draws);
             if let Some(distribution) = &mut distribution {
                 self.add_covariate(row, draws);
                 distribution.load(draws, self.rows.weights.map_or(1.0, |weights| weights[row]));
@@ -152,19 +153,37 @@ impl TileTask for Prediction<'_, '_> {
         }
         Ok(())
     }
-}
 
-impl Prediction<'_, '_> {
+    /// By draw. A time that was watched only from its entry is known to have outlasted that.
+    fn log_densities(
+        &self,
+        row: usize,
+        distribution: &mut dyn Distribution,
+        spare: &mut Vec<f64>,
+        out: &mut [f64],
+    ) {
+        distribution.log_densities(self.observed(row), out);
+        let is_time = self.model.link.continuous().is_some_and(|link| link.is_time);
+        if let Some(entries) = self.rows.covariate.filter(|entries| is_time && entries[row] > 0.0) {
+            spare.resize(out.len(), 0.0);
+            distribution.log_densities([entries[row], f64::INFINITY], spare);
+            out.iter_mut().zip(&*spare).for_each(|(log, outlasted)| *log -= outlasted);
+        }
+    }
+
+    fn observed(&self, row: usize) -> [f64; 2] {
+        self.rows.observed.map_or([0.0; 2], |all| all.map(|bounds| bounds[row]))
+    }
+
     /// Folds a row's treatment or exposure into its first sum.
     fn add_covariate(&self, row: usize, sums: &mut [f64]) {
-        let (covariate, n_sums) = (self.rows.covariate.map(|all| all[row]), self.ensemble.n_sums);
+        let (covariate, n_sums) = (self.rows.covariate.map(|all| all[row]), self.n_sums);
         if let (Link::Counts { .. }, Some(exposure)) = (&self.model.link, covariate) {
             let shift = libm::log(exposure);
-            sums.iter_mut().for_each(|sum| *sum += shift);
+            sums.iter_mut().step_by(n_sums).for_each(|sum| *sum += shift);
         }
         for (output, role) in self.model.roles.iter().enumerate() {
-            if let Role::Effect { centre, unit } = role {
-                let multiplier = (covariate.unwrap_or(0.0) - centre) / unit;
+            if let Some(multiplier) = role.multiplier(covariate.unwrap_or(0.0)) {
                 sums.chunks_exact_mut(n_sums).for_each(|draw| draw[0] += multiplier * draw[output]);
             }
         }
@@ -177,16 +196,12 @@ impl Prediction<'_, '_> {
         [draws, spare]: [&mut Vec<f64>; 2],
         out: &mut [f64],
     ) {
-        let (y, n_draws) = (
-            self.rows.observed.map_or([0.0; 2], |all| all.map(|bounds| bounds[row])),
-            self.ensemble.n_draws,
-        );
+        let (y, n_draws) = (self.observed(row), self.n_draws);
         let mean_and_quantiles = |draws: &mut [f64], levels: &[f64], out: &mut [f64]| {
             out[0] = quantiles::mean(draws.iter().copied());
-            out[1..]
-                .iter_mut()
-                .zip(levels)
-                .for_each(|(out, &level)| *out = quantiles::empirical(draws, level));
+            out[1..].iter_mut().zip(levels).for_each(|(out, &level)| {
+                *out = quantiles::quantile(draws, level, self.model.recording.window)
+            });
         };
         draws.resize(n_draws, 0.0);
         match self.query {
@@ -202,16 +217,17 @@ impl Prediction<'_, '_> {
                     .for_each(|(out, &level)| *out = distribution.quantile(level));
             }
             Query::LogDensity => {
-                distribution.log_densities(y, draws);
+                self.log_densities(row, distribution, spare, draws);
                 out[0] = distribution::log_mean_exp(draws);
             }
-            Query::LogDensityDraws => distribution.log_densities(y, out),
+            Query::LogDensityDraws => self.log_densities(row, distribution, spare, out),
             Query::Cdf => out[0] = distribution.cdf(y[0]).clamp(0.0, 1.0),
             Query::Crps => out[0] = distribution.crps(y[0]),
             Query::Sample { size, seed } => {
                 let mut random = Random::for_row(*seed, self.rows.first + row);
+                let window = self.model.recording.window.get() as usize;
                 for (index, out) in out.iter_mut().enumerate() {
-                    let draw = size.map_or(index, |_| random.below(n_draws));
+                    let draw = size.map_or(index / window, |_| random.below(n_draws));
                     *out = distribution.sample(draw, &mut random);
                 }
             }
@@ -231,38 +247,20 @@ impl Prediction<'_, '_> {
     /// `draws` are by draw and then by value.
     #[inline(always)]
     fn summarise(&self, draws: &[f64], spare: &mut Vec<f64>, out: &mut [f64]) {
-        let width = draws.len() / self.ensemble.n_draws;
+        let width = draws.len() / self.n_draws;
         match self.query {
             Query::Draws(_) => out.copy_from_slice(draws),
             Query::Quantiles(_, levels) => {
                 for (output, out) in out.chunks_exact_mut(levels.len()).enumerate() {
                     spare.clear();
                     spare.extend(of_output(draws, output, width));
-                    out.iter_mut()
-                        .zip(levels)
-                        .for_each(|(out, &level)| *out = quantiles::empirical(spare, level));
+                    out.iter_mut().zip(levels).for_each(|(out, &level)| {
+                        *out = quantiles::quantile(spare, level, self.model.recording.window)
+                    });
                 }
             }
             _ => (0..width)
                 .for_each(|output| out[output] = quantiles::mean(of_output(draws, output, width))),
         }
     }
-}
-
-/// Turns a part's sums, by draw and sum, into its latents.
-#[inline(always)]
-pub(super) fn restore(model: &Model, part: Part, sums: &mut [f64]) {
-    let n_sums = part.n_sums(model);
-    for index in 0..n_sums {
-        let scale = part.scale(model, index);
-        sums[index..].iter_mut().step_by(n_sums).for_each(|sum| *sum = scale.restore(*sum));
-    }
-}
-
-pub(super) fn of_output(
-    draws: &[f64],
-    output: usize,
-    n_outputs: usize,
-) -> impl ExactSizeIterator<Item = f64> {
-    draws[output..].iter().step_by(n_outputs).copied()
 }

@@ -1,5 +1,9 @@
 //! Summaries of one quantity's draws.
 
+use std::num::NonZero;
+
+use crate::math::normal;
+
 pub fn mean(values: impl ExactSizeIterator<Item = f64>) -> f64 {
     let count = values.len() as f64;
     values.sum::<f64>() / count
@@ -10,10 +14,51 @@ pub fn mean_and_variance(values: &[f64]) -> [f64; 2] {
     [centre, mean(values.iter().map(|value| (value - centre) * (value - centre)))]
 }
 
-/// Interpolates between order statistics, as NumPy does by default. Reorders `values`.
-pub fn empirical(values: &mut [f64], level: f64) -> f64 {
-    let position = level * (values.len() - 1) as f64;
-    let (_, &mut low, above) = values.select_nth_unstable_by(position as usize, f64::total_cmp);
-    let high = above.iter().copied().reduce(f64::min).unwrap_or(low);
-    low + (high - low) * position.fract()
+/// NumPy's default quantile of `values`, each repeated `window` times. Reorders them.
+///
+/// Few distinct values cannot resolve a far tail, where that would be their extreme and an
+/// interval would cover too little. There it goes on to the quantile of the t that they suggest.
+pub fn quantile(values: &mut [f64], level: f64, window: NonZero<u32>) -> f64 {
+    let (count, window) = (values.len(), window.get() as usize);
+    let position = level * (count * window - 1) as f64;
+    let (_, &mut low, above) =
+        values.select_nth_unstable_by(position as usize / window, f64::total_cmp);
+    let is_last_copy = (position as usize + 1).is_multiple_of(window);
+    let high = above.iter().copied().reduce(f64::min).filter(|_| is_last_copy).unwrap_or(low);
+    let found = if high > low && position.fract() > 0.0 {
+        low + (high - low) * position.fract()
+    } else {
+        low
+    };
+    if window == 1 || count < 3 || level.min(1.0 - level) * (count + 1) as f64 >= 1.0 {
+        return found;
+    }
+    let ([centre, variance], z, df) =
+        (mean_and_variance(values), normal::quantile(level), (count - 1) as f64);
+    let t = z * (1.0 + (z * z + 1.0) / (4.0 * df));
+    let mut far = centre + t * (variance * (df + 2.0) / df).sqrt();
+    // Chances stay between zero and one, and amounts positive.
+    let holds = |bound: f64, side: f64| values.iter().all(|value| side * (value - bound) >= 0.0);
+    if holds(0.0, 1.0) {
+        far = far.max(0.0).min(if holds(1.0, -1.0) { 1.0 } else { f64::INFINITY });
+    }
+    if level < 0.5 { found.min(far) } else { found.max(far) }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::math::Random;
+
+    #[test]
+    fn a_far_tail_of_few_draws_keeps_its_coverage() {
+        let (mut random, window) = (Random::stream(0, 0), NonZero::new(125).unwrap());
+        let mut misses = 0;
+        for _ in 0..40_000 {
+            let mut values = [(); 32].map(|()| random.normal());
+            misses += usize::from(random.normal() > quantile(&mut values, 0.995, window));
+        }
+        // The largest of 32 would be passed 1,212 times.
+        assert!((130..260).contains(&misses), "{misses}");
+    }
 }

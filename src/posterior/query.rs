@@ -87,7 +87,10 @@ impl Query {
             Self::Quantiles(part, levels) => vec![part.width(model), levels.len()],
             Self::Deviation | Self::LogDensity | Self::Cdf | Self::Crps => vec![],
             Self::NoisyQuantiles(levels) => vec![levels.len()],
-            Self::LogDensityDraws | Self::Sample { size: None, .. } => vec![n_chains, n_draws],
+            Self::LogDensityDraws => vec![n_chains, n_draws],
+            Self::Sample { size: None, .. } => {
+                vec![n_chains, n_draws * model.recording.window.get() as usize]
+            }
             Self::Sample { size: Some(size), .. } => vec![*size],
             Self::Survival { times, levels } => vec![times.len(), 1 + levels.len()],
             Self::RestrictedMean { levels, .. } => vec![1 + levels.len()],

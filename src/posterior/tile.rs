@@ -10,6 +10,7 @@ use crate::data::{Extrapolation, Feature};
 
 /// Rows in a full tile: enough independent sums to keep the vector units busy.
 pub const WIDE: usize = 32;
+const MOST_WEIGHED_LEAVES: usize = 12;
 
 /// `std::array::from_fn`, but certain to be inlined into the vectorised caller.
 #[inline(always)]
@@ -181,6 +182,52 @@ impl<const R: usize> Tile<R> {
         value
     }
 
+    /// Each row's leaf, for a hard tree so large that walking to it beats weighing all the others.
+    #[inline(always)]
+    fn own_leaves(&self, run: &Run<'_>) -> Option<[u8; R]> {
+        let is_soft = |fork: &Fork| matches!(fork.decision, Decision::Soft(_));
+        if run.n_leaves() <= MOST_WEIGHED_LEAVES || run.forks.iter().any(is_soft) {
+            return None;
+        }
+        let mut leaves = [0; R];
+        for (lane, leaf) in leaves.iter_mut().enumerate() {
+            let mut index = 0;
+            *leaf = loop {
+                let fork = &run.forks[index];
+                let bin = self.columns[fork.column as usize].bins[lane] as u8;
+                let is_left = match &fork.decision {
+                    Decision::Cut { cut, also } => (bin <= *cut) | (bin == *also),
+                    Decision::Other(test) => test.goes_left(bin),
+                    Decision::Soft(_) => true,
+                };
+                let (first, end, step) = if is_left {
+                    (fork.left, fork.right, 1)
+                } else {
+                    (fork.right, fork.end, fork.right - fork.left)
+                };
+                if end - first == 1 {
+                    break first;
+                }
+                index += usize::from(step);
+            };
+        }
+        Some(leaves)
+    }
+
+    #[inline(always)]
+    fn own_value(&self, run: &Run<'_>, lane: usize, leaf: usize, set: &[f64]) -> f64 {
+        let mut value = set[leaf];
+        for (index, &column) in run.columns.iter().enumerate() {
+            let x = self.columns[column as usize].regressors[lane];
+            let held = run
+                .bounds(index, leaf)
+                .filter(|_| self.is_bounded)
+                .map_or(x, |[low, high]| x.max(low).min(high));
+            value += set[(index + 1) * run.n_leaves() + leaf] * held;
+        }
+        value
+    }
+
     /// Sets `sums` to those of everything, or of all that depends on one `column`.
     #[inline(always)]
     pub fn evaluate(&self, ensemble: &Ensemble, column: Option<usize>, sums: &mut Sums<R>) {
@@ -198,6 +245,12 @@ impl<const R: usize> Tile<R> {
                     &run,
                     #[inline(always)]
                     |set, _| self.leaf_value(&run, leaf, set),
+                );
+            } else if let Some(leaves) = self.own_leaves(&run) {
+                sums.add_each_set(
+                    &run,
+                    #[inline(always)]
+                    |set, _| lanes(|i| self.own_value(&run, i, leaves[i].into(), set)),
                 );
             } else {
                 self.basis(&run, &mut sums.basis);

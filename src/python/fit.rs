@@ -1,13 +1,14 @@
 //! Fitting.
 
-use numpy::{PyReadonlyArray1, PyReadonlyArray2};
+use numpy::PyReadonlyArray2;
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
 use super::posterior::Posterior;
+use super::response::Response;
 use super::supervise::Runtime;
 use crate::data::Levels;
-use crate::sampler::{self, ChainPlan, Problem, Target};
+use crate::sampler::{self, ChainPlan, Problem};
 use crate::workers::Workers;
 
 /// Mirrors `motrbart._sampling.Task`.
@@ -19,31 +20,6 @@ pub struct Task<'py> {
     /// JSON.
     settings: String,
     seed: u64,
-}
-
-/// Mirrors `motrbart._types.Target`.
-#[derive(FromPyObject)]
-pub struct Response<'py> {
-    values: Column<'py>,
-    upper: Column<'py>,
-    weights: Column<'py>,
-    covariate: Column<'py>,
-}
-
-type Column<'py> = Option<PyReadonlyArray1<'py, f64>>;
-
-impl Response<'_> {
-    pub fn target(&self) -> PyResult<Target<'_>> {
-        let [values, upper, weights, covariate] =
-            [&self.values, &self.upper, &self.weights, &self.covariate]
-                .map(|column| column.as_ref().map(|column| column.as_slice()).transpose());
-        Ok(Target {
-            values: values?.unwrap_or_default(),
-            upper: upper?,
-            weights: weights?,
-            covariate: covariate?,
-        })
-    }
 }
 
 #[pyfunction]

@@ -3,6 +3,7 @@
 mod fit;
 mod posterior;
 mod query;
+mod response;
 mod supervise;
 
 use pyo3::exceptions::{PyKeyboardInterrupt, PyMemoryError, PyRuntimeError, PyValueError};
@@ -34,6 +35,8 @@ mod _core {
     use super::query::{Extrapolation, Part, Query};
     use crate::file;
     use crate::kernels::Isa;
+    use crate::model::ErrorShape;
+    use numpy::{IntoPyArray, PyArrayDyn, PyReadonlyArrayDyn};
 
     #[pymodule_export]
     const HEADER_LENGTH: usize = file::HEADER_LENGTH;
@@ -44,6 +47,24 @@ mod _core {
     fn check_header(start: &[u8], file_length: u64) -> PyResult<()> {
         file::check_header(start, file_length)?;
         Ok(())
+    }
+
+    /// Each component's share, mean and standard deviation; and the gain in log density per error.
+    #[pyfunction]
+    fn fit_error_shape(errors: Vec<f64>) -> (Vec<[f64; 3]>, f64) {
+        let (shape, gain) = ErrorShape::fit(&errors);
+        (shape.0.iter().map(|part| [part.share, part.mean, part.deviation]).collect(), gain)
+    }
+
+    /// Unlike NumPy's, these two have the same bits on every processor.
+    #[pyfunction]
+    fn exp<'py>(values: PyReadonlyArrayDyn<'py, f64>) -> Bound<'py, PyArrayDyn<f64>> {
+        values.as_array().mapv(libm::exp).into_pyarray(values.py())
+    }
+
+    #[pyfunction]
+    fn log<'py>(values: PyReadonlyArrayDyn<'py, f64>) -> Bound<'py, PyArrayDyn<f64>> {
+        values.as_array().mapv(libm::log).into_pyarray(values.py())
     }
 
     #[pyfunction]

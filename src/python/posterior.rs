@@ -1,7 +1,7 @@
 //! A fitted posterior, as Python sees it. Results are written into arrays that NumPy allocated,
 //! so running out of memory is a `MemoryError` and not an abort.
 
-use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1, PyReadwriteArrayDyn};
+use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1, PyReadonlyArray2, PyReadwriteArrayDyn};
 use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PyDict};
 
@@ -9,7 +9,7 @@ use super::query::{Extrapolation, Part, Query, Rows};
 use super::supervise::{Runtime, run_briefly};
 use crate::data::Feature;
 use crate::file;
-use crate::model::{Link, Model, MoveCounts, TraceRow};
+use crate::model::{Component, ErrorShape, Link, Model, MoveCounts, TraceRow};
 use crate::posterior;
 use crate::posterior::explain::{Effort, TreeFilter, TreeTable};
 
@@ -44,7 +44,78 @@ impl Posterior {
         Ok(Self(self.0.model.chain(index)?.into()))
     }
 
-    /// Chains, and draws per chain.
+    /// With errors shaped as `components` say, by share, mean and standard deviation.
+    fn with_error_shape(&self, components: Vec<[f64; 3]>) -> PyResult<Self> {
+        let component = |[share, mean, deviation]: [f64; 3]| Component { share, mean, deviation };
+        let shape = ErrorShape(components.into_iter().map(component).collect());
+        Ok(Self(self.0.model.clone().with_error_shape(Some(shape))?.into()))
+    }
+
+    /// By stored draw: σ for a row of weight one, on the scale of the mean's forest and without
+    /// the noise's trees.
+    fn noise_scales<'py>(&self, py: Python<'py>) -> Vector<'py, f64> {
+        let model = &self.0.model;
+        let unit = model
+            .link
+            .continuous()
+            .map_or(1.0, |link| link.scale.deviation * link.mean_weight.sqrt());
+        PyArray1::from_iter(py, model.trace().map(|row| row.sigma * unit))
+    }
+
+    /// The link as JSON, for rebuilding it elsewhere.
+    fn description(&self) -> String {
+        let model = &self.0.model;
+        let name = match model.link {
+            Link::Continuous(_) | Link::Hurdle { .. } => "continuous",
+            Link::Probit { .. } => "probit",
+            Link::LargestLatent { .. } => "largest latent",
+            Link::Logit { .. } => "logit",
+            Link::Ordinal { .. } => "ordinal",
+            Link::Counts { .. } => "counts",
+        };
+        let power = model.link.continuous().and_then(|link| link.power);
+        let power = power.map(|power| [power.exponent, power.centre, power.ceiling]);
+        serde_json::json!({ "link": name, "power": power, "rule": posterior::error_rule(model) })
+            .to_string()
+    }
+
+    /// Of the first output, ramps included.
+    fn n_trees(&self, part: Part) -> usize {
+        let (model, part) = (&self.0.model, posterior::Part::from(part));
+        part.outputs(model)
+            .next()
+            .map_or(0, |(output, _)| model.chains[0].histories[output].trees.len())
+    }
+
+    fn sharpened(&self, factor: f32) -> PyResult<Self> {
+        Ok(Self(self.0.model.clone().sharpened(factor)?.into()))
+    }
+
+    /// The draws that each stored one stands for.
+    #[getter]
+    fn window(&self) -> u32 {
+        self.0.model.recording.window.get()
+    }
+
+    /// By level, the quantiles of each row of stored `draws`.
+    fn quantiles<'py>(
+        &self,
+        draws: PyReadonlyArray2<'py, f64>,
+        levels: Vec<f64>,
+    ) -> PyResult<Vec<Vector<'py, f64>>> {
+        let (py, draws, window) = (draws.py(), draws.as_array(), self.0.model.recording.window);
+        let of_level = |&level: &f64| -> Vec<f64> {
+            draws
+                .rows()
+                .into_iter()
+                .map(|row| posterior::quantile(&mut row.to_vec(), level, window))
+                .collect()
+        };
+        let found: Vec<_> = run_briefly(py, |_| Ok(levels.iter().map(of_level).collect()))?;
+        Ok(found.into_iter().map(|values| values.into_pyarray(py)).collect())
+    }
+
+    /// Chains, and stored draws per chain.
     #[getter]
     fn shape(&self) -> (usize, usize) {
         (self.0.model.chains.len(), self.0.model.n_draws())
@@ -87,6 +158,7 @@ impl Posterior {
                 Feature::Numeric(numeric) => {
                     facts.set_item("mean", numeric.scale.mean)?;
                     facts.set_item("range", numeric.range)?;
+                    facts.set_item("fence", numeric.fence)?;
                     facts.set_item("has_missing", numeric.has_missing)?;
                     facts.set_item("rank_knots", &numeric.ranks.knots)?;
                 }

@@ -3,7 +3,7 @@
 use numpy::PyReadonlyArray2;
 use pyo3::prelude::*;
 
-use super::fit::Response;
+use super::response::Response;
 use crate::data;
 use crate::posterior;
 

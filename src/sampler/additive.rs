@@ -7,80 +7,123 @@
 use libm::{exp, log, log1p};
 
 use super::Problem;
-use super::forest::Phase;
+use super::additive_prior::{
+    HALF_T_DEGREES, LEVEL_VARIANCE, RAMP_VARIANCE, SLOPE_VARIANCE, draw_variance, is_slope,
+};
 use super::mutation::term;
+use super::phase::Phase;
+use super::prior::ForestPrior;
+use super::ramps::{self, Ramps};
 use super::working::Working;
-use crate::data::Feature;
 use crate::kernels::{Lanes, Precision, flat, flat_mut};
 use crate::math::Random;
 use crate::model::{Additive, Effect};
-
-pub const HALF_T_DEGREES: f64 = 3.0;
-/// The squared scales of the half-t priors, for standardised y.
-pub const SLOPE_VARIANCE: f64 = 0.0025;
-pub const LEVEL_VARIANCE: f64 = 0.01;
-pub const INTERCEPT_VARIANCE: f64 = 1.0;
 
 /// A sweep updates about this many slopes, and this many categories, at the most.
 const SLOPES_PER_SWEEP: u64 = 8;
 const CATEGORIES_PER_SWEEP: u64 = 2;
 /// After the burn-in, a column's intercepts change seldom enough to store this many per sweep.
 const LEVELS_PER_SWEEP: u64 = 512;
-
-pub fn initial(columns: Option<&[u32]>, features: &[Feature]) -> Additive {
-    let of_column = |&column: &u32| {
-        let feature = &features[column as usize];
-        let variance = match feature {
-            Feature::Numeric(_) => feature.is_regressor().then_some(1.0)?,
-            Feature::Categorical { .. } => {
-                (feature.is_splittable() || feature.n_effects() > 3).then_some(LEVEL_VARIANCE)?
-            }
-        };
-        Some(Effect { column: Some(column), values: vec![0.0; feature.n_effects()], variance })
-    };
-    let intercept = Effect { column: None, values: vec![0.0], variance: INTERCEPT_VARIANCE };
-    let effects = |columns: &[u32]| {
-        [intercept].into_iter().chain(columns.iter().filter_map(of_column)).collect()
-    };
-    Additive { effects: columns.map_or(Vec::new(), effects), slope_variance: SLOPE_VARIANCE }
-}
-
-pub fn is_slope(effect: &Effect) -> bool {
-    effect.column.is_some() && effect.values.len() == 1
-}
+/// An exact sweep visits one in this many ramps, and a regrown one visits each this often.
+const RAMP_PERIOD: usize = 4;
+const RAMP_ROUNDS: usize = 12;
 
 pub fn subtract(problem: &Problem, part: &Additive, working: &mut Working) {
+    for ramp in part.ramps.iter().flatten() {
+        ramps::subtract(problem, ramp, working);
+    }
     for effect in &part.effects {
         subtract_values(problem, effect.column, &effect.values, working);
     }
 }
 
-pub fn update(
-    problem: &Problem,
-    part: &mut Additive,
-    working: &mut Working,
-    variance: f64,
-    phase: Phase,
-    random: &mut Random,
-) {
-    let n_slopes = part.effects.iter().filter(|effect| is_slope(effect)).count() as u64;
-    let n_categories = (part.effects.len() as u64).saturating_sub(1 + n_slopes);
-    let are_slopes_due = phase.sweep.is_multiple_of((n_slopes / SLOPES_PER_SWEEP).max(2));
-    for (index, effect) in (0..).zip(&mut part.effects) {
-        if let Some(column) = effect.column.filter(|_| !is_slope(effect)) {
+/// What the additive part is updated against.
+pub struct Update<'u> {
+    pub problem: &'u Problem,
+    pub prior: &'u ForestPrior,
+    pub working: &'u mut Working,
+    pub variance: f64,
+    pub random: &'u mut Random,
+}
+
+impl Update<'_> {
+    /// Updates every effect, for a sampler whose sweeps are few.
+    pub fn all(&mut self, part: &mut Additive) {
+        self.effects(part, true, |_, _| true);
+        for _ in 0..RAMP_ROUNDS {
+            self.ramps(part, 0, 1);
+        }
+    }
+
+    /// Updates the effects whose turn it is.
+    pub fn due(&mut self, part: &mut Additive, phase: Phase) {
+        let n_slopes = part.effects.iter().filter(|effect| is_slope(effect)).count() as u64;
+        let n_categories = (part.effects.len() as u64).saturating_sub(1 + n_slopes);
+        let are_slopes_due = phase.sweep.is_multiple_of((n_slopes / SLOPES_PER_SWEEP).max(2));
+        self.effects(part, are_slopes_due, |index, effect| {
             let stored = if phase.is_burning_in() { 0 } else { effect.values.len() as u64 };
             let period =
                 (n_categories / CATEGORIES_PER_SWEEP).max(stored / LEVELS_PER_SWEEP).max(4);
-            if (phase.sweep + index).is_multiple_of(period) {
-                draw_levels(problem, column, effect, working, variance, random);
+            (phase.sweep + index).is_multiple_of(period)
+        });
+        self.ramps(part, phase.sweep as usize % RAMP_PERIOD, RAMP_PERIOD);
+    }
+
+    fn effects(
+        &mut self,
+        part: &mut Additive,
+        are_slopes_due: bool,
+        is_category_due: impl Fn(u64, &Effect) -> bool,
+    ) {
+        for (index, effect) in (0..).zip(&mut part.effects) {
+            if let Some(column) = effect.column.filter(|_| !is_slope(effect)) {
+                if is_category_due(index, effect) {
+                    draw_levels(
+                        self.problem,
+                        column,
+                        effect,
+                        self.working,
+                        self.variance,
+                        self.random,
+                    );
+                }
+            } else if are_slopes_due {
+                self.draw_slope(effect, effect.column.map_or(1.0, |_| part.slope_variance));
             }
-        } else if are_slopes_due {
-            let shared = effect.column.map_or(1.0, |_| part.slope_variance);
-            draw_slope(problem, effect, shared, working, variance, random);
+        }
+        if are_slopes_due && part.effects.iter().any(is_slope) {
+            draw_slope_variances(part, self.random);
         }
     }
-    if are_slopes_due && n_slopes > 0 {
-        draw_slope_variances(part, random);
+
+    fn ramps(&mut self, part: &mut Additive, first: usize, step: usize) {
+        if !self.prior.constraints.is_empty() {
+            let mut ramps = Ramps::new(self.problem, self.prior, self.variance, part.ramp_variance);
+            for slot in part.ramps.iter_mut().skip(first).step_by(step) {
+                ramps.visit(slot, self.working, self.random);
+            }
+            part.ramp_variance = ramps::draw_height_variance(part, self.random);
+        }
+    }
+
+    fn draw_slope(&mut self, effect: &mut Effect, shared_variance: f64) {
+        let Self { problem, working, variance, .. } = self;
+        let (x, old) = (regressor(problem, effect.column), effect.values[0]);
+        let pairs = [[x, x], [x, &working.residual]];
+        let [square, cross] =
+            problem.isa.dots(Precision::Single, working.weights.as_deref(), pairs);
+        let sums = [square / *variance, (cross + square * f64::from(old)) / *variance];
+        let held = self.prior.constraints.iter().find(|held| Some(held.column) == effect.column);
+        effect.values[0] = match held {
+            None => draw_mean(shared_variance * effect.variance, sums, self.random),
+            Some(held) => {
+                let sign = if held.is_rising { 1.0 } else { -1.0 };
+                let sums = [sums[0], sign * sums[1]];
+                (sign * ramps::draw_positive(shared_variance * effect.variance, sums, self.random))
+                    as f32
+            }
+        };
+        subtract_values(problem, effect.column, &[effect.values[0] - old], working);
     }
 }
 
@@ -108,22 +151,6 @@ fn draw_mean(prior_variance: f64, [weight, total]: [f64; 2], random: &mut Random
     (variance * total + variance.sqrt() * random.normal()) as f32
 }
 
-fn draw_slope(
-    problem: &Problem,
-    effect: &mut Effect,
-    shared_variance: f64,
-    working: &mut Working,
-    variance: f64,
-    random: &mut Random,
-) {
-    let (x, old) = (regressor(problem, effect.column), effect.values[0]);
-    let pairs = [[x, x], [x, &working.residual]];
-    let [square, cross] = problem.isa.dots(Precision::Single, working.weights.as_deref(), pairs);
-    let sums = [square / variance, (cross + square * f64::from(old)) / variance];
-    effect.values[0] = draw_mean(shared_variance * effect.variance, sums, random);
-    subtract_values(problem, effect.column, &[effect.values[0] - old], working);
-}
-
 fn draw_slope_variances(part: &mut Additive, random: &mut Random) {
     let (mut count, mut sum) = (0.0, 0.0);
     for effect in part.effects.iter_mut().filter(|effect| is_slope(effect)) {
@@ -133,15 +160,6 @@ fn draw_slope_variances(part: &mut Additive, random: &mut Random) {
         (count, sum) = (count + 1.0, sum + square / effect.variance);
     }
     part.slope_variance = draw_variance(part.slope_variance, SLOPE_VARIANCE, [count, sum], random);
-}
-
-/// Given `count` normals and their `sum` of squares. A half-t is a mixture of inverse gammas
-/// (Wand and others, 2011), whose mixing variable is drawn afresh here.
-fn draw_variance(current: f64, scale: f64, [count, sum]: [f64; 2], random: &mut Random) -> f64 {
-    let df = HALF_T_DEGREES;
-    let mixing = random.gamma(0.5 * (df + 1.0)) / (df / current + 1.0 / scale);
-    ((df * mixing + term("slope variance", 0.5 * sum)) / random.gamma(0.5 * (df + count)))
-        .max(1e-30)
 }
 
 /// The half-t prior, as a density of the logarithm of the variance.
@@ -209,10 +227,15 @@ pub fn log_stretch_ratio(part: &Additive, step: f64) -> f64 {
     } else {
         0.0
     };
-    slopes + part.effects.iter().map(of_effect).sum::<f64>()
+    let ramps = if part.ramps.is_empty() { 0.0 } else { change(part.ramp_variance, RAMP_VARIANCE) };
+    slopes + ramps + part.effects.iter().map(of_effect).sum::<f64>()
 }
 
 pub fn stretch(part: &mut Additive, factor: f64) {
+    if !part.ramps.is_empty() {
+        part.ramp_variance *= factor * factor;
+        part.ramps.iter_mut().flatten().for_each(|ramp| ramp.height *= factor as f32);
+    }
     if part.effects.iter().any(is_slope) {
         part.slope_variance *= factor * factor;
     }

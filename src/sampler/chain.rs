@@ -1,8 +1,9 @@
 //! One chain and its sweep.
 
-use super::forest::{Forest, Phase};
+use super::forest::{Forest, Sweep};
 use super::likelihood::{REWEIGH_EVERY, Step};
 use super::mutation::term;
+use super::phase::Phase;
 use super::prior::ForestPrior;
 use super::working::Working;
 use super::{Problem, hyperpriors, rescale};
@@ -68,12 +69,9 @@ impl<'a> Chain<'a> {
                 likelihood.before_output(output, &mut self.working, *variance, random);
                 let working = &mut self.working[output];
                 forest.update_additive(state, output, working, *variance, phase, random);
-                for slot in forest.due_slots(output, phase) {
-                    self.workers.check()?;
-                    let prior = forest.shrinkage(state, *variance, state.tree_scales[slot]);
-                    forest.visit_tree(state, slot, working, &prior, phase, moves, random);
-                }
-                forest.trees.settle(&state.trees, working);
+                let (variance, workers) = (*variance, self.workers);
+                let sweep = &mut Sweep { phase, variance, moves, random, workers };
+                forest.update_trees(state, output, working, sweep)?;
                 likelihood.after_output(output, &mut self.working);
             }
         }
@@ -186,7 +184,7 @@ impl<'a> Chain<'a> {
             n_coefficients: (counts[0] + counts[1]) as u64,
             parameters: state.parameters.clone(),
         };
-        record.keep(state, row, |output, index, member| {
+        record.keep(state, &self.problem.data.features, row, |output, index, member| {
             let owner =
                 self.forests.iter_mut().find(|forest| forest.prior.outputs.contains(&output));
             owner.map_or(Vec::new(), |forest| {

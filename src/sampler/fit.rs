@@ -2,9 +2,11 @@
 
 use super::Problem;
 use super::chain::{Chain, REBUILD_EVERY};
+use super::regrow::RegrownChain;
 use crate::error::{Error, Result, require};
 use crate::math::Random;
-use crate::model::{ChainRecord, Model};
+use crate::model::{ChainRecord, Model, Recording, State};
+use crate::settings::Settings;
 use crate::workers::Workers;
 
 pub struct ChainPlan<'a> {
@@ -34,7 +36,9 @@ pub fn fit(problem: &Problem, plan: &ChainPlan<'_>, workers: &Workers) -> Result
             };
             problem.team.run(|| run(problem, record, max_bytes, workers))
         })?;
-    Model::new(problem.data.features.clone(), problem.link.clone(), problem.roles.clone(), chains)
+    let Problem { data, link, roles, settings, .. } = problem;
+    let recording = Recording { window: settings.window, is_regrown: settings.regrowing.is_some() };
+    Model::new(data.features.clone(), link.clone(), roles.clone(), chains, recording)
 }
 
 fn can_continue(problem: &Problem, plan: &ChainPlan<'_>, previous: &Model) -> bool {
@@ -42,8 +46,7 @@ fn can_continue(problem: &Problem, plan: &ChainPlan<'_>, previous: &Model) -> bo
     let fits = |record: &ChainRecord| {
         let (state, kept) = (&record.checkpoint, record.trace.len() as u64);
         kept <= settings.n_draws
-            && state.sweeps
-                == (settings.n_burn + kept * settings.thin) / REBUILD_EVERY * REBUILD_EVERY
+            && state.sweeps == last_checkpoint(settings, settings.n_burn + kept * settings.thin)
             && state.parameters.len() == problem.likelihood.initial_parameters().len()
             && state.forests.len() == problem.forests.len()
             && problem
@@ -66,22 +69,26 @@ fn run(
     max_bytes: usize,
     workers: &Workers,
 ) -> Result<ChainRecord> {
-    let settings = &problem.settings;
-    let mut chain = Chain::new(problem, record.checkpoint.clone(), workers);
+    let (settings, start) = (&problem.settings, record.checkpoint.clone());
+    let mut chain: Box<dyn Sampler> = match settings.regrowing {
+        Some(regrowing) => Box::new(RegrownChain::new(problem, regrowing, start, workers)?),
+        None => Box::new(Chain::new(problem, start, workers)),
+    };
     let mut bytes = 0;
-    workers.advance(chain.state.sweeps as usize);
+    workers.advance(chain.state().sweeps as usize);
     while (record.trace.len() as u64) < settings.n_draws {
-        chain.sweep()?;
+        chain.advance()?;
+        let (state, n_kept) = (chain.state(), record.trace.len() as u64);
         require(
-            chain.state.is_finite(),
+            state.is_finite(),
             "a chain overflowed: the priors on sigma or tau are too extreme for this data",
         )?;
         workers.advance(1);
-        if chain.state.sweeps.is_multiple_of(REBUILD_EVERY) {
-            record.checkpoint = chain.state.clone();
+        if state.sweeps == last_checkpoint(settings, state.sweeps) {
+            record.checkpoint = state.clone();
         }
-        if chain.state.sweeps == settings.n_burn + (record.trace.len() as u64 + 1) * settings.thin {
-            bytes += chain.keep(&mut record);
+        if state.sweeps == settings.n_burn + (n_kept + 1) * settings.thin {
+            bytes += chain.keep_in(&mut record)?;
             if bytes > max_bytes {
                 return Err(Error::Memory(format!(
                     "the stored draws filled the available memory after {} draws per chain; lower n_draws, n_chains or n_trees",
@@ -91,4 +98,45 @@ fn run(
         }
     }
     Ok(record)
+}
+
+/// A regrown chain is short and holds a fit for each tree and row, so it replays from the start.
+fn last_checkpoint(settings: &Settings, sweeps: u64) -> u64 {
+    if settings.regrowing.is_some() { 0 } else { sweeps / REBUILD_EVERY * REBUILD_EVERY }
+}
+
+/// The two kinds of chain.
+trait Sampler {
+    fn advance(&mut self) -> Result<()>;
+    fn state(&self) -> &State;
+    /// Adds the current state to `record`, and returns the bytes that this takes.
+    fn keep_in(&mut self, record: &mut ChainRecord) -> Result<usize>;
+}
+
+impl Sampler for Chain<'_> {
+    fn advance(&mut self) -> Result<()> {
+        self.sweep()
+    }
+
+    fn state(&self) -> &State {
+        &self.state
+    }
+
+    fn keep_in(&mut self, record: &mut ChainRecord) -> Result<usize> {
+        Ok(self.keep(record))
+    }
+}
+
+impl Sampler for RegrownChain<'_> {
+    fn advance(&mut self) -> Result<()> {
+        self.sweep()
+    }
+
+    fn state(&self) -> &State {
+        &self.state
+    }
+
+    fn keep_in(&mut self, record: &mut ChainRecord) -> Result<usize> {
+        self.keep(record)
+    }
 }

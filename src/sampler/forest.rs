@@ -6,6 +6,7 @@ use super::hard::HardTrees;
 use super::hard::noise_trees::NoiseTrees;
 use super::likelihood::REWEIGH_EVERY;
 use super::moves::{Move, Proposal};
+use super::phase::Phase;
 use super::prior::ForestPrior;
 use super::soft::SoftTrees;
 use super::split_probabilities::SplitProbabilities;
@@ -24,26 +25,14 @@ use crate::workers::Workers;
 const EARLY_SOFT_LEAVES: usize = 6;
 const EARLY_SOFT_COEFFICIENTS: usize = 36;
 
-#[derive(Clone, Copy)]
-pub struct Phase {
-    pub sweep: u64,
-    pub n_burn: u64,
-}
-
-impl Phase {
-    /// The first half of the burn-in, when the chain need not target the posterior yet.
-    pub fn is_early(self) -> bool {
-        self.sweep < self.n_burn / 2
-    }
-
-    /// The last quarter of the burn-in is left for exact moves to undo what a search overdid.
-    fn may_search(self) -> bool {
-        self.sweep < self.n_burn / 4 * 3
-    }
-
-    pub fn is_burning_in(self) -> bool {
-        self.sweep < self.n_burn
-    }
+/// What the updates of one sweep share.
+pub struct Sweep<'s> {
+    pub phase: Phase,
+    /// σ².
+    pub variance: f64,
+    pub moves: &'s mut MoveCounts,
+    pub random: &'s mut Random,
+    pub workers: &'s Workers,
 }
 
 /// A `slot` is a tree's position in the forest's state.
@@ -154,7 +143,8 @@ impl<'a> Forest<'a> {
         random: &mut Random,
     ) {
         let part = &mut state.additives[output - self.prior.outputs.start];
-        additive::update(self.problem, part, working, self.variance(variance), phase, random);
+        let (problem, prior, variance) = (self.problem, self.prior, self.variance(variance));
+        additive::Update { problem, prior, working, variance, random }.due(part, phase);
     }
 
     /// The trees of `output` whose turn it is.
@@ -163,22 +153,36 @@ impl<'a> Forest<'a> {
         self.slots(output).skip((phase.sweep % period as u64) as usize).step_by(period)
     }
 
+    /// Visits the trees of `output` whose turn it is.
+    pub fn update_trees(
+        &mut self,
+        state: &mut ForestState,
+        output: usize,
+        working: &mut Working,
+        sweep: &mut Sweep<'_>,
+    ) -> Result<()> {
+        for slot in self.due_slots(output, sweep.phase) {
+            sweep.workers.check()?;
+            self.visit_tree(state, slot, working, sweep);
+        }
+        self.trees.settle(&state.trees, working);
+        Ok(())
+    }
+
     /// Some moves, for a soft tree now and then a step of its bandwidth, and the coefficients' draw.
-    #[allow(clippy::too_many_arguments)]
     pub fn visit_tree(
         &mut self,
-        ForestState { trees, .. }: &mut ForestState,
+        state: &mut ForestState,
         slot: usize,
         working: &mut Working,
-        prior: &Shrinkage,
-        phase: Phase,
-        moves: &mut MoveCounts,
-        random: &mut Random,
+        sweep: &mut Sweep<'_>,
     ) {
+        let prior = &self.shrinkage(state, sweep.variance, state.tree_scales[slot]);
+        let (trees, phase, random) = (&mut state.trees, sweep.phase, &mut *sweep.random);
         let (features, settings) = (&self.problem.data.features, &self.prior.settings);
         let is_counted = !phase.is_burning_in() && settings.role != Role::Noise;
         let mut count = |kind: Move, is_accepted: bool| {
-            let [proposed, accepted] = &mut moves[kind as usize];
+            let [proposed, accepted] = &mut sweep.moves[kind as usize];
             *proposed += u64::from(is_counted);
             *accepted += u64::from(is_counted && is_accepted);
         };

@@ -1,7 +1,7 @@
 //! Draws how much a forest's leaves are shrunk.
 
-use super::hard::noise_trees;
 use super::mutation::term;
+use super::noise_prior;
 use crate::leaf::CoefficientSquares;
 use crate::math::Random;
 use crate::model::ForestState;
@@ -15,7 +15,7 @@ pub fn draw(
     random: &mut Random,
 ) {
     if settings.role == Role::Noise {
-        state.precisions[0] = noise_trees::step_shape(&state.trees, state.precisions[0], random);
+        state.precisions[0] = noise_prior::step_shape(&state.trees, state.precisions[0], random);
     }
     if let LeafPrior::Learned { shape, rate } | LeafPrior::Adaptive { shape, rate, .. } =
         settings.leaf_prior

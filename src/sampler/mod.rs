@@ -1,6 +1,7 @@
 //! The Markov chains. Start at `chain`, whose sweep is the whole algorithm.
 
 mod additive;
+mod additive_prior;
 mod chain;
 mod fit;
 mod forest;
@@ -9,10 +10,15 @@ mod hyperpriors;
 mod likelihood;
 mod moves;
 mod mutation;
+mod noise_prior;
+mod phase;
 mod prior;
 mod problem;
+mod ramps;
 mod reach;
+mod regrow;
 mod rescale;
+mod routing;
 mod soft;
 mod split_probabilities;
 mod team;

@@ -12,5 +12,7 @@ pub fn term(_name: &'static str, value: f64) -> f64 {
 
 #[cfg(test)]
 thread_local! {
+    /// Blurs every row by this much. Simulated values are never tied, so they would get none.
+    pub static BLUR: std::cell::Cell<Option<f32>> = const { std::cell::Cell::new(None) };
     pub static DROPPED: std::cell::Cell<&'static str> = const { std::cell::Cell::new("") };
 }

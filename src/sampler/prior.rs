@@ -2,12 +2,11 @@
 
 use std::ops::Range;
 
-use super::additive;
-use super::hard::noise_trees;
+use super::{additive_prior, noise_prior};
 use crate::data::Feature;
 use crate::error::{Result, require};
 use crate::model::ForestState;
-use crate::settings::{ForestSettings, Regressors, Role, SplitPrior, Splits};
+use crate::settings::{Constraint, ForestSettings, Regressors, Role, SplitPrior, Splits};
 use crate::tree::{MAX_LEAVES, ModelTree, TreePrior};
 
 /// A soft tree's joint system grows with the square of its leaves.
@@ -19,6 +18,8 @@ pub struct ForestPrior {
     pub trees: TreePrior,
     /// The columns that have a rule to offer, in increasing order.
     pub splittable: Vec<u32>,
+    /// Those whose columns vary.
+    pub constraints: Vec<Constraint>,
     /// Of the chances of proposing those moves.
     pub log_prune_over_grow: f64,
 }
@@ -36,6 +37,12 @@ impl ForestPrior {
         let mut named =
             listed.into_iter().chain(&settings.columns).chain(&settings.additive).flatten();
         require(named.all(|&column| (column as usize) < features.len()), "no such column")?;
+        let is_number =
+            |column: u32| features.get(column as usize).and_then(Feature::numeric).is_some();
+        require(
+            settings.constraints.iter().all(|held| is_number(held.column)),
+            "only a number can be constrained",
+        )?;
         require(settings.n_trees > 0, "a forest has no trees")?;
         let is_soft = matches!(settings.splits, Splits::Soft { .. });
         require(
@@ -55,7 +62,9 @@ impl ForestPrior {
                     .is_none_or(|allowed| allowed.binary_search(column).is_ok())
         };
         let max_leaves = if is_soft { MAX_SOFT_LEAVES } else { MAX_LEAVES };
+        let has_cuts = |held: &Constraint| features[held.column as usize].is_regressor();
         Ok(Self {
+            constraints: settings.constraints.iter().copied().filter(has_cuts).collect(),
             trees: TreePrior::new(settings.alpha, settings.beta, max_leaves),
             splittable: (0..features.len() as u32).filter(is_allowed).collect(),
             log_prune_over_grow: libm::log(
@@ -68,7 +77,7 @@ impl ForestPrior {
 
     /// Whether σ² is the variance of the forest's response, and so scales its coefficients' prior.
     pub fn shares_variance(&self) -> bool {
-        matches!(self.settings.role, Role::Mean | Role::Effect { .. })
+        self.settings.role == Role::Mean || self.settings.role.is_effect()
     }
 
     /// Stumps that predict zero.
@@ -85,17 +94,14 @@ impl ForestPrior {
             trees: vec![stump; n_slots],
             tree_scales: vec![1.0; n_slots],
             precisions: match settings.role {
-                Role::Noise => [noise_trees::typical_shape(settings.n_trees), 1.0],
+                Role::Noise => [noise_prior::typical_shape(settings.n_trees), 1.0],
                 _ => [settings.n_trees as f64; 2],
             },
             concentration: match settings.split_prior {
                 SplitPrior::Dirichlet(concentration) => concentration,
                 SplitPrior::Uniform | SplitPrior::Learned => 1.0,
             },
-            additives: vec![
-                additive::initial(settings.additive.as_deref(), features);
-                self.outputs.len()
-            ],
+            additives: vec![additive_prior::initial(settings, features); self.outputs.len()],
         }
     }
 
@@ -105,7 +111,8 @@ impl ForestPrior {
             let effects = state.additives.iter().flat_map(|additive| &additive.effects);
             let sizes: Vec<_> =
                 effects.map(|effect| (effect.column, effect.values.len())).collect();
-            (state.trees.len(), state.additives.len(), sizes)
+            let ramps: Vec<_> = state.additives.iter().map(|part| part.ramps.len()).collect();
+            (state.trees.len(), ramps, sizes)
         };
         let is_possible = |member: &ModelTree| {
             let mut columns = Vec::new();

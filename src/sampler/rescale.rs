@@ -8,38 +8,57 @@
 use libm::exp;
 
 use super::mutation::term;
+use super::prior::ForestPrior;
 use super::working::Working;
 use super::{Problem, additive};
 use crate::kernels::flat_mut;
-use crate::model::State;
+use crate::model::{ForestState, State};
 use crate::settings::LeafPrior;
 
 const EVERY: u64 = 4;
 
 pub fn step(problem: &Problem, state: &mut State, working: &mut [Working]) {
-    let LeafPrior::Adaptive { shape, rate, .. } = problem.forests[0].settings.leaf_prior else {
-        return;
-    };
-    if !state.sweeps.is_multiple_of(EVERY) {
+    let first_output = problem.likelihood.first_stretched();
+    let first = problem.forests.partition_point(|forest| forest.outputs.start < first_output);
+    let (priors, forests) = (&problem.forests[first..], &mut state.forests[first..]);
+    let is_adaptive = matches!(priors[0].settings.leaf_prior, LeafPrior::Adaptive { .. });
+    if !is_adaptive || !state.sweeps.is_multiple_of(EVERY) {
         return;
     }
     let stretched = |factor| problem.likelihood.log_stretched(working, &state.parameters, factor);
     let Some(current) = stretched(1.0) else { return };
-    let (forest, step) = (&mut state.forests[0], state.random.step(0.3));
-    let (factor, shrunk) = (exp(step), exp(-2.0 * step));
-    let of_precision = |precision: &f64| -2.0 * shape * step - rate * precision * (shrunk - 1.0);
-    let log_prior_ratio = forest.precisions.iter().map(of_precision).sum::<f64>()
-        + forest.additives.iter().map(|part| additive::log_stretch_ratio(part, step)).sum::<f64>();
-    let proposed = stretched(factor).unwrap_or(f64::NAN);
+
+    let step = state.random.step(0.3);
+    let of_forest =
+        |(prior, forest): (&ForestPrior, &ForestState)| log_prior_ratio(prior, forest, step);
+    let log_prior_ratio: f64 = priors.iter().zip(&*forests).map(of_forest).sum();
+    let (factor, proposed) = (exp(step), stretched(exp(step)).unwrap_or(f64::NAN));
     if !state.random.accepts(proposed - current + term("stretched prior", log_prior_ratio)) {
         return;
     }
-    forest.precisions = forest.precisions.map(|precision| precision * shrunk);
-    forest.additives.iter_mut().for_each(|part| additive::stretch(part, factor));
-    state.parameters.iter_mut().for_each(|parameter| *parameter *= factor);
-    let coefficients = forest.trees.iter_mut().map(|member| member.coefficients.as_mut_slice());
-    let columns = working.iter_mut().flat_map(|of| [&mut of.response, &mut of.residual]);
-    for values in coefficients.chain(columns.map(|column| flat_mut(column))) {
-        values.iter_mut().for_each(|value| *value *= factor as f32);
+
+    let stretch = |values: &mut [f32]| values.iter_mut().for_each(|value| *value *= factor as f32);
+    for forest in forests {
+        forest.precisions = forest.precisions.map(|precision| precision * exp(-2.0 * step));
+        forest.additives.iter_mut().for_each(|part| additive::stretch(part, factor));
+        forest.trees.iter_mut().for_each(|member| stretch(&mut member.coefficients));
     }
+    for of in &mut working[first_output..] {
+        stretch(flat_mut(&mut of.response));
+        stretch(flat_mut(&mut of.residual));
+    }
+    if first_output == 0 {
+        state.parameters.iter_mut().for_each(|parameter| *parameter *= factor);
+    }
+}
+
+/// With the Jacobian, for a stretch by e to the `step`.
+fn log_prior_ratio(prior: &ForestPrior, forest: &ForestState, step: f64) -> f64 {
+    let LeafPrior::Adaptive { shape, rate, .. } = prior.settings.leaf_prior else {
+        return f64::NEG_INFINITY;
+    };
+    let shrunk = exp(-2.0 * step);
+    let of_precision = |precision: &f64| -2.0 * shape * step - rate * precision * (shrunk - 1.0);
+    forest.precisions.iter().map(of_precision).sum::<f64>()
+        + forest.additives.iter().map(|part| additive::log_stretch_ratio(part, step)).sum::<f64>()
 }

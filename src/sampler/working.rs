@@ -14,6 +14,8 @@ pub struct Working {
     pub weights: Option<Vec<Lanes>>,
     /// Changes whenever `weights` do, which tells a tree that its XᵀX is stale.
     pub revision: u64,
+    /// Where a row is the mean of several latents, their squares about it, over all the rows.
+    pub squares_within_rows: f64,
 }
 
 impl Working {

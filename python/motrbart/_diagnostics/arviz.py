@@ -11,7 +11,7 @@ from .._fitted.predictor import per_class
 from .._input import Source
 from .._sampling import memory
 from .._types import Target
-from .summary import COUNTS, by_chain, family_parameters
+from .summary import COUNTS, by_draw, family_parameters
 
 Groups = dict[str, dict[str, Any]]
 
@@ -23,7 +23,7 @@ def convert(predictor: Predictor, source: Source | None, given: Target) -> Any:
         raise ImportError("to_arviz needs ArviZ: install motrbart's 'arviz' extra") from error
 
     posterior, classes = predictor.fitted.posterior, predictor.fitted.classes
-    traced = by_chain(posterior)
+    traced = by_draw(predictor.fitted)
     groups: Groups = {
         "posterior": {
             name: traced[name] for name in [*family_parameters(posterior), "tau_0", "tau_1"]
@@ -37,6 +37,11 @@ def convert(predictor: Predictor, source: Source | None, given: Target) -> Any:
         _add_rows(groups, predictor, source, given)
     coords = {} if classes is None else {"class": classes}
     dims = {"y": ["row"], "mu": ["row"], "effect": ["row"], "probability": ["row", "class"]}
+    if predictor.fitted.choices.has_many_arms:
+        coords["arm"], dims["arm_effect"] = (
+            np.array(predictor.fitted.choices.arms)[1:],
+            ["row", "arm"],
+        )
     if az.__version__.startswith("0."):
         return az.from_dict(**groups, coords=coords, dims=dims)
     return az.from_dict(groups, coords=coords, dims=dims)
@@ -45,7 +50,7 @@ def convert(predictor: Predictor, source: Source | None, given: Target) -> Any:
 def _add_rows(groups: Groups, predictor: Predictor, source: Source, given: Target) -> None:
     """Observed and predicted classes are given as positions in `classes_`."""
     fitted, posterior = predictor.fitted, predictor.fitted.posterior
-    n_values = math.prod([source.shape[0], *posterior.shape, posterior.width(Part.Response)])
+    n_values = math.prod([source.shape[0], *fitted.shape, posterior.width(Part.Response)])
     memory.require(48 * n_values, "to_arviz", "pass fewer rows")
     queries = {"mean": Query.draws(Part.Response), "new": Query.sample(None, fitted.seed)}
     if given.values is not None:
@@ -54,6 +59,7 @@ def _add_rows(groups: Groups, predictor: Predictor, source: Source, given: Targe
         queries["effect"] = Query.draws(Part.Effect)
     answers = predictor.predict(source, *queries.values(), given=given)
     found = {name: np.moveaxis(values, 0, 2) for name, values in zip(queries, answers, strict=True)}
+    found |= {name: fitted.spread(found[name]) for name in found.keys() - {"new"}}
 
     kind = float if posterior.is_continuous else int
     groups["posterior_predictive"] = {"y": found["new"].astype(kind)}
@@ -61,7 +67,9 @@ def _add_rows(groups: Groups, predictor: Predictor, source: Source, given: Targe
         groups["posterior"]["mu"] = found["mean"][..., 0]
     else:
         groups["posterior"]["probability"] = per_class(found["mean"])
-    if "effect" in found:
+    if fitted.choices.has_many_arms:
+        groups["posterior"]["arm_effect"] = found["effect"][..., 1:] - found["effect"][..., :1]
+    elif "effect" in found:
         groups["posterior"]["effect"] = found["effect"][..., 0]
     if given.values is not None:
         groups["observed_data"] = {"y": given.values.astype(kind)}

@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 
 from .._core import Posterior
+from .._fitted import Fitted
 from .._types import Floats
 from .convergence import ess_bulk, ess_tail, r_hat
 
@@ -24,20 +25,27 @@ def by_chain(posterior: Posterior) -> dict[str, Floats]:
     return {name: flat.reshape(posterior.shape) for name, flat in posterior.trace().items()}
 
 
+def by_draw(fitted: Fitted) -> dict[str, Floats]:
+    """The same with each stored draw repeated, as the user sees them."""
+    return {name: fitted.spread(stored) for name, stored in by_chain(fitted.posterior).items()}
+
+
 def family_parameters(posterior: Posterior) -> list[str]:
     """The traced names that belong to the likelihood."""
     names = list(posterior.trace())
     return ["sigma"] * posterior.is_continuous + names[names.index(COUNTS[-1]) + 1 :]
 
 
-def trace(posterior: Posterior) -> pl.DataFrame:
-    chain, draw = np.indices(posterior.shape).reshape(2, -1)
-    traced = posterior.trace()
+def trace(fitted: Fitted) -> pl.DataFrame:
+    chain, draw = np.indices(fitted.shape).reshape(2, -1)
+    traced = {name: values.ravel() for name, values in by_draw(fitted).items()}
     counts = {name: traced[name].astype(np.int64) for name in COUNTS}
     return pl.DataFrame({"chain": chain, "draw": draw, **traced, **counts})
 
 
-def summary(posterior: Posterior) -> pl.DataFrame:
+def summary(fitted: Fitted) -> pl.DataFrame:
+    """The statistics count each stored draw once, since its copies add nothing."""
+    posterior = fitted.posterior
     traced = by_chain(posterior)
     probes = {
         f"prediction[{row}]": flat.reshape(posterior.shape) for row, flat in posterior.probes()
@@ -52,12 +60,18 @@ def summary(posterior: Posterior) -> pl.DataFrame:
     for move, (proposed, accepted) in zip(_MOVES, counts, strict=True):
         if proposed:
             rows[f"acceptance[{move}]"] = [accepted / proposed]
+    notes: list[str | None] = [None] * len(rows)
+    for name, value, reason in fitted.choices.frame().rows():
+        rows[f"choice[{name}]"] = []
+        notes.append(f"{value}: {reason}")
     table = np.array([[*row, *[np.nan] * (len(_STATISTICS) - len(row))] for row in rows.values()])
     columns = [
         pl.Series(name, [None if np.isnan(value) else value for value in values], pl.Float64)
         for name, values in zip(_STATISTICS, table.T.tolist(), strict=True)
     ]
-    return pl.DataFrame([pl.Series("quantity", list(rows)), *columns])
+    return pl.DataFrame(
+        [pl.Series("quantity", list(rows)), *columns, pl.Series("note", notes, pl.String)]
+    )
 
 
 def _deviation(draws: Floats) -> float:

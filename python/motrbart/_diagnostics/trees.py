@@ -15,8 +15,8 @@ _RANK_SCALE = pl.List(pl.Float64)
 
 def frame(predictor: Predictor, chain: int | None, draw: int | None, part: Part) -> pl.DataFrame:
     fitted, posterior = predictor.fitted, predictor.fitted.posterior
-    (n_chains, n_draws), n_outputs = posterior.shape, posterior.width(part)
-    n_rows = posterior.tree_table_rows(part)
+    (n_chains, n_draws), n_outputs = fitted.shape, posterior.width(part)
+    n_rows = posterior.tree_table_rows(part) * posterior.window
     for name, chosen, count in [("chain", chain, n_chains), ("draw", draw, n_draws)]:
         if chosen is not None:
             integer(-count, count - 1).check(name, chosen)
@@ -24,7 +24,7 @@ def frame(predictor: Predictor, chain: int | None, draw: int | None, part: Part)
     memory.require(_BYTES_PER_ROW * n_rows, "trees_frame", "ask for one chain or one draw")
     columns, level_sets = posterior.tree_table(
         None if chain is None else chain % n_chains,
-        None if draw is None else draw % n_draws,
+        None if draw is None else draw % n_draws // posterior.window,
         part,
         predictor.extrapolation,
     )
@@ -48,10 +48,8 @@ def frame(predictor: Predictor, chain: int | None, draw: int | None, part: Part)
     def fact(name: str) -> pl.Expr:
         return pl.lit(facts[name]).gather(pl.col("column"))
 
-    classes = (
-        [] if n_outputs == 1 else [pl.Series(fitted.classes).gather(table["output"]).alias("class")]
-    )
-    return table.select(
+    classes = [] if n_outputs == 1 else [output_labels(fitted).gather(table["output"])]
+    table = table.select(
         "chain",
         "draw",
         *classes,
@@ -77,6 +75,22 @@ def frame(predictor: Predictor, chain: int | None, draw: int | None, part: Part)
         rank_values=pl.lit(facts["rank_values"]).gather(pl.when(is_soft).then("column")),
         ranks=pl.lit(facts["ranks"]).gather(pl.when(is_soft).then("column")),
     )
+    if posterior.window == 1:
+        return table
+    if draw is not None:
+        return table.with_columns(draw=pl.lit(draw % n_draws, table["draw"].dtype))
+    copies = pl.DataFrame({"copy": pl.int_range(posterior.window, dtype=pl.Int32, eager=True)})
+    copied = table.join(copies, how="cross").with_columns(
+        pl.col("draw") * posterior.window + pl.col("copy")
+    )
+    return copied.drop("copy").sort("chain", "draw", maintain_order=True)
+
+
+def output_labels(fitted: Fitted) -> pl.Series:
+    """What the outputs stand for, where a forest has several."""
+    if fitted.classes is None:
+        return pl.Series("arm", fitted.choices.arms)
+    return pl.Series("class", fitted.classes.tolist())
 
 
 def _column_facts(fitted: Fitted) -> pl.DataFrame:

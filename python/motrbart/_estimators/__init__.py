@@ -1,4 +1,7 @@
-"""The estimators: a small base, their parameters, and one thin file for each."""
+"""The estimators: a small base, the steps of a fit, and one file for each family.
+
+Pickles name an estimator's class by its module, so those six files keep their names.
+"""
 
 from .causal import MotrBartCausalRegressor
 from .classifier import MotrBartClassifier

@@ -8,14 +8,16 @@ from scipy.special import ndtri
 from sklearn.base import ClassifierMixin
 
 from .._core import Part, Query
-from .._diagnostics.summary import by_chain
+from .._diagnostics.summary import by_draw
 from .._fitted.predictor import per_class
 from .._input import Source, read_class_positions
 from .._input.target import for_each_row
 from .._rules import FRACTION, tails
 from .._sampling import memory
-from .._types import Data, Floats, Target
+from .._types import Data, Floats, Given, Target
 from .base import BaseMotrBart
+
+MEAN = Query.mean(Part.Response)
 
 
 def read_levels(q: ArrayLike) -> list[float]:
@@ -28,57 +30,142 @@ def read_levels(q: ArrayLike) -> list[float]:
 class Ordered(BaseMotrBart):
     """A y that has a CDF."""
 
-    def predict_cdf(self, X: Data, y: Data, **given: Data) -> Floats:
-        """The chance that a new observation is at most y, of shape (rows,).
+    def predict_cdf(self, X: Data, y: Data) -> Floats:
+        """The chance that a new observation is at most y.
 
-        `y` has a value for each row, or is one for all. `given` is as in `log_density`.
+        Parameters
+        ----------
+        X : table of shape (rows, columns)
+            An array, a frame, a dict for one row, or a list of such dicts.
+        y : scalar or array of shape (rows,)
+            A value for each row, or one for all.
+
+        Returns
+        -------
+        ndarray of shape (rows,)
+            Probabilities.
+
+        Examples
+        --------
+        >>> model.predict_cdf(X[:3], 2).shape
+        (3,)
         """
-        return self._ask(Query.cdf(), X, for_each_row(y, Source.of(X)), **given)
+        given = X if isinstance(X, Given) else Given(X)
+        source = Source.of(given.X)
+        return self._ask(Query.cdf(), given._replace(X=source), for_each_row(y, source))
 
-    def crps(self, X: Data, y: Data, **given: Data) -> Floats:
-        """The continuous ranked probability score of each y, of shape (rows,). Lower is better.
+    def crps(self, X: Data, y: Data) -> Floats:
+        """The continuous ranked probability score of each y.
 
-        It is in the units of y, or in levels for ordered classes. `given` is as in `log_density`.
+        Parameters
+        ----------
+        X : table of shape (rows, columns)
+            An array, a frame, a dict for one row, or a list of such dicts.
+        y : array of shape (rows,)
+            The observed values, in a form that `fit` takes.
+
+        Returns
+        -------
+        ndarray of shape (rows,)
+            Lower is better. It is in the units of y, or in levels for ordered classes.
+
+        Examples
+        --------
+        >>> model.crps(X[:3], [1, 2, 2]).shape
+        (3,)
         """
-        return self._ask(Query.crps(), X, y, **given)
+        return self._ask(Query.crps(), X, y)
 
 
 class Quantity(Ordered):
     """A y that is a number."""
 
-    def predict_draws(self, X: Data, *, latent: bool = False, **given: Data) -> Floats:
-        """Draws of the mean function, of shape (chains, draws, rows).
+    def predict_draws(self, X: Data, *, latent: bool = False) -> Floats:
+        """Posterior draws of the mean function.
 
-        With `latent`, they are of the mean's forest before any transform or link, on which scale
-        contributions add up. `given` is as in `log_density`.
+        Parameters
+        ----------
+        X : table of shape (rows, columns)
+            An array, a frame, a dict for one row, or a list of such dicts.
+        latent : bool, default=False
+            Whether to give the mean's forest before any transform or link. Contributions add up on
+            that scale.
+
+        Returns
+        -------
+        ndarray of shape (chains, draws, rows)
+            Successive draws within a `window` are equal.
+
+        Examples
+        --------
+        >>> model.predict_draws(X[:3]).shape
+        (4, 1000, 3)
         """
-        draws = self._ask(Query.draws(Part.Mean if latent else Part.Response), X, **given)
-        return np.moveaxis(draws[..., 0], 0, -1)
+        draws = self._ask(Query.draws(Part.Mean if latent else Part.Response), X)
+        return np.asarray(self._fitted.spread(np.moveaxis(draws[..., 0], 0, -1)))
 
-    def predict_quantiles(
-        self, X: Data, q: ArrayLike, *, noise: bool = True, **given: Data
-    ) -> Floats:
-        """Quantiles of shape (rows, len(q)), or (rows,) for a single `q`.
+    def predict_quantiles(self, X: Data, q: ArrayLike, *, noise: bool = True) -> Floats:
+        """Quantiles of the predictive distribution.
 
-        They are for a new observation, or with `noise=False` for the mean function. `given` is
-        as in `log_density`.
+        Parameters
+        ----------
+        X : table of shape (rows, columns)
+            An array, a frame, a dict for one row, or a list of such dicts.
+        q : float or array of shape (levels,)
+            The levels, strictly between 0 and 1.
+        noise : bool, default=True
+            Whether the answer is for a new observation, or for the mean function alone.
+
+        Returns
+        -------
+        ndarray of shape (rows, levels)
+            Or of shape (rows,) for a single `q`.
+
+        Examples
+        --------
+        >>> model.predict_quantiles(X[:3], [0.1, 0.5]).shape
+        (3, 2)
         """
-        levels = read_levels(q)
-        query = Query.noisy_quantiles(levels) if noise else Query.quantiles(Part.Response, levels)
-        quantiles = self._ask(query, X, **given)
+        quantiles = self._quantiles(X, read_levels(q), noise)
         return quantiles.reshape(len(quantiles), *np.shape(q))
 
-    def predict_interval(
-        self, X: Data, level: float = 0.9, *, noise: bool = True, **given: Data
-    ) -> Floats:
-        """Central intervals that hold `level`, of shape (rows, 2); see `predict_quantiles`."""
-        return self.predict_quantiles(X, tails(level), noise=noise, **given)
+    def predict_interval(self, X: Data, level: float = 0.9, *, noise: bool = True) -> Floats:
+        """Central intervals of the predictive distribution.
 
-    def _mean(self, X: Data, return_std: bool, **given: Data) -> Any:
-        predictor, source, target = self._read_rows(X, given)
-        queries = [Query.mean(Part.Response), *[Query.deviation()] * bool(return_std)]
-        mean, *deviation = predictor.predict(source, *queries, given=target)
-        return (mean[:, 0], *deviation) if return_std else mean[:, 0]
+        Parameters
+        ----------
+        X : table of shape (rows, columns)
+            An array, a frame, a dict for one row, or a list of such dicts.
+        level : float, default=0.9
+            The share of the distribution that an interval holds.
+        noise : bool, default=True
+            Whether the answer is for a new observation, or for the mean function alone.
+
+        Returns
+        -------
+        ndarray of shape (rows, 2)
+            The lower and the upper bounds.
+
+        Examples
+        --------
+        >>> model.predict_interval(X[:3], level=0.8).shape
+        (3, 2)
+        """
+        return self._quantiles(X, tails(level), noise).reshape(-1, 2)
+
+    def _quantiles(self, X: Data, levels: Any, noise: bool) -> Floats:
+        return self._ask(
+            Query.noisy_quantiles(levels) if noise else Query.quantiles(Part.Response, levels), X
+        )
+
+    def _mean(self, X: Data, return_std: bool) -> Any:
+        if not return_std:
+            return (self._ask(MEAN, X) if isinstance(X, Given) else self._ask_quickly(MEAN, X))[
+                :, 0
+            ]
+        predictor, source, target = self._read_rows(X)
+        mean, deviation = predictor.predict(source, MEAN, Query.deviation(), given=target)
+        return mean[:, 0], deviation
 
 
 class Noisy(Quantity):
@@ -91,7 +178,7 @@ class Noisy(Quantity):
         It is in the units of y: the root mean square over the training rows if the noise varies,
         and at the geometric mean of y if y is transformed.
         """
-        return by_chain(self._fitted.posterior)["sigma"]
+        return by_draw(self._fitted)["sigma"]
 
     @property
     def variance_(self) -> str:
@@ -100,7 +187,7 @@ class Noisy(Quantity):
 
     @property
     def errors_(self) -> str:
-        """What `errors` came to: "normal" or "student"."""
+        """The errors under which the chains ran: "normal" or "student"."""
         return "student" if self._fitted.choices.is_student else "normal"
 
     @property
@@ -110,7 +197,7 @@ class Noisy(Quantity):
 
     @property
     def distrusted_rows_(self) -> NDArray[np.int_]:
-        """The positions of the training rows that were set aside as gross errors in y."""
+        """The positions of the training rows that were set aside as isolated outliers in y."""
         return np.array(self._fitted.choices.distrusted, dtype=int)
 
 
@@ -129,18 +216,63 @@ class Classes(ClassifierMixin, BaseMotrBart):
         return np.asarray(self._fitted.classes)
 
     def predict(self, X: Data) -> NDArray[Any]:
-        """The most probable class, of shape (rows,)."""
+        """The most probable class.
+
+        Parameters
+        ----------
+        X : table of shape (rows, columns)
+            An array, a frame, a dict for one row, or a list of such dicts.
+
+        Returns
+        -------
+        ndarray of shape (rows,)
+            Labels from `classes_`.
+
+        Examples
+        --------
+        >>> model.predict(X[:3]).shape
+        (3,)
+        """
         return self._to_labels(self.predict_proba(X).argmax(axis=1))
 
     def predict_proba(self, X: Data) -> Floats:
-        """Posterior mean probabilities, of shape (rows, classes)."""
-        return per_class(self._ask(Query.mean(Part.Response), X))
+        """The posterior mean of each class's probability.
+
+        Parameters
+        ----------
+        X : table of shape (rows, columns)
+            An array, a frame, a dict for one row, or a list of such dicts.
+
+        Returns
+        -------
+        ndarray of shape (rows, classes)
+            The columns follow `classes_`.
+
+        Examples
+        --------
+        >>> model.predict_proba(X[:2]).shape
+        (2, 3)
+        """
+        return per_class(self._ask_quickly(MEAN, X))
 
     def decision_function(self, X: Data) -> Floats:
         """Scores that rank rows and classes as `predict_proba` does.
 
-        For two classes this is the probit of the second one's probability, of shape (rows,).
-        For more it is the log probabilities, of shape (rows, classes).
+        Parameters
+        ----------
+        X : table of shape (rows, columns)
+            An array, a frame, a dict for one row, or a list of such dicts.
+
+        Returns
+        -------
+        ndarray of shape (rows, classes)
+            The log probabilities. For two classes it is the probit of the second one's probability,
+            of shape (rows,).
+
+        Examples
+        --------
+        >>> model.decision_function(X[:2]).shape
+        (2, 3)
         """
         probabilities = self.predict_proba(X)
         if probabilities.shape[1] > 2:
@@ -148,20 +280,52 @@ class Classes(ClassifierMixin, BaseMotrBart):
         return np.asarray(ndtri(np.minimum(probabilities[:, 1], 1 - 2**-53)))
 
     def predict_draws(self, X: Data, *, latent: bool = False) -> Floats:
-        """Draws of the probabilities, of shape (chains, draws, rows, classes).
+        """Posterior draws of the probabilities.
 
-        With `latent`, they are of the sums of trees instead; two or ordered classes share one.
+        Parameters
+        ----------
+        X : table of shape (rows, columns)
+            An array, a frame, a dict for one row, or a list of such dicts.
+        latent : bool, default=False
+            Whether to give the sums of trees instead. Two classes, or ordered ones, share one sum.
+
+        Returns
+        -------
+        ndarray of shape (chains, draws, rows, classes)
+            Successive draws within a `window` are equal.
+
+        Examples
+        --------
+        >>> model.predict_draws(X[:2]).shape
+        (4, 1000, 2, 3)
         """
         draws = self._ask(Query.draws(Part.Mean if latent else Part.Response), X)
         if not latent and draws.shape[-1] == 1:
             memory.require(3 * draws.nbytes, "predict_draws", "pass fewer rows at a time")
-        return np.moveaxis(draws if latent else per_class(draws), 0, 2)
+        return np.asarray(
+            self._fitted.spread(np.moveaxis(draws if latent else per_class(draws), 0, 2))
+        )
 
     def predict_interval(self, X: Data, level: float = 0.9) -> Floats:
-        """Central intervals that hold `level`, for the probabilities.
+        """Central credible intervals for the probabilities.
 
-        For two classes they are for the second one, of shape (rows, 2). For more the shape is
-        (rows, classes, 2).
+        Parameters
+        ----------
+        X : table of shape (rows, columns)
+            An array, a frame, a dict for one row, or a list of such dicts.
+        level : float, default=0.9
+            The share of the distribution that an interval holds.
+
+        Returns
+        -------
+        ndarray of shape (rows, classes, 2)
+            The lower and the upper bounds. For two classes they are for the second one, of shape
+            (rows, 2).
+
+        Examples
+        --------
+        >>> model.predict_interval(X[:2]).shape
+        (2, 3, 2)
         """
         bounds = self._ask(Query.quantiles(Part.Response, tails(level)), X)
         return bounds[:, 0] if bounds.shape[1] == 1 else bounds

@@ -2,7 +2,7 @@
 
 import os
 from dataclasses import replace
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 import numpy as np
 import polars as pl
@@ -10,51 +10,49 @@ from numpy.typing import NDArray
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
 
-from .._core import Extrapolation, Part, Posterior, Query
-from .._diagnostics import arviz, loo, summary, trees
-from .._fitted import Choices, Fitted, Predictor, Rows, unpickle, write_atomically
-from .._input import Source, read_values, warn_of_repeated_rows
+from .._core import Extrapolation, Part, Query
+from .._diagnostics import arviz, display, loo, summary, trees
+from .._fitted import Fitted, Predictor, unpickle, write_atomically
+from .._input import Source, read_values
 from .._rules import RANDOM_STATE, integer
-from .._sampling import Runtime, fingerprint, run_chains
-from .._types import Data, Floats, Target
-from .declare import ESTIMATORS, checked, earlier_values, specs
+from .._types import Data, Floats, Given, Seed, Target
+from .fitting import Fitting
 from .paper import paper_parameters
-from .parameters import ForestParameters
-from .resuming import check_same_data, check_same_parameters
-from .training import Training, draw_seed
+from .parameter_values import checked, defaults, earlier_values
+from .parameters import PARAMETERS
+from .training import draw_seed
 
 _EXTRAPOLATIONS = {
     "bounded": Extrapolation.Bounded,
     "linear": Extrapolation.Linear,
     "clip": Extrapolation.Clip,
 }
-_EXTRAPOLATION_RULE = specs(ForestParameters)["extrapolation"].rule
 
 
-class BaseMotrBart(BaseEstimator, ForestParameters):
+class BaseMotrBart(Fitting, BaseEstimator):
     """An estimator reads its y in `fit`, and overrides whichever of the hooks below it needs."""
 
-    #: See `Choices.likelihood`.
-    _likelihood: ClassVar[str] = "continuous"
-    # A fit ends by assigning this one attribute, so no failure leaves half a model.
-    _fit: Fitted | None = None
+    extrapolation: str
+    n_jobs: int | None
+    progress: bool | str
 
-    def _choose(self, training: Training, choices: Choices) -> Choices:
-        """Settles what is left to the data."""
-        return choices
-
-    def _extend(
-        self, training: Training, choices: Choices, helpers: list[Posterior] | None
-    ) -> tuple[Training, list[Posterior]]:
-        """Adds a column that other models supply, fitting those unless they are given."""
-        return training, []
+    def _store_parameters(self, arguments: dict[str, Any]) -> None:
+        """Makes each of the constructor's arguments an attribute, as scikit-learn expects."""
+        for name in defaults(type(self)):
+            setattr(self, name, arguments[name])
 
     def _read_y(self, y: Data, source: Source) -> Target:
         return Target(read_values(y, source))
 
-    def _read_given(self, source: Source) -> tuple[Predictor, Target]:
+    def _read_given(self, source: Source, given: Given, has_y: bool) -> tuple[Predictor, Target]:
         """Reads the keywords that say more about new rows."""
         return self._predictor, Target()
+
+    def _predictor_for_training_rows(
+        self, predictor: Predictor, source: Source, target: Target
+    ) -> Predictor:
+        """For answers that are about the likelihood which the chains saw."""
+        return predictor
 
     def _to_labels(self, values: Floats) -> NDArray[Any]:
         """From values of y as the core has them."""
@@ -62,59 +60,30 @@ class BaseMotrBart(BaseEstimator, ForestParameters):
 
     @classmethod
     def from_paper(cls, name: str, **overrides: Any) -> Self:
-        """The settings of Prado, Moral and Parnell (2021): one chain of 1000 + 5000 sweeps.
+        """An estimator with the settings of Prado, Moral and Parnell (2021).
 
-        `name` is "motr", "motr_fixed", "bart_10" or "bart_200"; `overrides` are set afterwards.
+        It runs the exact sampler, in one chain of 1000 + 5000 sweeps, and stores every draw.
+
+        Parameters
+        ----------
+        name : {"motr", "motr_fixed", "bart_10", "bart_200"}
+            Which of the paper's models to take.
+        **overrides
+            Parameters to set afterwards.
+
+        Returns
+        -------
+        estimator
+            It is not fitted yet.
+
+        Examples
+        --------
+        >>> type(model).from_paper("motr").n_trees
+        10
         """
         model = cls(**earlier_values(cls) | paper_parameters(name))
         model.set_params(**overrides)
         return model
-
-    def _fit_chains(
-        self,
-        source: Source,
-        target: Target,
-        classes: NDArray[Any] | None = None,
-        *,
-        also_given: Floats | None = None,
-        **known: Any,
-    ) -> Self:
-        """`known` are fields of `Choices`, and `also_given` one more column for the table."""
-        p = checked(self)
-        defining = {name: p[name] for name, spec in specs(self).items() if spec.shapes_chains}
-        previous = self._fit if p["warm_start"] else None
-        if previous:
-            check_same_parameters(previous, p, earlier_values(self))
-        training = Training.read(
-            source, target, p, previous.seed if previous else draw_seed(p["random_state"])
-        )
-        if also_given is not None:
-            training = replace(training, table=np.column_stack([training.table, also_given]))
-        training = replace(training, n_levels=0 if classes is None else len(classes))
-        schema, digest = training.schema, fingerprint(training.table, *training.target)
-        if previous:
-            check_same_data(previous, schema, digest, classes)
-        warn_of_repeated_rows(training.table, training.y)
-
-        choices = (
-            previous.choices if previous else Choices(**{"likelihood": self._likelihood, **known})
-        )
-        training, helpers = self._extend(training, choices, previous.helpers if previous else None)
-        training.task(choices).budget_for_draws(p["n_chains"], 0)
-        choices = choices if previous else self._choose(training, choices)
-        task = training.without(choices.distrusted).task(choices)
-        n_sweeps = p["n_chains"] * (p["n_burn"] + p["n_draws"] * p["thin"])
-        with Runtime(p["n_jobs"], p["progress"], n_sweeps, "sweep") as runtime:
-            runtime.report(0)
-            posterior = run_chains(
-                task, p["n_chains"], previous.posterior if previous else None, runtime
-            )
-        posterior.compute_digest(Rows(task.table, Extrapolation.Linear), Runtime(p["n_jobs"]))
-        name = next(kind.__name__ for kind in type(self).__mro__ if kind in ESTIMATORS.values())
-        self._fit = Fitted(
-            name, posterior, schema, classes, choices, task.seed, digest, defining, helpers
-        )
-        return self
 
     @property
     def _fitted(self) -> Fitted:
@@ -124,50 +93,111 @@ class BaseMotrBart(BaseEstimator, ForestParameters):
 
     @property
     def _predictor(self) -> Predictor:
-        _EXTRAPOLATION_RULE.check("extrapolation", self.extrapolation)
+        PARAMETERS["extrapolation"].rule.check("extrapolation", self.extrapolation)
         return Predictor(
             self._fitted, _EXTRAPOLATIONS[self.extrapolation], self.n_jobs, self.progress
         )
 
-    def _read_rows(
-        self, X: Data, given: dict[str, Any], *y: Data
-    ) -> tuple[Predictor, Source, Target]:
-        source = Source.of(X)
-        predictor, target = self._read_given(source, **given)
-        for observed in (self._read_y(one, source) for one in y):
-            target = target._replace(values=observed.values, upper=observed.upper)
+    def _read_rows(self, X: Data, *y: Data) -> tuple[Predictor, Source, Target]:
+        """X may be a `Given`. There is one y or none."""
+        given = X if isinstance(X, Given) else Given(X)
+        source = Source.of(given.X)
+        predictor, target = self._read_given(source, given, bool(y))
+        if y:
+            observed = self._read_y(y[0], source)._asdict()
+            target = target._replace(
+                **{name: of for name, of in observed.items() if of is not None}
+            )
         return predictor, source, target
 
-    def _ask(self, query: Query, X: Data, *y: Data, **given: Data) -> Floats:
-        predictor, source, target = self._read_rows(X, given, *y)
+    def _read_training_rows(self, X: Data, y: Data) -> tuple[Predictor, Source, Target]:
+        predictor, source, target = self._read_rows(X, y)
+        return self._predictor_for_training_rows(predictor, source, target), source, target
+
+    def _ask(self, query: Query, X: Data, *y: Data) -> Floats:
+        predictor, source, target = self._read_rows(X, *y)
         return predictor.predict(source, query, given=target)[0]
 
-    def log_density(self, X: Data, y: Data, **given: Data) -> Floats:
-        """The log predictive density of each y in its own units, of shape (rows,).
+    def _ask_quickly(self, query: Query, X: Data) -> Floats:
+        """For an answer that needs nothing but X."""
+        found = self._predictor.predict_few(X, query)
+        return self._ask(query, X) if found is None else found
 
-        It is a log probability where y is a class, a count, a hurdle's zero or censored. `given`
-        holds what `fit` takes by row besides: `sample_weight`, `exposure` or `treatment`.
+    def log_density(self, X: Data, y: Data) -> Floats:
+        """The log predictive density of each y, in its own units.
+
+        It is a log probability where y is a class, a count, an amount of zero or a censored time.
+
+        Parameters
+        ----------
+        X : table of shape (rows, columns)
+            An array, a frame, a dict for one row, or a list of such dicts.
+        y : array of shape (rows,)
+            The observed values, in a form that `fit` takes.
+
+        Returns
+        -------
+        ndarray of shape (rows,)
+            Higher is better.
+
+        Examples
+        --------
+        >>> model.log_density(X[:3], y[:3]).shape
+        (3,)
         """
-        return self._ask(Query.log_density(), X, y, **given)
+        return self._ask(Query.log_density(), X, y)
 
-    def loo(self, X: Data, y: Data, **given: Data) -> pl.DataFrame:
-        """Pareto-smoothed leave-one-out for the training rows; `given` is as in `log_density`.
+    def loo(self, X: Data, y: Data) -> pl.DataFrame:
+        """Pareto-smoothed leave-one-out cross-validation of the training rows.
 
-        The frame has one row for each: `row`, its log density had it been left out (`elpd_loo`),
-        what it gained by being in (`p_loo`), and `pareto_k`, above 0.7 where that is unreliable.
+        It needs many distinct draws from the true posterior, so fit with `sampler="exact"` and
+        `window=1` for a figure to rely on.
+
+        Parameters
+        ----------
+        X : table of shape (rows, columns)
+            An array, a frame, a dict for one row, or a list of such dicts.
+        y : array of shape (rows,)
+            The observed values, in a form that `fit` takes.
+
+        Returns
+        -------
+        polars.DataFrame
+            For each `row`: its log density had it been left out (`elpd_loo`), what it gained by
+            being in (`p_loo`), and `pareto_k`, which is above 0.7 where those are unreliable.
+
+        Examples
+        --------
+        >>> model.loo(X, y).columns
+        ['row', 'elpd_loo', 'p_loo', 'pareto_k']
         """
-        return loo.frame(*self._read_rows(X, given, y))
+        return loo.frame(*self._read_training_rows(X, y))
 
-    def sample(
-        self, X: Data, size: int = 100, random_state: Any = None, **given: Data
-    ) -> NDArray[Any]:
-        """`size` new observations for each row, of shape (rows, size), independent between rows.
+    def sample(self, X: Data, size: int = 100, random_state: Seed = None) -> NDArray[Any]:
+        """New observations from the predictive distribution, independent between rows.
 
-        `random_state` is as the estimator's, and `given` as in `log_density`.
+        Parameters
+        ----------
+        X : table of shape (rows, columns)
+            An array, a frame, a dict for one row, or a list of such dicts.
+        size : int, default=100
+            The number of observations for each row.
+        random_state : int, Generator or RandomState, optional
+            The seed of this call.
+
+        Returns
+        -------
+        ndarray of shape (rows, size)
+            Values or labels like those of y.
+
+        Examples
+        --------
+        >>> model.sample(X[:3], size=5, random_state=0).shape
+        (3, 5)
         """
         integer(1).check("size", size)
         RANDOM_STATE.check("random_state", random_state)
-        return self._to_labels(self._ask(Query.sample(size, draw_seed(random_state)), X, **given))
+        return self._to_labels(self._ask(Query.sample(size, draw_seed(random_state)), X))
 
     @property
     def n_features_in_(self) -> int:
@@ -176,7 +206,7 @@ class BaseMotrBart(BaseEstimator, ForestParameters):
 
     @property
     def feature_names_in_(self) -> NDArray[np.object_]:
-        """Only after a fit to a frame whose columns are named by strings.
+        """The names of the columns, after a fit to a frame whose columns are named by strings.
 
         Setting it renames the columns, and None has them matched by position.
         """
@@ -194,6 +224,21 @@ class BaseMotrBart(BaseEstimator, ForestParameters):
         return self._fitted.seed
 
     @property
+    def version_(self) -> str:
+        """The release of motrbart that fitted this model. A saved model keeps it."""
+        return self._fitted.version
+
+    @property
+    def sampler_(self) -> str:
+        """The sampler that ran: "exact", or "regrow", which is approximate."""
+        return "exact" if self._fitted.choices.regrowing is None else "regrow"
+
+    @property
+    def choices_(self) -> pl.DataFrame:
+        """Every choice that was made for this fit, as a frame of `choice`, `value` and `reason`."""
+        return self._fitted.choices.frame()
+
+    @property
     def feature_importances_(self) -> Floats:
         """Each column's share of the effects on the training rows, of shape (columns,)."""
         effects = np.array(self._fitted.posterior.training_effects())
@@ -201,46 +246,133 @@ class BaseMotrBart(BaseEstimator, ForestParameters):
 
     @property
     def trace_(self) -> pl.DataFrame:
-        """One row per chain and kept draw."""
-        return summary.trace(self._fitted.posterior)
+        """A frame with a row for each chain and draw, which holds σ and the other parameters."""
+        return summary.trace(self._fitted)
 
     def summary(self) -> pl.DataFrame:
-        """R-hat and effective sample sizes, the error between seeds, and acceptance rates."""
-        return summary.summary(self._fitted.posterior)
+        """Diagnostics of the chains, followed by the choices that were made for the fit.
+
+        Returns
+        -------
+        polars.DataFrame
+            For each `quantity`: its `mean` and `sd`, `r_hat`, and the effective sample sizes
+            `ess_bulk` and `ess_tail`. A choice has its value and reason in `note`.
+
+        Examples
+        --------
+        >>> model.summary().columns
+        ['quantity', 'mean', 'sd', 'r_hat', 'ess_bulk', 'ess_tail', 'note']
+        """
+        return summary.summary(self._fitted)
 
     def trees_frame(
         self, *, chain: int | None = None, draw: int | None = None, forest: str | None = None
     ) -> pl.DataFrame:
-        """Every rule and leaf coefficient in the units of the data, or those of a chain or draw.
+        """Every rule and leaf coefficient, in the units of the data.
 
-        `forest` is "mean", "noise", "zero" or "effect", where the model has those.
+        Parameters
+        ----------
+        chain : int, optional
+            The only chain to list.
+        draw : int, optional
+            The only draw to list.
+        forest : {"mean", "noise", "zero", "effect"}, optional
+            The forest to list, where the model has several.
+
+        Returns
+        -------
+        polars.DataFrame
+            A row for each split, and one for each leaf and term.
+
+        Examples
+        --------
+        >>> model.trees_frame(chain=0, draw=0)["kind"].unique().sort().to_list()
+        ['intercept', 'slope', 'split']
         """
         return trees.frame(self._predictor, chain, draw, self._predictor.part(forest, Part.Mean))
 
-    def to_arviz(
-        self, X: Data = None, y: Data = None, *, sample_weight: Data = None, **given: Data
-    ) -> Any:
-        """The draws for ArviZ: `InferenceData` under 0.23 and a `DataTree` under 1.x.
+    def to_arviz(self, X: Data = None, y: Data = None, *, sample_weight: Data = None) -> Any:
+        """The draws in the form that ArviZ reads. This needs the `arviz` extra.
 
-        `X` adds the mean function and posterior predictive draws, and `y` the pointwise
-        log-likelihood that `az.loo` and `az.compare` need. The rest are as in `log_density`.
+        Parameters
+        ----------
+        X : table of shape (rows, columns), optional
+            Rows for which to add the mean function and posterior predictive draws.
+        y : array of shape (rows,), optional
+            Their observed values, which add the pointwise log-likelihood that `az.loo` needs.
+        sample_weight : array of shape (rows,), optional
+            Their precision weights, for the regressor.
+
+        Returns
+        -------
+        InferenceData or DataTree
+            The first under ArviZ 0.23, and the second under 1.x.
+
+        Examples
+        --------
+        >>> model.to_arviz(X[:3], y[:3]).log_likelihood["y"].shape
+        (4, 1000, 3)
         """
-        if sample_weight is not None:
-            if self._fitted.classes is not None:
-                raise ValueError("sample_weight is for regression only")
-            given["sample_weight"] = sample_weight
-        if X is not None:
-            return arviz.convert(*self._read_rows(X, given, *([] if y is None else [y])))
-        if y is not None or given:
+        given = (X if isinstance(X, Given) else Given(X))._replace(sample_weight=sample_weight)
+        if sample_weight is not None and self._fitted.estimator != "MotrBartRegressor":
+            raise ValueError("sample_weight is for regression only")
+        if given.X is not None:
+            return arviz.convert(
+                *(self._read_rows(given) if y is None else self._read_training_rows(given, y))
+            )
+        if y is not None or any(keyword is not None for keyword in given):
             raise ValueError("y and sample_weight need the X that they belong to")
         return arviz.convert(self._predictor, None, Target())
 
+    def to_onnx(self) -> Any:
+        """The point prediction, or the class probabilities, as an ONNX model.
+
+        This needs the `onnx` extra. Soft splits, survival, causal effects, and Student errors
+        behind a transform cannot be exported, and raise `ValueError`.
+
+        Returns
+        -------
+        onnx.ModelProto
+            It has an input of shape (rows, 1) for each column, by name. Its output is `prediction`,
+            of shape (rows,), or `probabilities`, of shape (rows, classes).
+
+        Examples
+        --------
+        >>> len(model.to_onnx().graph.input) == model.n_features_in_
+        True
+        """
+        try:
+            from .._onnx import export
+        except ImportError as error:
+            raise ImportError("to_onnx needs onnx: install motrbart's 'onnx' extra") from error
+        return export(self._predictor)
+
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the model to `path` for `motrbart.load`. A failure leaves an earlier file whole."""
+        """Write the model to a file that `motrbart.load` opens, in this release or a later one.
+
+        Parameters
+        ----------
+        path : str or path
+            Where to write. A failure leaves an earlier file there whole.
+
+        Examples
+        --------
+        >>> model.save("model.motrbart")
+        """
         fitted, p = self._fitted, checked(self)
         if not isinstance(p["random_state"], int | None):
             p["random_state"] = fitted.seed
         write_atomically(path, fitted.encode(p))
+
+    def _repr_mimebundle_(self, **options: Any) -> dict[str, str]:
+        bundle: dict[str, str] = super()._repr_mimebundle_(**options)
+        return bundle | {"text/html": self._repr_html_()} if "text/html" in bundle else bundle
+
+    @property
+    def _repr_html_(self) -> Any:
+        """scikit-learn's picture, which is absent unless it is turned on, and then the choices."""
+        picture = super()._repr_html_
+        return lambda: picture() + (display.choices_as_html(self.choices_) if self._fit else "")
 
     def __getstate__(self) -> dict[str, Any]:
         # Plain bytes, which skops can rebuild as well as pickle.
@@ -250,7 +382,7 @@ class BaseMotrBart(BaseEstimator, ForestParameters):
     def __setstate__(self, state: dict[str, Any]) -> None:
         if isinstance(state.get("_fit"), bytes):
             state = state | {"_fit": unpickle(state["_fit"])}
-        super().__setstate__(earlier_values(self) | state)
+        super().__setstate__(earlier_values(type(self)) | state)
 
     def __sklearn_is_fitted__(self) -> bool:
         return self._fit is not None

@@ -1,82 +1,137 @@
 """The effect of a treatment."""
 
-from collections.abc import Iterator
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import numpy as np
+import polars as pl
+from numpy.typing import ArrayLike, NDArray
 
-from .._core import Part, Posterior, Query
+from .._core import Posterior
 from .._fitted import Choices, Predictor
 from .._input import Source, read_values
-from .._input.target import for_each_row, read_numbers, refuse_rows
+from .._input.messages import some_of
 from .._input.treatment import learn_arms, read_treatment, refuse_copy
-from .._rules import COLUMNS, LABEL, NONE, integer, tails
-from .._sampling import memory
-from .._types import Columns, Data, Floats, Target
+from .._rules import tails
+from .._sampling import fingerprint
+from .._types import Columns, Data, Floats, Given, Seed, Target
 from . import pilot
 from . import propensity as propensities
-from .answers import Noisy
-from .declare import checked, parameter, public_estimator
-from .parameters import ErrorParameters
-from .training import Training
+from .answers import Noisy, Quantity
+from .docstrings import extends, with_parameters
+from .effects import Effects, r_score
+from .parameter_values import checked
+from .training import Training, as_modelled
 
 
-@public_estimator
-class MotrBartCausalRegressor(Noisy, ErrorParameters):
+@with_parameters
+class MotrBartCausalRegressor(Noisy):
     """A causal forest with linear leaves: y = μ(x, propensity) + τ(x) · treatment + noise.
 
-    The effects are causal only if X holds everything that drives both treatment and outcome.
-    Methods about the outcome take `treatment`, and `propensity` too if `fit` was given one.
+    The effects are causal only if X holds everything that drives both the treatment and the
+    outcome.
+
+    Examples
+    --------
+    >>> rng = np.random.default_rng(0)
+    >>> X, z = rng.normal(size=(300, 3)), rng.integers(2, size=300)
+    >>> y = X[:, 0] + z * np.abs(2 * X[:, 1]) + rng.normal(size=300)
+    >>> model = motrbart.MotrBartCausalRegressor(random_state=0).fit(X, y, treatment=z)
     """
 
-    n_effect_trees: int = parameter(
-        default=10,
-        rule=integer(1, 100_000),
-        doc="Trees in each forest of the effect, unless the arms are "
-        "[learned apart](causal.md#the-model)",
-    )
-    effect_features: Columns | None = parameter(
-        default=None,
-        rule=NONE | COLUMNS,
-        doc="The columns that may modify the effect. `None` is all, and an empty list gives one "
-        "shared effect.",
-    )
-    control: Any = parameter(
-        default=None,
-        rule=NONE | LABEL,
-        doc="The label of the control arm. It is needed unless the arms are booleans or 0 and 1.",
-    )
+    def __init__(
+        self,
+        *,
+        random_state: Seed = None,
+        categorical_features: Literal["from_dtype"] | Columns = "from_dtype",
+        sampler: Literal["auto", "exact", "regrow"] = "auto",
+        n_chains: int = 4,
+        splits: Literal["hard", "soft"] = "hard",
+        control: Any = None,
+        effect_features: Columns | None = None,
+        n_trees: int = 40,
+        n_effect_trees: int = 10,
+        n_burn: int = 600,
+        n_draws: int = 1000,
+        window: int | Literal["auto"] = "auto",
+        thin: int = 1,
+        variance: Literal["auto", "constant", "trees"] = "auto",
+        errors: Literal["auto", "normal", "student"] = "auto",
+        leaf: Literal["linear", "constant"] = "linear",
+        leaf_features: Literal["tree", "ancestors", "all"] | Columns = "tree",
+        leaf_prior: Literal["adaptive", "learned", "fixed"] = "adaptive",
+        additive: bool = True,
+        trim_regressors: bool = True,
+        extrapolation: Literal["bounded", "linear", "clip"] = "bounded",
+        alpha: float = 0.95,
+        beta: float = 1.25,
+        min_samples_leaf: int = 5,
+        max_bins: int = 255,
+        split_prior: Literal["dirichlet", "uniform"] = "dirichlet",
+        split_concentration: Literal["learned"] | float = "learned",
+        tau_shape: float = 1.0,
+        tau_rate: float = 0.01,
+        k: float = 2.0,
+        sigma_df: float = 3.0,
+        sigma_scale: float | None = None,
+        sigma_quantile: float = 0.9,
+        bandwidth: float = 0.1,
+        bandwidth_every: int = 10,
+        move_probabilities: Sequence[float] = (0.25, 0.25, 0.2, 0.05, 0.25),
+        n_jobs: int | None = None,
+        warm_start: bool = False,
+        progress: Literal["auto"] | bool = "auto",
+    ) -> None:
+        self._store_parameters(locals())
 
     def fit(self, X: Data, y: Data, treatment: Data = None, propensity: Data = None) -> Self:
-        """Sample the posterior, given X of shape (rows, columns) and the others of shape (rows,).
+        """Sample the posterior.
 
-        `y` is a number, or binary if it holds only 0 and 1 or booleans. `treatment` is two arms
-        or a dose. `propensity` is the chance of the treated arm, or the expected dose, given X;
-        it is fitted unless given.
+        Parameters
+        ----------
+        X : table of shape (rows, columns)
+            An array or a frame, with its categories, dates and missing values as they are.
+        y : array of shape (rows,)
+            Numbers. It is binary if it holds only 0 and 1, or booleans.
+        treatment : array of shape (rows,) or str
+            Each row's arm or dose, or the name of the column of X that holds it. Text, categories
+            and two values are arms. Other numbers are a dose, unless `control` is set.
+        propensity : array of shape (rows,) or (rows, arms), optional
+            Given X: the chance of the treated arm, the chance of each of `arms_` if there are more
+            than two, or the expected dose. It is fitted unless given.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+
+        Examples
+        --------
+        >>> model.fit(X, y, treatment=z).arms_
+        [0, 1]
         """
-        source = Source.of(X)
+        source, column = Source.of(X), treatment if isinstance(treatment, str) else None
+        treatment = source.named(column, "treatment") if column else treatment
         values, arms = (
             read_values(y, source),
             learn_arms(treatment, source, checked(self)["control"]),
         )
         doses = read_treatment(treatment, source, arms)
-        if arms is not None and min(doses.sum(), (1 - doses).sum()) < 2:
-            raise ValueError("treatment has an arm with one row; each needs at least two")
+        is_binary = np.array_equal(np.unique(values), [0, 1])
+        known = Choices("probit" if is_binary else "continuous", arms=arms, given_column=column)
         # The first row sets the direction, so recoding the treatment changes only the sign.
         sign = 1.0 if doses[0] > doses.mean() else -1.0
-        known: dict[str, Any] = {
-            "arms": arms,
-            "unit": sign,
-            "centres": [0.5 - sign / 2, 0.5 + sign / 2],
-        }
         if arms is None:
-            known |= {"unit": sign * float(doses.std()), "centres": [float(doses.mean())]}
-        known["likelihood"] = (
-            "probit" if np.array_equal(np.unique(values), [0, 1]) else "continuous"
+            known = replace(known, unit=sign * float(doses.std()), centres=[float(doses.mean())])
+        elif len(arms) == 2:
+            known = replace(known, unit=sign, centres=[0.5 - sign / 2, 0.5 + sign / 2])
+        kind = "a dose" if arms is None else f"the arms {some_of(arms)}"
+        known = known.because("treatment", kind, f"it has {len(np.unique(doses))} distinct values")
+        given = propensities.read(propensity, source, known)
+        return self._fit_chains(
+            source.without(column), Target(values, covariate=doses), known, more_columns=given
         )
-        column = _read_propensity(propensity, source, Choices(**known))
-        return self._fit_chains(source, Target(values, covariate=doses), also_given=column, **known)
 
     def _extend(
         self, training: Training, choices: Choices, helpers: list[Posterior] | None
@@ -84,126 +139,433 @@ class MotrBartCausalRegressor(Noisy, ErrorParameters):
         names, doses = training.schema.names, np.asarray(training.target.covariate)
         refuse_copy(training.table[:, : len(names)], names, doses)
         if training.table.shape[1] == len(names):
-            column, helpers = propensities.cross_fit(training, choices, helpers)
-            training = replace(training, table=np.column_stack([training.table, column]))
-        if choices.arms is not None:
-            propensities.warn_of_poor_overlap(
-                propensities.oriented(training.table[:, -1], choices), doses
-            )
+            helpers = helpers or propensities.fit_folds(training, choices)
+            columns = propensities.out_of_fold(helpers, training.table, doses, choices, self.n_jobs)
+            training = replace(training, table=np.column_stack([training.table, columns]))
+        propensities.warn_of_poor_overlap(training.table[:, len(names) :], doses, choices)
         return training, helpers or []
 
     def _choose(self, training: Training, choices: Choices) -> Choices:
-        if choices.arms is not None and self.effect_features is None:
-            choices = pilot.arms(training, choices)
+        choices = pilot.arms(training, choices)
         return pilot.noise(training, choices) if choices.likelihood == "continuous" else choices
 
-    def _read_given(
-        self, source: Source, treatment: Data = None, propensity: Data = None
-    ) -> tuple[Predictor, Target]:
-        doses = read_treatment(treatment, source, self._fitted.choices.arms)
-        return self._outcome_predictor(source, propensity), Target(covariate=doses)
+    def _read_doses(self, source: Source, treatment: Data) -> Floats:
+        choices = self._fitted.choices
+        if treatment is None and choices.given_column:
+            treatment = source.named(choices.given_column, "treatment")
+        elif (
+            isinstance(treatment, str)
+            and treatment not in (choices.arms or [])
+            and treatment in (source.labels or [])
+        ):
+            treatment = source.named(treatment, "treatment")
+        return read_treatment(treatment, source, choices.arms)
 
-    def _outcome_predictor(self, source: Source, propensity: Data) -> Predictor:
-        fitted = self._fitted
-        if (column := _read_propensity(propensity, source, fitted.choices)) is not None:
-            return replace(self._predictor, propensity=lambda rows, _: column[rows])
-        if not fitted.helpers:
-            raise ValueError("fit was given a propensity, so pass the propensity of these rows too")
-        return replace(
-            self._predictor,
-            propensity=lambda _, table: propensities.predict(fitted.helpers, table, self.n_jobs),
+    def _read_given(self, source: Source, given: Given, has_y: bool) -> tuple[Predictor, Target]:
+        target = as_modelled(
+            Target(covariate=self._read_doses(source, given.treatment)), self._fitted.choices
         )
+        return propensities.supplied(self._predictor, source, given.propensity), target
+
+    def _predictor_for_training_rows(
+        self, predictor: Predictor, source: Source, target: Target
+    ) -> Predictor:
+        """The training rows had out-of-fold propensities, where new rows get the folds' mean."""
+        fitted, table = self._fitted, self._predictor.encode(source)[0]
+        if (
+            not (fitted.helpers and len(table))
+            or fingerprint(table, target.values, target.covariate) != fitted.fingerprint
+        ):
+            return predictor
+        doses = np.asarray(target.covariate)
+        columns = propensities.out_of_fold(
+            fitted.helpers, table, doses, fitted.choices, self.n_jobs
+        )
+        return replace(predictor, propensity=lambda rows, _: columns[rows])
+
+    @property
+    def arms_(self) -> list[Any] | None:
+        """The labels of the arms with the control's first, or None if the treatment is a dose."""
+        arms = self._fitted.choices.arms
+        return None if arms is None else list(arms)
 
     def predict(
         self, X: Data, treatment: Data = None, propensity: Data = None, *, return_std: bool = False
     ) -> Any:
-        """The mean outcome under `treatment`, one value or one for each row, of shape (rows,).
+        """The mean outcome under a treatment.
 
-        With `return_std`, also the standard deviation of a new outcome.
+        Parameters
+        ----------
+        X : table of shape (rows, columns)
+            An array, a frame, a dict for one row, or a list of such dicts.
+        treatment : label, array of shape (rows,) or str
+            Each row's arm or dose, one for all the rows, or the name of the column of X that holds
+            it.
+        propensity : array of shape (rows,) or (rows, arms), optional
+            The propensity of these rows. It is needed only if `fit` was given one and the answer
+            involves the outcome.
+        return_std : bool, default=False
+            Whether to give the standard deviation of a new observation too.
+
+        Returns
+        -------
+        ndarray of shape (rows,)
+            With `return_std`, it is followed by the standard deviations.
+
+        Examples
+        --------
+        >>> model.predict(X[:3], treatment=1).shape
+        (3,)
         """
-        return self._mean(X, return_std, treatment=treatment, propensity=propensity)
+        return self._mean(Given(X, treatment=treatment, propensity=propensity), return_std)
 
     def predict_propensity(self, X: Data) -> Floats:
-        """The fitted chance of the treated arm, or the expected dose, of shape (rows,)."""
+        """The fitted chance of the treated arm, or the expected dose.
+
+        Parameters
+        ----------
+        X : table of shape (rows, columns)
+            An array, a frame, a dict for one row, or a list of such dicts.
+
+        Returns
+        -------
+        ndarray of shape (rows,)
+            With more than two arms, it has a column for each of `arms_`.
+
+        Examples
+        --------
+        >>> model.predict_propensity(X[:3]).shape
+        (3,)
+        """
         if not self._fitted.helpers:
             raise ValueError("fit was given a propensity, so it fitted none")
-        column = propensities.predict(
+        columns = propensities.predict(
             self._fitted.helpers, self._predictor.encode(X)[0], self.n_jobs
         )
-        return propensities.oriented(column, self._fitted.choices)
+        return propensities.for_user(columns, self._fitted.choices)
 
-    def _effect_chunks(self, source: Source, propensity: Data) -> Iterator[tuple[slice, Floats]]:
-        """Draws by row, chain and draw."""
-        is_binary, choices = self._fitted.posterior.has_classes, self._fitted.choices
-        predictor = self._outcome_predictor(source, propensity) if is_binary else self._predictor
-        # A probability is not linear in a dose, so take one unit about the mean dose.
-        middle = choices.centres[0] if choices.arms is None else 0.5
-        for rows, table in predictor.chunks(source, predictor.rows_per_chunk_of_draws()):
-            chunk = predictor.rows(table, first=rows.start)
-            if not is_binary:
-                yield rows, predictor.answer(chunk, Query.draws(Part.Effect))[..., 0]
-                continue
-            arms = [
-                chunk._replace(given=Target(covariate=np.full(len(table), middle + step)))
-                for step in (0.5, -0.5)
-            ]
-            yield (
-                rows,
-                np.subtract(
-                    *(predictor.answer(arm, Query.draws(Part.Response))[..., 0] for arm in arms)
-                ),
-            )
+    def effect(
+        self, X: Data, *, treatment: Any = None, control: Any = None, propensity: Data = None
+    ) -> Floats:
+        """Each row's posterior mean effect.
 
-    def _by_row(self, X: Data, propensity: Data, shape: tuple[int, ...], summarise: Any) -> Floats:
-        source = Source.of(X)
-        out = memory.allocate((source.shape[0], *shape))
-        for rows, draws in self._effect_chunks(source, propensity):
-            out[rows] = summarise(draws)
-        return out
+        Parameters
+        ----------
+        X : table of shape (rows, columns)
+            An array, a frame, a dict for one row, or a list of such dicts.
+        treatment : label or float, optional
+            The arm or the dose whose effect is wanted. With two arms it is the treated one unless
+            given. For a dose, the effect is per unit unless this and `control` are given.
+        control : label or float, optional
+            The arm or the dose to compare with. It is the control arm unless given.
+        propensity : array of shape (rows,) or (rows, arms), optional
+            The propensity of these rows. It is needed only if `fit` was given one and the answer
+            involves the outcome.
 
-    def effect(self, X: Data, *, propensity: Data = None) -> Floats:
-        """The posterior mean effect of the treatment, or of a unit of dose, of shape (rows,).
+        Returns
+        -------
+        ndarray of shape (rows,)
+            Differences in y, or in probability for a binary outcome.
 
-        For a binary outcome it is a difference in probability, and needs `propensity` if `fit`
-        was given one.
+        Examples
+        --------
+        >>> model.effect(X[:3], treatment=1, control=0).shape
+        (3,)
         """
-        if self._fitted.posterior.has_classes:
-            return self._by_row(X, propensity, (), lambda draws: draws.mean(axis=(1, 2)))
-        return self._predictor.predict(Source.of(X), Query.mean(Part.Effect))[0][:, 0]
+        return Effects.of(self._predictor, X, treatment, control, propensity).means()
 
-    def effect_interval(self, X: Data, level: float = 0.9, *, propensity: Data = None) -> Floats:
-        """Central credible intervals at `level` for `effect`, of shape (rows, 2)."""
-        levels = tails(level)
-        return self._by_row(X, propensity, (2,), lambda draws: np.quantile(draws, levels, (1, 2)).T)
+    def effect_interval(
+        self,
+        X: Data,
+        level: float = 0.9,
+        *,
+        treatment: Any = None,
+        control: Any = None,
+        propensity: Data = None,
+    ) -> Floats:
+        """Central credible intervals for `effect`.
 
-    def effect_draws(self, X: Data, *, propensity: Data = None) -> Floats:
-        """Draws of `effect`, of shape (chains, draws, rows)."""
-        return np.moveaxis(
-            self._by_row(X, propensity, self._fitted.posterior.shape, np.asarray), 0, -1
+        Parameters
+        ----------
+        X : table of shape (rows, columns)
+            An array, a frame, a dict for one row, or a list of such dicts.
+        level : float, default=0.9
+            The share of the distribution that an interval holds.
+        treatment : label or float, optional
+            The arm or the dose whose effect is wanted. With two arms it is the treated one unless
+            given. For a dose, the effect is per unit unless this and `control` are given.
+        control : label or float, optional
+            The arm or the dose to compare with. It is the control arm unless given.
+        propensity : array of shape (rows,) or (rows, arms), optional
+            The propensity of these rows. It is needed only if `fit` was given one and the answer
+            involves the outcome.
+
+        Returns
+        -------
+        ndarray of shape (rows, 2)
+            The lower and the upper bounds.
+
+        Examples
+        --------
+        >>> model.effect_interval(X[:3]).shape
+        (3, 2)
+        """
+        return Effects.of(self._predictor, X, treatment, control, propensity).quantiles(
+            tails(level)
         )
 
-    def ate_draws(self, X: Data, *, propensity: Data = None) -> Floats:
-        """Draws of the average effect over the rows of X, of shape (chains, draws)."""
+    def effect_draws(
+        self, X: Data, *, treatment: Any = None, control: Any = None, propensity: Data = None
+    ) -> Floats:
+        """Posterior draws of `effect`.
+
+        Parameters
+        ----------
+        X : table of shape (rows, columns)
+            An array, a frame, a dict for one row, or a list of such dicts.
+        treatment : label or float, optional
+            The arm or the dose whose effect is wanted. With two arms it is the treated one unless
+            given. For a dose, the effect is per unit unless this and `control` are given.
+        control : label or float, optional
+            The arm or the dose to compare with. It is the control arm unless given.
+        propensity : array of shape (rows,) or (rows, arms), optional
+            The propensity of these rows. It is needed only if `fit` was given one and the answer
+            involves the outcome.
+
+        Returns
+        -------
+        ndarray of shape (chains, draws, rows)
+            Successive draws within a `window` are equal.
+
+        Examples
+        --------
+        >>> model.effect_draws(X[:3]).shape
+        (4, 1000, 3)
+        """
+        draws = Effects.of(self._predictor, X, treatment, control, propensity).draws()
+        return np.asarray(self._fitted.spread(np.moveaxis(draws, 0, -1)))
+
+    def ate(
+        self, X: Data, *, treatment: Any = None, control: Any = None, propensity: Data = None
+    ) -> float:
+        """The average of `effect` over some rows: all, the treated or any other group.
+
+        Parameters
+        ----------
+        X : table of shape (rows, columns)
+            An array, a frame, a dict for one row, or a list of such dicts.
+        treatment : label or float, optional
+            The arm or the dose whose effect is wanted. With two arms it is the treated one unless
+            given. For a dose, the effect is per unit unless this and `control` are given.
+        control : label or float, optional
+            The arm or the dose to compare with. It is the control arm unless given.
+        propensity : array of shape (rows,) or (rows, arms), optional
+            The propensity of these rows. It is needed only if `fit` was given one and the answer
+            involves the outcome.
+
+        Returns
+        -------
+        float
+            The posterior mean of that average.
+
+        Examples
+        --------
+        >>> round(model.ate(X))
+        2
+        """
+        return float(
+            Effects.of(self._predictor, X, treatment, control, propensity).averages().mean()
+        )
+
+    def ate_interval(
+        self,
+        X: Data,
+        level: float = 0.9,
+        *,
+        treatment: Any = None,
+        control: Any = None,
+        propensity: Data = None,
+    ) -> Floats:
+        """The central credible interval for `ate`.
+
+        Parameters
+        ----------
+        X : table of shape (rows, columns)
+            An array, a frame, a dict for one row, or a list of such dicts.
+        level : float, default=0.9
+            The share of the distribution that an interval holds.
+        treatment : label or float, optional
+            The arm or the dose whose effect is wanted. With two arms it is the treated one unless
+            given. For a dose, the effect is per unit unless this and `control` are given.
+        control : label or float, optional
+            The arm or the dose to compare with. It is the control arm unless given.
+        propensity : array of shape (rows,) or (rows, arms), optional
+            The propensity of these rows. It is needed only if `fit` was given one and the answer
+            involves the outcome.
+
+        Returns
+        -------
+        ndarray of shape (2,)
+            The lower and the upper bound.
+
+        Examples
+        --------
+        >>> model.ate_interval(X, level=0.95).shape
+        (2,)
+        """
+        levels, effects = (
+            tails(level),
+            Effects.of(self._predictor, X, treatment, control, propensity),
+        )
+        return self._fitted.quantiles(effects.averages().ravel(), levels, 0)
+
+    def ate_draws(
+        self, X: Data, *, treatment: Any = None, control: Any = None, propensity: Data = None
+    ) -> Floats:
+        """Posterior draws of `ate`.
+
+        Parameters
+        ----------
+        X : table of shape (rows, columns)
+            An array, a frame, a dict for one row, or a list of such dicts.
+        treatment : label or float, optional
+            The arm or the dose whose effect is wanted. With two arms it is the treated one unless
+            given. For a dose, the effect is per unit unless this and `control` are given.
+        control : label or float, optional
+            The arm or the dose to compare with. It is the control arm unless given.
+        propensity : array of shape (rows,) or (rows, arms), optional
+            The propensity of these rows. It is needed only if `fit` was given one and the answer
+            involves the outcome.
+
+        Returns
+        -------
+        ndarray of shape (chains, draws)
+            Successive draws within a `window` are equal.
+
+        Examples
+        --------
+        >>> model.ate_draws(X).shape
+        (4, 1000)
+        """
+        averages = Effects.of(self._predictor, X, treatment, control, propensity).averages()
+        return np.asarray(self._fitted.spread(averages))
+
+    def score(self, X: Data, y: Data, treatment: Data = None, propensity: Data = None) -> float:
+        """How well the effects explain held-out rows, by the R-loss of Nie and Wager (2021).
+
+        The outcome and the treatment are each predicted from X within these rows, by cross-fitted
+        models that do not depend on this one. So scores of different models on the same rows can be
+        compared.
+
+        Parameters
+        ----------
+        X : table of shape (rows, columns)
+            An array, a frame, a dict for one row, or a list of such dicts.
+        y : array of shape (rows,)
+            The observed values, in a form that `fit` takes.
+        treatment : label, array of shape (rows,) or str
+            Each row's arm or dose, one for all the rows, or the name of the column of X that holds
+            it.
+        propensity : array of shape (rows,) or (rows, arms), optional
+            The propensity of these rows. It is needed only if `fit` was given one and the answer
+            involves the outcome.
+
+        Returns
+        -------
+        float
+            The share of the R-loss of no effect that these effects remove. Higher is better.
+
+        Examples
+        --------
+        >>> model.score(X, y, treatment=z) > 0.2
+        True
+        """
         source = Source.of(X)
-        if source.shape[0] == 0:
-            raise ValueError("X has no rows to average over")
-        total = sum(draws.sum(axis=0) for _, draws in self._effect_chunks(source, propensity))
-        return np.asarray(total / source.shape[0])
+        target = Target(read_values(y, source), covariate=self._read_doses(source, treatment))
+        return r_score(self._predictor, source, target, propensity)
 
-    def ate(self, X: Data, *, propensity: Data = None) -> float:
-        """The average of `effect` over the rows of X: all, the treated or any other group."""
-        return float(self.ate_draws(X, propensity=propensity).mean())
+    @extends(Quantity.predict_draws)
+    def predict_draws(
+        self, X: Data, *, latent: bool = False, treatment: Data = None, propensity: Data = None
+    ) -> Floats:
+        return super().predict_draws(
+            Given(X, treatment=treatment, propensity=propensity), latent=latent
+        )
 
-    def ate_interval(self, X: Data, level: float = 0.9, *, propensity: Data = None) -> Floats:
-        """The central credible interval at `level` for `ate`, of shape (2,)."""
-        levels = tails(level)
-        return np.asarray(np.quantile(self.ate_draws(X, propensity=propensity), levels))
+    @extends(Quantity.predict_quantiles)
+    def predict_quantiles(
+        self,
+        X: Data,
+        q: ArrayLike,
+        *,
+        noise: bool = True,
+        treatment: Data = None,
+        propensity: Data = None,
+    ) -> Floats:
+        return super().predict_quantiles(
+            Given(X, treatment=treatment, propensity=propensity), q, noise=noise
+        )
 
+    @extends(Quantity.predict_interval)
+    def predict_interval(
+        self,
+        X: Data,
+        level: float = 0.9,
+        *,
+        noise: bool = True,
+        treatment: Data = None,
+        propensity: Data = None,
+    ) -> Floats:
+        return super().predict_interval(
+            Given(X, treatment=treatment, propensity=propensity), level, noise=noise
+        )
 
-def _read_propensity(propensity: Data, source: Source, choices: Choices) -> Floats | None:
-    if propensity is None:
-        return None
-    values, title = read_numbers(for_each_row(propensity, source), "propensity", source)
-    if choices.arms is not None:
-        refuse_rows((values < 0) | (values > 1), title, "a value that is not a probability")
-    return propensities.oriented(values, choices)
+    @extends(Quantity.predict_cdf)
+    def predict_cdf(
+        self, X: Data, y: Data, *, treatment: Data = None, propensity: Data = None
+    ) -> Floats:
+        return super().predict_cdf(Given(X, treatment=treatment, propensity=propensity), y)
+
+    @extends(Quantity.crps)
+    def crps(self, X: Data, y: Data, *, treatment: Data = None, propensity: Data = None) -> Floats:
+        return super().crps(Given(X, treatment=treatment, propensity=propensity), y)
+
+    @extends(Quantity.log_density)
+    def log_density(
+        self, X: Data, y: Data, *, treatment: Data = None, propensity: Data = None
+    ) -> Floats:
+        return super().log_density(Given(X, treatment=treatment, propensity=propensity), y)
+
+    @extends(Quantity.loo)
+    def loo(
+        self, X: Data, y: Data, *, treatment: Data = None, propensity: Data = None
+    ) -> pl.DataFrame:
+        return super().loo(Given(X, treatment=treatment, propensity=propensity), y)
+
+    @extends(Quantity.sample)
+    def sample(
+        self,
+        X: Data,
+        size: int = 100,
+        random_state: Seed = None,
+        *,
+        treatment: Data = None,
+        propensity: Data = None,
+    ) -> NDArray[Any]:
+        return super().sample(
+            Given(X, treatment=treatment, propensity=propensity), size, random_state
+        )
+
+    @extends(Quantity.to_arviz)
+    def to_arviz(
+        self,
+        X: Data = None,
+        y: Data = None,
+        *,
+        sample_weight: Data = None,
+        treatment: Data = None,
+        propensity: Data = None,
+    ) -> Any:
+        return super().to_arviz(
+            Given(X, treatment=treatment, propensity=propensity), y, sample_weight=sample_weight
+        )

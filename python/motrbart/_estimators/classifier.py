@@ -1,49 +1,100 @@
 """Classification into unordered classes."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, Literal, Self
 
 import numpy as np
 
+from .._fitted import Choices
 from .._input import Source, read_labels, read_weights
 from .._input.messages import some_of
-from .._rules import NONE, Rule, number, one_of
-from .._types import Columns, Data, Floats, Target
+from .._types import Columns, Data, Directions, Floats, Seed, Target
 from .answers import Classes
-from .declare import checked, parameter, public_estimator, redefault
-from .parameters import ForestParameters, SigmaParameters
+from .docstrings import with_parameters
+from .parameter_values import checked
 
-#: Every class has a forest, so more than this is almost surely a continuous response.
+#: More than this is almost surely a continuous response.
 _MAX_CLASSES = 1000
-_WEIGHTS = Rule(
-    "a dict from classes to weights that are not negative",
-    lambda x: isinstance(x, Mapping) and all(map(number(0, 1e12).holds, x.values())),
-)
 
 
-@public_estimator
-class MotrBartClassifier(Classes, SigmaParameters):
-    """Classification by sums of trees with linear models in their leaves."""
+@with_parameters
+class MotrBartClassifier(Classes):
+    """Classification by sums of trees with linear models in their leaves.
 
-    n_trees: int = redefault(ForestParameters, "n_trees", default=50)
+    Examples
+    --------
+    >>> from sklearn.datasets import load_wine
+    >>> X, y = load_wine(return_X_y=True)
+    >>> model = motrbart.MotrBartClassifier(random_state=0).fit(X, y)
+    """
+
+    class_weight: Any
+
     # Classes more often turn on several conditions at once: deeper trees, with fewer slopes.
-    beta: float = redefault(ForestParameters, "beta", default=0.75)
-    leaf_features: Literal["tree", "ancestors", "all"] | Columns = redefault(
-        ForestParameters, "leaf_features", default="ancestors"
-    )
-    class_weight: Literal["balanced"] | Mapping[Any, float] | None = parameter(
-        default=None,
-        rule=NONE | one_of("balanced") | _WEIGHTS,
-        doc='A dict of [weights](input-data.md#weights) by class, or `"balanced"` to give every '
-        "class the same total",
-        earlier=None,
-    )
+    def __init__(
+        self,
+        *,
+        random_state: Seed = None,
+        monotonic_cst: Directions = None,
+        categorical_features: Literal["from_dtype"] | Columns = "from_dtype",
+        sampler: Literal["auto", "exact", "regrow"] = "auto",
+        n_chains: int = 4,
+        splits: Literal["hard", "soft"] = "hard",
+        class_weight: Literal["balanced"] | Mapping[Any, float] | None = None,
+        n_trees: int = 50,
+        n_burn: int = 600,
+        n_draws: int = 1000,
+        window: int | Literal["auto"] = "auto",
+        thin: int = 1,
+        leaf: Literal["linear", "constant"] = "linear",
+        leaf_features: Literal["tree", "ancestors", "all"] | Columns = "ancestors",
+        leaf_prior: Literal["adaptive", "learned", "fixed"] = "adaptive",
+        additive: bool = True,
+        trim_regressors: bool = True,
+        extrapolation: Literal["bounded", "linear", "clip"] = "bounded",
+        alpha: float = 0.95,
+        beta: float = 0.75,
+        min_samples_leaf: int = 5,
+        max_bins: int = 255,
+        split_prior: Literal["dirichlet", "uniform"] = "dirichlet",
+        split_concentration: Literal["learned"] | float = "learned",
+        tau_shape: float = 1.0,
+        tau_rate: float = 0.01,
+        k: float = 2.0,
+        sigma_df: float = 3.0,
+        sigma_scale: float | None = None,
+        sigma_quantile: float = 0.9,
+        bandwidth: float = 0.1,
+        bandwidth_every: int = 10,
+        move_probabilities: Sequence[float] = (0.25, 0.25, 0.2, 0.05, 0.25),
+        n_jobs: int | None = None,
+        warm_start: bool = False,
+        progress: Literal["auto"] | bool = "auto",
+    ) -> None:
+        self._store_parameters(locals())
 
     def fit(self, X: Data, y: Data, sample_weight: Data = None) -> Self:
-        """Sample the posterior, given X of shape (rows, columns) and labels y of shape (rows,).
+        """Sample the posterior.
 
-        A row counts `sample_weight` times over. With that or `class_weight`, the probabilities
-        are for a population that is mixed as the weights say.
+        Parameters
+        ----------
+        X : table of shape (rows, columns)
+            An array or a frame, with its categories, dates and missing values as they are.
+        y : array of shape (rows,)
+            Labels, which may be text, booleans or whole numbers.
+        sample_weight : array of shape (rows,), optional
+            How much each row counts. The probabilities are then for a population that is mixed as
+            the weights say. Large weights are scaled down, so that they add no evidence.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+
+        Examples
+        --------
+        >>> model.fit(X, y).classes_
+        array([0, 1, 2])
         """
         checked(self)
         source = Source.of(X)
@@ -69,10 +120,14 @@ class MotrBartClassifier(Classes, SigmaParameters):
             )
         target = Target(np.searchsorted(classes, labels).astype(float), weights=weights)
         if np.isin(weights, [0, 1]).all() and len(set(factors)) < 2:
-            return self._fit_chains(source, target, classes, likelihood="probit")
-        return self._fit_chains(
-            source, target, classes, likelihood="logit", class_weights=factors.tolist()
-        )
+            return self._fit_chains(source, target, Choices("probit"), classes)
+        known = Choices("logit", class_weights=factors.tolist())
+        # Kish's effective number of rows is all the evidence that weighted rows can hold.
+        scale = float(weights.sum() / np.square(weights / weights.max()).sum() / weights.max() ** 2)
+        if scale < 1:
+            reason = "the weights would otherwise count for more than the effective number of rows"
+            known = known.because("sample_weight", f"times {scale:.3g}", reason, weight_scale=scale)
+        return self._fit_chains(source, target, known, classes)
 
     def _class_weights(self, classes: list[Any], totals: Floats) -> Floats:
         if isinstance(self.class_weight, str):

@@ -6,16 +6,51 @@ from typing import Any
 from .. import _core
 from .._fitted import Fitted, decode
 from .._sampling import memory
-from .declare import ESTIMATORS, checked, restored
+from .causal import MotrBartCausalRegressor
+from .classifier import MotrBartClassifier
+from .counts import MotrBartCountRegressor
+from .ordinal import MotrBartOrdinalClassifier
+from .parameter_values import checked, restored
+from .regressor import MotrBartRegressor
+from .survival import MotrBartSurvival
+
+#: The public classes by name, which is how a saved file refers to one.
+ESTIMATORS: dict[str, Any] = {
+    kind.__name__: kind
+    for kind in [
+        MotrBartRegressor,
+        MotrBartClassifier,
+        MotrBartCountRegressor,
+        MotrBartOrdinalClassifier,
+        MotrBartSurvival,
+        MotrBartCausalRegressor,
+    ]
+}
 
 #: Decoded trees are larger than their saved form.
 _EXPANSION = 10
 
 
 def load(path: str | os.PathLike[str]) -> Any:
-    """The estimator that `save` wrote to `path`, in this or any earlier release.
+    """The estimator that `save` wrote, in this release or any earlier one.
 
     No code from the file is run. A truncated, altered, foreign or newer file raises `ValueError`.
+
+    Parameters
+    ----------
+    path : str or path
+        The file.
+
+    Returns
+    -------
+    estimator
+        It is fitted, and has the parameters with which it was saved.
+
+    Examples
+    --------
+    >>> model.save("model.motrbart")
+    >>> motrbart.load("model.motrbart").n_features_in_
+    10
     """
     with open(path, "rb") as file:
         try:

@@ -1,15 +1,14 @@
-"""The parameters that several estimators share. docs/interface.md is made from these."""
+"""What each parameter may be and what it means. Defaults are in the estimators' constructors."""
 
-from collections.abc import Sequence
-from typing import Any, Literal
-
-import numpy as np
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 from .._rules import (
     BOOLEAN,
     COLUMNS,
     FRACTION,
     JOBS,
+    LABEL,
     NONE,
     POSITIVE,
     PROGRESS,
@@ -20,8 +19,17 @@ from .._rules import (
     number,
     one_of,
 )
-from .._types import Columns
-from .declare import parameter, parameter_group
+
+ALWAYS_PRESENT: Any = object()
+
+
+class Parameter(NamedTuple):
+    rule: Rule
+    description: str
+    #: Whether a chain's draws depend on it.
+    shapes_chains: bool = True
+    #: The value that stands for it in a model saved before it existed.
+    earlier: Any = ALWAYS_PRESENT
 
 
 def _are_move_probabilities(value: Any) -> bool:
@@ -41,163 +49,178 @@ _MOVES = Rule(
 )
 
 
-@parameter_group
-class ForestParameters:
-    n_trees: int = parameter(
-        default=40,
-        rule=integer(1, 100_000),
-        doc="Trees in the sum; per class when there are three or more unordered ones",
-    )
-    n_chains: int = parameter(
-        default=4, rule=integer(1, 10_000), doc="Independent chains, run in parallel"
-    )
-    n_burn: int = parameter(default=600, rule=integer(0), doc="Sweeps that each chain discards")
-    n_draws: int = parameter(
-        default=1000, rule=integer(1), doc="Draws that each chain keeps", shapes_chains=False
-    )
-    thin: int = parameter(default=1, rule=integer(1, 1_000_000), doc="Sweeps per kept draw")
-    leaf: Literal["linear", "constant"] = parameter(
-        default="linear", rule=one_of("linear", "constant"), doc='`"linear"` or `"constant"`'
-    )
-    leaf_features: Literal["tree", "ancestors", "all"] | Columns = parameter(
-        default="tree",
-        rule=one_of("tree", "ancestors", "all") | COLUMNS,
-        doc='The columns with a slope: those the `"tree"` splits on, those the `"ancestors"` of '
-        'the leaf split on, `"all"`, or a list of names or positions. Never categories.',
-    )
-    leaf_prior: Literal["adaptive", "learned", "fixed"] = parameter(
-        default="adaptive",
-        rule=one_of("adaptive", "learned", "fixed"),
-        doc='The precisions of the leaves are `"learned"`, `"adaptive"` with a learned scale for '
-        'each tree as well, or `"fixed"`.',
-    )
-    additive: bool = parameter(
-        default=True,
-        rule=BOOLEAN,
-        doc="Whether to add, outside the trees, a slope for each number and a random intercept "
-        "for each level",
-        earlier=False,
-    )
-    trim_regressors: bool = parameter(
-        default=True,
-        rule=BOOLEAN,
-        doc="Whether slopes see wild values of a column as if they lay at a fence",
-        earlier=False,
-    )
-    split_prior: Literal["dirichlet", "uniform"] = parameter(
-        default="dirichlet",
-        rule=one_of("dirichlet", "uniform"),
-        doc='`"dirichlet"` learns which columns to split on; `"uniform"` does not.',
-    )
-    splits: Literal["hard", "soft"] = parameter(
-        default="hard",
-        rule=one_of("hard", "soft"),
-        doc='`"hard"`, or [`"soft"`](model.md#soft-splits) for a smooth function',
-    )
-    extrapolation: Literal["bounded", "linear", "clip"] = parameter(
-        default="bounded",
-        rule=one_of("bounded", "linear", "clip"),
-        doc='Slopes go a [modest way](model.md#extrapolation) past the data if `"bounded"`, '
-        'without end if `"linear"`, and stop at the training range if `"clip"`. It can change'
-        " without a refit.",
-        shapes_chains=False,
-    )
-    alpha: float = parameter(default=0.95, rule=FRACTION, doc="The chance that a root splits")
-    beta: float = parameter(
-        default=1.25, rule=number(0, 100), doc="How fast that chance falls with depth"
-    )
-    min_samples_leaf: int = parameter(
-        default=5, rule=integer(1), doc="The fewest rows in a leaf of a hard tree"
-    )
-    max_bins: int = parameter(
-        default=255, rule=integer(2, 255), doc="The most bins of a numeric column"
-    )
-    categorical_features: Literal["from_dtype"] | Columns = parameter(
-        default="from_dtype",
-        rule=one_of("from_dtype") | COLUMNS,
-        doc='`"from_dtype"`, or a list of further columns to treat as categories',
-    )
-    tau_shape: float = parameter(
-        default=1.0, rule=POSITIVE, doc="The shape of the Gamma prior on the learned precisions"
-    )
-    tau_rate: float = parameter(default=0.01, rule=POSITIVE, doc="Its rate")
-    k: float = parameter(
-        default=2.0, rule=POSITIVE, doc="The shrinkage of constant leaves with a fixed prior"
-    )
-    split_concentration: Literal["learned"] | float = parameter(
-        default="learned",
-        rule=one_of("learned") | POSITIVE,
-        doc='The concentration of the Dirichlet, or `"learned"`',
-    )
-    bandwidth: float = parameter(
-        default=0.1, rule=POSITIVE, doc="The prior mean of the bandwidth of a soft tree"
-    )
-    bandwidth_every: int = parameter(default=10, rule=integer(1), doc="Sweeps between its updates")
-    move_probabilities: Sequence[float] = parameter(
-        default=(0.25, 0.25, 0.2, 0.05, 0.25),
-        rule=_MOVES,
-        doc="Of grow, prune, change, swap and nudge. The last may be left out.",
-    )
-    random_state: int | np.random.Generator | np.random.RandomState | None = parameter(
-        default=None,
-        rule=RANDOM_STATE,
-        doc="An int, or a NumPy `Generator` or `RandomState` to draw one from. `None` draws it "
-        "from the global state of NumPy.",
-        shapes_chains=False,
-    )
-    n_jobs: int | None = parameter(
-        default=None,
-        rule=JOBS,
-        doc="Threads. `None` is every core that the host [leaves free](production.md#in-a-host-"
-        "process); −1 is all and −2 all but one.",
-        shapes_chains=False,
-    )
-    warm_start: bool = parameter(
-        default=False,
-        rule=BOOLEAN,
-        doc="Whether `fit` with a larger `n_draws` [continues the chains](production.md#resuming)",
-        shapes_chains=False,
-    )
-    progress: Literal["auto"] | bool = parameter(
-        default="auto",
-        rule=PROGRESS,
-        doc='`"auto"` shows a bar in terminals and notebooks once a call passes a second; or a '
-        "bool",
-        shapes_chains=False,
-    )
+def _are_directions(value: Any) -> bool:
+    if not (isinstance(value, Mapping) or is_list(value)):
+        return False
+    directions = value.values() if isinstance(value, Mapping) else value
+    return all(number(-1, 1).holds(one) and one in (-1, 0, 1) for one in directions)
 
 
-@parameter_group
-class SigmaParameters:
-    sigma_df: float = parameter(default=3.0, rule=number(0.1, 1e12), doc="ν in the prior of σ²")
-    sigma_scale: float | None = parameter(
-        default=None,
-        rule=POSITIVE | NONE,
-        doc="λ in that prior, as a share of the variance of y. `None` is 0.1, or calibrated for "
-        "plain BART.",
-    )
-    sigma_quantile: float = parameter(
-        default=0.9, rule=FRACTION, doc="The quantile that this calibration uses"
-    )
+_DIRECTIONS = Rule("a dict by column name, or a list by position, of -1, 0 and 1", _are_directions)
+_WEIGHTS = Rule(
+    "a dict from classes to weights that are not negative",
+    lambda x: isinstance(x, Mapping) and all(map(number(0, 1e12).holds, x.values())),
+)
+_ORDER = Rule(
+    "a list of distinct labels",
+    lambda x: is_list(x) and all(map(LABEL.holds, x)) and len(set(x)) == len(x) > 0,
+)
 
+#: Those that are worth touching.
+MAIN = {
+    "random_state": Parameter(
+        RANDOM_STATE,
+        "The seed: an int, or a NumPy `Generator` or `RandomState` to draw one from. `None` draws it from the global state of NumPy.",
+        shapes_chains=False,
+    ),
+    "family": Parameter(
+        one_of("real", "positive", "nonnegative", "auto"),
+        'The values that y can take: `"real"`; `"positive"`, which learns a transform of y; or `"nonnegative"`, which also learns the chance of zero. `"auto"` takes the narrowest that holds the training y.',
+        earlier="real",
+    ),
+    "monotonic_cst": Parameter(
+        NONE | _DIRECTIONS,
+        "Columns in which the prediction may only rise (1) or only fall (-1), as a dict by name or a list by position. 0 leaves a column free.",
+        earlier=None,
+    ),
+    "categorical_features": Parameter(
+        one_of("from_dtype") | COLUMNS,
+        'Numeric columns to treat as categories, by name or position. With `"from_dtype"`, only text and categorical columns are.',
+    ),
+    "sampler": Parameter(
+        one_of("auto", "exact", "regrow"),
+        '`"exact"` targets the posterior exactly. `"regrow"` is approximate, and more accurate for its time on all but the smallest tables. `"auto"` picks one.',
+        earlier="exact",
+    ),
+    "n_chains": Parameter(
+        integer(1, 10_000),
+        "The number of independent chains. More chains are more accurate, and cost more to fit and to serve.",
+    ),
+    "splits": Parameter(
+        one_of("hard", "soft"),
+        'Whether a split sends a row one way (`"hard"`), or shares it between both sides (`"soft"`), which suits a smooth function.',
+    ),
+}
 
-@parameter_group
-class VarianceParameters(SigmaParameters):
-    variance: Literal["auto", "constant", "trees"] = parameter(
-        default="auto",
-        rule=one_of("auto", "constant", "trees"),
-        doc='The noise is `"constant"`, or follows `"trees"` of its own; `"auto"` '
-        "[picks](model.md#what-auto-does).",
+#: Those that say what the data mean.
+DESCRIPTIVE = {
+    "class_weight": Parameter(
+        NONE | one_of("balanced") | _WEIGHTS,
+        'A dict of weights by class, or `"balanced"` to give every class the same total.',
+        earlier=None,
+    ),
+    "order": Parameter(
+        NONE | _ORDER,
+        "The classes from the lowest to the highest. `None` takes the order of numbers or of an ordered categorical type.",
+    ),
+    "control": Parameter(
+        NONE | LABEL,
+        "The label of the control arm. It is needed unless the arms are booleans or are numbered from 0.",
+    ),
+    "effect_features": Parameter(
+        NONE | COLUMNS,
+        "The columns on which the effect may depend. `None` is all of them, and an empty list gives every row the same effect.",
+    ),
+}
+
+ADVANCED = {
+    "n_trees": Parameter(integer(1, 100_000), "The number of trees in each forest."),
+    "n_effect_trees": Parameter(
+        integer(1, 100_000), "The number of trees in each forest of the effect."
+    ),
+    "n_burn": Parameter(integer(0), "The sweeps that each chain discards before it keeps a draw."),
+    "n_draws": Parameter(integer(1), "The draws that each chain gives.", shapes_chains=False),
+    "window": Parameter(
+        one_of("auto") | integer(1, 1_000_000),
+        'The number of successive draws that share one stored forest. It must divide `n_draws`. With 1, every draw is distinct; `"auto"` stores few forests, for a small and fast model.',
+        earlier=1,
+    ),
+    "thin": Parameter(
+        integer(1, 1_000_000), "Multiplies the sweeps between one stored forest and the next."
+    ),
+    "variance": Parameter(
+        one_of("auto", "constant", "trees"),
+        'Whether the variance of the noise is `"constant"`, or follows `"trees"` of its own. `"auto"` picks one.',
         earlier="constant",
-    )
-
-
-@parameter_group
-class ErrorParameters(VarianceParameters):
-    errors: Literal["auto", "normal", "student"] = parameter(
-        default="auto",
-        rule=one_of("auto", "normal", "student"),
-        doc='`"normal"`, `"student"` with learned degrees of freedom, or `"auto"`. The last two '
-        "[set gross errors aside](model.md#what-auto-does).",
+    ),
+    "errors": Parameter(
+        one_of("auto", "normal", "student"),
+        'The shape of the noise: `"normal"`; `"student"`, which estimates the centre of y and not its mean; or `"auto"`, which learns the shape. Only `"normal"` never sets an isolated outlier aside.',
         earlier="normal",
-    )
+    ),
+    "leaf": Parameter(
+        one_of("linear", "constant"), 'Whether a leaf holds a `"linear"` model or a `"constant"`.'
+    ),
+    "leaf_features": Parameter(
+        one_of("tree", "ancestors", "all") | COLUMNS,
+        'The columns with a slope in a leaf: those that the `"tree"` splits on, those that the `"ancestors"` of the leaf split on, `"all"`, or a list of names or positions. A category has no slope.',
+    ),
+    "leaf_prior": Parameter(
+        one_of("adaptive", "learned", "fixed"),
+        'Whether the precisions of the coefficients are `"learned"`, `"adaptive"` with a learned scale for each tree as well, or `"fixed"`.',
+    ),
+    "additive": Parameter(
+        BOOLEAN,
+        "Whether to add, outside the trees, a slope for each numeric column and a random intercept for each level of a category.",
+        earlier=False,
+    ),
+    "trim_regressors": Parameter(
+        BOOLEAN, "Whether slopes see a column with its outliers winsorised.", earlier=False
+    ),
+    "extrapolation": Parameter(
+        one_of("bounded", "linear", "clip"),
+        'How far a slope is followed past the training data: a modest way if `"bounded"`, without end if `"linear"`, and not at all if `"clip"`. It can change without a refit.',
+        shapes_chains=False,
+    ),
+    "alpha": Parameter(FRACTION, "The prior chance that the root of a tree splits."),
+    "beta": Parameter(number(0, 100), "How fast the chance of a split falls with depth."),
+    "min_samples_leaf": Parameter(integer(1), "The fewest rows in a leaf of a hard tree."),
+    "max_bins": Parameter(integer(2, 255), "The most bins of a numeric column."),
+    "split_prior": Parameter(
+        one_of("dirichlet", "uniform"),
+        '`"dirichlet"` learns which columns to split on, and `"uniform"` does not.',
+    ),
+    "split_concentration": Parameter(
+        one_of("learned") | POSITIVE, 'The concentration of that Dirichlet prior, or `"learned"`.'
+    ),
+    "tau_shape": Parameter(POSITIVE, "The shape of the Gamma prior on the learned precisions."),
+    "tau_rate": Parameter(POSITIVE, "The rate of the Gamma prior on the learned precisions."),
+    "k": Parameter(
+        POSITIVE, "The shrinkage of constant leaves with a fixed prior, as in plain BART."
+    ),
+    "sigma_df": Parameter(
+        number(0.1, 1e12), "The degrees of freedom ν of the prior on the noise's variance."
+    ),
+    "sigma_scale": Parameter(
+        POSITIVE | NONE,
+        "The scale λ of that prior, as a share of the variance of y. `None` is 0.1, or is calibrated for plain BART.",
+    ),
+    "sigma_quantile": Parameter(
+        FRACTION, "The quantile of that prior at which the calibration puts a rough estimate of σ."
+    ),
+    "bandwidth": Parameter(POSITIVE, "The prior mean of the bandwidth of a soft tree."),
+    "bandwidth_every": Parameter(
+        integer(1), "A soft tree updates its bandwidth once in this many of its moves."
+    ),
+    "move_probabilities": Parameter(
+        _MOVES,
+        "The chances of the moves grow, prune, change, swap and nudge, which shifts a cut. The last may be left out.",
+    ),
+    "n_jobs": Parameter(
+        JOBS,
+        "The number of threads. `None` is every core that the host leaves free, -1 is all of them and -2 is all but one.",
+        shapes_chains=False,
+    ),
+    "warm_start": Parameter(
+        BOOLEAN,
+        "Whether `fit` with a larger `n_draws` continues the fitted chains.",
+        shapes_chains=False,
+    ),
+    "progress": Parameter(
+        PROGRESS,
+        'Whether to show a progress bar. `"auto"` shows one in terminals and notebooks once a call passes a second.',
+        shapes_chains=False,
+    ),
+}
+
+PARAMETERS = MAIN | DESCRIPTIVE | ADVANCED

@@ -1,16 +1,21 @@
-"""The expected treatment given X, from models that never saw the row in question."""
+"""The expected treatment given X, from models that never saw the row in question.
+
+In the core's table it takes one column, or with three or more arms one for each but the control.
+"""
 
 from dataclasses import replace
 
 import numpy as np
 
 from .._core import Part, Posterior, Query
-from .._fitted import Choices, Rows, answer
+from .._fitted import Choices, Predictor, Rows, answer
+from .._input import Source
 from .._input.messages import warn
+from .._input.target import for_each_row, read_numbers, refuse_rows
 from .._sampling import Runtime
-from .._types import Floats, Target
+from .._types import Data, Floats, Target
 from .classifier import MotrBartClassifier
-from .declare import checked
+from .parameter_values import checked
 from .training import Training
 
 _N_FOLDS = 5
@@ -27,12 +32,49 @@ _RUN = {
 _RARE = 0.05
 
 
-def oriented(propensity: Floats, choices: Choices) -> Floats:
+def _oriented(values: Floats, choices: Choices) -> Floats:
     """Between the user's terms and the table's, which do not depend on how the arms are coded."""
     if choices.arms is None:
-        return propensity if choices.unit > 0 else -propensity
+        return values if choices.unit > 0 else -values
     # Rounded, so that p and 1 − (1 − p) give the same bits.
-    return np.round(propensity if choices.unit > 0 else 1 - propensity, 9)
+    return np.round(values if choices.unit > 0 else 1 - values, 9)
+
+
+def for_user(columns: Floats, choices: Choices) -> Floats:
+    if choices.has_many_arms:
+        return np.column_stack([np.maximum(1 - columns.sum(axis=1), 0), columns])
+    return _oriented(columns[:, 0], choices)
+
+
+def read(propensity: Data, source: Source, choices: Choices) -> Floats | None:
+    """The table's columns, from what the user gave."""
+    if propensity is None:
+        return None
+    given = [for_each_row(propensity, source)]
+    if choices.has_many_arms:
+        if np.shape(propensity)[1:] != (choices.n_propensities + 1,):
+            raise ValueError(
+                f"propensity must have a column for each of the arms {choices.arms}, in that order"
+            )
+        given = list(np.asarray(propensity).T[1:])
+    columns = []
+    for values, title in (read_numbers(column, "propensity", source) for column in given):
+        if choices.arms is not None:
+            refuse_rows((values < 0) | (values > 1), title, "a value that is not a probability")
+        columns.append(_oriented(values, choices))
+    return np.column_stack(columns)
+
+
+def supplied(predictor: Predictor, source: Source, propensity: Data) -> Predictor:
+    """A predictor that can answer about the outcome of these rows."""
+    fitted = predictor.fitted
+    if (columns := read(propensity, source, fitted.choices)) is not None:
+        return replace(predictor, propensity=lambda rows, _: columns[rows])
+    if not fitted.helpers:
+        raise ValueError("fit was given a propensity, so pass the propensity of these rows too")
+    return replace(
+        predictor, propensity=lambda _, table: predict(fitted.helpers, table, predictor.n_jobs)
+    )
 
 
 def _folds(treatment: Floats) -> Floats:
@@ -40,38 +82,50 @@ def _folds(treatment: Floats) -> Floats:
     return np.asarray(np.argsort(np.argsort(treatment, kind="stable")) % _N_FOLDS)
 
 
-def _mean(helper: Posterior, table: Floats, n_jobs: int | None) -> Floats:
-    return answer(helper, Rows(table), Query.mean(Part.Response), Runtime(n_jobs))[:, 0]
+def _columns(helper: Posterior, table: Floats, n_jobs: int | None) -> Floats:
+    means = answer(helper, Rows(table), Query.mean(Part.Response), Runtime(n_jobs))
+    return means[:, 1:] if means.shape[1] > 1 else means
 
 
-def cross_fit(
-    training: Training, choices: Choices, helpers: list[Posterior] | None
-) -> tuple[Floats, list[Posterior]]:
-    """The training rows' propensities, and the models that gave them."""
-    treatment = oriented(np.asarray(training.target.covariate), choices)
-    folds, parameters = _folds(treatment), checked(MotrBartClassifier()) | _RUN
-    inner = replace(training, target=Target(treatment), parameters=parameters)
+def fit_folds(training: Training, choices: Choices) -> list[Posterior]:
+    """For each fold, a model of the other rows."""
+    treatment = _oriented(np.asarray(training.target.covariate), choices)
+    parameters = checked(MotrBartClassifier()) | {"n_jobs": training.parameters["n_jobs"]}
+    inner, folds = (
+        replace(training, target=Target(treatment), parameters=parameters),
+        _folds(treatment),
+    )
     kind = Choices("continuous" if choices.arms is None else "probit")
-    helpers = helpers or [
-        inner.rows(folds != k).run_briefly(kind, 100 + k) for k in range(_N_FOLDS)
-    ]
-    propensity = np.empty(len(treatment))
+    return [inner.rows(folds != k).run_briefly(kind, 100 + k, **_RUN) for k in range(_N_FOLDS)]
+
+
+def out_of_fold(
+    helpers: list[Posterior], table: Floats, doses: Floats, choices: Choices, n_jobs: int | None
+) -> Floats:
+    """For the rows to which the `helpers` were fitted."""
+    folds, columns = (
+        _folds(_oriented(doses, choices)),
+        np.empty((len(table), max(1, choices.n_propensities))),
+    )
     for fold, helper in enumerate(helpers):
-        propensity[folds == fold] = _mean(
-            helper, training.table[folds == fold], training.parameters["n_jobs"]
-        )
-    return propensity, helpers
+        columns[folds == fold] = _columns(helper, table[folds == fold], n_jobs)
+    return columns
 
 
 def predict(helpers: list[Posterior], table: Floats, n_jobs: int | None) -> Floats:
-    return np.asarray(np.mean([_mean(helper, table, n_jobs) for helper in helpers], axis=0))
+    return np.asarray(np.mean([_columns(helper, table, n_jobs) for helper in helpers], axis=0))
 
 
-def warn_of_poor_overlap(propensity: Floats, treatment: Floats) -> None:
-    low, high = min(_RARE, treatment.mean() / 5), 1 - min(_RARE, (1 - treatment.mean()) / 5)
-    share = np.mean((propensity < low) | (propensity > high))
+def warn_of_poor_overlap(columns: Floats, doses: Floats, choices: Choices) -> None:
+    if choices.arms is None:
+        return
+    chances = for_user(columns, choices)
+    chances = chances if choices.has_many_arms else np.column_stack([1 - chances, chances])
+    least = np.minimum(_RARE, np.bincount(doses.astype(int)) / len(doses) / 5)
+    share = np.mean((chances < least).any(axis=1))
     if share > _RARE:
         warn(
-            f"poor overlap: {share:.0%} of the rows have a propensity below {low:.2g} or above "
-            f"{high:.2g}. Their effects rest on extrapolation from the other rows; see plot.overlap"
+            f"poor overlap: {share:.0%} of the rows have a chance below {least.max():.2g} of being "
+            "in one of the arms. Their effects rest on extrapolation from the other rows; see "
+            "plot.overlap"
         )

@@ -1,40 +1,101 @@
 """Regression on a continuous y."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, Literal, Self, overload
 
-from numpy.typing import ArrayLike
+import polars as pl
+from numpy.typing import ArrayLike, NDArray
 from sklearn.base import RegressorMixin
 
 from .._fitted import Choices, Predictor
 from .._input import Source, read_values, read_weights
 from .._input.target import refuse_rows
-from .._rules import one_of
-from .._types import Data, Floats, Target
+from .._types import Columns, Data, Directions, Floats, Given, Seed, Target
 from . import pilot
-from .answers import Noisy
-from .declare import checked, parameter, public_estimator
-from .parameters import ErrorParameters
+from .answers import Noisy, Quantity
+from .docstrings import extends, with_parameters
+from .parameter_values import checked
 from .training import Training
 
 
-@public_estimator
-class MotrBartRegressor(RegressorMixin, Noisy, ErrorParameters):
-    """Regression by a sum of trees with linear models in their leaves."""
+@with_parameters
+class MotrBartRegressor(RegressorMixin, Noisy):
+    """Regression by a sum of trees with linear models in their leaves.
 
-    family: Literal["real", "positive", "nonnegative", "auto"] = parameter(
-        default="real",
-        rule=one_of("real", "positive", "nonnegative", "auto"),
-        doc='y is `"real"`; `"positive"`, with a learned transform; or `"nonnegative"`, with a '
-        'hurdle at zero as well. `"auto"` takes the narrowest that holds the training y.',
-        earlier="real",
-    )
+    Examples
+    --------
+    >>> from sklearn.datasets import load_diabetes
+    >>> X, y = load_diabetes(return_X_y=True)
+    >>> model = motrbart.MotrBartRegressor(random_state=0).fit(X, y)
+    """
+
+    def __init__(
+        self,
+        *,
+        random_state: Seed = None,
+        family: Literal["real", "positive", "nonnegative", "auto"] = "real",
+        monotonic_cst: Directions = None,
+        categorical_features: Literal["from_dtype"] | Columns = "from_dtype",
+        sampler: Literal["auto", "exact", "regrow"] = "auto",
+        n_chains: int = 4,
+        splits: Literal["hard", "soft"] = "hard",
+        n_trees: int = 40,
+        n_burn: int = 600,
+        n_draws: int = 1000,
+        window: int | Literal["auto"] = "auto",
+        thin: int = 1,
+        variance: Literal["auto", "constant", "trees"] = "auto",
+        errors: Literal["auto", "normal", "student"] = "auto",
+        leaf: Literal["linear", "constant"] = "linear",
+        leaf_features: Literal["tree", "ancestors", "all"] | Columns = "tree",
+        leaf_prior: Literal["adaptive", "learned", "fixed"] = "adaptive",
+        additive: bool = True,
+        trim_regressors: bool = True,
+        extrapolation: Literal["bounded", "linear", "clip"] = "bounded",
+        alpha: float = 0.95,
+        beta: float = 1.25,
+        min_samples_leaf: int = 5,
+        max_bins: int = 255,
+        split_prior: Literal["dirichlet", "uniform"] = "dirichlet",
+        split_concentration: Literal["learned"] | float = "learned",
+        tau_shape: float = 1.0,
+        tau_rate: float = 0.01,
+        k: float = 2.0,
+        sigma_df: float = 3.0,
+        sigma_scale: float | None = None,
+        sigma_quantile: float = 0.9,
+        bandwidth: float = 0.1,
+        bandwidth_every: int = 10,
+        move_probabilities: Sequence[float] = (0.25, 0.25, 0.2, 0.05, 0.25),
+        n_jobs: int | None = None,
+        warm_start: bool = False,
+        progress: Literal["auto"] | bool = "auto",
+    ) -> None:
+        self._store_parameters(locals())
 
     def fit(self, X: Data, y: Data, sample_weight: Data = None) -> Self:
-        """Sample the posterior, given X of shape (rows, columns) and y of shape (rows,).
+        """Sample the posterior.
 
-        `sample_weight` holds precision weights: row i has noise variance σ² / weight[i]. A row
-        of weight zero is dropped.
+        Parameters
+        ----------
+        X : table of shape (rows, columns)
+            An array or a frame, with its categories, dates and missing values as they are.
+        y : array of shape (rows,)
+            Finite numbers.
+        sample_weight : array of shape (rows,), optional
+            Precision weights: a row's noise has the variance σ² over its weight. A row of weight
+            zero is dropped.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+
+        Examples
+        --------
+        >>> model.fit(X, y).n_features_in_
+        10
         """
         source, family = Source.of(X), checked(self)["family"]
         weights = read_weights(sample_weight, source, allow_zero=True)
@@ -44,58 +105,96 @@ class MotrBartRegressor(RegressorMixin, Noisy, ErrorParameters):
             refuse_rows((values <= 0) & counts, "y", problem)
         if family == "nonnegative":
             refuse_rows((values < 0) & counts, "y", "a value that family='nonnegative' rules out")
-        return self._fit_chains(source, Target(values, weights=weights))
+        return self._fit_chains(source, Target(values, weights=weights), Choices("continuous"))
 
     def _choose(self, training: Training, choices: Choices) -> Choices:
-        family, lowest, highest = self.family, training.y.min(), training.y.max()
+        family, lowest, highest = training.parameters["family"], training.y.min(), training.y.max()
         if family == "auto":
             family = (
                 "positive" if lowest > 0 else "nonnegative" if lowest == 0 < highest else "real"
             )
+            choices = choices.because("family", family, f"y runs from {lowest:g} to {highest:g}")
         if family == "nonnegative":
             if highest == 0:
                 raise ValueError("every y is zero, so family='nonnegative' has no amounts to fit")
             training = training.rows(training.y > 0)
         if family != "real":
-            choices = replace(choices, power=pilot.power(training))
+            choices = pilot.power(training, choices)
         return replace(pilot.noise(training, choices), has_hurdle=family == "nonnegative")
 
-    def _read_given(self, source: Source, sample_weight: Data = None) -> tuple[Predictor, Target]:
+    def _read_given(self, source: Source, given: Given, has_y: bool) -> tuple[Predictor, Target]:
         return self._predictor, Target(
-            weights=read_weights(sample_weight, source, allow_zero=False)
+            weights=read_weights(given.sample_weight, source, allow_zero=False)
         )
 
     @property
     def family_(self) -> str:
         """What `family` came to: "real", "positive" or "nonnegative"."""
         choices = self._fitted.choices
-        return (
-            "real" if choices.power is None else "nonnegative" if choices.has_hurdle else "positive"
-        )
+        if choices.power is None:
+            return "real"
+        return "nonnegative" if choices.has_hurdle else "positive"
 
     @overload
     def predict(self, X: Data, return_std: Literal[False] = False) -> Floats: ...
     @overload
     def predict(self, X: Data, return_std: Literal[True]) -> tuple[Floats, Floats]: ...
     def predict(self, X: Data, return_std: bool = False) -> Any:
-        """The posterior mean of y, of shape (rows,).
+        """The posterior mean of y.
 
-        With `return_std`, also the standard deviation of a new observation of weight one.
+        Parameters
+        ----------
+        X : table of shape (rows, columns)
+            An array, a frame, a dict for one row, or a list of such dicts.
+        return_std : bool, default=False
+            Whether to give the standard deviation of a new observation too.
+
+        Returns
+        -------
+        ndarray of shape (rows,)
+            With `return_std`, it is followed by the standard deviations for rows of weight one.
+
+        Examples
+        --------
+        >>> model.predict(X[:3]).shape
+        (3,)
         """
         return self._mean(X, return_std)
 
-    def predict_quantiles(  # type: ignore[override]
+    @extends(Quantity.predict_draws)
+    def predict_draws(self, X: Data, *, latent: bool = False, sample_weight: Data = None) -> Floats:
+        return super().predict_draws(Given(X, sample_weight=sample_weight), latent=latent)
+
+    @extends(Quantity.predict_quantiles)
+    def predict_quantiles(
         self, X: Data, q: ArrayLike, *, noise: bool = True, sample_weight: Data = None
     ) -> Floats:
-        """Quantiles of shape (rows, len(q)), or (rows,) for a single `q`.
+        return super().predict_quantiles(Given(X, sample_weight=sample_weight), q, noise=noise)
 
-        They are for a new observation, or with `noise=False` for the mean function. The new
-        observations have weight one unless `sample_weight` says otherwise.
-        """
-        return super().predict_quantiles(X, q, noise=noise, sample_weight=sample_weight)
-
-    def predict_interval(  # type: ignore[override]
+    @extends(Quantity.predict_interval)
+    def predict_interval(
         self, X: Data, level: float = 0.9, *, noise: bool = True, sample_weight: Data = None
     ) -> Floats:
-        """Central intervals that hold `level`, of shape (rows, 2); see `predict_quantiles`."""
-        return super().predict_interval(X, level, noise=noise, sample_weight=sample_weight)
+        return super().predict_interval(Given(X, sample_weight=sample_weight), level, noise=noise)
+
+    @extends(Quantity.predict_cdf)
+    def predict_cdf(self, X: Data, y: Data, *, sample_weight: Data = None) -> Floats:
+        return super().predict_cdf(Given(X, sample_weight=sample_weight), y)
+
+    @extends(Quantity.crps)
+    def crps(self, X: Data, y: Data, *, sample_weight: Data = None) -> Floats:
+        return super().crps(Given(X, sample_weight=sample_weight), y)
+
+    @extends(Quantity.log_density)
+    def log_density(self, X: Data, y: Data, *, sample_weight: Data = None) -> Floats:
+        return super().log_density(Given(X, sample_weight=sample_weight), y)
+
+    @extends(Quantity.loo)
+    def loo(self, X: Data, y: Data, *, sample_weight: Data = None) -> pl.DataFrame:
+        return super().loo(Given(X, sample_weight=sample_weight), y)
+
+    @extends(Quantity.sample)
+    def sample(
+        self, X: Data, size: int = 100, random_state: Seed = None, *, sample_weight: Data = None
+    ) -> NDArray[Any]:
+        return super().sample(Given(X, sample_weight=sample_weight), size, random_state)

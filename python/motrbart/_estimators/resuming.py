@@ -7,6 +7,8 @@ from numpy.typing import NDArray
 
 from .._fitted import Fitted
 from .._input import Schema
+from . import plan
+from .training import Training
 
 _ADVICE = "set warm_start=False to start again"
 
@@ -24,7 +26,7 @@ def check_same_parameters(
                 f"warm_start continues the same chains, but {name} changed from {value!r} to "
                 f"{parameters.get(name)!r}; {_ADVICE}"
             )
-    if parameters["n_draws"] < (n_draws := fitted.posterior.shape[1]):
+    if parameters["n_draws"] < (n_draws := fitted.shape[1]):
         raise ValueError(
             f"with warm_start, n_draws is the new total and must be at least {n_draws}, "
             f"not {parameters['n_draws']}"
@@ -42,3 +44,9 @@ def check_same_data(
             "warm_start continues the same chains, but X, y or what else fit was given differ from "
             f"the data that they were fitted to; {_ADVICE}"
         )
+
+
+def can_continue(fitted: Fitted, training: Training) -> bool:
+    """If not, the chains run again from their seed, which also gives the bits of one longer fit."""
+    is_exact = fitted.choices.regrowing is None
+    return is_exact and fitted.choices.window == plan.exact_window(training, fitted.choices)

@@ -1,12 +1,15 @@
-"""Turns parameters into the form that `Settings` in src/settings.rs reads."""
+"""Turns parameters and choices into the form that `Settings` in src/settings.rs reads."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from scipy.special import gammaincinv
 
 from .._fitted import Choices
 from .._input import Schema
+from . import constraints
 
 Parameters = Mapping[str, Any]
 
@@ -14,10 +17,13 @@ Parameters = Mapping[str, Any]
 #: large values.
 _TREE_SHAPE = 3.0
 _LEAST_NOISE_LEAF = 20
+_RAMPS_PER_TREE = 2
 _NOISE_FOREST = {
     "role": "noise",
     "n_trees": 10,
     "additive": None,
+    "constraints": [],
+    "n_ramps": 0,
     "regressors": {"listed": []},
     "leaf_prior": "fixed",
     # A sparse prior would lock in whatever columns the first splits happen to take.
@@ -32,86 +38,133 @@ _EFFECT_SHRINKAGE = {"tau_shape": 0.5, "tau_rate": 1e-3}
 _EFFECT_DEPTH = {"alpha": 0.95, "beta": 2.0}
 
 
-def core_settings(
-    p: Parameters, schema: Schema, choices: Choices, n_levels: int = 0
-) -> dict[str, Any]:
-    p = {**p, "min_samples_leaf": max(p["min_samples_leaf"], choices.least_leaf)}
-    of_mean = p | {"n_trees": 1} if choices.has_arms_apart else p
-    own_columns = list(range(len(schema.columns)))
-    # Only the mean reads a propensity, which follows the columns of X.
-    n_read = len(own_columns) + bool(choices.centres)
-    forests = [_forest(of_mean, schema, choices, "mean", list(range(n_read)))]
-    if choices.has_noise_trees:
-        splits = {"hard": {"min_samples_leaf": max(_LEAST_NOISE_LEAF, 3 * choices.least_leaf)}}
-        forests.append(_NOISE_FOREST | {"columns": own_columns, "splits": splits})
-    if choices.has_hurdle:
-        forests.append(_forest(p, schema, choices, "zero", own_columns))
-    if choices.centres:
-        forests += _effect_forests(p, schema, choices)
-    families = {
-        "continuous": {"continuous": {"power": choices.power, "is_student": choices.is_student}},
-        "ordinal": {"ordinal": {"n_levels": n_levels}},
-    }
-    return {
-        **{name: p[name] for name in ["n_burn", "n_draws", "thin", "max_bins"]},
-        "trims_regressors": p["trim_regressors"],
-        "family": families.get(choices.likelihood, choices.likelihood),
-        "class_weights": choices.class_weights,
-        "noise_prior": _noise_prior(p) if choices.likelihood == "continuous" else None,
-        "forests": forests,
-    }
+@dataclass(frozen=True)
+class ModelSettings:
+    p: Parameters
+    #: The parameters that the user set, which nothing here may replace.
+    changed: frozenset[str]
+    schema: Schema
+    choices: Choices
 
+    def for_core(self, n_levels: int) -> dict[str, Any]:
+        p, choices = self.p, self.choices
+        continuous = {
+            "power": choices.power,
+            "is_student": choices.is_student,
+            "weighs_mean": choices.weighs_mean,
+        }
+        families = {
+            "continuous": {"continuous": continuous},
+            "ordinal": {"ordinal": {"n_levels": n_levels}},
+        }
+        return {
+            "n_burn": p["n_burn"],
+            "n_draws": p["n_draws"] // choices.window,
+            "thin": p["thin"] * (1 if choices.regrowing else choices.window),
+            "window": choices.window,
+            "regrowing": choices.regrowing,
+            "max_bins": p["max_bins"],
+            "trims_regressors": p["trim_regressors"],
+            "family": families.get(choices.likelihood, choices.likelihood),
+            "class_weights": choices.class_weights,
+            "noise_prior": _noise_prior(p) if choices.likelihood == "continuous" else None,
+            "forests": self._forests(),
+        }
 
-def _effect_forests(p: Parameters, schema: Schema, choices: Choices) -> list[dict[str, Any]]:
-    columns = list(range(len(schema.columns)))
-    if p["effect_features"] is not None:
-        columns = sorted(set(schema.positions(p["effect_features"], "effect_features")))
-    own = {**p, **_EFFECT_SHRINKAGE}
-    if choices.has_arms_apart:
-        # Each forest then stands for an arm's whole outcome.
-        own |= {"n_trees": max(p["n_effect_trees"], p["n_trees"])}
-    else:
-        own |= {"n_trees": p["n_effect_trees"], **_EFFECT_DEPTH}
-    roles = [{"effect": {"centre": centre, "unit": choices.unit}} for centre in choices.centres]
-    return [_forest(own, schema, choices, role, columns) for role in roles]
+    @cached_property
+    def _directions(self) -> dict[int, int]:
+        return constraints.read(self.p, self.schema, self.choices)
+
+    def _forests(self) -> list[dict[str, Any]]:
+        choices, own_columns = self.choices, list(range(len(self.schema.columns)))
+        p = self._with(self.p, min_samples_leaf=max(self.p["min_samples_leaf"], choices.least_leaf))
+        # Only the mean reads the propensities, which follow the columns of X.
+        all_columns = list(range(len(own_columns) + choices.n_propensities))
+        of_mean = {**p, "n_trees": 1} if choices.has_arms_apart else p
+        forests = [self._forest(of_mean, "mean", all_columns, self._directions)]
+        if choices.has_noise_trees:
+            # Noise that moved with a constrained column would take the quantiles out of order.
+            columns = [column for column in own_columns if column not in self._directions]
+            splits = {"hard": {"min_samples_leaf": max(_LEAST_NOISE_LEAF, 3 * choices.least_leaf)}}
+            forests.append(_NOISE_FOREST | {"columns": columns, "splits": splits})
+        if choices.has_hurdle:
+            # An event that is likelier to come makes the time shorter.
+            sign = -1 if "errors" not in p and choices.likelihood == "continuous" else 1
+            directions = {
+                column: sign * direction for column, direction in self._directions.items()
+            }
+            forests.append(self._forest(p, "zero", own_columns, directions))
+        return forests + (self._effect_forests(p) if choices.n_propensities else [])
+
+    def _with(self, p: Parameters, **chosen: Any) -> Parameters:
+        return {**p, **{name: value for name, value in chosen.items() if name not in self.changed}}
+
+    def _effect_forests(self, p: Parameters) -> list[dict[str, Any]]:
+        choices, columns = self.choices, list(range(len(self.schema.columns)))
+        if p["effect_features"] is not None:
+            columns = sorted(set(self.schema.positions(p["effect_features"], "effect_features")))
+        own = self._with(p, **_EFFECT_SHRINKAGE)
+        if choices.has_arms_apart:
+            # Each forest then stands for an arm's whole outcome.
+            own = {**own, "n_trees": max(p["n_effect_trees"], p["n_trees"])}
+        else:
+            own = {**self._with(own, **_EFFECT_DEPTH), "n_trees": p["n_effect_trees"]}
+        roles: list[Any] = [
+            {"effect": {"centre": centre, "unit": choices.unit}} for centre in choices.centres
+        ]
+        roles = roles or [{"arm": arm} for arm in range(len(choices.arms or []))]
+        return [self._forest(own, role, columns, {}) for role in roles]
+
+    def _forest(
+        self, p: Parameters, role: Any, columns: list[int], directions: dict[int, int]
+    ) -> dict[str, Any]:
+        listed = _listed_slopes(p, self.schema, columns)
+        categories = [
+            i for i, column in enumerate(self.schema.columns) if column.kind == "category"
+        ]
+        additive = columns if listed is None else sorted({*listed, *categories} & {*columns})
+        regressors = p["leaf_features"]
+        if listed is not None:
+            regressors = {"listed": [column for column in listed if column not in directions]}
+        splits = {"hard": {"min_samples_leaf": p["min_samples_leaf"]}}
+        if p["splits"] == "soft":
+            splits = {
+                "soft": {"mean_bandwidth": p["bandwidth"], "update_every": p["bandwidth_every"]}
+            }
+        return {
+            **{name: p[name] for name in ["n_trees", "alpha", "beta"]},
+            "role": role,
+            "columns": [column for column in columns if column not in directions],
+            "additive": additive if p["additive"] else None,
+            "constraints": [{"column": i, "is_rising": sign > 0} for i, sign in directions.items()],
+            "n_ramps": _RAMPS_PER_TREE * p["n_trees"] if directions else 0,
+            "regressors": regressors,
+            "leaf_prior": _leaf_prior(p),
+            "split_prior": _split_prior(p),
+            "splits": splits,
+            "move_probabilities": [*p["move_probabilities"], 0.0][:5],
+            "moves_per_visit": _moves_per_visit(p, self.choices),
+        }
 
 
 def _is_plain_bart(p: Parameters) -> bool:
     return bool(p["leaf"] == "constant" and p["leaf_prior"] == "fixed")
 
 
-def _forest(
-    p: Parameters, schema: Schema, choices: Choices, role: Any, columns: list[int]
-) -> dict[str, Any]:
+def _leaf_prior(p: Parameters) -> Any:
     gamma = {"shape": p["tau_shape"], "rate": p["tau_rate"]}
-    leaf_priors = {
+    return {
         "adaptive": {"adaptive": gamma | {"tree_shape": _TREE_SHAPE}},
         "learned": {"learned": gamma},
         "fixed": {"bart": {"k": p["k"]}} if _is_plain_bart(p) else "fixed",
-    }
-    split_prior = p["split_prior"]
-    if split_prior == "dirichlet":
-        concentration = p["split_concentration"]
-        split_prior = "learned" if concentration == "learned" else {"dirichlet": concentration}
-    splits = {"hard": {"min_samples_leaf": p["min_samples_leaf"]}}
-    if p["splits"] == "soft":
-        splits = {"soft": {"mean_bandwidth": p["bandwidth"], "update_every": p["bandwidth_every"]}}
+    }[p["leaf_prior"]]
 
-    listed = _listed_slopes(p, schema, columns)
-    categories = [i for i, column in enumerate(schema.columns) if column.kind == "category"]
-    additive = columns if listed is None else sorted({*listed, *categories} & {*columns})
-    return {
-        **{name: p[name] for name in ["n_trees", "alpha", "beta"]},
-        "role": role,
-        "columns": columns,
-        "additive": additive if p["additive"] else None,
-        "regressors": p["leaf_features"] if listed is None else {"listed": listed},
-        "leaf_prior": leaf_priors[p["leaf_prior"]],
-        "split_prior": split_prior,
-        "splits": splits,
-        "move_probabilities": [*p["move_probabilities"], 0.0][:5],
-        "moves_per_visit": _moves_per_visit(p, choices),
-    }
+
+def _split_prior(p: Parameters) -> Any:
+    if p["split_prior"] == "uniform":
+        return "uniform"
+    concentration = p["split_concentration"]
+    return "learned" if concentration == "learned" else {"dirichlet": concentration}
 
 
 def _moves_per_visit(p: Parameters, choices: Choices) -> int:

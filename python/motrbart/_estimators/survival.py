@@ -1,89 +1,375 @@
 """Times to an event."""
 
-from typing import Any, Self
+from collections.abc import Sequence
+from functools import partial
+from typing import Literal, Self
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from .._core import Query
 from .._diagnostics.concordance import concordance
 from .._fitted import Choices
-from .._input import Source, read_values
-from .._input.times import read_times
+from .._input import Source
+from .._input.times import read_spans, read_times
+from .._input.values import read
 from .._rules import number, tails
-from .._types import Data, Floats, Target
+from .._types import Columns, Data, Directions, Floats, Seed, Target
 from . import pilot
 from .answers import Noisy
-from .declare import public_estimator
-from .parameters import VarianceParameters
-from .training import Training
+from .docstrings import with_parameters
+from .parameter_values import checked
+from .training import Training, as_modelled
 
 _TIME = number(0, 1e300)
 
 
-@public_estimator
-class MotrBartSurvival(Noisy, VarianceParameters):
+@with_parameters
+class MotrBartSurvival(Noisy):
     """Censored times: a learned transform of the time is a sum of trees plus normal noise.
 
+    Where many rows never have the event, a second forest gives the chance that it comes at all.
     `predict_draws` and `noise=False` are about each draw's median time, not its mean.
+
+    Examples
+    --------
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.normal(size=(300, 3))
+    >>> time = np.exp(np.abs(X[:, 0]) + 0.5 * rng.normal(size=300))
+    >>> y = pl.DataFrame({"time": np.minimum(time, 5), "event": time < 5})
+    >>> model = motrbart.MotrBartSurvival(random_state=0).fit(X, y)
     """
 
-    def fit(self, X: Data, y: Data) -> Self:
-        """Sample the posterior, given X of shape (rows, columns).
+    def __init__(
+        self,
+        *,
+        random_state: Seed = None,
+        monotonic_cst: Directions = None,
+        categorical_features: Literal["from_dtype"] | Columns = "from_dtype",
+        sampler: Literal["auto", "exact", "regrow"] = "auto",
+        n_chains: int = 4,
+        splits: Literal["hard", "soft"] = "hard",
+        n_trees: int = 40,
+        n_burn: int = 600,
+        n_draws: int = 1000,
+        window: int | Literal["auto"] = "auto",
+        thin: int = 1,
+        variance: Literal["auto", "constant", "trees"] = "auto",
+        leaf: Literal["linear", "constant"] = "linear",
+        leaf_features: Literal["tree", "ancestors", "all"] | Columns = "tree",
+        leaf_prior: Literal["adaptive", "learned", "fixed"] = "adaptive",
+        additive: bool = True,
+        trim_regressors: bool = True,
+        extrapolation: Literal["bounded", "linear", "clip"] = "bounded",
+        alpha: float = 0.95,
+        beta: float = 1.25,
+        min_samples_leaf: int = 5,
+        max_bins: int = 255,
+        split_prior: Literal["dirichlet", "uniform"] = "dirichlet",
+        split_concentration: Literal["learned"] | float = "learned",
+        tau_shape: float = 1.0,
+        tau_rate: float = 0.01,
+        k: float = 2.0,
+        sigma_df: float = 3.0,
+        sigma_scale: float | None = None,
+        sigma_quantile: float = 0.9,
+        bandwidth: float = 0.1,
+        bandwidth_every: int = 10,
+        move_probabilities: Sequence[float] = (0.25, 0.25, 0.2, 0.05, 0.25),
+        n_jobs: int | None = None,
+        warm_start: bool = False,
+        progress: Literal["auto"] | bool = "auto",
+    ) -> None:
+        self._store_parameters(locals())
 
-        `y` is a table with a positive `time` and an `event` that is false where the row was
-        censored, or scikit-survival's array. A table with `lower` and `upper` gives intervals.
+    def fit(self, X: Data, y: Data) -> Self:
+        """Sample the posterior.
+
+        Parameters
+        ----------
+        X : table of shape (rows, columns)
+            An array or a frame, with its categories, dates and missing values as they are.
+        y : table with a row for each of X
+            It has a positive `time` and an `event` that is false where the row was censored; or
+            `lower` and `upper` for a time known only to lie between them. It may also have `entry`,
+            the time at which the row came under observation. scikit-survival's array works too.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+
+        Examples
+        --------
+        >>> model.fit(X, y).n_features_in_
+        3
         """
         source = Source.of(X)
-        lower, upper = read_times(y, source)
+        lower, upper, entry, are_durations = read_times(y, source)
         if len(upper) and np.isinf(upper).all():
             raise ValueError("y has no event: every row is censored, so no time can be learned")
-        return self._fit_chains(source, Target(lower, upper))
+        if entry is not None and checked(self)["variance"] == "trees":
+            raise ValueError(
+                "variance='trees' is not supported with delayed entry; leave it at 'auto'"
+            )
+        known = Choices("continuous", has_durations=are_durations)
+        return self._fit_chains(source, Target(lower, upper, covariate=entry), known)
 
     def _choose(self, training: Training, choices: Choices) -> Choices:
-        return pilot.baseline(training, choices)
+        return pilot.times(training, choices)
 
     def _read_y(self, y: Data, source: Source) -> Target:
-        """Plain times are events."""
-        is_plain = len(np.shape(y)) == 1 and not getattr(getattr(y, "dtype", None), "names", None)
-        return Target(read_values(y, source)) if is_plain else Target(*read_times(y, source))
+        """Plain times are points on the axis of time, whatever the periods in training."""
+        if len(np.shape(y)) == 1 and not getattr(getattr(y, "dtype", None), "names", None):
+            values, _, kind = read_spans(y, "y", source)
+            self._check_unit(kind == "duration", "y")
+            return Target(values)
+        lower, upper, entry, are_durations = read_times(y, source)
+        self._check_unit(are_durations, "y")
+        return as_modelled(Target(lower, upper, covariate=entry), self._fitted.choices)
+
+    def _check_unit(self, are_durations: bool, name: str) -> None:
+        if are_durations and not self._fitted.choices.has_durations:
+            raise ValueError(
+                f"{name} holds durations, but the model was fitted to plain numbers, whose unit it "
+                "cannot know; pass numbers in that unit, or fit to durations"
+            )
+
+    def _read_grid(self, times: ArrayLike, name: str = "each of times") -> list[float]:
+        array = np.ravel(times)
+        if array.dtype.kind in "mO" and (values := read(array, name)).kind == "duration":
+            self._check_unit(True, name.removeprefix("each of "))
+            array = values.floats()
+        grid: list[float] = array.tolist()
+        for time in grid:
+            _TIME.check(name, time)
+        return grid
 
     def predict(self, X: Data) -> Floats:
-        """The median time, of shape (rows,)."""
-        return self.predict_quantiles(X, 0.5)
+        """The median time.
+
+        Parameters
+        ----------
+        X : table of shape (rows, columns)
+            An array, a frame, a dict for one row, or a list of such dicts.
+
+        Returns
+        -------
+        ndarray of shape (rows,)
+            It is infinite for a row that is more likely than not never to have the event. Durations
+            are given in seconds.
+
+        Examples
+        --------
+        >>> model.predict(X[:3]).shape
+        (3,)
+        """
+        return self._ask_quickly(Query.noisy_quantiles([0.5]), X)[:, 0]
 
     def predict_survival(self, X: Data, times: ArrayLike) -> Floats:
-        """The chance of lasting past each of `times`, of shape (rows, times)."""
-        return self._ask(Query.survival(_read_grid(times), []), X)[..., 0]
+        """The chance of lasting past each of some times.
+
+        Parameters
+        ----------
+        X : table of shape (rows, columns)
+            An array, a frame, a dict for one row, or a list of such dicts.
+        times : array of shape (times,)
+            Times in the unit of the fit, or durations if the fit had those.
+
+        Returns
+        -------
+        ndarray of shape (rows, times)
+            Probabilities.
+
+        Examples
+        --------
+        >>> model.predict_survival(X[:3], [1, 2]).shape
+        (3, 2)
+        """
+        return self._ask(Query.survival(self._read_grid(times), []), X)[..., 0]
 
     def predict_survival_interval(self, X: Data, times: ArrayLike, level: float = 0.9) -> Floats:
-        """Pointwise credible bands at `level` for those chances, of shape (rows, times, 2)."""
-        return self._ask(Query.survival(_read_grid(times), tails(level)), X)[..., 1:]
+        """Pointwise credible bands for the survival curves.
+
+        Parameters
+        ----------
+        X : table of shape (rows, columns)
+            An array, a frame, a dict for one row, or a list of such dicts.
+        times : array of shape (times,)
+            Times in the unit of the fit, or durations if the fit had those.
+        level : float, default=0.9
+            The share of the distribution that an interval holds.
+
+        Returns
+        -------
+        ndarray of shape (rows, times, 2)
+            The lower and the upper bounds.
+
+        Examples
+        --------
+        >>> model.predict_survival_interval(X[:3], [1, 2, 3, 4]).shape
+        (3, 4, 2)
+        """
+        return self._ask(Query.survival(self._read_grid(times), tails(level)), X)[..., 1:]
+
+    def predict_survival_function(self, X: Data) -> NDArray[np.object_]:
+        """Each row's survival curve as a function, which is how scikit-survival asks for it.
+
+        Parameters
+        ----------
+        X : table of shape (rows, columns)
+            An array, a frame, a dict for one row, or a list of such dicts.
+
+        Returns
+        -------
+        ndarray of shape (rows,)
+            Functions from times to the chances of lasting past them.
+
+        Examples
+        --------
+        >>> model.predict_survival_function(X[:3])[0]([1, 2]).shape
+        (2,)
+        """
+        predictor = self._predictor
+
+        def curve(row: Floats, times: ArrayLike) -> Floats:
+            chances = predictor.answer(
+                predictor.rows(row[None]), Query.survival(self._read_grid(times), [])
+            )
+            return chances.reshape(np.shape(times))
+
+        return np.array([partial(curve, row) for row in predictor.encode(X)[0]], dtype=object)
 
     def restricted_mean(self, X: Data, horizon: float) -> Floats:
-        """The mean time that is lived before `horizon`, of shape (rows,)."""
-        _TIME.check("horizon", horizon)
-        return self._ask(Query.restricted_mean(horizon, []), X)[:, 0]
+        """The mean time that is lived before a horizon.
+
+        Parameters
+        ----------
+        X : table of shape (rows, columns)
+            An array, a frame, a dict for one row, or a list of such dicts.
+        horizon : float or duration
+            The time at which counting stops.
+
+        Returns
+        -------
+        ndarray of shape (rows,)
+            Times.
+
+        Examples
+        --------
+        >>> model.restricted_mean(X[:3], horizon=2).shape
+        (3,)
+        """
+        return self._ask(Query.restricted_mean(self._read_grid(horizon, "horizon")[0], []), X)[:, 0]
 
     def restricted_mean_interval(self, X: Data, horizon: float, level: float = 0.9) -> Floats:
-        """Central credible intervals at `level` for that mean, of shape (rows, 2)."""
-        _TIME.check("horizon", horizon)
-        return self._ask(Query.restricted_mean(horizon, tails(level)), X)[:, 1:]
+        """Central credible intervals for `restricted_mean`.
 
-    def crps(self, X: Data, y: Data, **given: Data) -> Floats:
-        """The continuous ranked probability score of uncensored times y, of shape (rows,)."""
-        observed = self._read_y(y, Source.of(X))
-        if observed.upper is not None and (observed.upper != observed.values).any():
+        Parameters
+        ----------
+        X : table of shape (rows, columns)
+            An array, a frame, a dict for one row, or a list of such dicts.
+        horizon : float or duration
+            The time at which counting stops.
+        level : float, default=0.9
+            The share of the distribution that an interval holds.
+
+        Returns
+        -------
+        ndarray of shape (rows, 2)
+            The lower and the upper bounds.
+
+        Examples
+        --------
+        >>> model.restricted_mean_interval(X[:3], horizon=2).shape
+        (3, 2)
+        """
+        return self._ask(
+            Query.restricted_mean(self._read_grid(horizon, "horizon")[0], tails(level)), X
+        )[:, 1:]
+
+    def predict_cdf(self, X: Data, y: Data) -> Floats:
+        """The chance that the event has come by a time.
+
+        Parameters
+        ----------
+        X : table of shape (rows, columns)
+            An array, a frame, a dict for one row, or a list of such dicts.
+        y : scalar or array of shape (rows,)
+            A time for each row, or one for all.
+
+        Returns
+        -------
+        ndarray of shape (rows,)
+            Probabilities.
+
+        Examples
+        --------
+        >>> model.predict_cdf(X[:3], 2).shape
+        (3,)
+        """
+        return super().predict_cdf(X, self._recorded_times(X, y)[0])
+
+    def crps(self, X: Data, y: Data) -> Floats:
+        """The continuous ranked probability score of times that are not censored.
+
+        Parameters
+        ----------
+        X : table of shape (rows, columns)
+            An array, a frame, a dict for one row, or a list of such dicts.
+        y : array of shape (rows,)
+            The observed values, in a form that `fit` takes.
+
+        Returns
+        -------
+        ndarray of shape (rows,)
+            Lower is better.
+
+        Examples
+        --------
+        >>> model.crps(X[:3], [1, 2, 2]).shape
+        (3,)
+        """
+        times, is_censored = self._recorded_times(X, y)
+        if is_censored:
             raise ValueError("crps needs exact times, but y has censored ones; use log_density")
-        return super().crps(X, y, **given)
+        if self._fitted.choices.has_hurdle:
+            raise ValueError("crps is infinite where the event may never come; use log_density")
+        return super().crps(X, times)
+
+    def _recorded_times(self, X: Data, y: Data) -> tuple[Data, bool]:
+        """The times in y as they were given, and whether any is censored."""
+        if len(np.shape(y)) < 2 and not getattr(getattr(y, "dtype", None), "names", None):
+            is_one_duration = np.ndim(y) == 0 and np.asarray(y).dtype.kind in "mO"
+            return self._read_grid(y, "y")[0] if is_one_duration else y, False
+        times = read_times(y, Source.of(X))
+        return times.lower, bool((times.lower != times.upper).any())
 
     def score(self, X: Data, y: Data) -> float:
-        """Harrell's concordance of the median times with y, which is as in `fit`."""
-        return concordance(self.predict(X), *read_times(y, Source.of(X)))
+        """Harrell's concordance of the predictions with the observed times.
 
+        Rows are ranked by their median time, or by the chance of lasting to the last event where a
+        median is infinite.
 
-def _read_grid(times: ArrayLike) -> list[Any]:
-    grid: list[Any] = np.ravel(times).tolist()
-    for time in grid:
-        _TIME.check("each of times", time)
-    return grid
+        Parameters
+        ----------
+        X : table of shape (rows, columns)
+            An array, a frame, a dict for one row, or a list of such dicts.
+        y : array of shape (rows,)
+            The observed values, in a form that `fit` takes.
+
+        Returns
+        -------
+        float
+            It is 0.5 for a guess, and 1 for a perfect order.
+
+        Examples
+        --------
+        >>> model.score(X, y) > 0.7
+        True
+        """
+        lower, upper, *_ = read_times(y, Source.of(X))
+        ranks = self.predict(X)
+        if np.isinf(ranks).any():
+            ranks = self.predict_survival(X, [upper[np.isfinite(upper)].max(initial=0)])[:, 0]
+        return concordance(ranks, lower, upper)

@@ -8,11 +8,11 @@ import numpy as np
 from sklearn.utils import check_random_state
 
 from .. import _core
-from .._fitted import Choices
+from .._fitted import Choices, Rows, answer
 from .._input import Schema, Source
 from .._sampling import Runtime, Task, memory
 from .._types import Floats, Target
-from .settings import core_settings
+from .settings import ModelSettings
 
 
 def draw_seed(random_state: Any) -> int:
@@ -31,11 +31,15 @@ class Training:
     positions: Any
     parameters: dict[str, Any]
     seed: int
-    #: Of ordered classes.
+    #: The parameters that are not at their defaults.
+    changed: frozenset[str]
+    #: The number of classes.
     n_levels: int = 0
 
     @classmethod
-    def read(cls, source: Source, target: Target, p: dict[str, Any], seed: int) -> Self:
+    def read(
+        cls, source: Source, target: Target, p: dict[str, Any], seed: int, changed: frozenset[str]
+    ) -> Self:
         """Rows of weight zero are dropped."""
         positions: Any = range(source.shape[0])
         if target.weights is not None and not target.weights.all():
@@ -51,7 +55,7 @@ class Training:
             9 * len(positions) * source.shape[1], "reading X", "pass fewer rows or columns"
         )
         table = schema.encode(source, list(range(source.shape[1])), {}, positions)
-        return cls(table, schema, target, positions, p, seed)
+        return cls(table, schema, target, positions, p, seed, changed)
 
     @property
     def y(self) -> Floats:
@@ -66,14 +70,53 @@ class Training:
     def without(self, positions: list[int]) -> Self:
         return self.rows(~np.isin(self.positions, positions)) if positions else self
 
+    def sampled(self, most: int) -> Self:
+        """At random, since an even stride could fall in step with a pattern in the rows."""
+        if len(self.y) <= most:
+            return self
+        return self.rows(np.sort(np.random.RandomState(0).permutation(len(self.y))[:most]))
+
     def task(self, choices: Choices) -> Task:
         levels = [column.sizes for column in self.schema.columns]
         levels += [None] * (self.table.shape[1] - len(levels))
-        settings = core_settings(self.parameters, self.schema, choices, self.n_levels)
-        return Task(self.table, levels, self.target, json.dumps(settings), self.seed)
+        changed = self.changed if choices.keeps_parameters else frozenset()
+        model = ModelSettings(self.parameters | choices.overrides, changed, self.schema, choices)
+        settings = json.dumps(model.for_core(self.n_levels))
+        return Task(self.table, levels, as_modelled(self.target, choices), settings, self.seed)
 
     def run_briefly(self, choices: Choices, stream: int, **overrides: Any) -> _core.Posterior:
-        """One chain in this process, on a random stream that the fit's own chains do not use."""
+        """One exact chain, of the given length, that stores every draw."""
+        return self.run_apart(
+            replace(choices, regrowing=None, overrides=overrides, window=1), stream
+        )
+
+    def run_apart(self, choices: Choices, stream: int, n_chains: int = 1) -> _core.Posterior:
+        """In this process, on a random stream that the fit's own chains do not use."""
         seed = (self.seed + (1 + stream) * 0x2545F4914F6CDD1D) % 2**64
-        task = replace(self, parameters=self.parameters | overrides, seed=seed).task(choices)
-        return _core.fit(task, [0], None, task.budget_for_draws(1, 1), Runtime(1))
+        task, runtime = replace(self, seed=seed).task(choices), Runtime(self.parameters["n_jobs"])
+        return _core.fit(task, range(n_chains), None, task.budget_for_draws(n_chains, 1), runtime)
+
+    def ask(self, posterior: _core.Posterior, choices: Choices, query: _core.Query) -> Floats:
+        """About these rows: by row, and then by whatever else the answer has."""
+        rows = Rows(self.table, given=as_modelled(self.target, choices))
+        return answer(posterior, rows, query, Runtime(self.parameters["n_jobs"])).reshape(
+            len(self.y), -1
+        )
+
+
+def as_modelled(target: Target, choices: Choices) -> Target:
+    """With the changes that the choices make to what the user gave."""
+    if choices.weight_scale != 1 and target.weights is not None:
+        target = target._replace(weights=target.weights * choices.weight_scale)
+    if choices.arm_weights:
+        arms = np.asarray(target.covariate).astype(int)
+        target = target._replace(weights=np.array(choices.arm_weights)[arms])
+    if choices.period and target.values is not None and target.upper is not None:
+        # An event that was recorded at the end of a period happened within it.
+        starts = np.maximum(
+            target.values - choices.period, 0 if target.covariate is None else target.covariate
+        )
+        target = target._replace(
+            values=np.where(target.values == target.upper, starts, target.values)
+        )
+    return target

@@ -1,6 +1,7 @@
 """A fitted model: predicting, saving and loading."""
 
-from .model import Choices, Fitted, decode, unpickle
+from .choices import Choices
+from .model import Fitted, decode, unpickle
 from .predictor import Predictor, Rows, answer
 from .writing import write_atomically
 

@@ -2,6 +2,7 @@
 
 import base64
 import json
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from typing import Any, get_args
@@ -13,36 +14,12 @@ from .. import _core
 from .._input import Column, Schema
 from .._input.values import Kind
 from .._rules import SEED
+from .._sampling import memory
 from .._types import Floats
+from .choices import Choices
 
 #: A value is far out once it lies this many of its column's ranges beyond that range.
 _FAR = 5
-
-
-@dataclass(frozen=True)
-class Choices:
-    """What was settled before the chains ran. A resumed fit keeps it."""
-
-    #: One of "continuous", "probit", "logit", "ordinal" and "counts".
-    likelihood: str
-    #: The exponent of the transform of y.
-    power: float | None = None
-    is_student: bool = False
-    has_noise_trees: bool = False
-    has_hurdle: bool = False
-    #: Positions in the training table of the rows that were set aside as gross errors.
-    distrusted: list[int] = field(default_factory=list)
-    #: The fewest rows in a leaf that skewed errors call for.
-    least_leaf: int = 0
-    #: A factor on each class's probability, if they have any.
-    class_weights: list[float] = field(default_factory=list)
-    #: The labels of the control and the treated arm, unless the treatment is a dose.
-    arms: list[Any] | None = None
-    #: Each effect forest enters times (treatment − centre) / unit.
-    centres: list[float] = field(default_factory=list)
-    unit: float = 1.0
-    #: Whether the trees went to each arm's own forest, and not to the one that they share.
-    has_arms_apart: bool = False
 
 
 @dataclass(frozen=True)
@@ -59,6 +36,29 @@ class Fitted:
     parameters: dict[str, Any]
     #: The models whose mean is the propensity, if that was fitted.
     helpers: list[_core.Posterior] = field(default_factory=list)
+    #: The release that fitted it.
+    version: str = _core.VERSION
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """Chains, and the draws per chain that the user sees."""
+        n_chains, n_stored = self.posterior.shape
+        return n_chains, n_stored * self.posterior.window
+
+    def spread(self, stored: Any, axis: int = 1) -> Any:
+        """Repeats each stored draw along `axis` for the draws of its window."""
+        if self.posterior.window == 1:
+            return stored
+        memory.require(
+            stored.nbytes * self.posterior.window, "the draws", "pass fewer rows at a time"
+        )
+        return np.repeat(stored, self.posterior.window, axis)
+
+    def quantiles(self, stored: Floats, levels: Sequence[float], axis: int = 1) -> Floats:
+        """By level, over the stored draws of all the chains along `axis`."""
+        moved = np.moveaxis(stored, axis, -1)
+        found = self.posterior.quantiles(moved.reshape(-1, moved.shape[-1]), levels)
+        return np.reshape(found, (len(levels), *moved.shape[:-1]))
 
     @cached_property
     def features(self) -> list[dict[str, Any]]:
@@ -80,7 +80,7 @@ class Fitted:
         """`current_parameters` are the estimator's, which may have been set since the fit."""
         classes = self.classes
         metadata = {
-            "package_version": _core.VERSION,
+            "package_version": self.version,
             "estimator": self.estimator,
             "parameters": current_parameters,
             "fit_parameters": self.parameters,
@@ -124,10 +124,18 @@ def decode(payload: bytes) -> tuple[Fitted, dict[str, Any]]:
             metadata["fingerprint"],
             {**metadata["fit_parameters"]},
             [_core.Posterior.decode(base64.b64decode(text))[0] for text in metadata["helpers"]],
+            str(metadata["package_version"]),
         )
         _check_agreement(fitted)
         return fitted, {**metadata["parameters"]}
-    except (LookupError, TypeError, ValueError, OverflowError, RecursionError) as error:
+    except (
+        AttributeError,
+        LookupError,
+        TypeError,
+        ValueError,
+        OverflowError,
+        RecursionError,
+    ) as error:
         raise ValueError(f"it is damaged: its description is invalid ({error!r:.200})") from None
 
 
@@ -161,7 +169,7 @@ def _check_agreement(fitted: Fitted) -> None:
         fitted.choices,
     )
     has_treatment = posterior.width(_core.Part.Effect) > 0
-    features = fitted.features[:-1] if has_treatment else fitted.features
+    features = fitted.features[: len(fitted.features) - choices.n_propensities]
     for column, feature in zip(schema.columns, features, strict=True):
         if (
             column.kind not in get_args(Kind)
@@ -180,8 +188,13 @@ def _check_agreement(fitted: Fitted) -> None:
     if n_classes != (None if classes is None else classes.shape):
         raise ValueError("classes")
     if (
-        has_treatment != bool(choices.centres)
-        or (choices.arms is not None and len(set(choices.arms)) != 2)
+        has_treatment != bool(choices.n_propensities)
+        or (
+            choices.arms is not None
+            and len(set(choices.arms)) != max(2, posterior.width(_core.Part.Effect))
+        )
+        or choices.window != posterior.window
+        or not all(list(map(type, entry)) == [str, str] for entry in choices.reasons.values())
         or not all(isinstance(row, int) and row >= 0 for row in choices.distrusted)
         or not all(isinstance(number, float) for number in [choices.unit, *choices.centres])
     ):

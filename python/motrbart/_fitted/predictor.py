@@ -8,6 +8,7 @@ import numpy as np
 
 from .._core import Extrapolation, Part, Posterior, Query
 from .._input import Source
+from .._input.few_rows import read_few_rows
 from .._input.messages import warn
 from .._input.schema import warn_of_unseen
 from .._rules import one_of
@@ -65,9 +66,11 @@ class Predictor:
 
     def rows(self, table: Floats, given: Target = _NOTHING, first: int = 0) -> Rows:
         """Without a `propensity`, a model that has one can answer only for its other forests."""
-        if table.shape[1] < len(self.fitted.features):
+        if n_more := len(self.fitted.features) - table.shape[1]:
             place = slice(first, first + len(table))
-            last = self.propensity(place, table) if self.propensity else np.zeros(len(table))
+            last = (
+                self.propensity(place, table) if self.propensity else np.zeros((len(table), n_more))
+            )
             table = np.column_stack([table, last])
         return Rows(table, self.extrapolation, given, first)
 
@@ -124,6 +127,16 @@ class Predictor:
                 for query, out in zip(queries, answers, strict=True):
                     posterior.predict(chunk, query, out[rows], runtime)
         return answers
+
+    def predict_few(self, X: Data, query: Query) -> Floats | None:
+        """A short cut for a few plain rows, or None if anything about them needs a closer look."""
+        table = read_few_rows(self.fitted.schema, X)
+        if table is None:
+            return None
+        lowest, highest = self.fitted.usual_limits
+        if ((table <= lowest) | (table >= highest)).any():
+            return None
+        return self.answer(Rows(table, self.extrapolation), query)
 
     def answer(self, rows: Rows, query: Query) -> Floats:
         return answer(self.fitted.posterior, rows, query, Runtime(self.n_jobs))

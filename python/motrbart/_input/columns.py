@@ -77,8 +77,13 @@ class Column:
             else None
         )
 
+    @property
+    def is_population(self) -> bool:
+        """Whether an unknown label is one more member, and not a missing value."""
+        return self.is_pooled or len(self.levels) > _FEW_LEVELS
+
     @cached_property
-    def _codes(self) -> dict[Any, float]:
+    def codes(self) -> dict[Any, float]:
         pool = len(self.levels)
         return {None: np.nan} | {
             label: code for code, label in enumerate(self.labels) if code != pool
@@ -86,15 +91,13 @@ class Column:
 
     @cached_property
     def _plain_codes(self) -> dict[str, float]:
-        return {
-            plain_label(label): code for label, code in self._codes.items() if label is not None
-        }
+        return {plain_label(label): code for label, code in self.codes.items() if label is not None}
 
     def _code_by_another_spelling(self, label: str) -> float | None:
         # Files of version 1 spell a huge whole number as a float if its column had gaps.
         with suppress(ValueError):
             if label.lstrip("-").isdecimal() and "e+" in (rounded := repr(float(label))):
-                return self._codes.get(rounded)
+                return self.codes.get(rounded)
         return self._plain_codes.get(plain_label(label))
 
     def encode(
@@ -118,8 +121,8 @@ class Column:
 
     def _encode_labels(self, labels: list[Any], unseen: dict[str, list[str]]) -> Floats:
         found = {
-            label: self._codes[label]
-            if label in self._codes
+            label: self.codes[label]
+            if label in self.codes
             else self._code_by_another_spelling(label)
             for label in set(labels)
         }
@@ -128,6 +131,5 @@ class Column:
             unseen[self.name] = sorted(unknown.union(unseen.get(self.name, [])))[:_MAX_UNSEEN]
         # The code after the levels is the pool if there is one. If not, rules treat it as a gap,
         # but it does not share the intercept that training's gaps had.
-        is_population = self.is_pooled or len(self.levels) > _FEW_LEVELS
-        found |= dict.fromkeys(unknown, len(self.levels) if is_population else np.nan)
+        found |= dict.fromkeys(unknown, len(self.levels) if self.is_population else np.nan)
         return np.fromiter(map(found.get, labels), np.float64, len(labels))

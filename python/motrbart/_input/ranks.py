@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from .._types import Data
 from .messages import some_of
 from .source import Source
-from .target import read_labels, read_vector
+from .target import plain_class, read_labels, read_vector
 
 _MAX_LEVELS = 200
 
@@ -25,8 +25,9 @@ def _declared_order(y: Data, source: Source) -> list[Any] | None:
         return list(dtype.categories) if getattr(dtype, "ordered", False) else None
     if isinstance(vector.dtype, nw.Enum):
         return list(vector.dtype.categories)
-    is_ordered = vector.implementation.is_pyarrow() and nw.is_ordered_categorical(vector)
-    return vector.cat.get_categories().to_list() if is_ordered else None
+    if not (vector.implementation.is_pyarrow() and nw.is_ordered_categorical(vector)):
+        return None
+    return list(vector.to_native().unify_dictionaries().chunk(0).dictionary.to_pylist())
 
 
 def read_order(y: Data, source: Source, order: list[Any] | None) -> NDArray[Any]:
@@ -38,15 +39,18 @@ def read_order(y: Data, source: Source, order: list[Any] | None) -> NDArray[Any]
             f"y is text with no order ({some_of(present.tolist())}); pass order=[lowest, ..., "
             "highest], or make y a Polars Enum, an ordered pandas Categorical or numbers"
         )
-    classes = present if order is None else np.array(order)
+    classes = present if order is None else np.array(list(map(plain_class, order)))
     if unlisted := sorted(set(present.tolist()) - set(classes.tolist())):
         raise ValueError(f"y has classes that order does not list: {some_of(unlisted)}")
     if len(classes) == 1:
         raise ValueError(f"y has only one class, {classes.tolist()[0]!r}; at least two are needed")
     is_fractional = present.dtype.kind == "f" and (present % 1).any()
-    if len(classes) > _MAX_LEVELS or (
-        order is None and is_fractional and 2 * len(classes) > max(20, source.shape[0])
-    ):
+    if len(classes) > _MAX_LEVELS:
+        raise ValueError(
+            f"Unknown label type: y has {len(classes)} levels and the limit is {_MAX_LEVELS}; merge "
+            "some, or use MotrBartRegressor if it is continuous"
+        )
+    if order is None and is_fractional and 2 * len(classes) > max(20, source.shape[0]):
         raise ValueError(
             f"Unknown label type: y has {len(classes)} levels, so it looks continuous; "
             "use MotrBartRegressor"

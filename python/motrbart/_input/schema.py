@@ -48,8 +48,13 @@ class Schema:
         return [column.name for column in self.columns]
 
     @cached_property
-    def _is_all_numbers(self) -> bool:
+    def is_all_numbers(self) -> bool:
         return all(column.kind == "number" for column in self.columns)
+
+    @cached_property
+    def codes_by_column(self) -> list[dict[Any, float] | None]:
+        """None for a number, and otherwise the code of each label, of which a date has none."""
+        return [None if column.kind == "number" else column.codes for column in self.columns]
 
     def positions(self, columns: Columns, parameter: str) -> list[int]:
         return _positions(self.names, columns, parameter)
@@ -100,12 +105,12 @@ class Schema:
         self, source: Source, positions: list[int], unseen: dict[str, list[str]], row_numbers: Any
     ) -> Floats:
         """Levels become codes and gaps NaN. Unknown levels are added to `unseen`."""
-        table = source.plain_numbers(positions) if self._is_all_numbers else None
+        table = source.plain_numbers(positions) if self.is_all_numbers else None
         if table is None:
             table = np.empty((source.shape[0], len(self.columns)), order="F")
             for index, (column, position) in enumerate(zip(self.columns, positions, strict=True)):
-                values = source.column(position, column.name)
-                table[:, index] = column.encode(values, unseen, source.labels is None)
+                values, places = source.distinct_values(position, column.name)
+                table[:, index] = column.encode(values, unseen, source.labels is None)[places]
         if (is_infinite := np.isinf(table)).any():
             row, index = divmod(int(is_infinite.argmax()), table.shape[1])
             raise ValueError(

@@ -1,5 +1,6 @@
 """Reads the response and the weights."""
 
+import sys
 from typing import Any
 
 import narwhals.stable.v2 as nw
@@ -20,6 +21,8 @@ def read_vector(data: Data, role: str, source: Source) -> tuple[Any, str]:
         raise ValueError(
             f"this estimator requires {role} to be passed, but the target {role} is None"
         )
+    if (arrow := sys.modules.get("pyarrow")) and isinstance(data, arrow.Array):
+        data = arrow.chunked_array([data])
     vector = nw.from_native(data, pass_through=True, allow_series=True)
     if isinstance(vector, nw.LazyFrame):
         vector = vector.collect()
@@ -106,6 +109,15 @@ def read_weights(sample_weight: Data, source: Source, *, allow_zero: bool) -> Fl
     return weights
 
 
+def plain_class(label: Any) -> Any:
+    """An interval from `pandas.cut` is known by its text."""
+    return str(label) if type(label).__name__ == "Interval" else label
+
+
+def _has_intervals(labels: NDArray[Any]) -> bool:
+    return len(labels) > 0 and type(labels[0]).__name__ == "Interval"
+
+
 def read_labels(
     y: Data, source: Source, role: str = "y", *, allow_fractions: bool = False
 ) -> NDArray[Any]:
@@ -115,6 +127,11 @@ def read_labels(
         vector = vector.to_numpy() if is_plain else np.array(vector.to_list(), dtype=object)
     if vector.dtype.kind == "O":
         refuse_rows(np.array([is_gap(label) for label in vector], dtype=bool), title, "NaN or null")
+        vector = (
+            np.array(list(map(plain_class, vector)), dtype=object)
+            if _has_intervals(vector)
+            else vector
+        )
         n_text = sum(isinstance(label, str) for label in vector)
         if 0 < n_text < len(vector):
             raise ValueError(f"{title} mixes text with other values; make the labels one type")

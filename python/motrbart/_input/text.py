@@ -11,6 +11,24 @@ _PATTERNS = {
         r"[-+−(<>~]?\s?[$€£¥]?\s?[-+−]?[.,]?\d[\d\s.,'\u2019]*([eE][-+]?\d+)?[%‰$€£¥)-]?"
     ),
 }
+_MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\\.?"
+_NUMBER = r"[-+−]?\d[\d.,]*"
+#: These may be labels after all, such as sizes or shifts, so they only get a warning.
+_LIKELY = {
+    "times of day": (r"\d{1,2}:\d\d(:\d\d(\.\d+)?)?(\s?[ap]\.?m\.?)?", "Parse it as a time"),
+    "dates": (
+        rf"(\d{{1,2}}(st|nd|rd|th)?[-/ ]?)?{_MONTH}([-/ ]\d{{1,2}}(st|nd|rd|th)?,?)?[-/ ']?\d{{2,4}}"
+        rf"|\d{{4}}[-/ ]({_MONTH}|\d{{1,2}}|[qw]\d{{1,2}})|(\d{{1,2}}|q[1-4])[-/ ]\d{{4}}",
+        "Parse it as a date",
+    ),
+    "numbers with a unit": (
+        rf"{_NUMBER}\s[a-zµ°%$€£¥][a-z°/²³.]{{0,9}}|{_NUMBER}(k|m|bn|[mk]?g|lbs?|[mck]m|ml|l|°[cf]?|[kmgt]b)"
+        rf"|(usd|eur|gbp|chf|r\$|us\$|₹)\s?{_NUMBER}|[$€£¥]{_NUMBER}(k|m|bn)",
+        "Strip the unit and convert it to a number",
+    ),
+}
+#: With fewer distinct values, a category loses little.
+_FEW_VALUES = 4
 _GAP_MARKER = re.compile(r"|na|n/a|n\.a\.|nan|null|none|nil|missing|[-+]?inf|#.*|[-–—?.*]+", re.I)
 
 
@@ -29,3 +47,17 @@ def check_text(name: str, counts: Counter[str]) -> None:
             raise ValueError(message)
         warn(f"{message}; it is treated as categorical")
         return
+    _warn_of_likely_quantities(name, counts, texts)
+
+
+def _warn_of_likely_quantities(name: str, counts: Counter[str], texts: list[str]) -> None:
+    for what, (pattern, advice) in _LIKELY.items():
+        matches = [text for text in texts if re.fullmatch(pattern, text.strip(), re.IGNORECASE)]
+        is_most = 2 * sum(counts[text] for text in matches) > sum(counts[text] for text in texts)
+        if is_most and len(matches) >= _FEW_VALUES:
+            warn(
+                f"column {name!r} is text and is treated as categorical, but its values look like "
+                f"{what} ({some_of(matches[:3])}). {advice}, or name it in categorical_features if "
+                "they really are labels"
+            )
+            return

@@ -42,6 +42,11 @@ class Task:
     settings: str
     seed: int
 
+    @property
+    def n_sweeps(self) -> int:
+        settings = json.loads(self.settings)
+        return int(settings["n_burn"] + settings["n_draws"] * settings["thin"])
+
     def budget_for_draws(self, n_chains: int, n_threads: int) -> int:
         """Raises at once if even the least that the fit needs is not there."""
         settings, (n_rows, n_columns) = json.loads(self.settings), self.table.shape
@@ -52,11 +57,15 @@ class Task:
 
         columns = n_rows * (20 + n_columns * (9 if "soft" in forests[0]["splits"] else 5))
         per_thread = n_rows * (n_trees + 12 * len(forests) + 32) + (n_trees + 10) * 32 * n_terms**2
+        if settings["regrowing"]:
+            # Each tree keeps its value at every row.
+            per_thread += n_rows * (3 * n_trees + 24 * len(forests))
         working = columns + min(n_chains, n_threads) * per_thread + n_chains * n_trees * 1000
         draws = math.prod([n_chains, settings["n_draws"], 100 + 8 * n_trees * n_terms])
         memory.require(
             working + _COPIES_OF_DRAWS * draws,
-            f"a fit of {n_chains} chains with n_draws={settings['n_draws']:,} to {n_rows:,} rows",
+            f"a fit of {n_chains} chains with n_draws={settings['n_draws'] * settings['window']:,} "
+            f"to {n_rows:,} rows",
             "lower n_draws (thin keeps a long run small), n_chains, n_trees or the size of X",
         )
         return int(max(0, memory.available_bytes() - working) // _COPIES_OF_DRAWS)

@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 
 from .._core import Part
+from .._diagnostics.trees import output_labels
 from .._estimators.base import BaseMotrBart
 from .._fitted import Predictor
 from .._types import Data, Floats
@@ -30,7 +31,7 @@ def prepare(
 def long_index(predictor: Predictor, part: Part, *axes: pl.DataFrame) -> pl.DataFrame:
     """Every combination of the rows of `axes` and of the classes, the last varying fastest."""
     if predictor.fitted.posterior.width(part) > 1:
-        axes = (*axes, pl.DataFrame({"class": np.asarray(predictor.fitted.classes).tolist()}))
+        axes = (*axes, output_labels(predictor.fitted).to_frame())
     positions = np.indices([len(axis) for axis in axes]).reshape(len(axes), -1)
     picked = [axis[rows] for axis, rows in zip(axes, positions, strict=True)]
     return pl.DataFrame([column for frame in picked for column in frame])

@@ -37,8 +37,12 @@ def importance(
     )[: table.shape[1]]
     splits = np.zeros((len(effects), 4))
     for column, draws in posterior.split_shares(part):
-        splits[column] = draws.mean(), *np.quantile(draws, levels), (draws > 0).mean()
-    lower, upper = np.quantile(effects, levels, axis=1)
+        splits[column] = (
+            draws.mean(),
+            *predictor.fitted.quantiles(draws, levels, 0),
+            (draws > 0).mean(),
+        )
+    lower, upper = predictor.fitted.quantiles(effects, levels).clip(0)
     split_names = ["split_share", "split_share_lower", "split_share_upper", "inclusion"]
     columns = {
         "feature": predictor.fitted.schema.names,

@@ -47,7 +47,8 @@ def level_effects(
     average = sum(np.tensordot(counts[codes], draws, 1) for codes, draws in chunks) / counts.sum()
     results = [
         np.stack(
-            [(draws - average).mean(axis=1), *np.quantile(draws - average, bounds, axis=1)], -1
+            [(draws - average).mean(axis=1), *predictor.fitted.quantiles(draws - average, bounds)],
+            -1,
         )
         for _, draws in _draws_by_level(predictor, part, rows, position)
     ]

@@ -67,7 +67,7 @@ def partial_dependence(
             draws = predictor.draws(table, part)
             curves = draws if individual else draws.mean(axis=0, keepdims=True)
             results.append(
-                np.stack([curves.mean(axis=1), *np.quantile(curves, levels, axis=1)], -1)
+                np.stack([curves.mean(axis=1), *predictor.fitted.quantiles(curves, levels)], -1)
             )
             runtime.report(len(results))
 

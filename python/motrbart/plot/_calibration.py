@@ -15,7 +15,21 @@ from ._canvas import axes, label, legend
 _LEVELS = np.array([0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99])
 
 
-def calibration(model: Any, X: Data, y: Data, *, ax: Axes | None = None, **given: Data) -> Axes:
+def _given(**keywords: Data) -> dict[str, Data]:
+    return {name: value for name, value in keywords.items() if value is not None}
+
+
+def calibration(
+    model: Any,
+    X: Data,
+    y: Data,
+    *,
+    ax: Axes | None = None,
+    sample_weight: Data = None,
+    exposure: Data = None,
+    treatment: Data = None,
+    propensity: Data = None,
+) -> Axes:
     """How often central intervals hold y, against their level. Use rows that were held out.
 
     There are curves for all the rows and for the thirds with the narrowest and widest intervals.
@@ -27,6 +41,9 @@ def calibration(model: Any, X: Data, y: Data, *, ax: Axes | None = None, **given
         raise ValueError(
             "calibration needs one exact y for each row; for censored times use plot.survival"
         )
+    given = _given(
+        sample_weight=sample_weight, exposure=exposure, treatment=treatment, propensity=propensity
+    )
     observed = read_values(y, Source.of(X))
     # Where y has a point mass, a row is spread evenly over the CDF's jump.
     below, above = (
@@ -58,7 +75,10 @@ def predicted_vs_observed(
     *,
     level: float = 0.9,
     ax: Axes | None = None,
-    **given: Data,
+    sample_weight: Data = None,
+    exposure: Data = None,
+    treatment: Data = None,
+    propensity: Data = None,
 ) -> Axes:
     """Predictions with their intervals; for a classifier, probabilities against frequencies.
 
@@ -66,10 +86,11 @@ def predicted_vs_observed(
     """
     if isinstance(model, Classes):
         return _reliability(model, X, y, level, ax)
-    predicted, (lower, upper) = (
-        model.predict(X, **given),
-        model.predict_interval(X, level, **given).T,
-    )
+    given = _given(exposure=exposure, treatment=treatment, propensity=propensity)
+    predicted = model.predict(X, **given)
+    lower, upper = model.predict_interval(
+        X, level, **given, **_given(sample_weight=sample_weight)
+    ).T
     observed = read_values(y, Source.of(X))
     is_inside = (lower <= observed) & (observed <= upper)
     ax = axes(ax, 5.2, 5.0)

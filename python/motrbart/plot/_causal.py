@@ -1,5 +1,7 @@
 """Treatment effects and overlap."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 
@@ -15,6 +17,8 @@ def effects(
     X: Data,
     *,
     level: float = 0.9,
+    treatment: Any = None,
+    control: Any = None,
     propensity: Data = None,
     ax: Axes | None = None,
 ) -> Axes:
@@ -22,9 +26,10 @@ def effects(
 
     `propensity` is as in `effect`.
     """
-    means = model.effect(X, propensity=propensity)
+    contrast = {"treatment": treatment, "control": control, "propensity": propensity}
+    means = model.effect(X, **contrast)
     order, ax = np.argsort(means), axes(ax)
-    lower, upper = model.effect_interval(X, level, propensity=propensity)[order].T
+    lower, upper = model.effect_interval(X, level, **contrast)[order].T
     shares = (np.arange(len(means)) + 0.5) / len(means)
     ax.fill_between(shares, lower, upper, alpha=0.25, linewidth=0, label=f"{level:.0%} interval")
     ax.plot(shares, means[order], label="effect")
@@ -49,16 +54,28 @@ def overlap(
     """
     source, arms = Source.of(X), model._fitted.choices.arms
     doses = read_treatment(treatment, source, arms)
-    expected = (
-        model.predict_propensity(X) if propensity is None else read_values(propensity, source)
-    )
+    if propensity is None:
+        expected = model.predict_propensity(X)
+    else:
+        expected = (
+            np.asarray(propensity) if len(arms or []) > 2 else read_values(propensity, source)
+        )
     ax = axes(ax)
     if arms is None:
         ax.scatter(expected, doses, s=9, alpha=0.5)
         ax.set(xlabel="expected dose", ylabel="dose")
         return ax
-    bars = [ax.hist(expected[doses == arm], bins=40, range=(0, 1), alpha=0.5)[2] for arm in (0, 1)]
-    ax.set(xlabel="propensity", ylabel="rows")
-    names = [f"control ({label(arms[0], 20)})", f"treated ({label(arms[1], 20)})"]
+    title = "propensity"
+    if expected.ndim == 2:
+        expected, title = expected.min(axis=1), "chance of the least likely arm"
+    bars = [
+        ax.hist(expected[doses == arm], bins=40, range=(0, 1), alpha=0.5)[2]
+        for arm in range(len(arms))
+    ]
+    ax.set(xlabel=title, ylabel="rows")
+    names = [
+        f"control ({label(arms[0], 20)})",
+        *(f"treated ({label(arm, 20)})" for arm in arms[1:]),
+    ]
     legend(ax, list(zip(bars, names, strict=True)), bbox_to_anchor=(1, 1))
     return ax

@@ -33,7 +33,9 @@ def partial_dependence(
     frame = _of_class(inspection.partial_dependence(model, X, features, **options), for_class)
     names = [name for name in frame.columns[:-3] if name != "class"]
     quantity = "prediction"
-    if forest := options.get("forest") or ("effect" if model._fitted.choices.centres else None):
+    if forest := options.get("forest") or (
+        "effect" if model._fitted.choices.n_propensities else None
+    ):
         quantity = {"noise": "log of the noise's factor", "effect": "effect"}.get(forest, "latent")
     elif (classes := model._fitted.classes) is not None:
         shown = classes[1] if len(classes) == 2 else for_class

@@ -31,7 +31,8 @@ def survival(
     the rows' mean credible band at `level`.
     """
     source = Source.of(X)
-    lower, upper = read_times(y, source)
+    lower, upper, entry, _ = read_times(y, source)
+    entry = np.zeros(len(lower)) if entry is None else entry
     if (np.isfinite(upper) & (lower < upper)).any():
         raise ValueError("Kaplan-Meier needs exact or right-censored times, but y has intervals")
     names = np.full(len(lower), "") if groups is None else read_labels(groups, source, "groups")
@@ -49,7 +50,7 @@ def survival(
         )
         (curve,) = ax.plot(times, model.predict_survival(some, times).mean(axis=0), color=color)
         (steps,) = ax.step(
-            *_kaplan_meier(lower[rows], np.isfinite(upper[rows])),
+            *_kaplan_meier(lower[rows], np.isfinite(upper[rows]), entry[rows]),
             "--",
             where="post",
             color=color,
@@ -62,7 +63,9 @@ def survival(
     return ax
 
 
-def _kaplan_meier(time: Floats, is_event: Any) -> tuple[Floats, Floats]:
+def _kaplan_meier(time: Floats, is_event: Any, entry: Floats) -> tuple[Floats, Floats]:
     moments, positions, counts = np.unique(time, return_inverse=True, return_counts=True)
-    hazards = np.bincount(positions, is_event) / counts[::-1].cumsum()[::-1]
+    not_yet_entered = len(entry) - np.searchsorted(np.sort(entry), moments)
+    at_risk = counts[::-1].cumsum()[::-1] - not_yet_entered
+    hazards = np.bincount(positions, is_event) / np.maximum(at_risk, 1)
     return np.append(0, moments), np.append(1, np.cumprod(1 - hazards))

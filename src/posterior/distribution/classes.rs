@@ -4,7 +4,7 @@ use super::Distribution;
 use crate::kernels::Isa;
 use crate::math::{Random, argmax, normal, wide};
 use crate::model::{Link, Model};
-use crate::posterior::predict::{of_output, restore};
+use crate::posterior::by_draw::{of_output, restore};
 use crate::posterior::{Part, quantiles};
 
 /// The least probability, about where the normal's table ends.

@@ -1,37 +1,38 @@
-//! A continuous y: a mixture on the standardised scale, perhaps behind a transform and a hurdle.
+//! A continuous y: a mixture on the standardised scale, perhaps behind a transform and a gate.
+//!
+//! Where the gate is shut, an amount is zero and a time never comes.
 
 use libm::{asinh, cosh, exp, log, sinh};
 
-use super::Distribution;
 use super::mixture::Mixture;
-use super::quadrature::{self, HERMITE};
+use super::transformed_mean::TransformedMean;
+use super::{Distribution, quadrature};
 use crate::kernels::Isa;
-use crate::math::student::{DEGREES, Student};
+use crate::math::student::Student;
 use crate::math::{Random, normal, wide};
-use crate::model::{self, Link, Model, Power};
-use crate::posterior::predict::of_output;
+use crate::model::{self, Component, Link, Model};
+use crate::posterior::by_draw::of_output;
+use crate::posterior::quantiles;
 use crate::settings::Role;
 
 /// Where the CRPS is cut into pieces, as the asinh of a distance from the centre.
 const CRPS_ENDS: [f64; 9] = [-7.0, -3.5, -2.0, -1.0, 0.0, 1.0, 2.0, 3.5, 7.0];
 
-/// For each of [`DEGREES`], its quantiles at the levels of the normal's Gauss nodes.
-static STUDENT_NODES: std::sync::LazyLock<Vec<[f64; HERMITE.len()]>> =
-    std::sync::LazyLock::new(|| {
-        let nodes = |student: &Student| {
-            HERMITE.map(|[z, _]| student.lower_quantile(normal::cdf(-z.abs())).copysign(z))
-        };
-        DEGREES.into_iter().filter_map(Student::of).map(nodes).collect()
-    });
-
 pub struct Continuous<'a> {
     model: &'a Model,
     link: &'a model::Continuous,
     isa: Isa,
+    /// The errors' components, which are one unless they have a learned shape.
+    components: &'a [Component],
+    /// One member for each component and then each draw. It is filled only when needed.
     mixture: Mixture,
+    is_mixed: bool,
     is_summarised: bool,
-    /// By draw: σ without the noise's trees, and the chance that y is not a hurdle's zero.
+    transformed: Option<TransformedMean<'a>>,
+    /// By draw: the location, σ, σ without the noise's trees, and the chance of an open gate.
+    means: Vec<f64>,
     sigmas: Vec<f64>,
+    plain_sigmas: Vec<f64>,
     chances: Vec<f64>,
     chance: f64,
     spare: Vec<f64>,
@@ -40,23 +41,76 @@ pub struct Continuous<'a> {
 impl<'a> Continuous<'a> {
     pub fn new(model: &'a Model, link: &'a model::Continuous, isa: Isa) -> Self {
         let sigmas: Vec<f64> = model.trace().map(|row| row.sigma).collect();
-        let (ones, mut spare, mut mixture) =
-            (vec![1.0; sigmas.len()], sigmas.clone(), Mixture::default());
+        let mut mixture = Mixture::default();
         mixture
             .students
             .extend(model.trace().filter_map(|row| Student::of(*row.parameters.first()?)));
-        mixture.shares.clone_from(&ones);
-        mixture.set_sigmas(&mut spare);
+        let components = model.error_components();
         Self {
             model,
             link,
             isa,
+            components,
+            transformed: TransformedMean::new(model, link, isa),
             mixture,
+            is_mixed: false,
             is_summarised: false,
+            means: Vec::new(),
+            chances: vec![1.0; sigmas.len()],
+            plain_sigmas: sigmas.clone(),
             sigmas,
-            chances: ones,
             chance: 1.0,
-            spare,
+            spare: Vec::new(),
+        }
+    }
+
+    fn mix(&mut self) {
+        if std::mem::replace(&mut self.is_mixed, true) {
+            return;
+        }
+        let Self { mixture, components, means, sigmas, chances, chance, spare, .. } = self;
+        let (count, is_shaped) = (components.len() as f64, components.len() > 1);
+        self.isa.vectorize(
+            #[inline(always)]
+            || {
+                spare.clear();
+                mixture.means.clear();
+                mixture.shares.clear();
+                for part in *components {
+                    let shift = part.mean * mixture.widening;
+                    let shifted = |(mean, sigma): (&f64, &f64)| {
+                        if is_shaped { mean + shift * sigma } else { *mean }
+                    };
+                    mixture.means.extend(means.iter().zip(&*sigmas).map(shifted));
+                    mixture
+                        .shares
+                        .extend(chances.iter().map(|open| open / *chance * (part.share * count)));
+                    spare.extend(sigmas.iter().map(|sigma| sigma * part.deviation));
+                }
+                mixture.set_sigmas(spare);
+            },
+        );
+    }
+
+    /// Adds up values by component and draw into `out`, by draw.
+    fn pool(&self, values: &[f64], out: &mut [f64]) {
+        out.fill(0.0);
+        for (part, values) in self.components.iter().zip(values.chunks(self.means.len())) {
+            out.iter_mut().zip(values).for_each(|(out, value)| *out += part.share * value);
+        }
+    }
+
+    /// The same for logarithms.
+    fn pool_logs(&self, logs: &[f64], out: &mut [f64]) {
+        if self.components.len() == 1 {
+            return out.copy_from_slice(logs);
+        }
+        for (draw, out) in out.iter_mut().enumerate() {
+            let own = || logs[draw..].iter().step_by(self.means.len());
+            let largest = own().copied().fold(f64::MIN, f64::max);
+            let terms =
+                own().zip(self.components).map(|(log, part)| part.share * wide::exp(log - largest));
+            *out = largest + log(terms.sum());
         }
     }
 
@@ -64,7 +118,12 @@ impl<'a> Continuous<'a> {
         matches!(self.model.link, Link::Hurdle { .. })
     }
 
+    fn chance_of_zero(&self) -> f64 {
+        if self.has_hurdle() { 1.0 - self.chance } else { 0.0 }
+    }
+
     fn summarised(&mut self) -> &Mixture {
+        self.mix();
         if !std::mem::replace(&mut self.is_summarised, true) {
             self.isa.vectorize(
                 #[inline(always)]
@@ -74,34 +133,12 @@ impl<'a> Continuous<'a> {
         &self.mixture
     }
 
-    /// By draw, the mean of y, or of its square, held under the transform's ceiling.
-    fn transformed_moments(&mut self, power: Power, is_squared: bool, out: &mut [f64]) {
-        let (mixture, scale, spare) = (&self.mixture, self.link.scale, &mut self.spare);
-        let places: Vec<usize> = mixture
-            .students
-            .iter()
-            .map(|student| DEGREES.partition_point(|&df| df < student.df))
-            .collect();
-        out.fill(0.0);
-        for (node, [z, weight]) in HERMITE.into_iter().enumerate() {
-            spare.fill(z);
-            spare.iter_mut().zip(&places).for_each(|(z, &place)| *z = STUDENT_NODES[place][node]);
-            self.isa.vectorize(
-                #[inline(always)]
-                || {
-                    for ((z, mean), reciprocal) in
-                        spare.iter_mut().zip(&mixture.means).zip(&mixture.reciprocals)
-                    {
-                        *z = scale.restore(mean + *z * mixture.widening / reciprocal);
-                    }
-                    power.invert_all(spare);
-                    for ((out, &y), chance) in out.iter_mut().zip(&*spare).zip(&self.chances) {
-                        let y = if y < power.ceiling { y } else { power.ceiling };
-                        *out += weight * chance * if is_squared { y * y } else { y };
-                    }
-                },
-            );
-        }
+    /// By draw, the mean of y or of its square. Returns false if y is not transformed.
+    fn transformed_moments(&mut self, is_squared: bool, out: &mut [f64]) -> bool {
+        let Some(transformed) = &mut self.transformed else { return false };
+        let draws = [&self.means[..], &self.sigmas, &self.chances];
+        transformed.moments(draws, self.mixture.widening, is_squared, out);
+        true
     }
 
     /// The CDF at a standardised amount.
@@ -114,111 +151,130 @@ impl<'a> Continuous<'a> {
                 || self.mixture.cdf(x),
             )
         };
-        1.0 - self.chance + self.chance * amount
+        self.chance_of_zero() + self.chance * amount
     }
 }
 
 impl Distribution for Continuous<'_> {
     fn load(&mut self, sums: &[f64], weight: f64) {
-        let (link, roles, mixture) = (&self.model.link, &self.model.roles, &mut self.mixture);
+        let (link, roles) = (&self.model.link, &self.model.roles);
         let output = |role| {
             Some(of_output(sums, roles.iter().position(|&found| found == role)?, roles.len()))
         };
-        mixture.means.clear();
-        mixture.means.extend(of_output(sums, 0, roles.len()));
-        (mixture.widening, self.is_summarised) =
-            (link.noise_unit() / link.unit() / weight.sqrt(), false);
+        self.means.clear();
+        self.means.extend(of_output(sums, 0, roles.len()));
+        self.mixture.widening = link.noise_unit() / link.unit() / weight.sqrt();
+        (self.is_mixed, self.is_summarised) = (false, false);
         if let Some(logs) = output(Role::Noise) {
-            self.spare
+            self.sigmas
                 .iter_mut()
                 .zip(logs)
                 .for_each(|(slot, log)| *slot = log.clamp(-100.0, 100.0));
             self.isa.vectorize(
                 #[inline(always)]
                 || {
-                    for (slot, sigma) in self.spare.iter_mut().zip(&self.sigmas) {
+                    for (slot, sigma) in self.sigmas.iter_mut().zip(&self.plain_sigmas) {
                         *slot = sigma * wide::exp(*slot);
                     }
-                    mixture.set_sigmas(&mut self.spare);
                 },
             );
         }
-        if let (Some(sums), Link::Hurdle { offset, .. }) = (output(Role::Zero), link) {
+        if let Some(sums) = output(Role::Zero) {
+            let offset = if let Link::Hurdle { offset, .. } = link { *offset } else { 0.0 };
             self.chances.iter_mut().zip(sums).for_each(|(chance, sum)| *chance = offset + sum);
             self.isa.vectorize(
                 #[inline(always)]
                 || normal::TABLE.replace_by_cdfs(&mut self.chances),
             );
             self.chance = wide::sum(&self.chances) / self.chances.len() as f64;
-            mixture
-                .shares
-                .iter_mut()
-                .zip(&self.chances)
-                .for_each(|(share, chance)| *share = chance / self.chance);
         }
     }
 
     fn responses(&mut self, out: &mut [f64]) {
-        match self.link.power {
-            Some(power) if !self.link.is_time => self.transformed_moments(power, false, out),
-            _ => out
-                .iter_mut()
-                .zip(&self.mixture.means)
-                .for_each(|(out, &mean)| *out = self.link.restore(mean)),
+        if !self.link.is_time && self.transformed_moments(false, out) {
+            return;
+        }
+        for (draw, out) in out.iter_mut().enumerate() {
+            // The median of all the times is a later quantile of those that come.
+            *out = match 0.5 / self.chances[draw] {
+                0.5 => self.link.restore(self.means[draw]),
+                1.0.. => f64::INFINITY,
+                level => self
+                    .link
+                    .restore(self.means[draw] + self.sigmas[draw] * normal::quantile(level)),
+            };
         }
     }
 
     fn deviation(&mut self) -> f64 {
-        let Some(power) = self.link.power else {
+        let mut moments = vec![0.0; self.sigmas.len()];
+        if self.transformed_moments(false, &mut moments) {
+            let mean = wide::sum(&moments) / moments.len() as f64;
+            self.transformed_moments(true, &mut moments);
+            return (wide::sum(&moments) / moments.len() as f64 - mean * mean).max(0.0).sqrt();
+        }
+        let Some(shape) = &self.model.error_shape else {
             return self.link.scale.deviation * self.summarised().deviation;
         };
-        let mut moments = vec![0.0; self.sigmas.len()];
-        let [mean, square] = [false, true].map(|is_squared| {
-            self.transformed_moments(power, is_squared, &mut moments);
-            wide::sum(&moments) / moments.len() as f64
-        });
-        (square - mean * mean).max(0.0).sqrt()
+        let noise = quantiles::mean(
+            self.sigmas.iter().map(|sigma| (sigma * self.mixture.widening).powi(2)),
+        );
+        self.link.scale.deviation
+            * (quantiles::mean_and_variance(&self.means)[1] + noise * shape.variance()).sqrt()
     }
 
     fn log_densities(&mut self, [low, high]: [f64; 2], out: &mut [f64]) {
-        let mixture = &self.mixture;
-        mixture.distances(self.link.standardise(low), out);
-        if low < high {
-            mixture.distances(self.link.standardise(high), &mut self.spare);
-            return out
-                .iter_mut()
-                .zip(&self.spare)
-                .for_each(|(z, &upper)| *z = normal::log_between(*z, upper));
-        }
         if low == 0.0 && self.has_hurdle() {
             return out
                 .iter_mut()
                 .zip(&self.chances)
                 .for_each(|(out, chance)| *out = log((1.0 - chance).max(1e-17)));
         }
-        if low <= 0.0 && self.link.power.is_some() {
+        if low == high && low <= 0.0 && self.link.power.is_some() {
             return out.fill(f64::NEG_INFINITY);
+        }
+        self.mix();
+        let (mixture, logs) = (&self.mixture, &mut self.spare);
+        mixture.distances(self.link.standardise(low), logs);
+        if low < high {
+            mixture.distances(self.link.standardise(high), out);
+            for ((out, &lower), &chance) in out.iter_mut().zip(&*logs).zip(&self.chances) {
+                *out = normal::log_between(lower, *out);
+                if chance < 1.0 {
+                    *out = if high.is_finite() {
+                        *out + log(chance)
+                    } else {
+                        log(1.0 - chance + chance * exp(*out))
+                    };
+                }
+            }
+            return;
         }
         let constant = self.link.log_slope(low) - log(mixture.widening);
         self.isa.vectorize(
             #[inline(always)]
             || {
                 if mixture.students.is_empty() {
-                    out.iter_mut().for_each(|z| *z = normal::log_pdf(*z));
+                    logs.iter_mut().for_each(|z| *z = normal::log_pdf(*z));
                 }
-                out.iter_mut()
+                logs.iter_mut()
                     .zip(&mixture.students)
                     .for_each(|(z, student)| *z = student.log_pdf(*z));
-                for ((out, reciprocal), chance) in
-                    out.iter_mut().zip(&mixture.reciprocals).zip(&self.chances)
-                {
-                    *out += constant + wide::ln(reciprocal * chance);
+                let parts = logs.chunks_mut(out.len()).zip(mixture.reciprocals.chunks(out.len()));
+                for (logs, reciprocals) in parts {
+                    for ((log, reciprocal), chance) in
+                        logs.iter_mut().zip(reciprocals).zip(&self.chances)
+                    {
+                        *log += constant + wide::ln(reciprocal * chance);
+                    }
                 }
             },
         );
+        self.pool_logs(&self.spare, out);
     }
 
     fn cdf(&mut self, y: f64) -> f64 {
+        self.mix();
         if y < 0.0 && self.link.power.is_some() {
             0.0
         } else {
@@ -227,9 +283,12 @@ impl Distribution for Continuous<'_> {
     }
 
     fn quantile(&mut self, level: f64) -> f64 {
-        let level = (level - (1.0 - self.chance)) / self.chance;
+        let level = (level - self.chance_of_zero()) / self.chance;
         if level <= 0.0 {
             return 0.0;
+        }
+        if level >= 1.0 {
+            return f64::INFINITY;
         }
         let (isa, link, mixture, z) =
             (self.isa, self.link, self.summarised(), normal::quantile(level));
@@ -268,32 +327,44 @@ impl Distribution for Continuous<'_> {
     }
 
     fn sample(&mut self, draw: usize, random: &mut Random) -> f64 {
-        if self.has_hurdle() && !random.chance(self.chances[draw]) {
-            return 0.0;
+        if self.model.gate().is_some() && !random.chance(self.chances[draw]) {
+            return if self.has_hurdle() { 0.0 } else { f64::INFINITY };
+        }
+        self.mix();
+        let mut member = draw;
+        if self.components.len() > 1 {
+            let shares: smallvec::SmallVec<[f64; 4]> =
+                self.components.iter().map(|part| part.share).collect();
+            member += self.means.len() * random.weighted(&shares);
         }
         let mixture = &self.mixture;
         let stretch = mixture
             .students
             .get(draw)
             .map_or(1.0, |t| (0.5 * t.df / random.gamma(0.5 * t.df)).sqrt());
-        self.link.restore(
-            mixture.means[draw]
-                + stretch * random.normal() * mixture.widening / mixture.reciprocals[draw],
-        )
+        let noise = stretch * random.normal() * mixture.widening / mixture.reciprocals[member];
+        self.link.restore(mixture.means[member] + noise)
     }
 
     fn chances_above(&mut self, y: f64, out: &mut [f64]) {
-        self.mixture.distances(self.link.standardise(y), out);
-        out.iter_mut().for_each(|z| *z = -*z);
-        if self.mixture.students.is_empty() {
+        self.mix();
+        let (mixture, tails) = (&self.mixture, &mut self.spare);
+        mixture.distances(self.link.standardise(y), tails);
+        tails.iter_mut().for_each(|z| *z = -*z);
+        if mixture.students.is_empty() {
             self.isa.vectorize(
                 #[inline(always)]
-                || normal::TABLE.replace_by_cdfs(out),
+                || normal::TABLE.replace_by_cdfs(tails),
             );
         }
-        out.iter_mut()
-            .zip(&self.mixture.students)
+        tails
+            .iter_mut()
+            .zip(&mixture.students)
             .for_each(|(z, student)| *z = student.cdf_and_pdf(*z)[0]);
-        out.iter_mut().zip(&self.chances).for_each(|(out, chance)| *out *= chance);
+        self.pool(&self.spare, out);
+        let never = f64::from(!self.has_hurdle());
+        out.iter_mut()
+            .zip(&self.chances)
+            .for_each(|(out, chance)| *out = *out * chance + never * (1.0 - chance));
     }
 }

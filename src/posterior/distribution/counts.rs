@@ -1,10 +1,10 @@
-//! Counts: a negative binomial for each draw.
+//! Counts: a negative binomial for each draw, perhaps behind a gate that makes extra zeros.
 
-use libm::{exp, floor, lgamma, log1p};
+use libm::{exp, floor, lgamma, log, log1p};
 
 use super::{Distribution, quadrature};
 use crate::kernels::Isa;
-use crate::math::{Random, beta, wide};
+use crate::math::{Random, beta, normal, wide};
 use crate::model::Model;
 use crate::posterior::quantiles;
 
@@ -16,9 +16,12 @@ const FEW_DRAWS: usize = 200;
 pub struct Counts {
     isa: Isa,
     offset: f64,
-    /// By draw, as are the next three.
+    /// By draw, as are the next four.
     dispersions: Vec<f64>,
     means: Vec<f64>,
+    /// The chance that the count is not an extra zero.
+    gates: Vec<f64>,
+    has_gate: bool,
     /// μ / (μ + r).
     ratios: Vec<f64>,
     /// Of the first count that is not in `cumulative` yet.
@@ -46,6 +49,8 @@ impl Counts {
         Self {
             isa,
             offset,
+            gates: vec![1.0; dispersions.len()],
+            has_gate: model.gate().is_some(),
             dispersions,
             means,
             ratios,
@@ -58,6 +63,10 @@ impl Counts {
 
     fn draws(&self) -> impl ExactSizeIterator<Item = (f64, f64)> + use<'_> {
         self.means.iter().copied().zip(self.dispersions.iter().copied())
+    }
+
+    fn extra_zeros(&self) -> f64 {
+        1.0 - quantiles::mean(self.gates.iter().copied())
     }
 
     /// Starts the recurrence below every draw's bulk, unless some draw would underflow there.
@@ -73,7 +82,7 @@ impl Counts {
             self.first = floor(low.max(0.0));
             for (draw, (&mean, &r)) in self.means.iter().zip(&self.dispersions).enumerate() {
                 (self.chances[draw], self.ratios[draw]) =
-                    (exp(log_chance(self.first, mean, r)), mean / (mean + r));
+                    (self.gates[draw] * exp(log_chance(self.first, mean, r)), mean / (mean + r));
             }
             self.can_step = Some(
                 high - self.first < MOST_STEPS
@@ -87,7 +96,7 @@ impl Counts {
     fn step(&mut self) -> bool {
         let (count, below) = (
             self.first + self.cumulative.len() as f64,
-            self.cumulative.last().map_or(0.0, |&last| last),
+            self.cumulative.last().copied().unwrap_or_else(|| self.extra_zeros()),
         );
         let mass = self.isa.vectorize(
             #[inline(always)]
@@ -109,12 +118,11 @@ impl Counts {
     }
 
     fn cdf_of_few_draws(&self, count: f64) -> f64 {
-        let few = self.draws().step_by(self.means.len().div_ceil(FEW_DRAWS));
-        quantiles::mean(
-            few.map(|(mean, r)| {
-                beta::incomplete(r, count + 1.0, r / (mean + r), mean / (mean + r))
-            }),
-        )
+        let few = self.draws().zip(&self.gates).step_by(self.means.len().div_ceil(FEW_DRAWS));
+        quantiles::mean(few.map(|((mean, r), gate)| {
+            (1.0 - gate)
+                + gate * beta::incomplete(r, count + 1.0, r / (mean + r), mean / (mean + r))
+        }))
     }
 }
 
@@ -123,22 +131,37 @@ impl Distribution for Counts {
         self.isa.vectorize(
             #[inline(always)]
             || {
-                for (mean, sum) in self.means.iter_mut().zip(sums) {
+                for (mean, sum) in
+                    self.means.iter_mut().zip(sums.iter().step_by(1 + usize::from(self.has_gate)))
+                {
                     *mean = wide::exp((self.offset + sum).clamp(-100.0, 100.0));
                 }
             },
         );
+        if self.has_gate {
+            let probits = sums[1..].iter().step_by(2);
+            self.gates.iter_mut().zip(probits).for_each(|(gate, &probit)| *gate = probit);
+            normal::TABLE.replace_by_cdfs(&mut self.gates);
+        }
         self.cumulative.clear();
         self.can_step = None;
     }
 
     fn responses(&mut self, out: &mut [f64]) {
-        out.copy_from_slice(&self.means);
+        out.iter_mut()
+            .zip(&self.means)
+            .zip(&self.gates)
+            .for_each(|((out, mean), gate)| *out = gate * mean);
     }
 
     fn deviation(&mut self) -> f64 {
-        let within = quantiles::mean(self.draws().map(|(mean, r)| mean + mean * mean / r));
-        (within + quantiles::mean_and_variance(&self.means)[1]).sqrt()
+        let within = |((mean, r), gate): ((f64, f64), &f64)| {
+            gate * (mean + mean * mean / r + (1.0 - gate) * mean * mean)
+        };
+        let (within, mut means) =
+            (quantiles::mean(self.draws().zip(&self.gates).map(within)), self.means.clone());
+        self.responses(&mut means);
+        (within + quantiles::mean_and_variance(&means)[1]).sqrt()
     }
 
     fn log_densities(&mut self, [y, _]: [f64; 2], out: &mut [f64]) {
@@ -146,11 +169,14 @@ impl Distribution for Counts {
             return out.fill(f64::NEG_INFINITY);
         }
         out.iter_mut().zip(self.draws()).for_each(|(out, (mean, r))| *out = log_chance(y, mean, r));
+        for (out, &gate) in out.iter_mut().zip(&self.gates).filter(|_| self.has_gate) {
+            *out = if y == 0.0 { log(1.0 - gate + gate * exp(*out)) } else { *out + log(gate) };
+        }
     }
 
     fn cdf(&mut self, y: f64) -> f64 {
         if y < 0.0 || (self.can_step() && y < self.first) {
-            return 0.0;
+            return if y < 0.0 { 0.0 } else { self.extra_zeros() };
         }
         if !self.can_step() {
             return self.cdf_of_few_draws(floor(y));
@@ -161,6 +187,9 @@ impl Distribution for Counts {
     }
 
     fn quantile(&mut self, level: f64) -> f64 {
+        if level <= self.extra_zeros() {
+            return 0.0;
+        }
         if self.can_step() {
             while self.cumulative.last().is_none_or(|&last| last < level) && self.step() {}
             return self.first + self.cumulative.partition_point(|&below| below < level) as f64;
@@ -203,6 +232,9 @@ impl Distribution for Counts {
     }
 
     fn sample(&mut self, draw: usize, random: &mut Random) -> f64 {
+        if self.has_gate && !random.chance(self.gates[draw]) {
+            return 0.0;
+        }
         let r = self.dispersions[draw];
         let mean = self.means[draw] * random.gamma(r) / r;
         random.poisson(mean)

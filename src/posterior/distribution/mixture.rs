@@ -17,7 +17,7 @@ pub struct Mixture {
     pub students: Vec<&'static Student>,
     /// Multiplies each σ, for a row whose weight is not the mean weight.
     pub widening: f64,
-    /// These two ignore the shares.
+    /// These two ignore the shares, so they are only a start for a search.
     pub mean: f64,
     pub deviation: f64,
     range: [f64; 2],

@@ -4,40 +4,17 @@
 mod classes;
 mod continuous;
 mod counts;
+mod interface;
 mod mixture;
 mod quadrature;
+mod transformed_mean;
+
+pub use interface::Distribution;
+pub use transformed_mean::error_rule;
 
 use crate::kernels::Isa;
-use crate::math::{Random, wide};
+use crate::math::wide;
 use crate::model::{Link, Model};
-
-/// A class is its number. Methods with an `out` fill it by draw.
-pub trait Distribution {
-    /// Moves to a row, given its sums by draw and output, and its precision weight.
-    fn load(&mut self, sums: &[f64], weight: f64);
-
-    /// The mean of y, or each class's probability.
-    fn responses(&mut self, out: &mut [f64]);
-
-    fn deviation(&mut self) -> f64;
-
-    /// Of y, or of an interval if the bounds differ. It is a log probability at a point mass.
-    fn log_densities(&mut self, bounds: [f64; 2], out: &mut [f64]);
-
-    fn cdf(&mut self, y: f64) -> f64;
-
-    /// The least y whose CDF reaches `level`.
-    fn quantile(&mut self, level: f64) -> f64;
-
-    fn crps(&mut self, y: f64) -> f64;
-
-    fn sample(&mut self, draw: usize, random: &mut Random) -> f64;
-
-    /// Only a continuous y has these.
-    fn chances_above(&mut self, _y: f64, out: &mut [f64]) {
-        out.fill(f64::NAN);
-    }
-}
 
 pub fn of(model: &Model, isa: Isa) -> Box<dyn Distribution + '_> {
     match &model.link {

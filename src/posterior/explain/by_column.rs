@@ -2,9 +2,10 @@
 
 use crate::error::{Result, require};
 use crate::kernels::Isa;
+use crate::posterior::by_draw::of_output;
 use crate::posterior::ensemble::Ensemble;
-use crate::posterior::predict::{Scratch, TileTask, of_output};
 use crate::posterior::tile::{Tile, at_least};
+use crate::posterior::tiling::{Scratch, TileTask};
 use crate::posterior::{Part, Posterior, Rows, quantiles};
 use crate::workers::Workers;
 
@@ -74,7 +75,7 @@ impl<E: Explanation> TileTask for ByColumn<'_, E> {
     ) -> Result<()> {
         let (ensemble, model) = (self.ensemble, &self.posterior.model);
         let (n_outputs, unit) = (self.part.width(model), self.part.scale(model, 0).deviation);
-        let Scratch { sums, row, values: one_output } = scratch;
+        let Scratch { sums, spare: [row, one_output] } = scratch;
         let mut latents = vec![Vec::new(); out.len() / self.width()];
         if self.part == Part::Response {
             tile.evaluate(ensemble, None, sums);
@@ -114,8 +115,9 @@ impl<E: Explanation> TileTask for ByColumn<'_, E> {
                     one_output.clear();
                     one_output.extend(of_output(row, output, n_outputs));
                     let mean = quantiles::mean(one_output.iter().copied());
-                    let [lower, upper] =
-                        self.levels.map(|level| quantiles::empirical(one_output, level));
+                    let [lower, upper] = self.levels.map(|level| {
+                        quantiles::quantile(one_output, level, model.recording.window)
+                    });
                     *out = [mean, lower, upper];
                 }
             }

@@ -2,38 +2,16 @@
 
 use super::Effort;
 use crate::error::{Result, require};
-use crate::model::Link;
-use crate::posterior::predict::of_output;
-use crate::posterior::{Part, Posterior, Query, Rows, quantiles};
+use crate::posterior::by_draw::of_output;
+use crate::posterior::{Digest, Part, Posterior, Probe, Query, Rows, quantiles};
 use crate::workers::Workers;
 use ndarray::Axis;
 
 /// Small enough to add little to a fit; the effects are then good to a few percent.
 const EFFORT: Effort = Effort { max_draws: 48, pairs_of_rows: 1024 };
+/// Regrown trees are larger, and differ more from one draw to the next.
+const REGROWN_EFFORT: Effort = Effort { max_draws: 4, pairs_of_rows: 512 };
 const MAX_PROBES: usize = 16;
-
-#[derive(Clone, Debug, PartialEq)]
-pub struct Digest {
-    /// The posterior mean of each column's effect.
-    pub effects: Vec<f64>,
-    pub probes: Vec<Probe>,
-}
-
-/// The prediction at one training row, for judging convergence. Of several outputs, it follows
-/// the one with the largest mean.
-#[derive(Clone, Debug, PartialEq)]
-pub struct Probe {
-    pub row: u64,
-    pub(crate) mean: f64,
-    /// By chain and draw, in standard deviations of y, where single precision is enough.
-    pub(crate) distances: Vec<f32>,
-}
-
-impl Probe {
-    pub fn draws(&self, link: &Link) -> impl Iterator<Item = f64> {
-        self.distances.iter().map(|&distance| self.mean + link.unit() * f64::from(distance))
-    }
-}
 
 impl Posterior {
     pub fn digest(&self) -> Option<&Digest> {
@@ -45,10 +23,14 @@ impl Posterior {
         // Where there is a treatment, its effect is what the user is after.
         let [explained, probed] = if Part::Effect.n_sums(model) > 0 {
             [Part::Effect; 2]
+        } else if model.can_be_cured() {
+            // The median time may be infinite.
+            [Part::Mean; 2]
         } else {
             [Part::Mean, Part::Response]
         };
-        let effects = self.effects(training, explained, EFFORT, workers)?;
+        let effort = if model.recording.is_regrown { REGROWN_EFFORT } else { EFFORT };
+        let effects = self.effects(training, explained, effort, workers)?;
         let n_probes = table.nrows().min(MAX_PROBES);
         let rows: Vec<usize> =
             (0..n_probes).map(|i| (2 * i + 1) * table.nrows() / (2 * n_probes)).collect();

@@ -7,6 +7,5 @@ mod shapley;
 mod slopes;
 mod tree_table;
 
-pub use digest::{Digest, Probe};
 pub use importance::Effort;
 pub use tree_table::{TreeFilter, TreeTable};

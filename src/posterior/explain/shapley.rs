@@ -15,7 +15,7 @@ use crate::posterior::{Part, Posterior, Rows};
 use crate::workers::Workers;
 
 const MAX_PLAYERS: usize = 16;
-const MAX_COALITIONS: usize = 1 << 27;
+const MAX_COALITIONS: usize = 1 << 29;
 
 impl Posterior {
     /// By row, column and output: the mean and the quantiles at `levels`, before the link.
@@ -60,6 +60,14 @@ impl<'a> Product<'a> {
         terms.flat_map(move |regressor| {
             (0..n_leaves).map(move |leaf| Self { run, leaf: leaf as u8, regressor })
         })
+    }
+
+    /// Whether some draw gives it a coefficient. A leaf has none for a column that it does not use.
+    #[inline(always)]
+    fn is_used(self) -> bool {
+        let first = self.regressor.map_or(0, |index| index + 1) * self.run.n_leaves()
+            + usize::from(self.leaf);
+        self.run.coefficients[first..].iter().step_by(self.run.width()).any(|&value| value != 0.0)
     }
 
     #[inline(always)]
@@ -139,7 +147,10 @@ impl<'a> Shapley<'a> {
         background.check(&posterior.model)?;
         require(n_rows > 0, "the background has no rows")?;
         let mut coalitions = 0;
-        for product in (0..ensemble.n_runs()).flat_map(|run| Product::all(&ensemble.run(run))) {
+        for product in (0..ensemble.n_runs())
+            .flat_map(|run| Product::all(&ensemble.run(run)))
+            .filter(|product| product.is_used())
+        {
             let n_players = product.players().len();
             coalitions += 1 << n_players.min(MAX_PLAYERS);
             if n_players > MAX_PLAYERS || coalitions > MAX_COALITIONS {
@@ -190,7 +201,7 @@ fn background_means(
     space: &mut Vec<[f64; WIDE]>,
 ) -> Vec<f64> {
     let (mut means, mut sums) = (Vec::new(), Vec::new());
-    for product in Product::all(run) {
+    for product in Product::all(run).filter(|product| product.is_used()) {
         let players = product.players();
         sums.clear();
         sums.resize(1 << players.len(), [0.0; WIDE]);
@@ -216,10 +227,13 @@ impl Explanation for Shapley<'_> {
     ) {
         let mut later_means = self.means[run].as_slice();
         for (product, value) in Product::all(&self.ensemble.run(run)).zip(basis) {
+            *value = [0.0; R];
+            if !product.is_used() {
+                continue;
+            }
             let mut players = product.players();
             let means;
             (means, later_means) = later_means.split_at(1 << players.len());
-            *value = [0.0; R];
             let Some(bit) = players.iter().position(|&player| player == column) else { continue };
             players.remove(bit);
             let (own, weights) = (product.factor(tile, column), &self.weights[players.len()]);

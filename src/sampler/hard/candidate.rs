@@ -9,7 +9,7 @@
 
 use smallvec::SmallVec;
 
-use super::LeafSums;
+use super::leaf_sums::LeafSums;
 use crate::kernels::packed;
 use crate::sampler::moves::Proposal;
 use crate::tree::ModelTree;

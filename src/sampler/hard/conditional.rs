@@ -1,8 +1,8 @@
 //! Weighs a tree against its candidate, and draws its coefficients, leaf by leaf.
 
-use super::LeafSums;
 use super::candidate::Candidate;
 use super::leaf::{self, Evidence, unrolled};
+use super::leaf_sums::LeafSums;
 use crate::leaf::Shrinkage;
 use crate::math::Random;
 use crate::sampler::moves::Proposal;

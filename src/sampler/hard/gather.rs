@@ -2,8 +2,9 @@
 
 use smallvec::SmallVec;
 
+use super::caches::HardTrees;
+use super::leaf_sums::LeafSums;
 use super::partition::Partitions;
-use super::{HardTrees, LeafSums};
 use crate::data::Block;
 use crate::kernels::{
     BLOCK, ConstantPass, ConstantTree, LANES, Lanes, LeafRows, Precision, packed,

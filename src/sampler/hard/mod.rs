@@ -1,103 +1,27 @@
 //! Hard trees. A row is in one leaf, so each leaf has a small system of its own.
 
+mod caches;
 mod candidate;
 mod conditional;
 mod gather;
-mod leaf;
+pub mod leaf;
+mod leaf_sums;
 pub mod noise_trees;
 mod partition;
 mod scan;
 
-use candidate::Candidate;
-use conditional::Conditional;
-use partition::Partitions;
+pub use caches::HardTrees;
 
-use super::Problem;
 use super::moves::Proposal;
 use super::reach::Extents;
 use super::team::STRETCH;
 use super::tree_sampler::TreeSampler;
 use super::working::Working;
 use crate::data::Reach;
-use crate::kernels::{Precision, flat_mut, packed};
+use crate::kernels::{Precision, flat_mut};
 use crate::leaf::Shrinkage;
 use crate::math::Random;
-use crate::settings::Regressors;
 use crate::tree::ModelTree;
-
-/// Each leaf's sums, as `leaf` lays them out, with room for one more regressor.
-#[derive(Clone, Default)]
-struct LeafSums {
-    values: Vec<f64>,
-    stride: usize,
-}
-
-impl LeafSums {
-    #[inline]
-    fn resize(&mut self, n_leaves: usize, n_terms: usize) {
-        self.stride = packed(n_terms + 2, 0);
-        if self.values.len() < n_leaves * self.stride {
-            self.values.resize(n_leaves * self.stride, 0.0);
-        }
-    }
-
-    fn clear_like(&mut self, other: &Self) {
-        self.stride = other.stride;
-        self.values.clear();
-        self.values.resize(other.values.len(), 0.0);
-    }
-
-    fn add(&mut self, other: &Self) {
-        self.values.iter_mut().zip(&other.values).for_each(|(sum, more)| *sum += more);
-    }
-
-    #[inline(always)]
-    fn leaf(&self, leaf: usize) -> &[f64] {
-        &self.values[leaf * self.stride..][..self.stride]
-    }
-
-    #[inline(always)]
-    fn leaf_mut(&mut self, leaf: usize) -> &mut [f64] {
-        &mut self.values[leaf * self.stride..][..self.stride]
-    }
-}
-
-pub struct HardTrees<'a> {
-    problem: &'a Problem,
-    partitions: Partitions<'a>,
-    precision: Precision,
-    /// By slot. XᵀX is kept for as long as the weights stay at the slot's revision.
-    sums: Vec<LeafSums>,
-    revisions: Vec<Option<u64>>,
-    candidate: Candidate,
-    conditional: Conditional,
-    /// Of the tree and of its candidate, for each stretch of rows but the first.
-    later_sums: Vec<[LeafSums; 2]>,
-    /// The tree whose fit is still in the residual. Taking it out waits for the next tree's
-    /// pass, so that the residual goes through the cache once per tree.
-    unsettled: Option<usize>,
-}
-
-impl<'a> HardTrees<'a> {
-    pub fn new(
-        problem: &'a Problem,
-        regressors: &Regressors,
-        n_slots: usize,
-        min_samples_leaf: usize,
-    ) -> Self {
-        Self {
-            problem,
-            partitions: Partitions::new(problem, n_slots, min_samples_leaf),
-            precision: Precision::Single,
-            sums: vec![LeafSums::default(); n_slots],
-            revisions: vec![None; n_slots],
-            candidate: Candidate::default(),
-            conditional: Conditional::new(*regressors == Regressors::Ancestors),
-            later_sums: problem.data.blocks(STRETCH).skip(1).map(|_| Default::default()).collect(),
-            unsettled: None,
-        }
-    }
-}
 
 impl TreeSampler for HardTrees<'_> {
     fn rebuild(

@@ -1,11 +1,12 @@
 //! Each hard tree keeps one byte per row, the number of the row's leaf.
 
-use crate::data::{Block, MISSING_BIN};
+use crate::data::Block;
 use crate::kernels::{Bytes, Renumbering};
 use crate::sampler::Problem;
 use crate::sampler::moves::{Move, Proposal};
+use crate::sampler::routing::route;
 use crate::sampler::team::STRETCH;
-use crate::tree::{ModelTree, Split, Test};
+use crate::tree::{ModelTree, Split};
 
 #[derive(Clone)]
 struct Partition {
@@ -152,20 +153,7 @@ impl Router {
         let (data, isa, marks) = (&problem.data, problem.isa, &mut self.marks);
         let bins = data.bins(split.rule.column, block);
         let sides = [split.left as u8, split.right as u8];
-        let mut moved = match split.rule.test {
-            // Adding one wraps the missing bin round to the front.
-            Test::Cut { cut, missing_left } => {
-                let shift = u8::from(missing_left);
-                isa.split_leaf(leaves, bins, sides, move |bin| {
-                    bin.wrapping_add(shift) > cut + shift
-                })
-            }
-            Test::Observed => isa.split_leaf(leaves, bins, sides, |bin| bin == MISSING_BIN),
-            Test::Levels(left) => {
-                isa.mark_bins(bins, left.bins(), marks);
-                isa.split_leaf(leaves, marks, sides, |is_left| is_left == 0)
-            }
-        };
+        let mut moved = route(isa, split, bins, leaves, marks);
         // The padding rows are all alike, so they move together, and they must not be counted.
         if block.rows().end > data.n_rows && leaves.last() == Some(&sides[1]) {
             moved -= block.rows().end - data.n_rows;

@@ -25,6 +25,9 @@ pub struct Errors {
     pub is_student: bool,
     /// Whether a second output multiplies their precision.
     pub has_trees: bool,
+    /// If not, the mean and σ² are those of constant noise, and the trees only describe its errors.
+    /// Weights that follow skewed errors would discount the large ones, and so bias the mean.
+    pub weighs_mean: bool,
 }
 
 pub struct Continuous {
@@ -38,7 +41,7 @@ pub struct Continuous {
     /// Added to each squared error where the variance differs by row; see [`floors`].
     floors: Vec<Lanes>,
     /// Rows, with their standardised bounds.
-    censored: Vec<(usize, [f64; 2])>,
+    pub censored: Vec<(usize, [f64; 2])>,
     errors: Errors,
     /// The part of the log-likelihood, in the units of y, that no parameter changes.
     log_constant: f64,
@@ -79,6 +82,10 @@ pub fn link(
 /// Where many rows share one value, a variance free to fall to zero on them would be rewarded
 /// without limit. They are taken to be blurred a little, and more if y comes in coarse steps.
 fn floors(response: &[f32], weights: &[f64]) -> Vec<Lanes> {
+    #[cfg(test)]
+    if let Some(blur) = crate::sampler::mutation::BLUR.get() {
+        return padded(weights.iter().map(|_| blur));
+    }
     let mut sorted: Vec<f32> =
         response.iter().zip(weights).filter(|row| *row.1 > 0.0).map(|row| *row.0).collect();
     sorted.sort_unstable_by(f32::total_cmp);
@@ -117,6 +124,8 @@ impl Continuous {
             }
         }
         require(censored.is_empty() || !errors.is_student, "censored times take normal errors")?;
+        let is_plain = censored.is_empty() && !errors.is_student;
+        require(errors.weighs_mean || is_plain, "an unweighted mean takes exact, normal errors")?;
         let is_uneven = errors.is_student || errors.has_trees;
         Ok(Self {
             floors: if is_uneven { floors(flat(&response), weights) } else { Vec::new() },
@@ -184,7 +193,7 @@ impl Continuous {
 
     /// A censored row's standard deviation, and its bounds in those units from the fit.
     #[inline(always)]
-    fn interval(
+    pub fn interval(
         mean: &Working,
         variance: f64,
         &(row, bounds): &(usize, [f64; 2]),
@@ -213,7 +222,7 @@ impl Likelihood for Continuous {
             response: if self.censored.is_empty() { Vec::new() } else { self.response.clone() },
             residual: self.response.clone(),
             weights: self.is_weighted.then(|| self.weights.clone()),
-            revision: 0,
+            ..Working::default()
         });
         if self.errors.has_trees {
             let mut noise =
@@ -243,10 +252,15 @@ impl Likelihood for Continuous {
     fn before_output(&self, output: usize, working: &mut [Working], variance: f64, _: &mut Random) {
         let ([mean, noise], 1) = (working, output) else { return };
         let precision = (1.0 / variance) as f32;
-        noise.response.copy_from_slice(&self.floors);
+        let kept = term("blur in the noise", 1.0) as f32;
+        self.isa.combine(&mut noise.response, &self.floors, move |_, floor| kept * floor);
         self.isa.combine(&mut noise.response, &mean.residual, |floor, error| floor + error * error);
-        let weights = mean.reweigh();
-        self.isa.combine(weights, &noise.residual, |weight, factor| weight / factor);
+        let mut weights = self.weights.as_slice();
+        if self.errors.weighs_mean {
+            let own = mean.reweigh();
+            self.isa.combine(own, &noise.residual, |weight, factor| weight / factor);
+            weights = own;
+        }
         self.isa.combine(&mut noise.response, weights, move |square, weight| {
             square * weight * precision
         });
@@ -254,7 +268,9 @@ impl Likelihood for Continuous {
 
     fn after_output(&self, output: usize, working: &mut [Working]) {
         let ([mean, noise], 1) = (working, output) else { return };
-        self.isa.combine(mean.reweigh(), &noise.residual, |weight, factor| weight * factor);
+        if self.errors.weighs_mean {
+            self.isa.combine(mean.reweigh(), &noise.residual, |weight, factor| weight * factor);
+        }
     }
 
     fn noise_squares(&self, working: &[Working]) -> Option<[f64; 2]> {
@@ -264,7 +280,10 @@ impl Likelihood for Continuous {
             }
             _ => 0.0,
         };
-        Some([self.n_counted, self.sum_of_squares(&working[0]) + blur])
+        Some([
+            self.n_counted,
+            self.sum_of_squares(&working[0]) + term("blur in the variance", blur),
+        ])
     }
 
     fn spread(&self, working: &[Working], parameters: &[f64]) -> f64 {
@@ -295,6 +314,14 @@ impl Likelihood for Continuous {
         }
         if let [df] = *parameters {
             return total + self.student_log_density(working, variance, df, 0.0);
+        }
+        if !self.errors.weighs_mean {
+            let squares = self.isa.total(
+                [&mean.residual, &self.weights, factors],
+                #[inline(always)]
+                |[error, weight, factor]| error * error * weight * factor,
+            );
+            return total - n_exact * LOG_SQRT_2PI - 0.5 * squares / variance;
         }
         // A censored row's latent is taken out of the sums over all the rows.
         for &(row, _) in &self.censored {

@@ -1,12 +1,14 @@
 //! Negative binomial counts with a log link, by Pólya-Gamma latents.
 //!
-//! With mean μ and dispersion r, the variance is μ + μ²/r and the log odds are log(μ/r).
+//! With mean μ and dispersion r, the variance is μ + μ²/r and the log odds are log(μ/r). A second
+//! forest may make some rows zero whatever their mean (Lambert, 1992).
 
 use libm::{exp, lgamma, log};
 
-use super::{Likelihood, REWEIGH_EVERY, Step, Target, root_mean_square};
+use super::{Likelihood, REWEIGH_EVERY, Step, Target, gate, root_mean_square};
+use crate::data::Dataset;
 use crate::error::{Result, require};
-use crate::kernels::{Isa, Lanes, flat, padded};
+use crate::kernels::{Isa, Lanes, flat, flat_mut, padded};
 use crate::math::{polya_gamma, wide};
 use crate::model::Link;
 use crate::sampler::mutation::term;
@@ -19,6 +21,7 @@ pub struct Counts {
     /// The counts again, each row's log mean without the trees, and one for each row.
     columns: [Vec<Lanes>; 3],
     dispersions: [f64; 2],
+    has_gate: bool,
     isa: Isa,
 }
 
@@ -45,7 +48,13 @@ fn scoring(count: f64, r: f64, odds: f64) -> [f64; 2] {
 }
 
 impl Counts {
-    pub fn new(target: &Target<'_>, offset: f64, dispersions: [f64; 2], isa: Isa) -> Self {
+    pub fn new(
+        target: &Target<'_>,
+        offset: f64,
+        dispersions: [f64; 2],
+        has_gate: bool,
+        isa: Isa,
+    ) -> Self {
         let (rows, mut sorted) = (0..target.values.len(), target.values.to_vec());
         sorted.sort_unstable_by(f64::total_cmp);
         let base = |row: usize| {
@@ -63,14 +72,38 @@ impl Counts {
                 padded(rows.map(|_| 1.0)),
             ],
             dispersions,
+            has_gate,
             isa,
         }
+    }
+
+    /// Of the negative binomial alone.
+    fn log_chance_of_zero(&self, mean: &Working, row: usize, r: f64) -> f64 {
+        let log_mean = f64::from(flat(&self.columns[1])[row] + mean.fit(row));
+        -r * wide::softplus(log_mean - log(r))
+    }
+
+    /// What the gate adds to the negative binomial's log-likelihood.
+    fn log_gates(&self, working: &[Working], r: f64) -> f64 {
+        let [mean, gate] = working else { return 0.0 };
+        let of_row = |(row, &count): (usize, &f64)| {
+            if count > 0.0 {
+                return gate::log_chance_of_being_open(gate, row);
+            }
+            let zero = self.log_chance_of_zero(mean, row, r);
+            gate::log_chance_of_looking_shut(gate, row, zero) - zero
+        };
+        self.counts.iter().enumerate().map(of_row).sum()
     }
 }
 
 impl Likelihood for Counts {
     fn initial_parameters(&self) -> Vec<f64> {
         vec![1.0_f64.clamp(self.dispersions[0], self.dispersions[1])]
+    }
+
+    fn start(&self, data: &Dataset, working: &mut Vec<Working>) {
+        working.resize(1 + usize::from(self.has_gate), Working::latent(data));
     }
 
     fn typical_weight(&self) -> f64 {
@@ -93,8 +126,19 @@ impl Likelihood for Counts {
         {
             parameters[0] = proposed;
         }
-        let (r, log_r, mean) = (parameters[0], log(parameters[0]), &mut working[0]);
+        let (r, log_r) = (parameters[0], log(parameters[0]));
+        let [mean, gates @ ..] = working else { return };
         for (row, (&count, &base)) in self.counts.iter().zip(flat(&self.columns[1])).enumerate() {
+            if let [gate] = gates {
+                let zero = term("extra zeros", self.log_chance_of_zero(mean, row, r));
+                let is_open = count > 0.0 || gate::draw_is_open(gate, row, zero, random);
+                gate::draw_latent(gate, row, is_open, random);
+                if !is_open {
+                    mean.set_noise(row, 0.0);
+                    flat_mut(mean.reweigh())[row] = 0.0;
+                    continue;
+                }
+            }
             let shift = f64::from(base) - term("odds of a count", log_r);
             if is_early {
                 let [slope, curvature] = scoring(count, r, shift + f64::from(mean.fit(row)));
@@ -119,5 +163,6 @@ impl Likelihood for Counts {
         );
         chances + self.tallies.iter().map(ways).sum::<f64>()
             - term("dispersion", self.counts.len() as f64 * lgamma(r))
+            + self.log_gates(working, r)
     }
 }

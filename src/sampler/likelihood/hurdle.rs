@@ -93,4 +93,12 @@ impl Likelihood for Hurdle {
         self.amount.log_likelihood(working, variance, parameters)
             + self.zero.log_likelihood(&working[self.n_amount_outputs..], 1.0, &[])
     }
+
+    fn first_stretched(&self) -> usize {
+        self.n_amount_outputs
+    }
+
+    fn log_stretched(&self, working: &[Working], _: &[f64], factor: f64) -> Option<f64> {
+        self.zero.log_stretched(&working[self.n_amount_outputs..], &[], factor)
+    }
 }

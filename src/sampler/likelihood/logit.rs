@@ -5,11 +5,11 @@
 
 use libm::log;
 
-use super::{Likelihood, Step, Target, root_mean_square};
+use super::{Likelihood, Linearised, Step, Target, root_mean_square};
 use crate::data::Dataset;
 use crate::error::{Result, require};
 use crate::kernels::{Isa, flat};
-use crate::math::{Random, polya_gamma, wide};
+use crate::math::{Random, polya_gamma, single, wide};
 use crate::model::Link;
 use crate::sampler::mutation::term;
 use crate::sampler::working::Working;
@@ -82,7 +82,40 @@ impl Logit {
     }
 }
 
+impl Linearised for Logit {
+    fn linearise(&self, values: &mut [f32], curvatures: &mut [f32]) {
+        let (n_rows, is_binary) = (self.labels.len(), self.offsets.len() == 1);
+        let mut totals = vec![f32::from(is_binary); n_rows];
+        self.isa.vectorize(
+            #[inline(always)]
+            || {
+                for (scores, &offset) in values.chunks_mut(n_rows).zip(&self.offsets) {
+                    for (score, total) in scores.iter_mut().zip(&mut totals) {
+                        *score = single::exp((*score + offset as f32).clamp(-30.0, 30.0));
+                        *total += *score;
+                    }
+                }
+                let outputs = values.chunks_mut(n_rows).zip(curvatures.chunks_mut(n_rows));
+                for (class, (values, curvatures)) in (u32::from(is_binary)..).zip(outputs) {
+                    let rows = totals.iter().zip(self.labels.iter().zip(&self.weights));
+                    for ((value, curvature), (total, (&label, &weight))) in
+                        values.iter_mut().zip(curvatures).zip(rows)
+                    {
+                        let (chance, weight) = (*value / total, weight as f32);
+                        *value = weight * (f32::from(label == class) - chance);
+                        *curvature = weight * chance * (1.0 - chance);
+                    }
+                }
+            },
+        );
+    }
+}
+
 impl Likelihood for Logit {
+    fn linearised(&self) -> Option<&dyn Linearised> {
+        Some(self)
+    }
+
     fn typical_weight(&self) -> f64 {
         0.25 * root_mean_square(&self.weights)
     }

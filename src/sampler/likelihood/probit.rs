@@ -1,6 +1,6 @@
 //! Two classes, by Albert and Chib's latent normal.
 
-use super::{Likelihood, Step};
+use super::{Likelihood, Linearised, Step};
 use crate::kernels::{Isa, LANES, flat_mut};
 use crate::math::{Random, normal};
 use crate::model::Link;
@@ -65,7 +65,21 @@ impl Probit {
     }
 }
 
+impl Linearised for Probit {
+    fn linearise(&self, values: &mut [f32], curvatures: &mut [f32]) {
+        let (table, offset) = (&*normal::TABLE, self.offset as f32);
+        for ((value, curvature), sign) in values.iter_mut().zip(curvatures).zip(&self.signs) {
+            let [slope, bend] = table.log_cdf_derivatives(sign * (*value + offset));
+            (*value, *curvature) = (sign * slope, bend);
+        }
+    }
+}
+
 impl Likelihood for Probit {
+    fn linearised(&self) -> Option<&dyn Linearised> {
+        Some(self)
+    }
+
     fn draw_latents(&self, working: &mut [Working], Step { random, .. }: Step<'_>) {
         let Working { response: latent, residual, .. } = &mut working[0];
         let batches = flat_mut(latent).chunks_mut(BATCH).zip(flat_mut(residual).chunks_mut(BATCH));

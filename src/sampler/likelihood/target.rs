@@ -11,7 +11,7 @@ pub struct Target<'a> {
     pub upper: Option<&'a [f64]>,
     /// Positive. They are precisions for a continuous y, and counts of rows for classes.
     pub weights: Option<&'a [f64]>,
-    /// The treatment, or the exposure of a count.
+    /// The treatment, the exposure of a count, or the time at which a row came under observation.
     pub covariate: Option<&'a [f64]>,
 }
 

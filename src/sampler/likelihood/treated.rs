@@ -30,10 +30,9 @@ pub fn with_effects(
     isa: Isa,
 ) -> Result<Box<dyn Likelihood>> {
     let treatment = target.covariate.unwrap_or_default();
-    let multipliers = roles.iter().filter_map(|role| {
-        let Role::Effect { centre, unit } = role else { return None };
-        let multipliers = treatment.iter().map(|dose| (dose - centre) / unit);
-        Some(padded(multipliers.map(|d| if d.abs() < NEGLIGIBLE { 0.0 } else { d as f32 })))
+    let multipliers = roles.iter().filter(|role| role.is_effect()).map(|role| {
+        let multipliers = treatment.iter().map(|&dose| role.multiplier(dose).unwrap_or(0.0));
+        padded(multipliers.map(|d| if d.abs() < NEGLIGIBLE { 0.0 } else { d as f32 }))
     });
     let multipliers: Vec<_> = multipliers.collect();
     if multipliers.is_empty() {
@@ -51,6 +50,10 @@ pub fn with_effects(
 impl Likelihood for Treated {
     fn initial_parameters(&self) -> Vec<f64> {
         self.outcome.initial_parameters()
+    }
+
+    fn typical_weight(&self) -> f64 {
+        self.outcome.typical_weight()
     }
 
     fn start(&self, data: &Dataset, working: &mut Vec<Working>) {
@@ -126,5 +129,10 @@ impl Likelihood for Treated {
 
     fn log_likelihood(&self, working: &[Working], variance: f64, parameters: &[f64]) -> f64 {
         self.outcome.log_likelihood(working, variance, parameters)
+    }
+
+    /// The outcome's fit includes the effects, so all the forests stretch together.
+    fn log_stretched(&self, working: &[Working], parameters: &[f64], factor: f64) -> Option<f64> {
+        self.outcome.log_stretched(working, parameters, factor)
     }
 }

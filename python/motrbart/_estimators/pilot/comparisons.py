@@ -1,60 +1,119 @@
 """Choices between whole models, by WAIC."""
 
 from dataclasses import replace
-from operator import itemgetter
 
 import numpy as np
-from scipy.special import logsumexp
 
-from ..._core import Posterior, Query
 from ..._fitted import Choices
+from ..._types import Floats
 from ..training import Training
-from .runs import MIN_ROWS, answers, run, sampled, winsorised_sample
+from . import thresholds
+from .runs import run, waic, winsorised_sample
 
-_BASELINE_POWERS = [0.0, 0.25, 0.5, 1.0]
 #: A pilot of the usual length has not yet fitted an outcome that is hard to fit.
 _ARMS_RUN = {"n_burn": 400, "n_draws": 100, "thin": 4, "splits": "hard"}
-#: In WAIC. Less is within the pilots' own noise, and a shared μ guards better against confounding.
-_LEAST_GAIN_APART = 20.0
 
 
-def _waic(posterior: Posterior, sample: Training) -> float:
-    """An estimate of the log density of new rows, so more is better."""
-    logs = answers(posterior, sample, Query.log_density_draws())
-    return float(np.sum(logsumexp(logs, axis=1) - logs.var(axis=1)))
+def _score(sample: Training, option: Choices) -> float:
+    return waic(run(sample, option, 2), sample, option)
+
+
+def _gain(gain: float) -> str:
+    return f"changes a pilot's WAIC by {gain:+.0f}, and must gain {thresholds.LEAST_GAIN:.0f}"
 
 
 def arms(training: Training, choices: Choices) -> Choices:
-    """Whether two arms' outcomes are better learned together or apart. The model holds both, but a
+    """Whether the arms' outcomes are better learned together or apart. The model holds both, but a
     chain that has put a pattern into the wrong forest cannot move it."""
-    if len(training.y) < MIN_ROWS:
+    is_open = not training.changed & {"n_trees", "n_effect_trees", "effect_features"}
+    if choices.arms is None or not is_open or len(training.y) < thresholds.LEAST_ROWS:
         return choices
     # Under normal errors, a few rows would decide.
-    sample = winsorised_sample(training)
-    robust = replace(choices, is_student=choices.likelihood == "continuous")
-    together, apart = (
-        _waic(sample.run_briefly(replace(robust, has_arms_apart=option), 2, **_ARMS_RUN), sample)
-        for option in (False, True)
+    sample, scores = winsorised_sample(training), []
+    for is_apart in (False, True):
+        option = replace(
+            choices, is_student=choices.likelihood == "continuous", has_arms_apart=is_apart
+        )
+        scores.append(waic(sample.run_briefly(option, 2, **_ARMS_RUN), sample, option))
+    is_apart = scores[1] - scores[0] > thresholds.LEAST_GAIN
+    value = "apart, with n_trees for each and one shared tree" if is_apart else "together"
+    return choices.because(
+        "arms",
+        value,
+        f"learning them apart {_gain(scores[1] - scores[0])}",
+        has_arms_apart=is_apart,
     )
-    return replace(choices, has_arms_apart=apart > together + _LEAST_GAIN_APART)
 
 
-def baseline(training: Training, choices: Choices) -> Choices:
-    """For censored times: the exponent, and then the kind of variance, with the best WAIC."""
-    sample, variance = sampled(training), training.parameters["variance"]
+def extra_zeros(training: Training, choices: Choices) -> Choices:
+    sample = training.sampled(thresholds.MOST_ROWS)
+    n_zeros = np.sum(sample.y == 0)
+    if (
+        n_zeros < thresholds.LEAST_GATED_SHARE * len(sample.y)
+        or len(sample.y) - n_zeros < thresholds.LEAST_ROWS
+    ):
+        return choices
+    gain = _score(sample, replace(choices, has_hurdle=True)) - _score(sample, choices)
+    is_inflated = gain > thresholds.LEAST_GAIN
+    return choices.because(
+        "extra zeros", is_inflated, f"allowing them {_gain(gain)}", has_hurdle=is_inflated
+    )
 
-    def scored(power: float, has_noise_trees: bool) -> tuple[float, Choices]:
-        option = replace(choices, power=power, has_noise_trees=has_noise_trees)
-        return _waic(run(sample, option, 2), sample), option
 
-    best = max((scored(p, variance == "trees") for p in _BASELINE_POWERS), key=itemgetter(0))
+def times(training: Training, choices: Choices) -> Choices:
+    """For censored times: whole periods, the exponent, a cure, and then the kind of variance."""
+    lower, upper = training.y, np.asarray(training.target.upper)
+    if period := _period(lower, upper):
+        reason = "many events tie on its multiples, so each is taken to fall in the period that ends there"
+        choices = choices.because("period", f"{period:g}", reason, period=period)
+    sample, variance = training.sampled(thresholds.MOST_ROWS), training.parameters["variance"]
+    score, choices = _best_power(sample, replace(choices, has_noise_trees=variance == "trees"))
+    if training.target.covariate is not None:
+        return choices.because("variance", "constant", "delayed entry takes no other")
+    if _may_be_cured(lower, upper):
+        cured_score, cured = _best_power(sample, replace(choices, has_hurdle=True))
+        reason = f"letting the event never come {_gain(cured_score - score)}"
+        if cured_score - score > thresholds.LEAST_GAIN:
+            score, choices = cured_score, cured
+        choices = choices.because("cured fraction", choices.has_hurdle, reason)
     if variance != "auto":
-        return best[1]
+        return choices
     # A low exponent may have won only by evening out the noise, which trees can do instead.
-    first = best[1].power or 0.0
+    first = choices.power or 0.0
     for power in np.arange(first, 1.01, 0.25).tolist():
-        if (uneven := scored(power, True))[0] > best[0]:
-            best = uneven
+        uneven = _with_power(replace(choices, has_noise_trees=True), power)
+        if (found := _score(sample, uneven)) > score:
+            score, choices = found, uneven
         elif power > first:
             break
-    return best[1]
+    return choices.because(
+        "variance",
+        "trees" if choices.has_noise_trees else "constant",
+        "its pilot has the best WAIC",
+    )
+
+
+def _with_power(choices: Choices, power: float) -> Choices:
+    return choices.because("power", power, "its pilot has the best WAIC", power=power)
+
+
+def _best_power(sample: Training, choices: Choices) -> tuple[float, Choices]:
+    options = [_with_power(choices, power) for power in thresholds.TIME_POWERS]
+    scores = [_score(sample, option) for option in options]
+    return max(scores), options[int(np.argmax(scores))]
+
+
+def _period(lower: Floats, upper: Floats) -> float | None:
+    events, counts = np.unique(lower[lower == upper], return_counts=True)
+    if counts.sum() < thresholds.LEAST_ROWS or counts.max() < thresholds.TIED_EVENTS * counts.sum():
+        return None
+    period = float(np.diff(events, prepend=0).min())
+    periods = events / period
+    return period if len(events) > 1 and np.abs(periods - periods.round()).max() < 1e-6 else None
+
+
+def _may_be_cured(lower: Floats, upper: Floats) -> bool:
+    """Whether many rows were still waiting after nearly all the events had come."""
+    late = np.quantile(upper[np.isfinite(upper)], 0.9)
+    n_waiting = np.sum(np.isinf(upper) & (lower > late))
+    return bool(n_waiting >= max(thresholds.LEAST_ROWS, thresholds.LEAST_GATED_SHARE * len(lower)))

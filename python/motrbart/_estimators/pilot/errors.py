@@ -5,67 +5,119 @@ from dataclasses import replace
 
 import numpy as np
 
+from ... import _core
 from ..._core import Part, Posterior, Query
 from ..._fitted import Choices
 from ..._types import Floats
 from ..training import Training
-from .gross_errors import find_gross_errors
-from .runs import MIN_ROWS, answers, root_weights, run, student_fit, winsorised_sample
-
-#: In log-likelihood. Where the noise is constant, its trees gain up to half of this by chance.
-_LEAST_GAIN = 20.0
+from . import outliers, thresholds
+from .runs import root_weights, run, student_fit, winsorised_sample
 
 
-def _errors(
-    posterior: Posterior, training: Training, ask: Callable[[Part], Query]
+def errors_and_log_factors(
+    posterior: Posterior, training: Training, choices: Choices, ask: Callable[[Part], Query]
 ) -> tuple[Floats, Floats]:
     """Weighted errors on the model's scale, and the logarithm of the noise's factor."""
     y, part = training.y, Part.Response
     if posterior.power is not None:
         y, part = posterior.transform(y), Part.Mean
-    errors = (y[:, None] - answers(posterior, training, ask(part))) * root_weights(training)[
-        :, None
-    ]
+    errors = (y[:, None] - training.ask(posterior, choices, ask(part))) * root_weights(
+        training, choices
+    )[:, None]
     if not posterior.width(Part.Noise):
         return errors, np.zeros_like(errors)
-    return errors, answers(posterior, training, ask(Part.Noise))
-
-
-def _least_leaf(errors: Floats) -> int:
-    """A mean of skewed errors is near normal only over several times their squared skewness in
-    rows. A smaller leaf would take one large value for a pattern."""
-    # Without the three largest, or one exceptional row would pass for a tail.
-    usual = errors[np.argsort(np.abs(errors), kind="stable")[:-3]]
-    skewness = np.mean(((usual - usual.mean()) / (usual.std() or 1)) ** 3)
-    return int(min(4 * skewness**2, len(errors) / 10))
+    return errors, training.ask(posterior, choices, ask(Part.Noise))
 
 
 def noise(training: Training, choices: Choices) -> Choices:
-    """Whether the noise varies, whether its tails are heavy, and which rows are gross errors."""
+    """Which rows are outliers, whether the noise varies, and what its skewness calls for."""
     variance, errors = training.parameters["variance"], training.parameters["errors"]
     choices = replace(choices, has_noise_trees=variance == "trees", is_student=errors == "student")
     if (
-        (variance != "auto" and errors == "normal")
-        or len(training.y) < MIN_ROWS
+        (variance, errors) == ("constant", "normal")
+        or len(training.y) < thresholds.LEAST_ROWS
         or np.ptp(training.y) == 0
     ):
         return choices
-    sample = winsorised_sample(training)
-    posterior = run(
-        sample, replace(choices, is_student=True, has_noise_trees=variance != "constant"), 1
+    sample, robust = (
+        winsorised_sample(training),
+        replace(choices, is_student=True, has_noise_trees=variance != "constant"),
     )
-    df = float(np.median(posterior.trace()["df"]))
-    if errors != "normal":
-        misses, logs = _errors(posterior, training, Query.mean)
-        scaled = (misses * np.exp(-logs))[:, 0]
-        rows = find_gross_errors(training.table, scaled, training.y)
-        choices = replace(
-            choices,
-            distrusted=np.asarray(training.positions)[rows].tolist(),
-            least_leaf=0 if choices.is_student else _least_leaf(np.delete(scaled, rows)),
+    posterior = run(sample, robust, 1)
+    misses, logs = (
+        found[:, 0] for found in errors_and_log_factors(posterior, training, robust, Query.mean)
+    )
+    scaled = misses * _core.exp(-logs)
+    if errors != "normal" and len(rows := outliers.find(scaled, training.y)):
+        positions = np.asarray(training.positions)[rows].tolist()
+        reason = "each stands alone, far beyond every other row's error"
+        choices = choices.because("rows set aside", positions, reason, distrusted=positions)
+        training, misses, scaled = (
+            training.without(positions),
+            np.delete(misses, rows),
+            np.delete(scaled, rows),
         )
     if variance == "auto":
-        misses, logs = _errors(posterior, sample, Query.draws)
-        gains = student_fit(misses * np.exp(-logs), df) - logs.sum(axis=0) - student_fit(misses, df)
-        choices = replace(choices, has_noise_trees=bool(gains.mean() > _LEAST_GAIN))
+        choices = _variance(posterior, sample, choices)
+    if choices.is_student:
+        return choices
+    choices = _weighing(training, _leaf_size(training, choices, scaled), misses)
+    return (
+        _arm_weights(training, choices, misses) if choices.arms and variance == "auto" else choices
+    )
+
+
+def _variance(posterior: Posterior, sample: Training, choices: Choices) -> Choices:
+    misses, logs = errors_and_log_factors(posterior, sample, choices, Query.draws)
+    df = float(np.median(posterior.trace()["df"]))
+    uneven = student_fit(misses * _core.exp(-logs), df) - logs.sum(axis=0)
+    gain = float(np.mean(uneven - student_fit(misses, df)))
+    has_trees = gain > thresholds.LEAST_GAIN
+    reason = f"trees add {gain:.0f} to a pilot's log-likelihood, and must add {thresholds.LEAST_GAIN:.0f}"
+    return choices.because(
+        "variance", "trees" if has_trees else "constant", reason, has_noise_trees=has_trees
+    )
+
+
+def _leaf_size(training: Training, choices: Choices, errors: Floats) -> Choices:
+    # Without the three largest, or one exceptional row would pass for a tail.
+    usual = errors[np.argsort(np.abs(errors), kind="stable")[:-3]]
+    scores = (usual - usual.mean()) / (usual.std() or 1)
+    skewness = float(np.mean(scores * scores * scores))
+    least = int(
+        min(
+            thresholds.ROWS_PER_SQUARED_SKEWNESS * skewness**2,
+            thresholds.LARGEST_LEAF_SHARE * len(errors),
+        )
+    )
+    if "min_samples_leaf" in training.changed or least <= training.parameters["min_samples_leaf"]:
+        return choices
+    reason = f"the errors have a skewness of {skewness:.1f}, and a smaller leaf would chase one row"
+    return choices.because("min_samples_leaf", least, reason, least_leaf=least)
+
+
+def _weighing(training: Training, choices: Choices, misses: Floats) -> Choices:
+    """Weights that follow skewed errors discount the large ones, as the robust pilot has done."""
+    bias = abs(misses.mean()) * np.sqrt(len(misses)) / (misses.std() or 1)
+    if not choices.has_noise_trees or bias < thresholds.BIAS:
+        return choices
+    reason = f"weighing the rows by their noise biased a pilot's mean by {bias:.0f} standard errors"
+    if training.parameters["sampler"] != "exact":
+        return choices.because("rows weighed by their noise", False, reason, weighs_mean=False)
+    if training.parameters["variance"] == "auto":
+        return choices.because("variance", "constant", reason, has_noise_trees=False)
     return choices
+
+
+def _arm_weights(training: Training, choices: Choices, misses: Floats) -> Choices:
+    """The noise's trees do not see the treatment, yet an effect's error depends on each arm's noise."""
+    arms = np.asarray(training.target.covariate).astype(int)
+    counts = np.bincount(arms, minlength=len(choices.arms or []))
+    if counts.min() < thresholds.LEAST_ROWS:
+        return choices
+    variances = np.bincount(arms, misses**2) / counts
+    if not variances.max() > thresholds.ARM_VARIANCE_RATIO * variances.min() > 0:
+        return choices
+    weights = np.mean(misses**2) / variances
+    reason = f"a pilot's errors have the standard deviations {np.sqrt(variances).round(2).tolist()} by arm"
+    return choices.because("noise by arm", True, reason, arm_weights=weights.tolist())

@@ -1,34 +1,27 @@
-"""What the pilots share: a sample of the rows, a short run, and a robust measure of fit."""
+"""What the pilots share: a sample of the rows, a short run, and measures of fit."""
 
 from dataclasses import replace
 
 import numpy as np
 
+from ... import _core
 from ..._core import Posterior, Query
-from ..._fitted import Choices, Rows, answer
-from ..._sampling import Runtime
+from ..._fitted import Choices
 from ..._types import Floats
-from ..training import Training
-from .gross_errors import winsorised
+from ..training import Training, as_modelled
+from . import thresholds
 
-_MAX_ROWS = 5000
 _MAX_TREES = 25
 _RUN = {"n_burn": 240, "n_draws": 30, "thin": 4, "splits": "hard"}
-#: With fewer rows, the noise is taken to be constant and normal.
-MIN_ROWS = 40
-
-
-def sampled(training: Training) -> Training:
-    n_rows = len(training.y)
-    if n_rows <= _MAX_ROWS:
-        return training
-    # At random, since an even stride could fall in step with a pattern in the rows.
-    return training.rows(np.sort(np.random.RandomState(0).permutation(n_rows)[:_MAX_ROWS]))
 
 
 def winsorised_sample(training: Training) -> Training:
-    sample = sampled(training)
-    return replace(sample, target=sample.target._replace(values=winsorised(sample.y)))
+    sample = training.sampled(thresholds.MOST_ROWS)
+    low, high = np.quantile(sample.y, [0.05, 0.95])
+    margin = thresholds.WINSORISING_RANGES * (high - low) or np.inf
+    return replace(
+        sample, target=sample.target._replace(values=sample.y.clip(low - margin, high + margin))
+    )
 
 
 def run(sample: Training, choices: Choices, stream: int) -> Posterior:
@@ -37,20 +30,15 @@ def run(sample: Training, choices: Choices, stream: int) -> Posterior:
     )
 
 
-def answers(posterior: Posterior, training: Training, query: Query) -> Floats:
-    """By row and then by draw, if there are draws."""
-    rows = Rows(training.table, given=training.target)
-    return answer(posterior, rows, query, Runtime(training.parameters["n_jobs"])).reshape(
-        len(training.y), -1
-    )
+def root_weights(training: Training, choices: Choices) -> Floats:
+    weights = as_modelled(training.target, choices).weights
+    return np.ones(len(training.y)) if weights is None else np.sqrt(weights)
 
 
-def root_weights(training: Training) -> Floats:
-    return (
-        np.ones(len(training.y))
-        if training.target.weights is None
-        else np.sqrt(training.target.weights)
-    )
+def waic(posterior: Posterior, sample: Training, choices: Choices) -> float:
+    """An estimate of the log density of new rows, so more is better."""
+    logs = sample.ask(posterior, choices, Query.log_density_draws())
+    return float(sample.ask(posterior, choices, Query.log_density()).sum() - logs.var(axis=1).sum())
 
 
 def student_fit(errors: Floats, df: float) -> Floats:
@@ -59,6 +47,5 @@ def student_fit(errors: Floats, df: float) -> Floats:
     variance = np.median(squares, axis=0)
     for _ in range(12):
         variance = np.mean((df + 1) * squares / (df + squares / variance), axis=0)
-    return np.asarray(
-        -0.5 * np.sum(np.log(variance) + (df + 1) * np.log1p(squares / (df * variance)), axis=0)
-    )
+    logs = _core.log(variance) + (df + 1) * _core.log(1 + squares / (df * variance))
+    return np.asarray(-0.5 * logs.sum(axis=0))

@@ -1,30 +1,38 @@
 """The exponent of a positive y."""
 
 import numpy as np
-from scipy.special import boxcox
 
+from ... import _core
 from ..._core import Part, Query
 from ..._fitted import Choices
+from ..._types import Floats
 from ..training import Training
-from .runs import MIN_ROWS, answers, root_weights, run, sampled, student_fit
+from . import thresholds
+from .runs import root_weights, run, student_fit
 
-_POWERS = np.arange(21) / 20
-#: Of the t by which exponents are judged, so that a few rows cannot decide.
-_POWER_DEGREES = 10
+_FIRST_POWER = 0.5
 
 
-def power(training: Training) -> float:
+def power(training: Training, choices: Choices) -> Choices:
     """The exponent under which y is likeliest about a first fit, with both transformed alike."""
-    sample, first = sampled(training), 0.5
-    if len(sample.y) < MIN_ROWS or np.ptp(sample.y) == 0:
-        return first
-    posterior = run(sample, Choices("continuous", first, is_student=True), 0)
-    ratios = sample.y / np.exp(np.log(sample.y).mean())
-    fitted = np.maximum(
-        1 + first * answers(posterior, sample, Query.mean(Part.Mean)),
-        np.quantile(ratios, 0.02) ** first,
-    ) ** (1 / first)
-    # The ratios' geometric mean is one, so the Jacobian is the same for every exponent.
-    errors = boxcox(ratios[:, None], _POWERS) - boxcox(fitted, _POWERS)
-    errors *= root_weights(sample)[:, None]
-    return float(_POWERS[student_fit(errors, _POWER_DEGREES).argmax()])
+    sample = training.sampled(thresholds.MOST_ROWS)
+    if len(sample.y) < thresholds.LEAST_ROWS or np.ptp(sample.y) == 0:
+        return choices.because(
+            "power", _FIRST_POWER, "there is too little to learn it from", power=_FIRST_POWER
+        )
+    first = Choices("continuous", power=_FIRST_POWER, is_student=True)
+    latents = sample.ask(run(sample, first, 0), first, Query.mean(Part.Mean))
+    logs = _core.log(sample.y)[:, None]
+    logs -= logs.mean()
+    least = _core.exp(_FIRST_POWER * np.quantile(logs, [0.02]))
+    fitted = _core.log(np.maximum(1 + _FIRST_POWER * latents, least)) / _FIRST_POWER
+    # The logarithms are centred, so the Jacobian is the same for every exponent.
+    errors = (_box_cox(logs) - _box_cox(fitted)) * root_weights(sample, first)[:, None]
+    best = thresholds.POWERS[student_fit(errors, thresholds.POWER_DEGREES).argmax()]
+    return choices.because("power", best, "y is likeliest under it, about a pilot fit", power=best)
+
+
+def _box_cox(logs: Floats) -> Floats:
+    """A column for each exponent, of which the first is zero."""
+    powers = np.array(thresholds.POWERS[1:])
+    return np.column_stack([logs, (_core.exp(powers * logs) - 1) / powers])

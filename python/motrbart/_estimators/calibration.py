@@ -1,0 +1,66 @@
+"""What is learned about the predictive distribution once the forests are fitted."""
+
+import numpy as np
+
+from .. import _core
+from .._core import Posterior, Query
+from .._fitted import Choices
+from .._types import Floats
+from .pilot import thresholds
+from .pilot.errors import errors_and_log_factors
+from .training import Training
+
+#: The shape is fitted to about this many errors, which are of several draws if the rows are few.
+_N_ERRORS = 6000
+
+
+def apply(posterior: Posterior, training: Training, choices: Choices) -> tuple[Posterior, Choices]:
+    if choices.likelihood != "continuous":
+        return posterior if choices.calibration == 1 else posterior.sharpened(
+            choices.calibration
+        ), choices
+    if not choices.keeps_parameters or choices.is_student or training.target.upper is not None:
+        return posterior, choices
+    components, gain = error_shape(posterior, training, choices)
+    if training.parameters["errors"] == "auto":
+        reason = f"a mixture adds {gain:.0f} to the log-likelihood, and must add {thresholds.LEAST_GAIN:.0f}"
+        choices = choices.because(
+            "errors", "a mixture of normals" if len(components) > 1 else "normal", reason
+        )
+    if len(components) == 1 and choices.calibration == 1:
+        return posterior, choices
+    return widened(posterior, components, choices.calibration), choices
+
+
+def widened(posterior: Posterior, components: list[list[float]], factor: float) -> Posterior:
+    return posterior.with_error_shape(
+        [[share, factor * mean, factor * sd] for share, mean, sd in components]
+    )
+
+
+def error_shape(
+    posterior: Posterior, training: Training, choices: Choices
+) -> tuple[list[list[float]], float]:
+    """The errors' components, and what a mixture gains over a normal whether it is taken or not."""
+    normal = [[1.0, 0.0, 1.0]]
+    amounts = training.rows(training.y > 0) if choices.has_hurdle else training
+    if training.parameters["errors"] != "auto" or len(amounts.y) < thresholds.LEAST_ROWS:
+        return normal, 0.0
+    sample = amounts.sampled(_N_ERRORS)
+    components, gain = _core.fit_error_shape(_standard_errors(posterior, sample, choices).tolist())
+    gain *= len(sample.y)
+    return components if gain > thresholds.LEAST_GAIN else normal, gain
+
+
+def _standard_errors(posterior: Posterior, sample: Training, choices: Choices) -> Floats:
+    """Each row's error under a few draws, in units of that draw's noise."""
+    sigmas, found = posterior.noise_scales(), []
+    n_rows, per_row = len(sample.y), min(len(sigmas), _N_ERRORS // len(sample.y))
+    step = max(1, 2**21 // len(sigmas))
+    for start in range(0, n_rows, step):
+        rows = np.arange(start, min(n_rows, start + step))
+        misses, logs = errors_and_log_factors(posterior, sample.rows(rows), choices, Query.draws)
+        draws = (rows[:, None] * 7 + np.arange(per_row) * len(sigmas) // per_row) % len(sigmas)
+        misses, logs = (np.take_along_axis(values, draws, 1) for values in (misses, logs))
+        found.append(misses * _core.exp(-logs) / sigmas[draws])
+    return np.concatenate(found).ravel()

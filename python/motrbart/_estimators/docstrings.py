@@ -1,0 +1,53 @@
+"""Completes docstrings from text that several estimators share. Nothing else is changed."""
+
+import inspect
+import re
+import textwrap
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from .parameter_values import defaults
+from .parameters import PARAMETERS
+
+_Documented = TypeVar("_Documented", bound=Callable[..., Any])
+
+_KEYWORDS = {
+    "sample_weight": "Each row's precision weight. It is one unless given.",
+    "exposure": "Each row's time or size at risk, or the name of the column of X that holds it.",
+    "treatment": "Each row's arm or dose, or the name of the column of X that holds it.",
+    "propensity": "Each row's propensity, which is needed only if `fit` was given one.",
+}
+
+
+def _entry(heading: str, description: str) -> str:
+    return f"{heading}\n{textwrap.indent(textwrap.fill(description, 84), '    ')}\n"
+
+
+def with_parameters(kind: _Documented) -> _Documented:
+    """Lists an estimator's parameters in its docstring, before the examples."""
+    entries = [
+        _entry(f"{name} : default={default!r}", PARAMETERS[name].description)
+        for name, default in defaults(kind).items()
+    ]
+    summary, heading, examples = inspect.cleandoc(kind.__doc__ or "").partition("Examples\n")
+    kind.__doc__ = f"{summary}Parameters\n----------\n{''.join(entries)}\n{heading}{examples}"
+    return kind
+
+
+def extends(shared: Callable[..., Any]) -> Callable[[_Documented], _Documented]:
+    """Gives a method the docstring of `shared`, with the keywords that the method adds."""
+
+    def document(method: _Documented) -> _Documented:
+        known = inspect.signature(shared).parameters
+        added = [name for name in inspect.signature(method).parameters if name not in known]
+        kinds = "float or array of shape (rows,), optional"
+        entries = "".join(_entry(f"{name} : {kinds}", _KEYWORDS[name]) for name in added)
+        text = inspect.cleandoc(shared.__doc__ or "").replace(
+            "\nReturns\n", f"{entries}\nReturns\n"
+        )
+        if "treatment" in added:
+            text = re.sub(r"(model\.\w+\([^()]*)\)", r"\1, treatment=1)", text)
+        method.__doc__ = text
+        return method
+
+    return document

@@ -1,0 +1,122 @@
+"""Sets a regrown fit's temperature and calibration from rows that short runs did not see."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .. import _core
+from .._core import Posterior, Query
+from .._fitted import Choices
+from .._types import Floats
+from . import calibration
+from .training import Training
+
+#: Stands for the regrown sampler's settings until they are known.
+FIRST_GUESS = {"temperature": 1.0, "deviation": 1.0, "max_leaves": 255, "refining_sweeps": 0}
+
+_N_FOLDS = 5
+#: Folds are run until they have held out this many rows, and none holds out more.
+_ENOUGH_HELD_OUT = 3000
+_MOST_ROWS = 100_000
+_RUN = {"n_burn": 2, "thin": 1}
+_N_FORESTS = 3
+#: Noisier classes need a warmer likelihood, or the trees fit their noise.
+_TEMPERATURES = (0.004, 0.5)
+#: The factors on the latents that are tried, and the prior standard deviation of their logarithm.
+_FACTORS = np.arange(10, 61) / 20
+_FACTOR_SPREAD = 0.15
+_LEVEL = 0.9
+
+
+def _folds(training: Training, has_classes: bool) -> list[tuple[Training, Training]]:
+    """The rows to fit and the rows held out. Every class keeps a row among the first."""
+    n_rows = len(training.y)
+    order, is_spare = np.random.RandomState(0).permutation(n_rows), np.ones(n_rows, bool)
+    if has_classes:
+        is_spare[order[np.unique(training.y[order], return_index=True)[1]]] = False
+    spare, size = order[is_spare[order]], min(_ENOUGH_HELD_OUT, n_rows // _N_FOLDS)
+    folds = []
+    for fold in range(min(_N_FOLDS, -(-_ENOUGH_HELD_OUT // size)) if size else 0):
+        held, is_fitted = spare[fold * size : (fold + 1) * size], np.ones(n_rows, bool)
+        is_fitted[held] = is_fitted[spare[_MOST_ROWS:]] = False
+        if len(held):
+            folds.append((training.rows(is_fitted), training.rows(np.sort(held))))
+    return folds
+
+
+def _run(rows: Training, choices: Choices, stream: int, n_chains: int = 1) -> Posterior:
+    overrides = choices.overrides | _RUN | {"n_draws": _N_FORESTS * choices.window}
+    return rows.run_apart(replace(choices, overrides=overrides), stream, n_chains)
+
+
+def _class_losses(
+    folds: list[tuple[Training, Training]], choices: Choices, factors: Floats
+) -> Floats:
+    """By factor on the latents, the held-out rows' total log loss."""
+    losses = np.zeros(len(factors))
+    for stream, (fitted, held) in enumerate(folds):
+        plain = replace(choices, class_weights=[])
+        posterior = _run(fitted, plain, 10 + stream)
+        weights = (
+            np.ones(len(held.y))
+            if held.target.weights is None
+            else held.target.weights / held.target.weights.mean()
+        )
+        for index, factor in enumerate(factors):
+            logs = held.ask(posterior.sharpened(factor), plain, Query.log_density())[:, 0]
+            losses[index] -= np.sum(weights * np.maximum(logs, -15))
+    return losses
+
+
+def tune_classes(training: Training, choices: Choices) -> Choices:
+    folds = _folds(training, has_classes=True)
+    if not folds:
+        return choices
+    coarse = np.array([0.7, 1.0, 1.4, 2.0])
+    first = folds[: (len(folds) + 1) // 2]
+    loss = _class_losses(first, choices, coarse).min() / sum(len(held.y) for _, held in first)
+    temperature = float(f"{np.clip(loss * np.sqrt(loss), *_TEMPERATURES):.2g}")
+    choices = choices.because(
+        "temperature",
+        temperature,
+        f"a pilot's log loss on held-out rows was {loss:.2g}, and clearer classes take a colder likelihood",
+        regrowing={**(choices.regrowing or {}), "temperature": temperature},
+    )
+    tried = np.array([0.7, 0.85, 1.0, 1.2, 1.5, 1.9, 2.5])
+    losses = np.interp(_FACTORS, tried, _class_losses(folds, choices, tried), np.inf, np.inf)
+    factor = float(_FACTORS[np.argmin(losses + 0.5 * (_core.log(_FACTORS) / _FACTOR_SPREAD) ** 2)])
+    return choices.because(
+        "scale of the latents",
+        factor,
+        "it calibrates a pilot's probabilities on held-out rows",
+        calibration=factor,
+    )
+
+
+def tune_noise(training: Training, choices: Choices) -> Choices:
+    """A cold fit lies closer to its own rows than to new ones, so its noise is too small."""
+    fitted, held = _folds(training, has_classes=False)[0]
+    posterior = _run(fitted, choices, 10, n_chains=2)
+    components, _ = calibration.error_shape(posterior, fitted, choices)
+    held = held.rows(held.y > 0) if choices.has_hurdle else held
+    if len(held.y) < _N_FOLDS:
+        return choices
+    low, high = 0.5, 4.0
+    for _ in range(8):
+        factor = float(np.sqrt(low * high))
+        if _coverage(calibration.widened(posterior, components, factor), held, choices) < _LEVEL:
+            low = factor
+        else:
+            high = factor
+    factor = round(float(np.sqrt(low * high)), 2)
+    reason = f"it makes a pilot's {_LEVEL:.0%} intervals cover that share of held-out rows"
+    return choices.because("scale of the noise", factor, reason, calibration=factor)
+
+
+def _coverage(posterior: Posterior, held: Training, choices: Choices) -> float:
+    places = held.ask(posterior, choices, Query.cdf())[:, 0]
+    if choices.has_hurdle:
+        zeros = replace(held, target=held.target._replace(values=np.zeros(len(held.y))))
+        below = zeros.ask(posterior, choices, Query.cdf())[:, 0]
+        places = (places - below) / np.maximum(1 - below, 1e-12)
+    return float(np.mean(np.abs(places - 0.5) < _LEVEL / 2))

@@ -1,0 +1,56 @@
+"""Tells a mistyped y, which stands alone, from rare large outcomes, which are data.
+
+No rule here counts a group and then keeps or drops it whole. A row comes back as soon as one other
+lies near it, so one more row never moves the mean by much more than its own share.
+"""
+
+import re
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ... import _core
+from ..._types import Floats
+from . import thresholds
+
+#: Codes for "unknown", such as 9999 and −999.
+_CODE = re.compile(r"-?9{3,}(\.9*)?")
+#: The mean of the lowest nine tenths of a standard exponential.
+_TRIMMED_MEAN = 0.744
+
+
+def find(errors: Floats, y: Floats) -> NDArray[np.int_]:
+    """The rows whose `errors` each stand apart from all the others."""
+    sizes = np.abs(errors)
+    # From the 90% quantile, since a fit to tied values can make most errors zero.
+    distances = sizes / (np.quantile(sizes, 0.9) / 1.645 or np.inf)
+    order = np.argsort(-distances, kind="stable")
+    is_code = np.zeros(len(y), bool)
+    for value in np.unique(y[distances > thresholds.OUTLIER_DISTANCE_WITHIN_RANGE]):
+        is_code |= (y == value) & bool(_CODE.fullmatch(f"{value:.15g}"))
+    order, found = order[~is_code[order]], []
+    while _stands_alone(distances[order[: thresholds.TAIL_ROWS + 2]]):
+        row, order = order[0], order[1:]
+        is_possible = y[order].min() <= y[row] <= y[order].max()
+        if is_possible and distances[row] < thresholds.OUTLIER_DISTANCE_WITHIN_RANGE:
+            break
+        found.append(row)
+    # Where a few rows are all the variation that there is, they are the data.
+    if np.ptp(y[order]) == 0:
+        return order[:0]
+    return np.sort(np.append(np.flatnonzero(is_code), found)).astype(int)
+
+
+def _stands_alone(largest: Floats) -> bool:
+    """Whether the first of these decreasing distances is no part of the tail that the rest make."""
+    if (
+        len(largest) < thresholds.TAIL_ROWS + 2
+        or largest[0] < thresholds.OUTLIER_DISTANCE
+        or largest[-1] == 0
+    ):
+        return False
+    # Under a Pareto tail these are independent exponentials with one mean (Rényi, 1953).
+    spacings = -np.diff(_core.log(largest)) * np.arange(1, len(largest))
+    # Without the two largest, which may be the gaps below other outliers.
+    typical = np.sort(spacings[1:])[:-2].mean() / _TRIMMED_MEAN
+    return bool(spacings[0] > -_core.log(np.array(thresholds.OUTLIER_CHANCE)) * typical)

@@ -1,0 +1,127 @@
+"""Puts the inputs, the forests and the link together."""
+
+import json
+
+import numpy as np
+import onnx
+
+from .._core import Part
+from .._diagnostics.summary import family_parameters
+from .._fitted import Fitted, Predictor
+from .._input import Column
+from . import forests, links
+from .graph import Graph
+
+#: Beyond this many rows of `trees_frame`, the graph would near ONNX's limit of 2 GB.
+_MOST_TERMS = 30_000_000
+
+
+def export(predictor: Predictor) -> onnx.ModelProto:
+    fitted, graph = predictor.fitted, Graph()
+    _refuse_what_has_no_operators(fitted)
+    inputs = _inputs(graph, fitted)
+    by_draw = _responses(graph, predictor, inputs)
+    if fitted.choices.has_exposure:
+        name = fitted.choices.given_column or "exposure"
+        if name in fitted.schema.names:
+            raise ValueError(
+                "to_onnx needs the name 'exposure' for the exposure, but a column of X has it"
+            )
+        by_draw = graph("Mul", by_draw, graph("Unsqueeze", graph.input(name), [2]))
+    mean = graph("ReduceMean", by_draw, axes=[1], keepdims=0)
+    if fitted.classes is None:
+        return graph.model(graph.sum(mean, 1), "prediction", [])
+    model = graph.model(mean, "probabilities", [len(fitted.classes)])
+    onnx.helper.set_model_props(model, {"classes": json.dumps(fitted.classes.tolist())})
+    return model
+
+
+def _refuse_what_has_no_operators(fitted: Fitted) -> None:
+    choices = fitted.choices
+    obstacles = {
+        "a survival model, whose median takes a search": fitted.estimator == "MotrBartSurvival",
+        "a causal model": bool(choices.n_propensities),
+        "splits='soft'": fitted.parameters["splits"] == "soft",
+        "errors='student' behind a transform of y": choices.is_student
+        and choices.power is not None,
+    }
+    for name, applies in obstacles.items():
+        if applies:
+            raise ValueError(f"to_onnx cannot export {name}")
+    if fitted.posterior.tree_table_rows(Part.Response) > _MOST_TERMS:
+        raise ValueError("to_onnx cannot export so many stored forests; fit with a larger window")
+
+
+def _inputs(graph: Graph, fitted: Fitted) -> forests.Inputs:
+    routed, filled = [], []
+    for column, feature in zip(fitted.schema.columns, fitted.features, strict=True):
+        if column.kind == "category":
+            codes = _codes(graph, column)
+            routed.append(codes)
+            filled.append(codes)
+            continue
+        values = graph.input(column.name)
+        is_missing = graph("Not", graph("Equal", values, values))
+        filled.append(graph("Where", is_missing, feature["mean"], values))
+        routed.append(values if feature["has_missing"] else filled[-1])
+    return forests.Inputs(graph("Concat", *routed, axis=1), graph("Concat", *filled, axis=1))
+
+
+def _codes(graph: Graph, column: Column) -> str:
+    """After the labels' codes come one for an unknown label and one for the empty text."""
+    unknown, missing = len(column.labels), len(column.labels) + 1
+    codes = {"": missing} | {
+        label: int(code) for label, code in column.codes.items() if label is not None
+    }
+    default = (
+        len(column.levels) if column.is_pooled else unknown if column.is_population else missing
+    )
+    text = graph.input(column.name, is_text=True)
+    return graph.as_double(
+        graph(
+            "LabelEncoder",
+            text,
+            keys_strings=list(codes),
+            values_int64s=list(codes.values()),
+            default_int64=default,
+        )
+    )
+
+
+def _responses(graph: Graph, predictor: Predictor, inputs: forests.Inputs) -> str:
+    """Of shape (rows, stored draws, one or classes)."""
+    posterior = predictor.fitted.posterior
+    description, values = (
+        json.loads(posterior.description()),
+        forests.sums(graph, predictor, inputs, Part.Mean),
+    )
+    match description["link"]:
+        case "probit":
+            return links.with_first_class(graph, links.normal_cdf(graph, values))
+        case "logit" if posterior.width(Part.Mean) == 1:
+            return links.with_first_class(graph, graph.in_single("Sigmoid", values))
+        case "logit":
+            return graph("Softmax", values, axis=2)
+        case "largest latent":
+            return links.largest_latent(graph, values)
+        case "ordinal":
+            thresholds = [posterior.trace()[name] for name in family_parameters(posterior)]
+            return links.ordinal(graph, values, np.column_stack(thresholds))
+        case "counts":
+            values = graph("Exp", values)
+        case "continuous" if description["power"]:
+            sigmas = graph("Identity", posterior.noise_scales()[:, None])
+            if posterior.width(Part.Noise):
+                sigmas = graph(
+                    "Mul", sigmas, graph("Exp", forests.sums(graph, predictor, inputs, Part.Noise))
+                )
+            values = links.transformed_mean(
+                graph, values, sigmas, description["power"], np.array(description["rule"])
+            )
+    if posterior.width(Part.Zero):
+        values = graph(
+            "Mul",
+            values,
+            links.normal_cdf(graph, forests.sums(graph, predictor, inputs, Part.Zero)),
+        )
+    return values

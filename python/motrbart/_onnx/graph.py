@@ -1,0 +1,72 @@
+"""Builds an ONNX graph one operator at a time."""
+
+from typing import Any
+
+import numpy as np
+import onnx
+from onnx import TensorProto, helper, numpy_helper
+
+from .. import _core
+
+_OPSETS = {"": 17, "ai.onnx.ml": 3}
+_IR_VERSION = 8
+_ML_OPERATORS = {"LabelEncoder", "TreeEnsembleRegressor"}
+
+
+class Graph:
+    """A value is its name. Any other operand is made a constant."""
+
+    def __init__(self) -> None:
+        self._nodes: list[onnx.NodeProto] = []
+        self._constants: list[onnx.TensorProto] = []
+        self._inputs: list[onnx.ValueInfoProto] = []
+
+    def input(self, name: str, is_text: bool = False) -> str:
+        kind = TensorProto.STRING if is_text else TensorProto.DOUBLE
+        self._inputs.append(helper.make_tensor_value_info(name, kind, ["rows", 1]))
+        return name
+
+    def _value(self, operand: Any) -> str:
+        if isinstance(operand, str):
+            return operand
+        array = np.asarray(operand)
+        array = array.astype(np.int64) if array.dtype.kind == "i" else array
+        self._constants.append(
+            numpy_helper.from_array(array, f"motrbart/constant/{len(self._constants)}")
+        )
+        return str(self._constants[-1].name)
+
+    def __call__(self, operator: str, *operands: Any, **attributes: Any) -> str:
+        name, domain = (
+            f"motrbart/{len(self._nodes)}",
+            "ai.onnx.ml" if operator in _ML_OPERATORS else "",
+        )
+        inputs = [self._value(operand) for operand in operands]
+        self._nodes.append(helper.make_node(operator, inputs, [name], domain=domain, **attributes))
+        return name
+
+    def as_double(self, value: str) -> str:
+        return self("Cast", value, to=TensorProto.DOUBLE)
+
+    def as_index(self, value: str) -> str:
+        return self("Cast", value, to=TensorProto.INT64)
+
+    def in_single(self, operator: str, value: str) -> str:
+        """For an operator that runtimes have only in single precision."""
+        return self.as_double(self(operator, self("Cast", value, to=TensorProto.FLOAT)))
+
+    def sum(self, value: str, axis: int) -> str:
+        return self("ReduceSum", value, [axis], keepdims=0)
+
+    def model(self, value: str, name: str, shape: list[int]) -> onnx.ModelProto:
+        while name in (known.name for known in self._inputs):
+            name += "_"
+        nodes = [*self._nodes, helper.make_node("Identity", [value], [name])]
+        output = helper.make_tensor_value_info(name, TensorProto.DOUBLE, ["rows", *shape])
+        return helper.make_model(
+            helper.make_graph(nodes, "motrbart", self._inputs, [output], self._constants),
+            opset_imports=[helper.make_opsetid(*opset) for opset in _OPSETS.items()],
+            ir_version=_IR_VERSION,
+            producer_name="motrbart",
+            producer_version=_core.VERSION,
+        )

@@ -1,0 +1,278 @@
+//! Evaluates hard trees in single precision on a batch of rows.
+//!
+//! Rows first find their leaves, as bytes. A small tree then looks its coefficients up in
+//! registers, a column at a time. A large one reads one cache line for each row's leaf.
+
+use super::vector::{ANY, Kernel, Vector};
+use super::{Isa, LANES, Lanes, PADDING};
+
+/// The most slopes in a leaf of a [`RowTree`].
+pub const ROW_SLOPES: usize = 4;
+/// With at most this many rows, each walks to its leaf alone.
+const FEW_ROWS: usize = 3;
+
+/// Sends rows from leaf `left` to leaf `right`. A tree's forks are in preorder.
+#[derive(Clone, Copy)]
+pub struct Fork {
+    /// A column of [`Inputs::bins`].
+    pub input: u32,
+    /// Bins above `cut` go right; or, unless `set` is `u32::MAX`, those outside that set.
+    pub set: u32,
+    pub cut: u8,
+    pub left: u8,
+    pub right: u8,
+    /// The leaf after the last one under this fork.
+    pub end: u8,
+}
+
+/// Some rows. Columns are `length` long, which is a multiple of [`PADDING`].
+#[derive(Default)]
+pub struct Inputs {
+    pub n_rows: usize,
+    pub length: usize,
+    pub bins: Vec<u8>,
+    pub regressors: Vec<Lanes>,
+    /// The regressors again, row by row, with `n_regressors` in each.
+    pub rows: Vec<f32>,
+    pub n_regressors: usize,
+    /// Whether each leaf holds its regressors to its own bounds.
+    pub is_bounded: bool,
+}
+
+pub struct ColumnTree {
+    pub intercepts: Vec<f32>,
+    pub terms: Vec<Term>,
+}
+
+pub struct Term {
+    pub regressor: usize,
+    /// Each leaf's slope, then each one's lower bound, then each one's upper bound.
+    pub tables: Vec<f32>,
+}
+
+#[derive(Clone, Copy, Default)]
+#[repr(C, align(64))]
+pub struct LeafLine {
+    pub slopes: [f32; ROW_SLOPES],
+    pub lows: [f32; ROW_SLOPES],
+    pub highs: [f32; ROW_SLOPES],
+    pub regressors: [u16; ROW_SLOPES],
+    pub intercept: f32,
+}
+
+pub struct RowTree {
+    pub lines: Vec<LeafLine>,
+    /// For outputs that share the tree, in place of the lines' own coefficients: by leaf and by
+    /// sixteen outputs, the intercepts and then the slopes.
+    pub vectors: Vec<[Lanes; 1 + ROW_SLOPES]>,
+}
+
+impl Isa {
+    /// `sets` are those that the forks refer to.
+    pub fn find_leaves(
+        self,
+        forks: &[Fork],
+        sets: &[[u8; 32]],
+        inputs: &Inputs,
+        leaves: &mut [u8],
+    ) {
+        leaves.fill(0);
+        if inputs.n_rows > FEW_ROWS {
+            return self.run(Routing { forks, sets, inputs, leaves });
+        }
+        for (row, leaf) in leaves[..inputs.n_rows].iter_mut().enumerate() {
+            let mut index = 0;
+            while let Some(fork) = forks.get(index) {
+                let bin = inputs.bins[fork.input as usize * inputs.length + row];
+                let is_right = match sets.get(fork.set as usize) {
+                    Some(set) => set[usize::from(bin / 8)] >> (bin % 8) & 1 == 0,
+                    None => bin > fork.cut,
+                };
+                let (end, step) =
+                    if is_right { (fork.end, fork.right - fork.left) } else { (fork.right, 1) };
+                *leaf = if is_right { fork.right } else { fork.left };
+                index = if end - *leaf == 1 { usize::MAX } else { index + usize::from(step) };
+            }
+        }
+    }
+
+    /// Adds to `sums`, which are by row.
+    pub fn add_by_column(
+        self,
+        tree: &ColumnTree,
+        leaves: &[u8],
+        inputs: &Inputs,
+        sums: &mut [Lanes],
+    ) {
+        self.run(ByColumn { tree, leaves: leaves.as_chunks().0, inputs, sums });
+    }
+
+    /// Adds to `sums`, which hold a partial sum for each row and slope.
+    pub fn add_by_row(
+        self,
+        tree: &RowTree,
+        leaves: &[u8],
+        inputs: &Inputs,
+        sums: &mut [[f32; ROW_SLOPES]],
+    ) {
+        self.vectorize(
+            #[inline(always)]
+            || {
+                for ((sum, &leaf), row) in
+                    sums.iter_mut().zip(leaves).zip(inputs.rows.chunks_exact(inputs.n_regressors))
+                {
+                    let line = &tree.lines[usize::from(leaf)];
+                    let (held, first) =
+                        (line.held(row, inputs.is_bounded), [line.intercept, 0.0, 0.0, 0.0]);
+                    *sum = std::array::from_fn(|i| sum[i] + (line.slopes[i] * held[i] + first[i]));
+                }
+            },
+        );
+    }
+
+    /// Adds to `sums`, which are by row and then by output.
+    pub fn add_vectors(self, tree: &RowTree, leaves: &[u8], inputs: &Inputs, sums: &mut [Lanes]) {
+        self.run(Vectors { tree, leaves, inputs, sums });
+    }
+}
+
+impl LeafLine {
+    #[inline(always)]
+    fn held(&self, row: &[f32], is_bounded: bool) -> [f32; ROW_SLOPES] {
+        let values = self.regressors.map(|regressor| row[usize::from(regressor)]);
+        if !is_bounded {
+            return values;
+        }
+        std::array::from_fn(|i| {
+            let raised = if values[i] > self.lows[i] { values[i] } else { self.lows[i] };
+            if raised < self.highs[i] { raised } else { self.highs[i] }
+        })
+    }
+}
+
+struct Routing<'a> {
+    forks: &'a [Fork],
+    sets: &'a [[u8; 32]],
+    inputs: &'a Inputs,
+    leaves: &'a mut [u8],
+}
+
+impl Kernel for Routing<'_> {
+    #[inline(always)]
+    fn run<V: Vector>(self) {
+        let Self { forks, sets, inputs, leaves } = self;
+        for &Fork { input, set, cut, left, right, .. } in forks {
+            let bins = &inputs.bins[input as usize * inputs.length..][..inputs.length];
+            if let Some(set) = sets.get(set as usize) {
+                for (rows, bins) in
+                    leaves.as_chunks_mut::<32>().0.iter_mut().zip(bins.as_chunks().0)
+                {
+                    let (mut leaves, absent) = (*rows, V::absent(set, bins));
+                    for i in 0..32 {
+                        leaves[i] += if leaves[i] == left { absent[i] & (right - left) } else { 0 };
+                    }
+                    *rows = leaves;
+                }
+                continue;
+            }
+            for (rows, bins) in
+                leaves.as_chunks_mut::<PADDING>().0.iter_mut().zip(bins.as_chunks::<PADDING>().0)
+            {
+                let (mut leaves, bins) = (*rows, *bins);
+                for i in 0..PADDING {
+                    leaves[i] =
+                        if (leaves[i] == left) & (bins[i] > cut) { right } else { leaves[i] };
+                }
+                *rows = leaves;
+            }
+        }
+    }
+}
+
+struct ByColumn<'a> {
+    tree: &'a ColumnTree,
+    leaves: &'a [[u8; LANES]],
+    inputs: &'a Inputs,
+    sums: &'a mut [Lanes],
+}
+
+impl Kernel for ByColumn<'_> {
+    #[inline(always)]
+    fn run<V: Vector>(self) {
+        match self.tree.intercepts.len() {
+            ..=4 => self.add::<V, 4>(),
+            5..=8 if V::TABLE_SIZE >= 8 => self.add::<V, 8>(),
+            count if count <= V::TABLE_SIZE => self.add::<V, ANY>(),
+            _ => self.add::<V, 0>(),
+        }
+    }
+}
+
+/// From `table` if it holds `MOST` leaves, or from memory if that is zero.
+#[inline(always)]
+fn find<V: Vector, const MOST: usize>(table: &V::Table, values: &[f32], leaves: &[u8; LANES]) -> V {
+    if MOST == 0 { V::gather(values, leaves) } else { V::lookup::<MOST>(table, leaves) }
+}
+
+impl ByColumn<'_> {
+    #[inline(always)]
+    fn add<V: Vector, const MOST: usize>(self) {
+        let Self { tree, leaves, inputs, sums } = self;
+        let (n_leaves, table) = (tree.intercepts.len(), V::table::<MOST>(&tree.intercepts, 1.0));
+        for (sum, leaves) in sums.iter_mut().zip(leaves) {
+            find::<V, MOST>(&table, &tree.intercepts, leaves)
+                .fma(V::splat(1.0), V::load(sum))
+                .store(sum);
+        }
+        for term in &tree.terms {
+            let (slopes, bounds) = term.tables.split_at(n_leaves);
+            let (lows, highs) = bounds.split_at(n_leaves);
+            let tables = [
+                V::table::<MOST>(slopes, 1.0),
+                V::table::<MOST>(lows, 1.0),
+                V::table::<MOST>(highs, 1.0),
+            ];
+            let values = &inputs.regressors[term.regressor * inputs.length / LANES..];
+            for ((sum, leaves), x) in sums.iter_mut().zip(leaves).zip(values) {
+                let mut x = V::load(x);
+                if inputs.is_bounded {
+                    x = x.at_least(find::<V, MOST>(&tables[1], lows, leaves)).at_most(find::<
+                        V,
+                        MOST,
+                    >(
+                        &tables[2], highs, leaves,
+                    ));
+                }
+                find::<V, MOST>(&tables[0], slopes, leaves).fma(x, V::load(sum)).store(sum);
+            }
+        }
+    }
+}
+
+struct Vectors<'a> {
+    tree: &'a RowTree,
+    leaves: &'a [u8],
+    inputs: &'a Inputs,
+    sums: &'a mut [Lanes],
+}
+
+impl Kernel for Vectors<'_> {
+    #[inline(always)]
+    fn run<V: Vector>(self) {
+        let Self { tree, leaves, inputs, sums } = self;
+        let (width, rows) =
+            (tree.vectors.len() / tree.lines.len(), inputs.rows.chunks_exact(inputs.n_regressors));
+        for ((sums, &leaf), row) in sums.chunks_exact_mut(width).zip(leaves).zip(rows) {
+            let held = tree.lines[usize::from(leaf)].held(row, inputs.is_bounded);
+            for (sum, [intercepts, slopes @ ..]) in
+                sums.iter_mut().zip(&tree.vectors[usize::from(leaf) * width..])
+            {
+                let mut value = V::load(intercepts);
+                for (slopes, x) in slopes.iter().zip(held) {
+                    value = V::load(slopes).fma(V::splat(x), value);
+                }
+                value.fma(V::splat(1.0), V::load(sum)).store(sum);
+            }
+        }
+    }
+}

@@ -1,0 +1,143 @@
+//! A fitted model: the draws of some chains, and what gives them meaning.
+
+use std::num::NonZero;
+
+use super::{ChainRecord, Component, ErrorShape, Link, TraceRow};
+use crate::data::{Feature, Scale};
+use crate::error::{Result, require};
+use crate::settings::Role;
+
+/// How the draws were made.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Recording {
+    /// The draws that each stored one stands for. Only quantiles need to know.
+    pub window: NonZero<u32>,
+    /// Regrown trees are evaluated in single precision.
+    pub is_regrown: bool,
+}
+
+#[derive(Clone)]
+pub struct Model {
+    pub(crate) features: Vec<Feature>,
+    pub(crate) link: Link,
+    /// One for each *output*: a sum of trees and additive effects.
+    pub(crate) roles: Vec<Role>,
+    pub(crate) chains: Vec<ChainRecord>,
+    pub(crate) recording: Recording,
+    /// Takes the place of normal errors in answers.
+    pub(crate) error_shape: Option<ErrorShape>,
+}
+
+impl Model {
+    /// Checks everything that prediction relies on, so that no later step needs to.
+    pub(crate) fn new(
+        features: Vec<Feature>,
+        link: Link,
+        roles: Vec<Role>,
+        chains: Vec<ChainRecord>,
+        recording: Recording,
+    ) -> Result<Self> {
+        require(
+            !features.is_empty() && features.iter().all(Feature::is_valid),
+            "a column is invalid",
+        )?;
+        require(link.is_valid() && link.takes(&roles), "the response scale is invalid")?;
+        require(!chains.is_empty(), "there are no chains")?;
+        let (n_draws, histories) = (chains[0].trace.len(), &chains[0].histories);
+        require(n_draws > 0 && histories.len() == roles.len(), "a chain is incomplete")?;
+        require(
+            chains.iter().all(|chain| chain.has_size_of(&chains[0])),
+            "the chains differ in size",
+        )?;
+        require(
+            chains.iter().all(|chain| chain.is_valid(&features, &link)),
+            "a chain holds an invalid draw",
+        )?;
+        Ok(Self { features, link, roles, chains, recording, error_shape: None })
+    }
+
+    pub fn with_error_shape(self, error_shape: Option<ErrorShape>) -> Result<Self> {
+        let is_normal = self.link.continuous().is_some_and(|link| !link.is_time)
+            && self.chains[0].checkpoint.parameters.is_empty();
+        require(
+            error_shape.as_ref().is_none_or(|shape| is_normal && shape.is_valid()),
+            "the shape of the errors is invalid",
+        )?;
+        Ok(Self { error_shape, ..self })
+    }
+
+    /// With every latent of a classifier `factor` times as far from its offset.
+    pub fn sharpened(mut self, factor: f32) -> Result<Self> {
+        for history in self.chains.iter_mut().flat_map(|chain| &mut chain.histories) {
+            let runs = history.trees.iter_mut().flat_map(|tree| &mut tree.runs);
+            let effects = history.effects.iter_mut().map(|effect| &mut effect.values);
+            for values in runs.map(|run| &mut run.coefficients).chain(effects) {
+                values.iter_mut().for_each(|value| *value *= factor);
+            }
+        }
+        Self::new(self.features, self.link, self.roles, self.chains, self.recording)
+    }
+
+    pub fn error_components(&self) -> &[Component] {
+        self.error_shape.as_ref().map_or(&[Component::STANDARD], |shape| &shape.0)
+    }
+
+    pub fn can_be_cured(&self) -> bool {
+        matches!(self.link, Link::Continuous(_)) && self.gate().is_some()
+    }
+
+    /// The output whose probit says whether a row takes part, if there is one.
+    pub fn gate(&self) -> Option<usize> {
+        self.roles.iter().position(|&role| role == Role::Zero)
+    }
+
+    /// The chains of `parts`, which were fitted to the same data, one after another.
+    pub fn join(parts: &[&Self]) -> Result<Self> {
+        require(!parts.is_empty(), "there are no chains")?;
+        let Self { features, link, roles, .. } = parts[0];
+        require(
+            parts
+                .iter()
+                .all(|part| (&part.features, &part.link, &part.roles) == (features, link, roles)),
+            "the chains saw different data",
+        )?;
+        parts[0].with_chains(parts.iter().flat_map(|part| part.chains.clone()).collect())
+    }
+
+    pub fn chain(&self, index: usize) -> Result<Self> {
+        self.with_chains(self.chains.get(index).cloned().into_iter().collect())
+    }
+
+    fn with_chains(&self, chains: Vec<ChainRecord>) -> Result<Self> {
+        Self::new(
+            self.features.clone(),
+            self.link.clone(),
+            self.roles.clone(),
+            chains,
+            self.recording,
+        )
+    }
+
+    /// Per chain.
+    pub fn n_draws(&self) -> usize {
+        self.chains[0].trace.len()
+    }
+
+    /// Every draw, chain after chain.
+    pub fn trace(&self) -> impl Iterator<Item = &TraceRow> + Clone {
+        self.chains.iter().flat_map(|chain| &chain.trace)
+    }
+
+    /// From an output's sum to its latent, which is in the units of y if y is not transformed.
+    pub fn scale(&self, output: usize) -> Scale {
+        match (self.roles[output], &self.link) {
+            (Role::Mean, link) => link.scale(output),
+            (Role::Effect { unit, .. }, link) => {
+                Scale { mean: 0.0, deviation: link.scale(0).deviation / unit }
+            }
+            (Role::Arm(_), link) => Scale { mean: 0.0, deviation: link.scale(0).deviation },
+            (Role::Zero, &Link::Hurdle { offset, .. }) => Scale { mean: offset, deviation: 1.0 },
+            _ => Scale { mean: 0.0, deviation: 1.0 },
+        }
+    }
+}

@@ -1,0 +1,154 @@
+//! The moments of a y whose transform has a known distribution, by Gauss quadrature.
+
+use std::sync::LazyLock;
+
+use super::quadrature::HERMITE;
+use crate::kernels::Isa;
+use crate::math::normal;
+use crate::math::student::{DEGREES, Student};
+use crate::model::{Component, Continuous, Model, Power};
+
+/// For each of [`DEGREES`], its quantiles at the levels of the normal's Gauss nodes.
+static STUDENT_NODES: LazyLock<Vec<[f64; HERMITE.len()]>> = LazyLock::new(|| {
+    let nodes = |student: &Student| {
+        HERMITE.map(|[z, _]| student.lower_quantile(normal::cdf(-z.abs())).copysign(z))
+    };
+    DEGREES.into_iter().filter_map(Student::of).map(nodes).collect()
+});
+
+/// Enough for 0.1% of a log-normal's mean while σ is under 1.5, and for less at other exponents.
+const SHORT_RULE: usize = 5;
+
+pub struct TransformedMean<'a> {
+    link: &'a Continuous,
+    power: Power,
+    isa: Isa,
+    /// `[node, weight]` for the errors, unless they are Student's.
+    rule: Vec<[f64; 2]>,
+    /// By draw, the place of its degrees of freedom; or empty.
+    places: Vec<usize>,
+    values: Vec<f64>,
+}
+
+impl<'a> TransformedMean<'a> {
+    /// Nothing if y is not transformed.
+    pub fn new(model: &Model, link: &'a Continuous, isa: Isa) -> Option<Self> {
+        let power = link.power?;
+        let place = |df: &f64| DEGREES.partition_point(|known| known < df);
+        let places: Vec<usize> =
+            model.trace().filter_map(|row| row.parameters.first().map(place)).collect();
+        let rule = error_rule(model);
+        Some(Self { link, power, isa, rule, places, values: Vec::new() })
+    }
+
+    /// By draw, the mean of y or of its square, held under the transform's ceiling.
+    pub fn moments(
+        &mut self,
+        [means, sigmas, chances]: [&[f64]; 3],
+        widening: f64,
+        is_squared: bool,
+        out: &mut [f64],
+    ) {
+        let (power, scale, values) = (self.power, self.link.scale, &mut self.values);
+        values.resize(out.len(), 0.0);
+        out.fill(0.0);
+        self.isa.vectorize(
+            #[inline(always)]
+            || {
+                for (node, &[z, weight]) in self.rule.iter().enumerate() {
+                    values.fill(z);
+                    values
+                        .iter_mut()
+                        .zip(&self.places)
+                        .for_each(|(z, &place)| *z = STUDENT_NODES[place][node]);
+                    for ((z, mean), sigma) in values.iter_mut().zip(means).zip(sigmas) {
+                        *z = scale.restore(mean + *z * widening * sigma);
+                    }
+                    power.invert_all(values);
+                    for ((out, &y), chance) in out.iter_mut().zip(&*values).zip(chances) {
+                        let y = if y < power.ceiling { y } else { power.ceiling };
+                        *out += weight * chance * if is_squared { y * y } else { y };
+                    }
+                }
+            },
+        );
+    }
+}
+
+/// `[node, weight]` for a mean over the errors, in units of σ.
+pub fn error_rule(model: &Model) -> Vec<[f64; 2]> {
+    let components = model.error_components();
+    let nodes = |part: &Component| {
+        HERMITE.map(|[z, weight]| [part.mean + part.deviation * z, part.share * weight])
+    };
+    let rule: Vec<[f64; 2]> = components.iter().flat_map(nodes).collect();
+    let is_student = !model.chains[0].checkpoint.parameters.is_empty();
+    // A model that stores every draw keeps the full rule, and with it the answers that it always gave.
+    if is_student || model.recording.window.get() == 1 {
+        rule
+    } else {
+        shortened(&rule, SHORT_RULE + components.len() / 2)
+    }
+}
+
+/// The Gauss rule with `length` nodes for the measure of a longer `rule`. Stieltjes' recurrence
+/// gives its orthonormal polynomials, whose roots interlace and so are found by bisection.
+fn shortened(rule: &[[f64; 2]], length: usize) -> Vec<[f64; 2]> {
+    // Each step's centre, and the norm of the polynomial that it makes.
+    let mut steps: Vec<[f64; 2]> = Vec::new();
+    let polynomials = |steps: &[[f64; 2]], x: f64| {
+        let (mut before, mut value, mut last_norm, mut squares) = (0.0, 1.0, 0.0, 0.0);
+        for &[centre, norm] in steps {
+            squares += value * value;
+            (before, value, last_norm) =
+                (value, ((x - centre) * value - last_norm * before) / norm, norm);
+        }
+        [value, squares]
+    };
+    let mut roots = Vec::new();
+    for degree in 0..length {
+        let moment = |steps: &[[f64; 2]], power: i32| -> f64 {
+            rule.iter()
+                .map(|&[x, weight]| weight * x.powi(power) * polynomials(steps, x)[0].powi(2))
+                .sum()
+        };
+        steps.push([moment(&steps, 1), 1.0]);
+        steps[degree][1] = moment(&steps, 0).sqrt();
+        let reach = rule.iter().fold(0.0, |most, [x, _]| x.abs().max(most));
+        let ends: Vec<f64> = [-reach].into_iter().chain(roots).chain([reach]).collect();
+        let root = |ends: &[f64]| {
+            let (mut low, mut high, is_negative) =
+                (ends[0], ends[1], polynomials(&steps, ends[0])[0] < 0.0);
+            for _ in 0..50 {
+                let middle = low.midpoint(high);
+                *(if (polynomials(&steps, middle)[0] < 0.0) == is_negative {
+                    &mut low
+                } else {
+                    &mut high
+                }) = middle;
+            }
+            low
+        };
+        roots = ends.windows(2).map(root).collect();
+    }
+    roots.into_iter().map(|x| [x, 1.0 / polynomials(&steps, x)[1]]).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_shortened_rule_keeps_the_low_moments() {
+        let long: Vec<_> = HERMITE
+            .iter()
+            .flat_map(|&[z, w]| [[0.5 * z - 0.2, 0.9 * w], [2.0 * z + 1.8, 0.1 * w]])
+            .collect();
+        let moment =
+            |rule: &[[f64; 2]], power| rule.iter().map(|[x, w]| w * x.powi(power)).sum::<f64>();
+        for power in 0..10 {
+            let (exact, found) = (moment(&long, power), moment(&shortened(&long, 5), power));
+            assert!((exact - found).abs() < 1e-8 * (1.0 + exact.abs()), "{power}");
+        }
+    }
+}

@@ -1,0 +1,48 @@
+//! A model, with its draws laid out for evaluation as they are asked for.
+
+use std::sync::OnceLock;
+
+use super::ensemble::Ensemble;
+use super::packed::Packed;
+use super::{Digest, Part};
+use crate::model::Model;
+
+/// A model, and the layouts of its draws that have been asked for so far.
+pub struct Posterior {
+    pub model: Model,
+    pub(super) digest: OnceLock<Digest>,
+    /// By [`Part`].
+    all_draws: [OnceLock<Ensemble>; Part::COUNT],
+    packed: [OnceLock<Packed>; Part::COUNT],
+    means: [OnceLock<Ensemble>; Part::COUNT],
+}
+
+impl From<Model> for Posterior {
+    fn from(model: Model) -> Self {
+        Self {
+            model,
+            digest: OnceLock::new(),
+            all_draws: Default::default(),
+            packed: Default::default(),
+            means: Default::default(),
+        }
+    }
+}
+
+impl Posterior {
+    pub(super) fn all_draws(&self, part: Part) -> &Ensemble {
+        let part = part.resolved(&self.model);
+        self.all_draws[part as usize]
+            .get_or_init(|| Ensemble::of_draws(&self.model, part, usize::MAX))
+    }
+
+    pub(super) fn packed(&self, part: Part) -> &Packed {
+        let part = part.resolved(&self.model);
+        self.packed[part as usize].get_or_init(|| Packed::of(&self.model, part))
+    }
+
+    pub(super) fn mean(&self, part: Part) -> &Ensemble {
+        let part = part.resolved(&self.model);
+        self.means[part as usize].get_or_init(|| Ensemble::of_mean(&self.model, part))
+    }
+}

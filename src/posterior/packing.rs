@@ -1,0 +1,138 @@
+//! Turns one stored tree into the form that the single-precision kernels read.
+
+use crate::data::{Feature, MISSING_BIN};
+use crate::kernels::{ColumnTree, Fork, LANES, Lanes, LeafLine, ROW_SLOPES, RowTree, Term};
+use crate::tree::{ModelTree, Test};
+
+/// Up to this many leaves, coefficients are found faster in registers than in memory.
+const MOST_COLUMN_LEAVES: usize = 8;
+
+/// A tree's shape, and one set of coefficients for each output that shares it.
+pub struct Shared<'a> {
+    pub member: &'a ModelTree,
+    pub sets: Vec<&'a [f32]>,
+}
+
+pub enum Leaves {
+    ByColumn(ColumnTree),
+    ByRow(RowTree),
+}
+
+/// Numbers the inputs of the trees that it packs.
+pub struct Packer<'a> {
+    features: &'a [Feature],
+    /// Each input's column, and whether its bins are raised by one, which wraps the missing bin
+    /// round to the left.
+    pub binned: Vec<(u32, bool)>,
+    /// Each regressor's column.
+    pub regressors: Vec<u32>,
+    pub sets: Vec<[u8; 32]>,
+    /// By column: its place in the first list, plain and raised, and in the second.
+    places: Vec<[Option<u32>; 3]>,
+}
+
+impl<'a> Packer<'a> {
+    pub fn new(features: &'a [Feature]) -> Self {
+        let places = vec![[None; 3]; features.len()];
+        Self { features, binned: Vec::new(), regressors: Vec::new(), sets: Vec::new(), places }
+    }
+
+    fn input(&mut self, column: u32, is_raised: bool) -> u32 {
+        *self.places[column as usize][usize::from(is_raised)].get_or_insert_with(|| {
+            self.binned.push((column, is_raised));
+            self.binned.len() as u32 - 1
+        })
+    }
+
+    pub fn regressor(&mut self, column: u32) -> usize {
+        *self.places[column as usize][2].get_or_insert_with(|| {
+            self.regressors.push(column);
+            self.regressors.len() as u32 - 1
+        }) as usize
+    }
+
+    pub fn forks(&mut self, member: &ModelTree) -> Vec<Fork> {
+        let mut forks = Vec::with_capacity(member.tree.n_leaves() - 1);
+        for split in member.tree.splits() {
+            let (is_raised, cut, set) = match split.rule.test {
+                Test::Cut { cut, missing_left } => {
+                    (missing_left, cut + u8::from(missing_left), u32::MAX)
+                }
+                Test::Observed => (false, MISSING_BIN - 1, u32::MAX),
+                Test::Levels(levels) => {
+                    self.sets.push(bytemuck::cast(levels.0.map(u64::to_le)));
+                    (false, 0, self.sets.len() as u32 - 1)
+                }
+            };
+            let [left, right, end] = [split.left, split.right, member.tree.leaves(split.node).end]
+                .map(|leaf| leaf as u8);
+            forks.push(Fork {
+                input: self.input(split.rule.column, is_raised),
+                set,
+                cut,
+                left,
+                right,
+                end,
+            });
+        }
+        forks
+    }
+
+    fn bounds(&self, member: &ModelTree, index: usize, leaf: usize) -> [f32; 2] {
+        let numeric = self.features[member.columns[index] as usize].numeric();
+        let reach = member.reaches.get(index * member.tree.n_leaves() + leaf);
+        numeric.zip(reach).map_or([f32::MIN, f32::MAX], |(numeric, &reach)| {
+            numeric.bounds(reach).map(|end| end as f32)
+        })
+    }
+
+    pub fn leaves(&mut self, member: &ModelTree, set: &[f32]) -> Leaves {
+        let is_large = member.tree.n_leaves() > MOST_COLUMN_LEAVES;
+        match is_large.then(|| self.by_row(&Shared { member, sets: vec![set] })).flatten() {
+            Some(tree) => Leaves::ByRow(tree),
+            None => Leaves::ByColumn(self.by_column(member, set)),
+        }
+    }
+
+    fn by_column(&mut self, member: &ModelTree, set: &[f32]) -> ColumnTree {
+        let (intercepts, slopes) = set.split_at(member.tree.n_leaves());
+        let mut terms = Vec::new();
+        for (index, slopes) in slopes.chunks(intercepts.len()).enumerate() {
+            let bounds: Vec<_> =
+                (0..intercepts.len()).map(|leaf| self.bounds(member, index, leaf)).collect();
+            let ends =
+                [0, 1].into_iter().flat_map(|side| bounds.iter().map(move |ends| ends[side]));
+            let tables = slopes.iter().copied().chain(ends).collect();
+            terms.push(Term { regressor: self.regressor(member.columns[index]), tables });
+        }
+        ColumnTree { intercepts: intercepts.to_vec(), terms }
+    }
+
+    /// Nothing if a leaf has too many slopes.
+    pub fn by_row(&mut self, Shared { member, sets }: &Shared<'_>) -> Option<RowTree> {
+        let n_leaves = member.tree.n_leaves();
+        let width = if sets.len() > 1 { sets.len().div_ceil(LANES) } else { 0 };
+        let mut lines = vec![LeafLine::default(); n_leaves];
+        let mut vectors = vec![[Lanes::default(); 1 + ROW_SLOPES]; n_leaves * width];
+        for (leaf, line) in lines.iter_mut().enumerate() {
+            let mut fill_vectors = |slot: usize, place: usize| {
+                for (output, set) in sets.iter().enumerate().filter(|_| width > 0) {
+                    vectors[leaf * width + output / LANES][slot].0[output % LANES] = set[place];
+                }
+            };
+            let place = |index: usize| (index + 1) * n_leaves + leaf;
+            line.intercept = sets[0][leaf];
+            fill_vectors(0, leaf);
+            let used = (0..member.columns.len())
+                .filter(|&index| sets.iter().any(|set| set[place(index)] != 0.0));
+            for (slot, index) in used.enumerate() {
+                *line.regressors.get_mut(slot)? =
+                    self.regressor(member.columns[index]).try_into().ok()?;
+                [line.lows[slot], line.highs[slot]] = self.bounds(member, index, leaf);
+                line.slopes[slot] = sets[0][place(index)];
+                fill_vectors(1 + slot, place(index));
+            }
+        }
+        Some(RowTree { lines, vectors })
+    }
+}

@@ -1,0 +1,23 @@
+//! How far a chain has come.
+
+#[derive(Clone, Copy)]
+pub struct Phase {
+    pub sweep: u64,
+    pub n_burn: u64,
+}
+
+impl Phase {
+    /// The first half of the burn-in, when the chain need not target the posterior yet.
+    pub fn is_early(self) -> bool {
+        self.sweep < self.n_burn / 2
+    }
+
+    /// The last quarter of the burn-in is left for exact moves to undo what a search overdid.
+    pub fn may_search(self) -> bool {
+        self.sweep < self.n_burn / 4 * 3
+    }
+
+    pub fn is_burning_in(self) -> bool {
+        self.sweep < self.n_burn
+    }
+}

@@ -1,0 +1,153 @@
+//! Groups a column's bins into a few ordered buckets, between which a node may cut.
+
+use crate::data::{Dataset, MISSING_BIN};
+use crate::kernels::flat;
+use crate::math::Random;
+use crate::tree::{LevelSet, Test};
+
+pub const BUCKETS: usize = 32;
+/// The first and the last are kept for missing values.
+const INNER: usize = BUCKETS - 2;
+
+/// The mean regressor of the rows in each bin of a numeric column.
+pub struct BinMeans {
+    pub means: [f32; 256],
+    /// The rows below each bin, and the sum of their regressors.
+    below: [[f64; 2]; 257],
+}
+
+impl BinMeans {
+    pub fn of(data: &Dataset, column: u32) -> Self {
+        let (all, mut below) = (data.all_rows(), [[0.0; 2]; 257]);
+        let rows = data.bins(column, all).iter().zip(flat(data.regressor(column, all)));
+        for (&bin, &x) in rows.take(data.n_rows) {
+            let [count, sum] = &mut below[usize::from(bin) + 1];
+            (*count, *sum) = (*count + 1.0, *sum + f64::from(x));
+        }
+        let means =
+            std::array::from_fn(|bin| (below[bin + 1][1] / below[bin + 1][0].max(1.0)) as f32);
+        for bin in 0..256 {
+            below[bin + 1] = [0, 1].map(|i| below[bin + 1][i] + below[bin][i]);
+        }
+        Self { means, below }
+    }
+
+    fn between(&self, first: usize, end: usize) -> f32 {
+        let [count, sum] = [0, 1].map(|i| (self.below[end][i] - self.below[first][i]) as f32);
+        sum / count.max(1.0)
+    }
+}
+
+#[derive(Clone)]
+pub struct Buckets {
+    pub column: u32,
+    /// Each bin's bucket. Only bins that can reach the node are set, but a store may overshoot.
+    pub of_bin: [u8; 256 + 16],
+    /// The regressor that stands for each bucket, less `origin`.
+    pub centres: [f32; BUCKETS],
+    pub origin: f32,
+    /// The bin after each bucket of a numeric column.
+    ends: [u8; BUCKETS],
+}
+
+impl Buckets {
+    fn empty(column: u32) -> Self {
+        let (of_bin, centres, ends) = ([0; _], [0.0; _], [0; _]);
+        Self { column, of_bin, centres, origin: 0.0, ends }
+    }
+
+    /// Even buckets over the bins `first..end`. Their edges shift at random, so that every cut
+    /// gets its turn.
+    pub fn even(
+        column: u32,
+        means: &BinMeans,
+        [first, end]: [usize; 2],
+        missing_left: bool,
+        random: &mut Random,
+    ) -> Self {
+        let width = if end - first <= INNER { 1 } else { (end - first).div_ceil(INNER - 1) };
+        let start = first + 1 + if width > 1 { random.below(width) } else { 0 };
+        let ends = (0..INNER).map(|step| start + step * width);
+        Self::with_ends(column, means, [first, end], ends, missing_left)
+    }
+
+    /// A bucket for each bin near the cut after `bucket`, and wide ones elsewhere. Nothing if
+    /// these buckets are single bins already.
+    pub fn around(
+        &self,
+        bucket: usize,
+        means: &BinMeans,
+        [first, end]: [usize; 2],
+    ) -> Option<Self> {
+        const NEAR: usize = 7;
+        const WIDE: usize = (INNER - 2 * NEAR) / 2;
+        let edge = usize::from(self.ends[bucket]);
+        if end - first <= INNER || edge <= first || edge >= end {
+            return None;
+        }
+        let (low, high) = (edge.saturating_sub(NEAR).max(first), (edge + NEAR).min(end));
+        let before = (1..=WIDE).map(|step| first + (low - first) * step / WIDE);
+        let after = (1..=WIDE).map(|step| high + (end - high) * step / WIDE);
+        let ends = before.chain(low + 1..=high).chain(after);
+        Some(Self::with_ends(self.column, means, [first, end], ends, self.is_missing_left()))
+    }
+
+    fn with_ends(
+        column: u32,
+        means: &BinMeans,
+        [mut first, end]: [usize; 2],
+        ends: impl Iterator<Item = usize>,
+        missing_left: bool,
+    ) -> Self {
+        let mut buckets = Self::empty(column);
+        buckets.origin = means.between(first, end);
+        buckets.ends = [end as u8; BUCKETS];
+        buckets.ends[0] = first as u8;
+        for (bucket, next) in (1..).zip(ends) {
+            if first == end {
+                break;
+            }
+            let next = next.min(end);
+            for start in (first..next).step_by(16) {
+                buckets.of_bin[start..start + 16].fill(bucket as u8);
+            }
+            buckets.centres[bucket] = means.between(first, next) - buckets.origin;
+            (buckets.ends[bucket], first) = (next as u8, next);
+        }
+        let missing = if missing_left { 0 } else { BUCKETS - 1 };
+        buckets.of_bin[usize::from(MISSING_BIN)] = missing as u8;
+        buckets.centres[missing] = -buckets.origin;
+        buckets
+    }
+
+    /// The levels of a category in this `order`. Any other level joins the one at place `neutral`.
+    pub fn ranked(column: u32, order: &[u8], neutral: usize) -> Self {
+        let mut buckets = Self::empty(column);
+        let bucket = |place: usize| (place * BUCKETS / order.len().max(BUCKETS)) as u8;
+        buckets.of_bin.fill(bucket(neutral));
+        for (place, &level) in order.iter().enumerate() {
+            buckets.of_bin[usize::from(level)] = bucket(place);
+        }
+        buckets
+    }
+
+    fn is_missing_left(&self) -> bool {
+        self.of_bin[usize::from(MISSING_BIN)] == 0
+    }
+
+    /// Sends left the buckets up to `last` of a category.
+    pub fn level_test(&self, last: usize, n_levels: u8) -> Test {
+        let levels = LevelSet::all(n_levels, true).bins();
+        let left = levels.filter(|&level| usize::from(self.of_bin[usize::from(level)]) <= last);
+        Test::Levels(left.fold(LevelSet::default(), LevelSet::toggled))
+    }
+
+    /// The same for a number with bins `first..end`, except that a cut which only parts missing
+    /// from observed values always sends the observed ones left.
+    pub fn cut_test(&self, last: usize, [first, end]: [usize; 2]) -> Test {
+        match usize::from(self.ends[last]) {
+            edge if edge <= first || edge >= end => Test::Observed,
+            edge => Test::Cut { cut: (edge - 1) as u8, missing_left: self.is_missing_left() },
+        }
+    }
+}

@@ -1,0 +1,203 @@
+//! One chain of the approximate sampler, and its sweep.
+
+use super::forest::RegrownForest;
+use crate::data::Feature;
+use crate::error::Result;
+use crate::kernels::Precision;
+use crate::knob;
+use crate::leaf::CoefficientSquares;
+use crate::math::Random;
+use crate::model::{ChainRecord, State, TraceRow};
+use crate::sampler::chain::{Chain, REBUILD_EVERY};
+use crate::sampler::forest::{Forest, Sweep};
+use crate::sampler::likelihood::Step;
+use crate::sampler::phase::Phase;
+use crate::sampler::working::Working;
+use crate::sampler::{Problem, noise_prior};
+use crate::settings::{Regressors, Regrowing, Role};
+use crate::tree::ModelTree;
+use crate::workers::Workers;
+
+pub struct RegrownChain<'a> {
+    problem: &'a Problem,
+    workers: &'a Workers,
+    pub state: State,
+    refining_sweeps: u64,
+    working: Vec<Working>,
+    /// Each with its place among the state's forests.
+    forests: Vec<(usize, RegrownForest<'a>)>,
+    /// The noise's trees are small, and keep the exact moves.
+    noise: Option<(usize, Forest<'a>)>,
+}
+
+impl<'a> RegrownChain<'a> {
+    /// `state` must be a chain's first.
+    pub fn new(
+        problem: &'a Problem,
+        regrowing: Regrowing,
+        state: State,
+        workers: &'a Workers,
+    ) -> Result<Self> {
+        let (mut working, mut forests, mut noise) = (Vec::new(), Vec::new(), None);
+        problem.likelihood.start(&problem.data, &mut working);
+        for (index, prior) in problem.forests.iter().enumerate() {
+            if prior.settings.role == Role::Noise {
+                let (mut forest, output) = (Forest::new(problem, prior), prior.outputs.start);
+                forest.rebuild(
+                    &state.forests[index],
+                    output,
+                    &mut working[output],
+                    Precision::Single,
+                    workers,
+                )?;
+                noise = Some((index, forest));
+            } else {
+                forests.push((index, RegrownForest::new(problem, prior, regrowing)));
+            }
+        }
+        problem.likelihood.after_rebuild(&mut working);
+        Ok(Self {
+            problem,
+            workers,
+            state,
+            refining_sweeps: regrowing.refining_sweeps,
+            working,
+            forests,
+            noise,
+        })
+    }
+
+    pub fn sweep(&mut self) -> Result<()> {
+        for index in 0..self.forests.len() {
+            for tree in 0..self.forests[index].1.prior.settings.n_trees {
+                self.workers.check()?;
+                if tree % 3 == 0 {
+                    self.draw_latents();
+                }
+                self.regrow(index, tree);
+                self.draw_variance();
+            }
+        }
+        // Before then, they would explain the early misfit as noise.
+        if self.state.sweeps >= self.problem.settings.n_burn / 3 {
+            for _ in 0..knob!("rounds", 16) as usize {
+                self.move_noise_trees()?;
+                self.draw_variance();
+            }
+        }
+        self.state.sweeps += 1;
+        Ok(())
+    }
+
+    fn draw_latents(&mut self) {
+        let (likelihood, State { variance, parameters, random, .. }) =
+            (&self.problem.likelihood, &mut self.state);
+        if likelihood.linearised().is_none() {
+            let step = Step { clock: 0, is_early: true, variance: *variance, parameters, random };
+            likelihood.draw_latents(&mut self.working, step);
+        }
+    }
+
+    fn regrow(&mut self, index: usize, tree: usize) {
+        let (likelihood, (place, forest)) = (&self.problem.likelihood, &mut self.forests[index]);
+        let State { forests, variance, random, .. } = &mut self.state;
+        let (state, outputs) = (&mut forests[*place], forest.prior.outputs.clone());
+        if likelihood.linearised().is_none() {
+            likelihood.before_output(outputs.start, &mut self.working, *variance, random);
+        }
+        let variance = if forest.prior.shares_variance() { *variance } else { 1.0 };
+        if tree == 0 {
+            forest.start_sweep(state, &mut self.working[outputs.clone()], variance, random);
+        }
+        forest.regrow(tree, state, &mut self.working[outputs.clone()], variance, random);
+        likelihood.after_output(outputs.start, &mut self.working);
+    }
+
+    fn move_noise_trees(&mut self) -> Result<()> {
+        let Some((place, forest)) = &mut self.noise else { return Ok(()) };
+        let (likelihood, output) = (&self.problem.likelihood, forest.prior.outputs.start);
+        let State { sweeps, forests, variance, moves, random, .. } = &mut self.state;
+        let (state, phase) = (&mut forests[*place], Phase { sweep: *sweeps, n_burn: 0 });
+        likelihood.before_output(output, &mut self.working, *variance, random);
+        let sweep = &mut Sweep { phase, variance: *variance, moves, random, workers: self.workers };
+        forest.update_trees(state, output, &mut self.working[output], sweep)?;
+        likelihood.after_output(output, &mut self.working);
+        state.precisions[0] = noise_prior::step_shape(&state.trees, state.precisions[0], random);
+        Ok(())
+    }
+
+    fn draw_variance(&mut self) {
+        if let Some([count, sum]) = self.problem.likelihood.noise_squares(&self.working) {
+            let prior = &self.problem.variance_prior;
+            let gamma = self.state.random.gamma(0.5 * (count + prior.df));
+            self.state.variance = 0.5 * (sum + prior.df * prior.scale) / gamma;
+        }
+    }
+
+    /// The exact chain, some sweeps on from the current state. Its small moves fit the cuts and
+    /// the priors' scales more finely than regrowing can. This chain goes on from where it was.
+    fn refined(&mut self) -> Result<Chain<'a>> {
+        let random = Random::stream(self.state.random.bits(), 0);
+        // Past any burn-in, and at a sweep that builds the caches.
+        let sweeps = self.problem.settings.n_burn.next_multiple_of(REBUILD_EVERY);
+        let mut state = State { sweeps, random, ..self.state.clone() };
+        for (place, forest) in &self.forests {
+            let variance = if forest.prior.shares_variance() { state.variance } else { 1.0 };
+            let own = &mut state.forests[*place];
+            own.precisions = [variance * f64::from(forest.precisions[0]); 2];
+            for member in &mut own.trees {
+                *member = with_regressors(
+                    member,
+                    &forest.prior.settings.regressors,
+                    &self.problem.data.features,
+                );
+            }
+        }
+        let mut chain = Chain::new(self.problem, state, self.workers);
+        (0..self.refining_sweeps).try_for_each(|_| chain.sweep())?;
+        self.state.moves = chain.state.moves;
+        Ok(chain)
+    }
+
+    /// Adds a draw to `record`, and returns the bytes that this takes.
+    pub fn keep(&mut self, record: &mut ChainRecord) -> Result<usize> {
+        if self.refining_sweeps > 0 {
+            return Ok(self.refined()?.keep(record));
+        }
+        let (likelihood, state, first) =
+            (&self.problem.likelihood, &self.state, &self.forests[0].1);
+        let (trees, scales) = (&state.forests[0].trees, &state.forests[0].tree_scales);
+        let counts = CoefficientSquares::of(trees, scales, &first.prior.settings.regressors).counts;
+        let row = TraceRow {
+            sigma: state.variance.sqrt(),
+            spread: likelihood.spread(&self.working, &state.parameters),
+            log_likelihood: likelihood.log_likelihood(
+                &self.working,
+                state.variance,
+                &state.parameters,
+            ),
+            precisions: first.precisions.map(|precision| state.variance * f64::from(precision)),
+            n_leaves: counts[0] as u64,
+            n_coefficients: (counts[0] + counts[1]) as u64,
+            parameters: state.parameters.clone(),
+        };
+        Ok(record
+            .keep(state, &self.problem.data.features, row, |_, _, member| member.reaches.clone()))
+    }
+}
+
+/// The same function, with a place for every slope that the exact sampler would give the tree.
+fn with_regressors(member: &ModelTree, regressors: &Regressors, features: &[Feature]) -> ModelTree {
+    let (n_leaves, mut columns) = (member.tree.n_leaves(), Vec::new());
+    regressors.columns(&member.tree, features, &mut columns);
+    let mut coefficients = member.coefficients[..n_leaves].to_vec();
+    for column in &columns {
+        match member.columns.binary_search(column) {
+            Ok(index) => {
+                coefficients.extend(&member.coefficients[(index + 1) * n_leaves..][..n_leaves])
+            }
+            Err(_) => coefficients.resize(coefficients.len() + n_leaves, 0.0),
+        }
+    }
+    ModelTree { tree: member.tree.clone(), columns, coefficients, ..ModelTree::default() }
+}

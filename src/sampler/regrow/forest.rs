@@ -1,0 +1,173 @@
+//! Regrows one forest's trees, each against what the others leave unexplained.
+
+use super::grow::Grower;
+use super::leaves::Leaves;
+use super::pulls::{Precisions, Pulls};
+use crate::kernels::{flat, flat_mut};
+use crate::knob;
+use crate::math::Random;
+use crate::model::ForestState;
+use crate::sampler::Problem;
+use crate::sampler::additive::Update;
+use crate::sampler::likelihood::Linearised;
+use crate::sampler::prior::ForestPrior;
+use crate::sampler::working::Working;
+use crate::settings::{Regressors, Regrowing, Role};
+
+/// `working` has an entry for each of the forest's outputs, which share every tree's shape. Under
+/// a linearised likelihood, the response holds the fit and the residual stays zero.
+pub struct RegrownForest<'a> {
+    problem: &'a Problem,
+    pub prior: &'a ForestPrior,
+    temperature: f64,
+    pub precisions: Precisions,
+    grower: Grower<'a>,
+    leaves: Leaves<'a>,
+    pulls: Pulls,
+    /// By tree, output and row.
+    fits: Vec<Vec<f32>>,
+    new_fit: Vec<f32>,
+}
+
+impl<'a> RegrownForest<'a> {
+    pub fn new(problem: &'a Problem, prior: &'a ForestPrior, regrowing: Regrowing) -> Self {
+        let (settings, mut pulls) = (&prior.settings, Pulls::default());
+        pulls.resize(prior.outputs.len(), problem.data.n_rows);
+        let has_slopes = settings.regressors != Regressors::Listed(Vec::new());
+        let deviation = if settings.role == Role::Zero { 1.0 } else { regrowing.deviation };
+        let precision = (settings.n_trees as f64 / (deviation * deviation)) as f32;
+        Self {
+            problem,
+            prior,
+            temperature: regrowing.temperature,
+            precisions: [
+                precision,
+                if has_slopes { precision * knob!("slopeprior", 1) as f32 } else { 1e12 },
+            ],
+            grower: Grower::new(problem, prior, regrowing.max_leaves),
+            leaves: Leaves::new(problem, has_slopes),
+            fits: vec![vec![0.0; pulls.pulls.len()]; settings.n_trees],
+            new_fit: vec![0.0; pulls.pulls.len()],
+            pulls,
+        }
+    }
+
+    fn linearised(&self) -> Option<&'a dyn Linearised> {
+        self.problem.likelihood.linearised()
+    }
+
+    pub fn start_sweep(
+        &mut self,
+        state: &mut ForestState,
+        working: &mut [Working],
+        variance: f64,
+        random: &mut Random,
+    ) {
+        let trees = &state.trees[..self.prior.settings.n_trees];
+        self.grower.favour(
+            trees.iter().flat_map(|member| member.tree.splits()).map(|split| split.rule.column),
+        );
+        let (problem, prior) = (self.problem, self.prior);
+        let Some(likelihood) = self.linearised() else {
+            let working = &mut working[0];
+            return Update { problem, prior, working, variance, random }
+                .all(&mut state.additives[0]);
+        };
+        for (values, of) in self.pulls.pulls.chunks_mut(self.pulls.n_rows).zip(&*working) {
+            values.copy_from_slice(&flat(&of.response)[..values.len()]);
+        }
+        likelihood.linearise(&mut self.pulls.pulls, &mut self.pulls.weights);
+        let mut step = Working::latent(&self.problem.data);
+        for (output, (part, of)) in state.additives.iter_mut().zip(working).enumerate() {
+            let [slopes, curvatures] = self.pulls.of(output);
+            for (row, (slope, curvature)) in slopes.iter().zip(curvatures).enumerate() {
+                // Damped, since the effects take many steps from this one parabola.
+                let weight = curvature.max(0.5 * slope.abs()).max(1e-12);
+                flat_mut(&mut step.residual)[row] = slope / weight;
+                flat_mut(step.reweigh())[row] = weight;
+            }
+            let isa = self.problem.isa;
+            isa.combine(&mut of.response, &step.residual, |fit, before| fit + before);
+            Update { problem, prior, working: &mut step, variance: knob!("addtemp", 1), random }
+                .all(part);
+            isa.combine(&mut of.response, &step.residual, |fit, after| fit - after);
+        }
+    }
+
+    pub fn regrow(
+        &mut self,
+        tree: usize,
+        state: &mut ForestState,
+        working: &mut [Working],
+        variance: f64,
+        random: &mut Random,
+    ) {
+        let (isa, precision) = (self.problem.isa, (1.0 / (variance * self.temperature)) as f32);
+        isa.vectorize(
+            #[inline(always)]
+            || match self.linearised() {
+                Some(likelihood) => self.pull_by_newton_step(likelihood, tree, working, precision),
+                None => self.pull_by_residual(tree, &working[0], precision),
+            },
+        );
+        let shape = self.grower.grow(&self.pulls, self.precisions, random);
+        let members =
+            self.leaves.draw(shape, &self.pulls, self.precisions, &mut self.new_fit, random);
+        let (n_rows, is_linearised) = (self.pulls.n_rows, self.linearised().is_some());
+        let fits = self.fits[tree].chunks(n_rows).zip(self.new_fit.chunks(n_rows));
+        for (of, (old, new)) in working.iter_mut().zip(fits) {
+            let (column, sign) =
+                if is_linearised { (&mut of.response, 1.0) } else { (&mut of.residual, -1.0) };
+            for ((value, old), new) in flat_mut(column).iter_mut().zip(old).zip(new) {
+                *value += sign * (new - old);
+            }
+        }
+        std::mem::swap(&mut self.fits[tree], &mut self.new_fit);
+        let slots = state.trees[tree..].iter_mut().step_by(self.prior.settings.n_trees);
+        slots.zip(members).for_each(|(slot, member)| *slot = member);
+    }
+
+    #[inline(always)]
+    fn pull_by_residual(&mut self, tree: usize, working: &Working, precision: f32) {
+        let [pulls, weights] = self.pulls.of_mut(0);
+        match &working.weights {
+            Some(own) => {
+                weights.iter_mut().zip(flat(own)).for_each(|(to, own)| *to = precision * own)
+            }
+            None => weights.fill(precision),
+        }
+        let rows = flat(&working.residual).iter().zip(&self.fits[tree]);
+        for ((pull, weight), (residual, fit)) in pulls.iter_mut().zip(&*weights).zip(rows) {
+            *pull = weight * (residual + fit);
+        }
+    }
+
+    /// The parabola is taken half-way between having the tree and not, which is near to wherever
+    /// the new tree will leave each row.
+    #[inline(always)]
+    fn pull_by_newton_step(
+        &mut self,
+        likelihood: &dyn Linearised,
+        tree: usize,
+        working: &[Working],
+        precision: f32,
+    ) {
+        let (n_rows, fits) = (self.pulls.n_rows, &self.fits[tree]);
+        let removed = knob!("removed", 0.5) as f32;
+        for ((values, of), own) in
+            self.pulls.pulls.chunks_mut(n_rows).zip(working).zip(fits.chunks(n_rows))
+        {
+            for ((value, fit), own) in values.iter_mut().zip(flat(&of.response)).zip(own) {
+                *value = fit - removed * own;
+            }
+        }
+        let Pulls { pulls, weights, .. } = &mut self.pulls;
+        likelihood.linearise(pulls, weights);
+        let damp = knob!("damp", 0.0) as f32;
+        for ((pull, weight), own) in pulls.iter_mut().zip(weights).zip(fits) {
+            let least = damp * pull.abs() + 1e-12;
+            *weight = precision * if *weight > least { *weight } else { least };
+            *pull = precision * *pull + *weight * (1.0 - removed) * own;
+        }
+    }
+}

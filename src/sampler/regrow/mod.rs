@@ -1,0 +1,13 @@
+//! The approximate sampler: each tree is replaced by one grown afresh from its root, in the manner
+//! of XBART (He and Hahn, 2023) but with linear leaves. Start at `chain`.
+
+mod buckets;
+mod chain;
+mod cuts;
+mod forest;
+mod grow;
+pub mod knob;
+mod leaves;
+mod pulls;
+
+pub use chain::RegrownChain;
