@@ -12,7 +12,7 @@ RUST := Cargo.toml Cargo.lock $(shell find src -name '*.rs')
 PORTABLE := $(if $(filter Linux,$(shell uname)),--zig --compatibility manylinux2014)
 INSTALL := $(BIN)/python -m pip install --quiet --no-compile
 
-.PHONY: demo test test-rust test-python lint format wheel check-wheel check-installs bench-setup
+.PHONY: demo docs test test-arm test-rust test-python lint format wheel check-wheel check-installs bench-setup
 
 demo: .venv/.built
 	$(BIN)/python examples/demo.py
@@ -25,6 +25,16 @@ test-rust:
 # One thread each, or idle OpenMP and BLAS threads spin on the cores that the other jobs need.
 test-python: .venv/.built .venv/.dev
 	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist loadfile
+
+# Needs a Rust toolchain with the aarch64 standard library, and Debian's gcc-aarch64-linux-gnu,
+# libc6-dev-arm64-cross and qemu-user.
+test-arm:
+	CARGO_TARGET_AARCH64_UNKNOWN_LINUX_GNU_LINKER=aarch64-linux-gnu-gcc \
+	CARGO_TARGET_AARCH64_UNKNOWN_LINUX_GNU_RUNNER='qemu-aarch64 -L /usr/aarch64-linux-gnu' \
+	cargo test --locked --lib --target aarch64-unknown-linux-gnu -- kernels:: same_bits
+
+docs: .venv/.built .venv/.dev
+	$(BIN)/mkdocs build --strict
 
 lint: .venv/.built .venv/.dev
 	cargo fmt --check

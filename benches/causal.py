@@ -15,6 +15,7 @@ STUDIES = {
     "ihdp": (50, {"stochtree": 10, "econml": 10}),
     "acic": (10, {"stochtree": 5, "econml": 10}),
     "confounded": (200, {"stochtree": 60}),
+    "steep": (100, {}),
     "no_effect": (200, {}),
 }
 
@@ -31,7 +32,7 @@ def measure(folder: Path, name: str, k: int, parameters: dict[str, Any]) -> list
         if k < count
     }
     truth, tails = study.effects, [0.025, 0.975]
-    low, high = np.quantile(draws.mean(axis=1), tails)
+    low, high = model.ate_interval(study.X, 0.95)
     rows = [
         {
             "k": k,
@@ -51,6 +52,7 @@ def report(title: str, results: pl.DataFrame) -> None:
         pl.len(),
         pl.mean("PEHE", "rows covered", "ATE covered"),
         (pl.col("ATE error") ** 2).mean().sqrt(),
+        pl.mean("ATE error").alias("ATE bias"),
     )
     show(title, means)
     ours = results.filter(model="motrbart")

@@ -60,6 +60,22 @@ def confounded(_: Path, k: int) -> Study:
     return Study(X, mu + effects * treatment + rng.normal(size=250), treatment, effects)
 
 
+def steep(_: Path, k: int) -> Study:
+    """600 rows, whose propensity is a steep function of the untreated outcome."""
+    rng = np.random.default_rng([3, k])
+    X = rng.normal(size=(600, 5))
+    mu = [
+        2 * X[:, 0] + X[:, 1],
+        2 * np.sin(X[:, 0]) + np.abs(X[:, 1]) + X[:, 2],
+        X[:, 0] * X[:, 1] + X[:, 2] + (X[:, 3] > 0),
+    ][k % 3]
+    chance = 1 / (1 + np.exp(-2.5 * (mu - mu.mean()) / mu.std()))
+    treatment, effects = (rng.random(600) < chance).astype(float), 1 + 0.5 * X[:, 4]
+    return Study(
+        pl.DataFrame(X), mu + effects * treatment + rng.normal(size=600), treatment, effects
+    )
+
+
 def no_effect(_: Path, k: int) -> Study:
     """The same outcomes, with a treatment that is a coin's toss and does nothing."""
     rng = np.random.default_rng([2, k])

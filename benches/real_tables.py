@@ -62,11 +62,13 @@ def ratios(results: pl.DataFrame) -> pl.DataFrame:
         pl.mean("loss"), pl.sum("seconds")
     )
     catboost = pl.col("loss").filter(model="catboost").first().over("table")
-    return means.with_columns(ratio=pl.col("loss") / catboost)
+    seconds = pl.col("seconds").filter(model="catboost").first().over("table")
+    return means.with_columns(ratio=pl.col("loss") / catboost, time=pl.col("seconds") / seconds)
 
 
 def scores(results: pl.DataFrame) -> pl.DataFrame:
-    groups = ratios(results).group_by("task", "model", maintain_order=True)
+    kinds = pl.col("task").replace({"binary": "classes", "multiclass": "classes"})
+    groups = ratios(results).with_columns(kinds).group_by("task", "model", maintain_order=True)
     return pl.DataFrame(
         {
             "task": task,
@@ -75,7 +77,10 @@ def scores(results: pl.DataFrame) -> pl.DataFrame:
             "wins": f"{(group['ratio'] < 1).sum()} of {group.height}",
             "worst": group["ratio"].max(),
             "on": group["table"][group["ratio"].arg_max()],
+            "median": group["ratio"].median(),
             "CPU seconds": group["seconds"].sum(),
+            "CPU ratio": geometric_mean(group["time"]),
+            "worst CPU ratio": group["time"].max(),
         }
         for (task, model), group in groups
     )
@@ -104,7 +109,9 @@ def main() -> None:
     )
     show(
         "Loss over CatBoost's",
-        ratios(results).pivot("model", index="table", values="ratio").drop("catboost"),
+        ratios(results)
+        .filter(pl.col("model") != "catboost")
+        .pivot("model", index="table", values=["ratio", "time"]),
     )
     show(f"Splits {a.splits}", scores(results))
     if a.splits == tables.SPLITS:

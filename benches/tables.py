@@ -17,8 +17,8 @@ SPLITS = [0, 1, 2, 3]
 TRAINING_ROWS, TEST_ROWS = 3000, 2000
 
 
-def names(folder: Path, task: str) -> list[str]:
-    return pl.read_csv(folder / "tables/index.csv").filter(task=task)["name"].to_list()
+def names(folder: Path, task: str, collection: str = "tables") -> list[str]:
+    return pl.read_csv(folder / collection / "index.csv").filter(task=task)["name"].to_list()
 
 
 @dataclass(frozen=True)
@@ -39,6 +39,14 @@ class Split:
         y = ["time", "event"] if table.columns[-2:] == ["time", "event"] else table.columns[-1:]
         parts = [(t.drop(y), t[y] if y[1:] else t[y[0]].to_numpy()) for t in (train, test)]
         return cls(f"{name}-{k}-{train.height}", *parts[0], *parts[1])
+
+    @classmethod
+    def read_large(cls, folder: Path, name: str) -> "Split":
+        """Trains on the first three quarters, and tests on the rest."""
+        table = pl.read_csv(folder / f"large/{name}.csv.gz", infer_schema_length=None)
+        edge, y = 3 * table.height // 4, table.columns[-1]
+        train, test = ((rows.drop(y), rows[y].to_numpy()) for rows in (table[:edge], table[edge:]))
+        return cls(f"large-{name}", *train, *test)
 
     @property
     def text(self) -> list[str]:

@@ -34,6 +34,8 @@ pub struct Regrowing {
     pub temperature: f64,
     /// The prior standard deviation of a whole forest.
     pub deviation: f64,
+    /// A slope's prior precision over an intercept's.
+    pub slope_shrinkage: f64,
     pub max_leaves: usize,
     /// Exact sweeps that follow regrowing before each draw is kept.
     pub refining_sweeps: u64,

@@ -2,6 +2,7 @@ import numpy as np
 import polars as pl
 import pytest
 from motrbart import MotrBartCausalRegressor, inspection
+from motrbart._estimators import propensity
 from scipy.stats import norm
 from support import QUICK, rmse
 
@@ -52,7 +53,18 @@ def test_the_propensity_is_learned_but_not_memorised(model):
     assert np.abs(model.predict_propensity(X) - chance).mean() < 0.05
     coin = np.random.default_rng(1).random(200) < 0.5
     wide = np.random.default_rng(2).normal(size=(200, 30))
-    assert causal(n_draws=5).fit(wide, y[:200], coin).predict_propensity(wide).std() < 0.1
+    fitted = causal(n_draws=5).fit(wide, y[:200], coin)
+    assert fitted.predict_propensity(wide).std() < 0.1
+    # The chains saw out-of-fold propensities, which cannot know their own row's coin.
+    choices, helpers = fitted._fitted.choices, fitted._fitted.helpers
+    column = propensity.for_user(
+        propensity.out_of_fold(helpers, wide, coin.astype(float), choices, 1), choices
+    )
+    assert (
+        np.corrcoef(column, coin)[0, 1]
+        < 0.15
+        < np.corrcoef(fitted.predict_propensity(wide), coin)[0, 1]
+    )
 
 
 @pytest.mark.parametrize("given", [False, True])
@@ -111,7 +123,7 @@ def test_poor_overlap_warns_with_the_share():
         (X, np.ones(1500), "only one arm"),
         (pl.DataFrame({"x": X[:, 0], "got": 5 - z}), z, "'got' of X is the treatment"),
         (X, np.where(z, "a", "b"), "name one of them as control"),
-        (X, np.array(["a", "b", "c"] * 500), "two arms, or a numeric dose"),
+        (X, np.array(["a", "b", "c"] * 500), "name one of them as control"),
         (X, None, "treatment"),
     ],
 )

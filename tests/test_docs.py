@@ -1,5 +1,6 @@
 """Runs the examples, and each page's Python blocks in order."""
 
+import doctest
 import inspect
 import re
 import runpy
@@ -8,17 +9,20 @@ from pathlib import Path
 
 import matplotlib
 import motrbart
+import numpy as np
+import polars as pl
 import pytest
 from matplotlib import pyplot
 from motrbart import inspection, plot
-from motrbart._estimators.declare import ESTIMATORS, specs
+from motrbart._estimators import parameters
+from motrbart._estimators.load import ESTIMATORS
 
 matplotlib.use("Agg")
 
 ROOT = Path(__file__).parents[1]
 PAGES = {
     path: path.read_text(encoding="utf-8")
-    for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+    for path in [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
 }
 
 
@@ -57,41 +61,63 @@ def test_links_lead_somewhere():
                 )
 
 
-def parameter_rows():
-    """The rows of the table in docs/interface.md."""
-    kinds = {
-        name.removeprefix("MotrBart"): kind
-        for name, kind in sorted(
-            ESTIMATORS.items(), key=lambda item: item[0] != "MotrBartRegressor"
-        )
-    }
-    every = {name: spec for kind in kinds.values() for name, spec in specs(kind).items()}
-    for name, spec in every.items():
+def parameter_table(group):
+    """As docs/parameters.md has it."""
+    for name, parameter in group.items():
         found = {
-            title: f"`{getattr(kind, name)!r}`".replace("'", '"')
-            for title, kind in kinds.items()
-            if name in specs(kind)
+            title.removeprefix("MotrBart"): f"`{getattr(kind(), name)!r}`".replace("'", '"')
+            for title, kind in ESTIMATORS.items()
+            if name in inspect.signature(kind).parameters
         }
         usual = next(iter(found.values()))
-        defaults = "; ".join(
-            [usual, *(f"{title} {value}" for title, value in found.items() if value != usual)]
+        others = [f"{title} {value}" for title, value in found.items() if value != usual]
+        takers = "All" if len(found) == len(ESTIMATORS) else ", ".join(found)
+        yield f"| `{name}` | {'; '.join([usual, *others])} | {takers} | {parameter.description} |"
+
+
+def test_the_manual_describes_every_parameter_as_the_code_does():
+    for group in [parameters.MAIN, parameters.DESCRIPTIVE, parameters.ADVANCED]:
+        assert "\n".join(parameter_table(group)) in PAGES[ROOT / "docs/parameters.md"]
+
+
+def own_members(kind):
+    members = inspect.getmembers(
+        kind, lambda item: inspect.isroutine(item) or isinstance(item, property)
+    )
+    return {name: item for name, item in members if not name.startswith(("_", "get_", "set_"))}
+
+
+def check_docstring(function, namespace):
+    """It lists each parameter, and has an example that runs."""
+    text = inspect.getdoc(function)
+    for name, parameter in inspect.signature(function).parameters.items():
+        assert name == "self" or re.search(rf"^(\*\*{name}$|{name} : )", text, re.M), (
+            function,
+            name,
         )
-        takers = "All" if len(found) == len(kinds) else ", ".join(found)
-        yield f"| `{name}` | {defaults} | {takers} | {spec.description} |"
+        assert parameter.kind != parameter.VAR_KEYWORD or name in ("options", "overrides")
+    test = doctest.DocTestParser().get_doctest(text, {}, function.__qualname__, None, 0)
+    test.globs = namespace
+    failed, attempted = doctest.DocTestRunner().run(test, clear_globs=False)
+    assert (failed, attempted > 0) == (0, True), function
 
 
-def test_the_interface_page_describes_every_parameter_as_the_code_does():
-    assert "\n".join(parameter_rows()) in PAGES[ROOT / "docs/interface.md"]
-
-
-def test_everything_public_has_a_docstring():
-    public = [
-        getattr(module, name) for module in (motrbart, inspection, plot) for name in module.__all__
+@pytest.mark.parametrize("kind", ESTIMATORS.values(), ids=list(ESTIMATORS))
+def test_docstrings(kind):
+    namespace = {"motrbart": motrbart, "np": np, "pl": pl, "inspection": inspection, "plot": plot}
+    assert "def __init__" in inspect.getsource(kind)
+    check_docstring(kind, namespace)
+    functions = [
+        motrbart.load,
+        *(getattr(of, name) for of in (inspection, plot) for name in of.__all__),
     ]
-    members = [
-        member
-        for kind in ESTIMATORS.values()
-        for name, member in inspect.getmembers(kind)
-        if not name.startswith("_") and (inspect.isfunction(member) or isinstance(member, property))
-    ]
-    assert [item for item in public + members if not item.__doc__] == []
+    for function in functions if kind is motrbart.MotrBartRegressor else []:
+        check_docstring(function, namespace)
+    for name, member in own_members(kind).items():
+        if isinstance(member, property):
+            assert member.__doc__, name
+        elif name != "to_onnx" or kind.__name__ not in (
+            "MotrBartSurvival",
+            "MotrBartCausalRegressor",
+        ):
+            check_docstring(member, namespace)

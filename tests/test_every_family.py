@@ -124,6 +124,9 @@ def test_leave_one_out_matches_arviz(name):
         "counts",
         "ordinal",
         "survival",
+        "causal",
+        "causal_dose",
+        "causal_binary",
     ],
 )
 def test_the_sampler_and_the_answers_share_one_likelihood(name):

@@ -6,9 +6,7 @@ from graphlib import TopologicalSorter
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
-PYTHON = (
-    "_core _types _rules _input _sampling _fitted _diagnostics _estimators inspection plot __init__"
-)
+PYTHON = "_core _types _rules _input _sampling _fitted _diagnostics _onnx _estimators inspection plot __init__"
 RUST = "error settings math kernels workers data tree leaf model sampler posterior file python"
 
 
@@ -60,3 +58,44 @@ def test_rust_layers():
     assert ("posterior", "model") in pairs
     assert ("posterior", "sampler") not in pairs
     assert [pair for pair in pairs if order.index(pair[1]) > order.index(pair[0])] == []
+
+
+def rust_imports():
+    """Each file, and the files that define what it imports. A `mod.rs` that only passes a name on
+    is looked through."""
+    files = {}
+    for path in (ROOT / "src").rglob("*.rs"):
+        parts = path.relative_to(ROOT / "src").with_suffix("").parts
+        code = path.read_text(encoding="utf-8").split("#[cfg(test)]\nmod tests {")[0]
+        if "tests" not in parts:
+            files[parts[:-1] if parts[-1] in ("mod", "lib") else parts] = code
+
+    def used_paths(module):
+        for found in re.findall(r"\buse ([\w:]+?)(?:::\{(.*?)\})?;", files[module], re.DOTALL):
+            for name in re.findall(r"[\w:]+", found[1]) or ["self"]:
+                yield [part for part in f"{found[0]}::{name}".split("::") if part != "self"]
+
+    def defining_file(module, path):
+        if path[0] not in ("crate", "super") and (*module, path[0]) not in files:
+            return None
+        for part in path:
+            if part in ("crate", "super"):
+                module = module[:-1] if part == "super" else ()
+            elif (*module, part) in files:
+                module = (*module, part)
+            else:
+                passed_on = next((used for used in used_paths(module) if used[-1] == part), None)
+                return (passed_on and defining_file(module, passed_on)) or module
+        return module
+
+    return {
+        module: {defining_file(module, path) for path in used_paths(module)} - {None, module}
+        for module in files
+    }
+
+
+def test_no_rust_files_import_each_other_in_a_circle():
+    graph = rust_imports()
+    assert ("sampler", "problem") in graph["sampler", "chain"]
+    assert ("tree", "model_tree") in graph["model", "record"]
+    TopologicalSorter(graph).prepare()

@@ -9,11 +9,13 @@ use crate::data::Extrapolation;
 use crate::model::Model;
 use crate::posterior::explain::TreeFilter;
 use crate::posterior::{Part, Posterior, Query, Rows};
-use crate::sampler::tests::fixtures::{NORMAL, SOFT, Sample, full_forest, settings, workers};
+use crate::sampler::tests::fixtures::{
+    NORMAL, SOFT, Sample, constrained, full_forest, settings, workers,
+};
 use crate::sampler::{ChainPlan, Problem, Target, fit};
-use crate::settings::{Family, Role, Settings};
+use crate::settings::{Family, Regrowing, Role, Settings};
 
-const N_KINDS: usize = 7;
+const N_KINDS: usize = 9;
 
 fn sample() -> Sample {
     Sample::continuous(20)
@@ -22,23 +24,38 @@ fn sample() -> Sample {
 fn problem(kind: usize) -> Problem {
     let (family, others): (_, &[Role]) = match kind {
         0 | 1 => (NORMAL, &[Role::Effect { centre: 0.0, unit: 1.0 }]),
-        2 => {
-            (Family::Continuous { power: Some(0.3), is_student: true }, &[Role::Noise, Role::Zero])
-        }
+        2 => (
+            Family::Continuous { power: Some(0.3), is_student: true, weighs_mean: true },
+            &[Role::Noise, Role::Zero],
+        ),
         3 => (Family::Probit, &[]),
-        4 => (Family::Logit, &[]),
+        4 | 7 => (Family::Logit, &[]),
         5 => (Family::Ordinal { n_levels: 3 }, &[]),
-        _ => (Family::Counts, &[]),
+        6 => (Family::Counts, &[]),
+        _ => (Family::Counts, &[Role::Zero]),
     };
     let mut forests: Vec<_> =
         [Role::Mean].iter().chain(others).map(|&role| full_forest(role)).collect();
     if kind == 1 {
         forests[0].splits = SOFT;
     }
+    if kind == 8 {
+        forests[0] = constrained(forests[0].clone());
+    }
+    let regrowing = Regrowing {
+        temperature: 0.3,
+        deviation: 1.0,
+        slope_shrinkage: 1.0,
+        max_leaves: 20,
+        refining_sweeps: 0,
+    };
+    let (regrowing, n_burn) = if kind == 7 { (Some(regrowing), 2) } else { (None, 130) };
     let values: Vec<f64> = (0..20).map(|row| f64::from(row % 3)).collect();
     let target = Target { values: &values, covariate: Some(&[1.0; 20]), ..Target::default() };
-    sample()
-        .problem_with(&target, Settings { n_burn: 130, n_draws: 3, ..settings(family, forests) })
+    sample().problem_with(
+        &target,
+        Settings { n_burn, n_draws: 3, regrowing, ..settings(family, forests) },
+    )
 }
 
 fn plan(previous: Option<&Model>) -> ChainPlan<'_> {

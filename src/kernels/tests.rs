@@ -193,3 +193,95 @@ proptest! {
         });
     }
 }
+
+/// A random tree over `n_leaves` leaves from `first` on, with a set or a cut at each fork.
+fn forks(first: u8, n_leaves: u8, random: &mut Random) -> Vec<Fork> {
+    if n_leaves == 1 {
+        return Vec::new();
+    }
+    let n_left = 1 + random.below(usize::from(n_leaves - 1)) as u8;
+    let set = if random.chance(0.3) { random.below(2) as u32 } else { u32::MAX };
+    let (input, cut) = (random.below(3) as u32, random.below(256) as u8);
+    let fork = Fork { input, set, cut, left: first, right: first + n_left, end: first + n_leaves };
+    [vec![fork], forks(first, n_left, random), forks(first + n_left, n_leaves - n_left, random)]
+        .concat()
+}
+
+fn served_rows(inputs: &mut Inputs, is_bounded: bool) -> super::Inputs {
+    let (n_rows, regressors) = (inputs.n_rows, inputs.columns(ROW_SLOPES));
+    let rows = (0..n_rows).flat_map(|row| regressors.iter().map(move |column| flat(column)[row]));
+    let bins = [(); 3].map(|()| inputs.bytes(256)).concat();
+    super::Inputs {
+        n_rows,
+        length: n_rows,
+        bins,
+        rows: rows.collect(),
+        regressors: regressors.concat(),
+        n_regressors: ROW_SLOPES,
+        is_bounded,
+    }
+}
+
+proptest! {
+    #[test]
+    fn finding_leaves(seed: u64, n_leaves in 1..=255_u8) {
+        let mut inputs = inputs(seed);
+        let (rows, forks) = (served_rows(&mut inputs, true), forks(0, n_leaves, &mut inputs.random));
+        let sets = [(); 2].map(|()| [(); 32].map(|()| inputs.random.below(256) as u8));
+        let expected = |row: usize| {
+            let step = |leaf: u8, fork: &Fork| {
+                let bin = usize::from(rows.bins[fork.input as usize * rows.length + row]);
+                let is_right = sets.get(fork.set as usize).map_or(bin > fork.cut.into(), |set| set[bin / 8] & (1 << (bin % 8)) == 0);
+                if leaf == fork.left && is_right { fork.right } else { leaf }
+            };
+            f64::from(forks.iter().fold(0, step))
+        };
+        // So few rows walk alone.
+        for n_rows in [rows.n_rows, 2] {
+            let rows = super::Inputs { n_rows, length: rows.length, bins: rows.bins.clone(), ..Default::default() };
+            check(0.0, expected, |isa| {
+                let mut leaves = vec![7; rows.length];
+                isa.find_leaves(&forks, &sets, &rows, &mut leaves);
+                leaves[..n_rows].to_vec()
+            });
+        }
+    }
+
+    #[test]
+    fn serving_leaves(seed: u64, n_leaves in 1..40_usize, is_bounded: bool) {
+        let mut inputs = inputs(seed);
+        let (rows, leaves) = (served_rows(&mut inputs, is_bounded), inputs.bytes(n_leaves));
+        let mut four = |shift: f32| [(); ROW_SLOPES].map(|()| 0.3 * inputs.random.uniform() as f32 + shift);
+        let lines: Vec<LeafLine> = (0..n_leaves)
+            .map(|_| LeafLine { slopes: four(-0.1), lows: four(-0.2), highs: four(0.2), regressors: [0, 1, 2, 3], intercept: four(0.0)[0] })
+            .collect();
+        let expected = |row: usize| {
+            let line = &lines[usize::from(leaves[row])];
+            let term = |i: usize| {
+                let x = rows.rows[row * ROW_SLOPES + i];
+                f64::from(line.slopes[i] * if is_bounded { x.clamp(line.lows[i], line.highs[i]) } else { x })
+            };
+            f64::from(line.intercept) + (0..ROW_SLOPES).map(term).sum::<f64>()
+        };
+        let table = |i: usize| (0..3).flat_map(|kind| lines.iter().map(move |line| [line.slopes, line.lows, line.highs][kind][i])).collect();
+        let terms = (0..ROW_SLOPES).map(|regressor| Term { regressor, tables: table(regressor) }).collect();
+        let by_column = ColumnTree { intercepts: lines.iter().map(|line| line.intercept).collect(), terms };
+        check(1e-6, expected, |isa| {
+            let mut sums = vec![Lanes::default(); rows.n_rows / LANES];
+            isa.add_by_column(&by_column, &leaves, &rows, &mut sums);
+            flat(&sums).to_vec()
+        });
+        let vector = |line: &LeafLine| std::array::from_fn(|i| Lanes([if i == 0 { line.intercept } else { line.slopes[i - 1] }; LANES]));
+        let by_row = RowTree { vectors: lines.iter().map(vector).collect(), lines: lines.clone() };
+        check(1e-6, expected, |isa| {
+            let mut sums = vec![[0.0; ROW_SLOPES]; rows.n_rows];
+            isa.add_by_row(&by_row, &leaves, &rows, &mut sums);
+            sums.iter().map(|parts| parts.iter().sum::<f32>()).collect()
+        });
+        check(1e-6, |index| expected(index / LANES), |isa| {
+            let mut sums = vec![Lanes::default(); rows.n_rows];
+            isa.add_vectors(&by_row, &leaves, &rows, &mut sums);
+            flat(&sums).to_vec()
+        });
+    }
+}

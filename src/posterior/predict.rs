@@ -200,7 +200,7 @@ impl Prediction<'_, '_> {
         let mean_and_quantiles = |draws: &mut [f64], levels: &[f64], out: &mut [f64]| {
             out[0] = quantiles::mean(draws.iter().copied());
             out[1..].iter_mut().zip(levels).for_each(|(out, &level)| {
-                *out = quantiles::quantile(draws, level, self.model.recording.window)
+                *out = quantiles::quantile(draws, level, self.model.recording)
             });
         };
         draws.resize(n_draws, 0.0);
@@ -255,7 +255,7 @@ impl Prediction<'_, '_> {
                     spare.clear();
                     spare.extend(of_output(draws, output, width));
                     out.iter_mut().zip(levels).for_each(|(out, &level)| {
-                        *out = quantiles::quantile(spare, level, self.model.recording.window)
+                        *out = quantiles::quantile(spare, level, self.model.recording)
                     });
                 }
             }

@@ -1,8 +1,7 @@
 //! Summaries of one quantity's draws.
 
-use std::num::NonZero;
-
 use crate::math::normal;
+use crate::model::Recording;
 
 pub fn mean(values: impl ExactSizeIterator<Item = f64>) -> f64 {
     let count = values.len() as f64;
@@ -17,8 +16,13 @@ pub fn mean_and_variance(values: &[f64]) -> [f64; 2] {
 /// NumPy's default quantile of `values`, each repeated `window` times. Reorders them.
 ///
 /// Few distinct values cannot resolve a far tail, where that would be their extreme and an
-/// interval would cover too little. There it goes on to the quantile of the t that they suggest.
-pub fn quantile(values: &mut [f64], level: f64, window: NonZero<u32>) -> f64 {
+/// interval would cover too little. For a regrown model, which stores the fewest, it goes on
+/// there to the quantile of the t that they suggest.
+pub fn quantile(
+    values: &mut [f64],
+    level: f64,
+    Recording { window, is_regrown }: Recording,
+) -> f64 {
     let (count, window) = (values.len(), window.get() as usize);
     let position = level * (count * window - 1) as f64;
     let (_, &mut low, above) =
@@ -30,7 +34,7 @@ pub fn quantile(values: &mut [f64], level: f64, window: NonZero<u32>) -> f64 {
     } else {
         low
     };
-    if window == 1 || count < 3 || level.min(1.0 - level) * (count + 1) as f64 >= 1.0 {
+    if !is_regrown || count < 3 || level.min(1.0 - level) * (count + 1) as f64 >= 1.0 {
         return found;
     }
     let ([centre, variance], z, df) =
@@ -52,11 +56,14 @@ mod tests {
 
     #[test]
     fn a_far_tail_of_few_draws_keeps_its_coverage() {
-        let (mut random, window) = (Random::stream(0, 0), NonZero::new(125).unwrap());
+        let (mut random, window) = (Random::stream(0, 0), 125.try_into().unwrap());
         let mut misses = 0;
         for _ in 0..40_000 {
             let mut values = [(); 32].map(|()| random.normal());
-            misses += usize::from(random.normal() > quantile(&mut values, 0.995, window));
+            misses += usize::from(
+                random.normal()
+                    > quantile(&mut values, 0.995, Recording { window, is_regrown: true }),
+            );
         }
         // The largest of 32 would be passed 1,212 times.
         assert!((130..260).contains(&misses), "{misses}");

@@ -103,12 +103,12 @@ impl Posterior {
         draws: PyReadonlyArray2<'py, f64>,
         levels: Vec<f64>,
     ) -> PyResult<Vec<Vector<'py, f64>>> {
-        let (py, draws, window) = (draws.py(), draws.as_array(), self.0.model.recording.window);
+        let (py, draws, recording) = (draws.py(), draws.as_array(), self.0.model.recording);
         let of_level = |&level: &f64| -> Vec<f64> {
             draws
                 .rows()
                 .into_iter()
-                .map(|row| posterior::quantile(&mut row.to_vec(), level, window))
+                .map(|row| posterior::quantile(&mut row.to_vec(), level, recording))
                 .collect()
         };
         let found: Vec<_> = run_briefly(py, |_| Ok(levels.iter().map(of_level).collect()))?;

@@ -79,6 +79,12 @@ pub fn draw_positive(prior_variance: f64, [weight, total]: [f64; 2], random: &mu
     deviation * (random.normal_above(bound) - bound).max(0.0)
 }
 
+/// Over that of an empty slot, whose sums are zero.
+fn log_evidence(prior_variance: f64, [weight, total]: [f64; 2]) -> f64 {
+    let z = total / (weight + 1.0 / prior_variance).sqrt();
+    0.5 * (z * z - log(1.0 + weight * prior_variance)) + (LN_2 + normal::log_cdf(z))
+}
+
 pub fn draw_height_variance(part: &Additive, random: &mut Random) -> f64 {
     let squares = || part.ramps.iter().flatten().map(|ramp| f64::from(ramp.height).powi(2));
     draw_variance(
@@ -205,7 +211,11 @@ impl<'a> Ramps<'a> {
                 }
                 new_sums = self.sums(&self.candidate, working);
             }
-            if random.accepts(self.log_evidence(new_sums) - self.log_evidence(sums) + log_ratio) {
+            if random.accepts(
+                log_evidence(self.height_variance, new_sums)
+                    - log_evidence(self.height_variance, sums)
+                    + log_ratio,
+            ) {
                 (*slot, sums) = (proposed, new_sums);
                 std::mem::swap(&mut self.current, &mut self.candidate);
             }
@@ -233,13 +243,6 @@ impl<'a> Ramps<'a> {
             .isa
             .dots(Precision::Single, working.weights.as_deref(), pairs)
             .map(|sum| sum / self.variance)
-    }
-
-    /// Over that of an empty slot, whose sums are zero.
-    fn log_evidence(&self, [weight, total]: [f64; 2]) -> f64 {
-        let z = total / (weight + 1.0 / self.height_variance).sqrt();
-        0.5 * (z * z - log(1.0 + weight * self.height_variance))
-            + term("positive height", LN_2 + normal::log_cdf(z))
     }
 
     /// What the slot could hold instead, and the prior ratio times the proposal ratio.
@@ -280,5 +283,21 @@ impl<'a> Ramps<'a> {
             usize::from(*cut).checked_add_signed(if random.chance(0.5) { step } else { -step });
         *cut = moved.filter(|&moved| moved < n_cuts)? as u8;
         Some(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_evidence_integrates_the_height_over_its_half_normal_prior() {
+        for [weight, total] in [[0.0, 0.0], [9.0, 7.0], [9.0, -7.0]] {
+            let density =
+                |h: f64| 4.0 * normal::pdf(2.0 * h) * (total * h - 0.5 * weight * h * h).exp();
+            let integral: f64 =
+                (0..40_000).map(|i| 1e-4 * density(1e-4 * (f64::from(i) + 0.5))).sum();
+            assert!((log_evidence(0.25, [weight, total]) - integral.ln()).abs() < 1e-6);
+        }
     }
 }

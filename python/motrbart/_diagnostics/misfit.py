@@ -57,13 +57,15 @@ def _slices(values: Floats) -> Iterator[NDArray[np.bool_]]:
     yield from (places == place for place in range(len(ends)))
 
 
-def find(
+def overall(scores: tuple[Floats, Floats], faults: set[str]) -> Misfit | None:
+    verdict = _judge(*scores, faults)
+    return verdict and Misfit(verdict[0], None, (0, 0), verdict[1])
+
+
+def in_slices(
     scores: tuple[Floats, Floats], variables: dict[str, Floats], faults: set[str]
 ) -> Misfit | None:
-    """The plainest of these `faults`, over all the rows or in a slice of one of the `variables`."""
-    overall = _judge(*scores, faults)
-    if overall:
-        return Misfit(overall[0], None, (0, 0), overall[1])
+    """The plainest of these `faults` in any slice of one of the `variables`."""
     found = []
     for name, values in variables.items():
         for rows in _slices(values):

@@ -44,11 +44,11 @@ def trace(fitted: Fitted) -> pl.DataFrame:
 
 
 def summary(fitted: Fitted) -> pl.DataFrame:
-    """The statistics count each stored draw once, since its copies add nothing."""
-    posterior = fitted.posterior
-    traced = by_chain(posterior)
+    """The copies of a stored draw show as autocorrelation, so they add no effective draws."""
+    posterior, traced = fitted.posterior, by_draw(fitted)
     probes = {
-        f"prediction[{row}]": flat.reshape(posterior.shape) for row, flat in posterior.probes()
+        f"prediction[{row}]": fitted.spread(flat.reshape(posterior.shape))
+        for row, flat in posterior.probes()
     }
     names = [*family_parameters(posterior), "log_likelihood"]
     rows = {
@@ -60,18 +60,14 @@ def summary(fitted: Fitted) -> pl.DataFrame:
     for move, (proposed, accepted) in zip(_MOVES, counts, strict=True):
         if proposed:
             rows[f"acceptance[{move}]"] = [accepted / proposed]
-    notes: list[str | None] = [None] * len(rows)
     for name, value, reason in fitted.choices.frame().rows():
-        rows[f"choice[{name}]"] = []
-        notes.append(f"{value}: {reason}")
+        rows[f"choice[{name}] = {value}: {reason}"] = []
     table = np.array([[*row, *[np.nan] * (len(_STATISTICS) - len(row))] for row in rows.values()])
     columns = [
         pl.Series(name, [None if np.isnan(value) else value for value in values], pl.Float64)
         for name, values in zip(_STATISTICS, table.T.tolist(), strict=True)
     ]
-    return pl.DataFrame(
-        [pl.Series("quantity", list(rows)), *columns, pl.Series("note", notes, pl.String)]
-    )
+    return pl.DataFrame([pl.Series("quantity", list(rows)), *columns])
 
 
 def _deviation(draws: Floats) -> float:

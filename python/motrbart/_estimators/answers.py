@@ -10,7 +10,7 @@ from sklearn.base import ClassifierMixin
 from .._core import Part, Query
 from .._diagnostics.summary import by_draw
 from .._fitted.predictor import per_class
-from .._input import Source, read_class_positions
+from .._input import Source, read_class_positions, read_labels, read_weights
 from .._input.target import for_each_row
 from .._rules import FRACTION, tails
 from .._sampling import memory
@@ -155,7 +155,10 @@ class Quantity(Ordered):
 
     def _quantiles(self, X: Data, levels: Any, noise: bool) -> Floats:
         return self._ask(
-            Query.noisy_quantiles(levels) if noise else Query.quantiles(Part.Response, levels), X
+            Query.noisy_quantiles(levels)
+            if noise
+            else Query.quantiles(Part.Response, self._fitted.resolved(levels)),
+            X,
         )
 
     def _mean(self, X: Data, return_std: bool) -> Any:
@@ -255,6 +258,34 @@ class Classes(ClassifierMixin, BaseMotrBart):
         """
         return per_class(self._ask_quickly(MEAN, X))
 
+    def score(self, X: Data, y: Data, sample_weight: Data = None) -> float:
+        """The share of rows whose most probable class is right.
+
+        Parameters
+        ----------
+        X : table of shape (rows, columns)
+            An array, a frame, a dict for one row, or a list of such dicts.
+        y : array of shape (rows,)
+            The observed values, in a form that `fit` takes.
+        sample_weight : array of shape (rows,), optional
+            How much each row counts in the score.
+
+        Returns
+        -------
+        float
+            Higher is better.
+
+        Examples
+        --------
+        >>> model.score(X, y) > 0.5
+        True
+        """
+        source = Source.of(X)
+        is_right = self.predict(source) == read_labels(y, source, allow_fractions=True)
+        return float(
+            np.average(is_right, weights=read_weights(sample_weight, source, allow_zero=True))
+        )
+
     def decision_function(self, X: Data) -> Floats:
         """Scores that rank rows and classes as `predict_proba` does.
 
@@ -327,5 +358,5 @@ class Classes(ClassifierMixin, BaseMotrBart):
         >>> model.predict_interval(X[:2]).shape
         (2, 3, 2)
         """
-        bounds = self._ask(Query.quantiles(Part.Response, tails(level)), X)
+        bounds = self._ask(Query.quantiles(Part.Response, self._fitted.resolved(tails(level))), X)
         return bounds[:, 0] if bounds.shape[1] == 1 else bounds

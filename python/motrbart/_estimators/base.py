@@ -256,12 +256,12 @@ class BaseMotrBart(Fitting, BaseEstimator):
         -------
         polars.DataFrame
             For each `quantity`: its `mean` and `sd`, `r_hat`, and the effective sample sizes
-            `ess_bulk` and `ess_tail`. A choice has its value and reason in `note`.
+            `ess_bulk` and `ess_tail`. A choice has its value and reason as its `quantity`.
 
         Examples
         --------
         >>> model.summary().columns
-        ['quantity', 'mean', 'sd', 'r_hat', 'ess_bulk', 'ess_tail', 'note']
+        ['quantity', 'mean', 'sd', 'r_hat', 'ess_bulk', 'ess_tail']
         """
         return summary.summary(self._fitted)
 

@@ -311,7 +311,7 @@ class MotrBartCausalRegressor(Noisy):
         (3, 2)
         """
         return Effects.of(self._predictor, X, treatment, control, propensity).quantiles(
-            tails(level)
+            self._fitted.resolved(tails(level))
         )
 
     def effect_draws(
@@ -414,7 +414,7 @@ class MotrBartCausalRegressor(Noisy):
         (2,)
         """
         levels, effects = (
-            tails(level),
+            self._fitted.resolved(tails(level)),
             Effects.of(self._predictor, X, treatment, control, propensity),
         )
         return self._fitted.quantiles(effects.averages().ravel(), levels, 0)

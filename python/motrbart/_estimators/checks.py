@@ -50,9 +50,13 @@ def warn_of_misfit(posterior: Posterior, training: Training, choices: Choices) -
         variables["the exposure" if choices.likelihood == "counts" else "the treatment"] = (
             sample.target.covariate
         )
-    found = misfit.find(
-        _scores(posterior, sample, choices), variables, _possible_faults(training, choices)
-    )
+    scores, found = _scores(posterior, sample, choices), None
+    if choices.arms is None and "the treatment" in variables:
+        found = misfit.in_slices(
+            scores, {"the treatment": variables["the treatment"]}, {"high", "low"}
+        )
+    faults = _possible_faults(training, choices)
+    found = found or misfit.overall(scores, faults) or misfit.in_slices(scores, variables, faults)
     if found:
         where = (
             f" where {found.variable} is from {found.range[0]:.4g} to {found.range[1]:.4g}"
@@ -75,21 +79,14 @@ def warn_of_misfit(posterior: Posterior, training: Training, choices: Choices) -
 
 
 def _possible_faults(training: Training, choices: Choices) -> set[str]:
-    """A fit is always close to its own rows, which passes for too wide where σ is learned. And
-    noise that the user fixed is known to be wrong where the data's varies."""
     if choices.likelihood != "continuous":
         return set(_FAULTS)
-    is_noise_free = (
-        training.parameters["variance"] != "constant"
-        and training.parameters.get("errors") != "normal"
-    )
-    return (
-        {"high", "low", "narrow"}
-        if is_noise_free
-        else {"high", "low"}
-        if choices.n_propensities
-        else set()
-    )
+    # A fit is always close to its own rows, which would pass for too wide where σ is learned.
+    # And noise that the user fixed is known to be wrong where that of the data varies.
+    p = training.parameters
+    faults = {"narrow"} if p["variance"] != "constant" and p.get("errors") != "normal" else set()
+    # Skewness that varies moves a slice's scores and not its mean, which has a check of its own.
+    return faults if training.target.upper is None else faults | {"high", "low"}
 
 
 def _scores(posterior: Posterior, sample: Training, choices: Choices) -> tuple[Floats, Floats]:

@@ -1,4 +1,4 @@
-"""Completes docstrings from text that several estimators share. Nothing else is changed."""
+"""Completes docstrings from text that several estimators share."""
 
 import inspect
 import re
@@ -24,7 +24,10 @@ def _entry(heading: str, description: str) -> str:
 
 
 def with_parameters(kind: _Documented) -> _Documented:
-    """Lists an estimator's parameters in its docstring, before the examples."""
+    """Lists an estimator's parameters in its docstring, before the examples, and makes their
+    defaults readable on the class."""
+    for name, default in defaults(kind).items():
+        setattr(kind, name, default)
     entries = [
         _entry(f"{name} : default={default!r}", PARAMETERS[name].description)
         for name, default in defaults(kind).items()

@@ -11,15 +11,12 @@ from .._types import Floats
 from . import calibration
 from .training import Training
 
-#: Stands for the regrown sampler's settings until they are known.
-FIRST_GUESS = {"temperature": 1.0, "deviation": 1.0, "max_leaves": 255, "refining_sweeps": 0}
-
 _N_FOLDS = 5
 #: Folds are run until they have held out this many rows, and none holds out more.
 _ENOUGH_HELD_OUT = 3000
 _MOST_ROWS = 100_000
 _RUN = {"n_burn": 2, "thin": 1}
-_N_FORESTS = 3
+_N_FORESTS = 4
 #: Noisier classes need a warmer likelihood, or the trees fit their noise.
 _TEMPERATURES = (0.004, 0.5)
 #: The factors on the latents that are tried, and the prior standard deviation of their logarithm.
@@ -44,9 +41,9 @@ def _folds(training: Training, has_classes: bool) -> list[tuple[Training, Traini
     return folds
 
 
-def _run(rows: Training, choices: Choices, stream: int, n_chains: int = 1) -> Posterior:
+def _run(rows: Training, choices: Choices, stream: int) -> Posterior:
     overrides = choices.overrides | _RUN | {"n_draws": _N_FORESTS * choices.window}
-    return rows.run_apart(replace(choices, overrides=overrides), stream, n_chains)
+    return rows.run_apart(replace(choices, overrides=overrides), stream)
 
 
 def _class_losses(
@@ -96,7 +93,7 @@ def tune_classes(training: Training, choices: Choices) -> Choices:
 def tune_noise(training: Training, choices: Choices) -> Choices:
     """A cold fit lies closer to its own rows than to new ones, so its noise is too small."""
     fitted, held = _folds(training, has_classes=False)[0]
-    posterior = _run(fitted, choices, 10, n_chains=2)
+    posterior = _run(fitted, choices, 10)
     components, _ = calibration.error_shape(posterior, fitted, choices)
     held = held.rows(held.y > 0) if choices.has_hurdle else held
     if len(held.y) < _N_FOLDS:

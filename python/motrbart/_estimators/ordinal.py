@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from .._core import Query
 from .._diagnostics.summary import by_draw, family_parameters
 from .._fitted import Choices
-from .._input import Source, read_class_positions, read_labels, read_weights
+from .._input import Source, read_class_positions
 from .._input.messages import some_of, warn
 from .._input.ranks import read_order
 from .._types import Columns, Data, Directions, Floats, Seed, Target
@@ -124,34 +124,6 @@ class MotrBartOrdinalClassifier(Classes, Ordered):
         """
         positions = self._ask(Query.noisy_quantiles(read_levels(q)), X)
         return self._to_labels(positions.reshape(len(positions), *np.shape(q)))
-
-    def score(self, X: Data, y: Data, sample_weight: Data = None) -> float:
-        """The share of rows whose most probable class is right.
-
-        Parameters
-        ----------
-        X : table of shape (rows, columns)
-            An array, a frame, a dict for one row, or a list of such dicts.
-        y : array of shape (rows,)
-            The observed values, in a form that `fit` takes.
-        sample_weight : array of shape (rows,), optional
-            How much each row counts in the score.
-
-        Returns
-        -------
-        float
-            Higher is better.
-
-        Examples
-        --------
-        >>> model.score(X, y) > 0.5
-        True
-        """
-        source = Source.of(X)
-        is_right = self.predict(source) == read_labels(y, source, allow_fractions=True)
-        return float(
-            np.average(is_right, weights=read_weights(sample_weight, source, allow_zero=True))
-        )
 
     @property
     def thresholds_(self) -> Floats:

@@ -1,6 +1,7 @@
 """Chooses the sampler, the length of its run and how many forests are stored."""
 
 from dataclasses import replace
+from typing import Any, NamedTuple
 
 from .._fitted import Choices
 from . import held_out
@@ -12,10 +13,11 @@ _USUAL_DRAWS = 1000
 #: average effect rests on its draws alone, so a causal model keeps more.
 _WINDOW, _CAUSAL_WINDOW = 125, 20
 #: Regrown forests differ more from one another than exact ones, so four in each chain do as well.
-_REGROWN_FORESTS = 4
+#: A small probability needs more.
+_REGROWN_FORESTS, _REGROWN_CLASS_FORESTS = 4, 8
 
 #: With fewer rows the exact sampler is quick, and as accurate.
-_LEAST_REGROWN_ROWS = 400
+_LEAST_REGROWN_ROWS, _LEAST_REGROWN_CLASS_ROWS = 1000, 500
 #: Exact moves refine a regrown forest up to this many rows. Beyond, they are too slow to matter.
 _MOST_REFINED_ROWS = 8000
 #: Families whose regrowing leans on latents gain from it only on tables of this size.
@@ -28,6 +30,32 @@ _EXACT_ONLY = {
 }  # fmt: skip
 #: These count sweeps, and a regrown sweep costs as much as dozens of exact ones.
 _SWEEP_COUNTS = {"n_burn", "thin"}
+
+
+class Recipe(NamedTuple):
+    """The first five are `Regrowing` in src/settings.rs. Benchmarks chose them all."""
+
+    temperature: float
+    deviation: float
+    slope_shrinkage: float
+    max_leaves: int
+    refining_sweeps: int
+    #: Values for parameters that were left at their defaults.
+    run: dict[str, Any]
+
+    def for_core(self) -> dict[str, float]:
+        return {name: value for name, value in self._asdict().items() if name != "run"}
+
+
+_REFINED = Recipe(0.75, 0.7, 1.0, 255, 128, {"n_burn": 4})
+#: Many small steps under a cold likelihood, as in boosting.
+_LARGE = Recipe(0.45, 0.25, 1.0, 255, 0, {"n_burn": 3})
+#: Held-out rows replace these temperatures.
+_CLASS_RUN = {"n_burn": 3, "n_trees": 30, "beta": 1.25}
+_PROBIT = Recipe(0.15, 0.6, 2.0, 128, 0, _CLASS_RUN)
+_LOGIT = _PROBIT._replace(deviation=1.0)
+#: A leaf holds a line for every class, so there are fewer leaves.
+_MANY_CLASSES = Recipe(0.1, 1.3, 3.0, 64, 0, _CLASS_RUN)
 
 
 def sampler(training: Training, choices: Choices) -> Choices:
@@ -44,7 +72,7 @@ def sampler(training: Training, choices: Choices) -> Choices:
     is_regrown = p["sampler"] == "regrow"
     if p["sampler"] == "auto":
         blocking += sorted(training.changed & _SWEEP_COUNTS)
-        least = _LEAST_ROWS_WITH_LATENTS if _has_latents(training, choices) else _LEAST_REGROWN_ROWS
+        least = _least_rows(training, choices)
         is_regrown = n_rows >= least and not blocking and not choices.n_propensities
         reason = f"there are {n_rows:,} rows, and regrowing does better from {least:,}"
         if blocking:
@@ -52,18 +80,29 @@ def sampler(training: Training, choices: Choices) -> Choices:
         elif choices.n_propensities:
             reason = "the interval of an effect needs the exact posterior"
         choices = choices.because("sampler", "regrow" if is_regrown else "exact", reason)
-    window = _regrown_window(training) if is_regrown else exact_window(training, choices)
-    if p["window"] == "auto":
-        n_stored = p["n_chains"] * p["n_draws"] // window
-        reason = (
-            f"the model stores {n_stored:,} forests for its {p['n_chains'] * p['n_draws']:,} draws"
+    return _with_window(
+        training, replace(choices, regrowing=_LARGE.for_core() if is_regrown else None)
+    )
+
+
+def _with_window(training: Training, choices: Choices) -> Choices:
+    window = (
+        _regrown_window(training, choices) if choices.regrowing else exact_window(training, choices)
+    )
+    if training.parameters["window"] != "auto" or window == 1:
+        return replace(
+            choices,
+            window=window,
+            reasons={name: why for name, why in choices.reasons.items() if name != "window"},
         )
-        choices = choices.because("window", window, reason)
-    return replace(choices, window=window, regrowing=held_out.FIRST_GUESS if is_regrown else None)
+    reason = "that many draws share each stored forest, which keeps the model small and fast"
+    return choices.because("window", window, reason, window=window)
 
 
-def _has_latents(training: Training, choices: Choices) -> bool:
-    return choices.likelihood in ("ordinal", "counts") or training.target.upper is not None
+def _least_rows(training: Training, choices: Choices) -> int:
+    if choices.likelihood in ("ordinal", "counts") or training.target.upper is not None:
+        return _LEAST_ROWS_WITH_LATENTS
+    return _LEAST_REGROWN_CLASS_ROWS if _has_classes(choices) else _LEAST_REGROWN_ROWS
 
 
 def _window(training: Training, longest: int) -> int:
@@ -81,53 +120,54 @@ def exact_window(training: Training, choices: Choices) -> int:
     return _window(training, longest if training.parameters["n_draws"] >= _USUAL_DRAWS else 1)
 
 
-def _regrown_window(training: Training) -> int:
-    return _window(training, min(training.parameters["n_draws"], _USUAL_DRAWS) // _REGROWN_FORESTS)
+def _regrown_window(training: Training, choices: Choices) -> int:
+    n_forests = _REGROWN_CLASS_FORESTS if _has_classes(choices) else _REGROWN_FORESTS
+    if choices.n_propensities:
+        n_forests = _USUAL_DRAWS // _CAUSAL_WINDOW
+    return _window(training, min(training.parameters["n_draws"], _USUAL_DRAWS) // n_forests)
 
 
 def regrowing(training: Training, choices: Choices) -> Choices:
     """Settles the prior, the temperature and the length of a regrown run."""
     if choices.regrowing is None:
-        return choices
+        # A pilot may have turned the choice to the exact sampler.
+        return _with_window(training, choices)
     training = training.without(choices.distrusted)
-    has_classes = choices.likelihood in ("probit", "logit") and not choices.n_propensities
-    is_refined = not has_classes and len(training.y) <= _MOST_REFINED_ROWS
-    if has_classes and training.n_levels > 2:
+    if _has_classes(choices) and training.n_levels > 2:
         choices = replace(choices, likelihood="logit")
-    if has_classes:
-        recipe = {
-            "temperature": 0.1,
-            "deviation": 0.6 if choices.likelihood == "probit" else 1.0,
-            "refining_sweeps": 0,
-        }
-        run = {"n_burn": 4, "thin": 2 if len(training.y) <= _MOST_REFINED_ROWS else 1}
-    elif is_refined:
-        recipe, run = (
-            {"temperature": 0.75, "deviation": 0.7, "refining_sweeps": 128},
-            {"n_burn": 4, "thin": 1},
-        )
-    else:
-        recipe, run = (
-            {"temperature": 0.5, "deviation": 0.3, "refining_sweeps": 0},
-            {"n_burn": 3, "thin": 1},
-        )
-    overrides = {name: value for name, value in run.items() if name not in training.changed}
+    recipe = _recipe(training, choices)
+    overrides = {name: value for name, value in recipe.run.items() if name not in training.changed}
     for name, value in overrides.items():
-        if value != training.parameters[name]:
-            choices = choices.because(
-                name, value, "a regrown sweep replaces every tree, so few are needed"
-            )
-    choices = replace(choices, regrowing=recipe | {"max_leaves": 255}, overrides=overrides)
-    if has_classes:
-        return held_out.tune_classes(training, choices)
-    is_plain = (
-        choices.likelihood == "continuous"
-        and not choices.is_student
-        and training.target.upper is None
-    )
-    if is_plain and choices.has_noise_trees and choices.weighs_mean:
-        reason = (
-            "regrown trees would fit the rows that they happen to find quiet, and neglect the rest"
+        choices = choices.because(
+            name, value, "a regrown sweep replaces every tree, so this suits it better"
         )
+    choices = replace(choices, regrowing=recipe.for_core(), overrides=overrides)
+    if _has_classes(choices):
+        return held_out.tune_classes(training, choices)
+    if (
+        choices.likelihood != "continuous"
+        or choices.is_student
+        or training.target.upper is not None
+    ):
+        return choices
+    if (
+        recipe.refining_sweeps
+        and choices.has_noise_trees
+        and choices.weighs_mean
+        and choices.power is None
+    ):
+        reason = "on so few rows, regrown trees would neglect those that they first find noisy"
         choices = choices.because("rows weighed by their noise", False, reason, weighs_mean=False)
-    return held_out.tune_noise(training, choices) if is_plain and not is_refined else choices
+    return choices if recipe.refining_sweeps else held_out.tune_noise(training, choices)
+
+
+def _has_classes(choices: Choices) -> bool:
+    return choices.likelihood in ("probit", "logit") and not choices.n_propensities
+
+
+def _recipe(training: Training, choices: Choices) -> Recipe:
+    if choices.likelihood == "logit":
+        return _MANY_CLASSES if training.n_levels > 2 else _LOGIT
+    if _has_classes(choices):
+        return _PROBIT
+    return _REFINED if len(training.y) <= _MOST_REFINED_ROWS else _LARGE

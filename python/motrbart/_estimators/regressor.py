@@ -161,6 +161,30 @@ class MotrBartRegressor(RegressorMixin, Noisy):
         """
         return self._mean(X, return_std)
 
+    def score(self, X: Data, y: Data, sample_weight: Data = None) -> float:
+        """The R² of the predictions.
+
+        Parameters
+        ----------
+        X : table of shape (rows, columns)
+            An array, a frame, a dict for one row, or a list of such dicts.
+        y : array of shape (rows,)
+            The observed values, in a form that `fit` takes.
+        sample_weight : array of shape (rows,), optional
+            How much each row counts in the score.
+
+        Returns
+        -------
+        float
+            Higher is better.
+
+        Examples
+        --------
+        >>> model.score(X, y) > 0.4
+        True
+        """
+        return float(super().score(X, y, sample_weight))
+
     @extends(Quantity.predict_draws)
     def predict_draws(self, X: Data, *, latent: bool = False, sample_weight: Data = None) -> Floats:
         return super().predict_draws(Given(X, sample_weight=sample_weight), latent=latent)

@@ -210,7 +210,9 @@ class MotrBartSurvival(Noisy):
         >>> model.predict_survival_interval(X[:3], [1, 2, 3, 4]).shape
         (3, 4, 2)
         """
-        return self._ask(Query.survival(self._read_grid(times), tails(level)), X)[..., 1:]
+        return self._ask(
+            Query.survival(self._read_grid(times), self._fitted.resolved(tails(level))), X
+        )[..., 1:]
 
     def predict_survival_function(self, X: Data) -> NDArray[np.object_]:
         """Each row's survival curve as a function, which is how scikit-survival asks for it.
@@ -285,7 +287,10 @@ class MotrBartSurvival(Noisy):
         (3, 2)
         """
         return self._ask(
-            Query.restricted_mean(self._read_grid(horizon, "horizon")[0], tails(level)), X
+            Query.restricted_mean(
+                self._read_grid(horizon, "horizon")[0], self._fitted.resolved(tails(level))
+            ),
+            X,
         )[:, 1:]
 
     def predict_cdf(self, X: Data, y: Data) -> Floats:

@@ -2,6 +2,7 @@
 
 import base64
 import json
+import math
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
@@ -12,6 +13,7 @@ from numpy.typing import NDArray
 
 from .. import _core
 from .._input import Column, Schema
+from .._input.messages import warn
 from .._input.values import Kind
 from .._rules import SEED
 from .._sampling import memory
@@ -20,6 +22,8 @@ from .choices import Choices
 
 #: A value is far out once it lies this many of its column's ranges beyond that range.
 _FAR = 5
+#: An interval may fall short of its level by this much in each tail without a warning.
+_TOLERATED_TAIL = 0.015
 
 
 @dataclass(frozen=True)
@@ -53,6 +57,18 @@ class Fitted:
             stored.nbytes * self.posterior.window, "the draws", "pass fewer rows at a time"
         )
         return np.repeat(stored, self.posterior.window, axis)
+
+    def resolved(self, levels: Sequence[float]) -> Sequence[float]:
+        """The same `levels` of the posterior, with a warning if the stored forests are too few."""
+        n_stored = math.prod(self.posterior.shape)
+        tail = min((min(level, 1 - level) for level in levels), default=0.5)
+        is_coarse = self.choices.window > 1 and self.choices.regrowing is None
+        if is_coarse and 1 / (n_stored + 1) > tail + _TOLERATED_TAIL:
+            warn(
+                f"the model stores {n_stored} distinct draws, so a credible interval can hold at most "
+                f"about {(n_stored - 1) / (n_stored + 1):.0%}; fit with a smaller window or more chains"
+            )
+        return levels
 
     def quantiles(self, stored: Floats, levels: Sequence[float], axis: int = 1) -> Floats:
         """By level, over the stored draws of all the chains along `axis`."""

@@ -36,10 +36,10 @@ class Source:
             return X
         if isinstance(X, np.ndarray):
             return cls(_as_matrix(X))
-        if isinstance(X, Mapping) or _is_list_of_mappings(X):
-            return cls(*_from_mappings(X))
         if sparse.issparse(X):
             raise TypeError("X is a sparse matrix, which is not supported; pass X.toarray()")
+        if isinstance(X, Mapping) or _is_list_of_mappings(X):
+            return cls(*_from_mappings(X))
         if (arrow := sys.modules.get("pyarrow")) and isinstance(X, arrow.RecordBatch):
             X = arrow.Table.from_batches([X])
         frame = nw.from_native(X, pass_through=True)

@@ -62,6 +62,8 @@ class Task:
             per_thread += n_rows * (3 * n_trees + 24 * len(forests))
         working = columns + min(n_chains, n_threads) * per_thread + n_chains * n_trees * 1000
         draws = math.prod([n_chains, settings["n_draws"], 100 + 8 * n_trees * n_terms])
+        # The trace is spread over every draw of each window whenever it is read.
+        draws += 100 * n_chains * settings["n_draws"] * (settings["window"] - 1)
         memory.require(
             working + _COPIES_OF_DRAWS * draws,
             f"a fit of {n_chains} chains with n_draws={settings['n_draws'] * settings['window']:,} "

@@ -16,11 +16,32 @@ from ._frames import long_index, prepare
 def slopes(
     model: BaseMotrBart, X: Data, *, level: float = 0.9, forest: str | None = None
 ) -> pl.DataFrame:
-    """The derivative of each row's prediction with respect to each column that is not a category.
+    """The derivative of each row's prediction with respect to each numeric column.
 
-    The columns are row, feature, slope, lower and upper. A slope is in units of y, or of
-    probability, per unit of the feature (per second for dates), and is null where the feature is
-    missing. The jumps at hard splits are not part of it.
+    The jumps at hard splits are not part of it.
+
+    Parameters
+    ----------
+    model : estimator
+        A fitted estimator of this package.
+    X : table of shape (rows, columns)
+        An array, a frame, a dict for one row, or a list of such dicts.
+    level : float, default=0.9
+        The share of the distribution that an interval holds.
+    forest : {"mean", "noise", "zero", "effect"}, optional
+        The forest to explain, where the model has several.
+
+    Returns
+    -------
+    polars.DataFrame
+        For each `row` and `feature`: the `slope`, with its `lower` and `upper` bounds. It is in
+        units of y, or of probability, per unit of the feature (per second for dates), and null
+        where the feature is missing.
+
+    Examples
+    --------
+    >>> inspection.slopes(model, X[:2]).shape
+    (20, 5)
     """
     levels = tails(level)
     predictor, table, _ = prepare(model, X)
@@ -44,12 +65,36 @@ def contributions(
     level: float = 0.9,
     forest: str | None = None,
 ) -> pl.DataFrame:
-    """Exact Shapley values, which include the leaves' slopes.
+    """Exact interventional Shapley values, which include the leaves' slopes.
 
-    The columns are row, feature, contribution, lower, upper and baseline. A row's contributions
-    plus the baseline give its prediction; behind a link or a transform, the mean of its latent
-    draws. The baseline is the mean prediction over `background`, which is `X` unless given,
-    thinned evenly to `max_background` rows.
+    A row's contributions plus the baseline give its prediction. Behind a link or a transform they
+    give the mean of its latent draws.
+
+    Parameters
+    ----------
+    model : estimator
+        A fitted estimator of this package.
+    X : table of shape (rows, columns)
+        An array, a frame, a dict for one row, or a list of such dicts.
+    background : table, optional
+        The rows against which a row is explained. It is X unless given.
+    max_background : int, default=256
+        The background is thinned evenly to this many rows.
+    level : float, default=0.9
+        The share of the distribution that an interval holds.
+    forest : {"mean", "noise", "zero", "effect"}, optional
+        The forest to explain, where the model has several.
+
+    Returns
+    -------
+    polars.DataFrame
+        For each `row` and `feature`: the `contribution`, its `lower` and `upper` bounds, and the
+        `baseline`, which is the mean prediction over the background.
+
+    Examples
+    --------
+    >>> inspection.contributions(model, X[:2], background=X).shape
+    (20, 6)
     """
     levels = tails(level)
     integer(1).check("max_background", max_background)

@@ -18,15 +18,31 @@ _PAIRS_OF_ROWS = 8192
 def importance(
     model: BaseMotrBart, X: Data, *, level: float = 0.9, forest: str | None = None
 ) -> pl.DataFrame:
-    """One row per column, the largest effect first.
+    """How much each column matters, with the largest effect first.
 
-    effect : the standard deviation of the prediction as this column alone varies over `X`, which
-        counts slopes and splits alike. It is in the units of y, or latent behind a link.
-    effect_share : the effects scaled to sum to one, as in `feature_importances_`.
-    split_share : the column's share of all the splits.
-    inclusion : the posterior probability that some tree splits on the column.
+    Parameters
+    ----------
+    model : estimator
+        A fitted estimator of this package.
+    X : table of shape (rows, columns)
+        An array, a frame, a dict for one row, or a list of such dicts.
+    level : float, default=0.9
+        The share of the distribution that an interval holds.
+    forest : {"mean", "noise", "zero", "effect"}, optional
+        The forest to explain, where the model has several.
 
-    The `_lower` and `_upper` columns bound central posterior intervals at `level`.
+    Returns
+    -------
+    polars.DataFrame
+        For each `feature`: its `effect`, which is the standard deviation of the prediction as that
+        column alone varies over X; `effect_share`; its `split_share`; and `inclusion`, the
+        posterior probability that some tree splits on it. Columns that end in `_lower` and `_upper`
+        bound credible intervals.
+
+    Examples
+    --------
+    >>> inspection.importance(model, X).height
+    10
     """
     levels = tails(level)
     predictor, table, _ = prepare(model, X)

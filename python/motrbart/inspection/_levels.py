@@ -24,10 +24,34 @@ def level_effects(
     level: float = 0.9,
     forest: str | None = None,
 ) -> pl.DataFrame:
-    """What each level of a category adds to the prediction, against the average level in `X`.
+    """What each level of a category adds to the prediction, against the average level in X.
 
-    The columns are level, rows (in `X`), effect, lower and upper. An effect is the level's random
-    intercept and whatever the trees add for it, on the scale on which contributions add up.
+    An effect is the level's random intercept and whatever the trees add for it, on the scale on
+    which contributions add up.
+
+    Parameters
+    ----------
+    model : estimator
+        A fitted estimator of this package.
+    X : table of shape (rows, columns)
+        An array, a frame, a dict for one row, or a list of such dicts.
+    feature : str or int
+        The name or position of a categorical column.
+    level : float, default=0.9
+        The share of the distribution that an interval holds.
+    forest : {"mean", "noise", "zero", "effect"}, optional
+        The forest to explain, where the model has several.
+
+    Returns
+    -------
+    polars.DataFrame
+        For each `level`: its `rows` in X, and its `effect` with `lower` and `upper` bounds.
+
+    Examples
+    --------
+    >>> by_sex = motrbart.MotrBartRegressor(categorical_features=[1]).fit(X, y)
+    >>> inspection.level_effects(by_sex, X, 1).height
+    2
     """
     bounds = tails(level)
     predictor, table, _ = prepare(model, X)

@@ -30,14 +30,40 @@ def partial_dependence(
     level: float = 0.9,
     forest: str | None = None,
 ) -> pl.DataFrame:
-    """The prediction averaged over `X`, as one or two `features` are set to each grid point.
+    """The prediction averaged over X, as one or two features are set to each point of a grid.
 
-    The columns are the features, mean, lower and upper; a classifier gives probabilities. With
-    `individual`, there is a curve for each row instead of their average, and a "row" column. `X`
-    is thinned evenly to `max_rows`.
+    Parameters
+    ----------
+    model : estimator
+        A fitted estimator of this package.
+    X : table of shape (rows, columns)
+        An array, a frame, a dict for one row, or a list of such dicts.
+    features : str, int or list
+        The names or positions of one or two columns.
+    grid : dict, optional
+        The values to try for a feature. Otherwise they are a category's levels, or `n_points`
+        between a number's 2% and 98% quantiles, and null last if X has missing values there.
+    n_points : int, default=20
+        The number of values to try for a numeric feature.
+    individual : bool, default=False
+        Whether to give curves for single rows.
+    max_rows : int, default=256
+        X is thinned evenly to this many rows.
+    level : float, default=0.9
+        The share of the distribution that an interval holds.
+    forest : {"mean", "noise", "zero", "effect"}, optional
+        The forest to explain, where the model has several.
 
-    `grid` maps a feature to the values to try. Otherwise they are a category's levels, or
-    `n_points` between a number's 2% and 98% quantiles, and null last if `X` has gaps there.
+    Returns
+    -------
+    polars.DataFrame
+        For each point: the features, and the `mean` with its `lower` and `upper` bounds. A
+        classifier gives probabilities. With `individual`, there is a `row` column too.
+
+    Examples
+    --------
+    >>> inspection.partial_dependence(model, X, 2, n_points=5).shape
+    (5, 4)
     """
     levels = tails(level)
     integer(2).check("n_points", n_points)

@@ -30,10 +30,39 @@ def calibration(
     treatment: Data = None,
     propensity: Data = None,
 ) -> Axes:
-    """How often central intervals hold y, against their level. Use rows that were held out.
+    """Draw how often central intervals hold y, against their level. Use rows that were held out.
 
-    There are curves for all the rows and for the thirds with the narrowest and widest intervals.
-    A classifier gets probabilities against frequencies. `given` is as in `log_density`.
+    There are curves for all the rows and for the thirds with the narrowest and widest intervals. A
+    classifier gets probabilities against frequencies.
+
+    Parameters
+    ----------
+    model : estimator
+        A fitted estimator of this package.
+    X : table of shape (rows, columns)
+        An array, a frame, a dict for one row, or a list of such dicts.
+    y : array of shape (rows,)
+        The observed values, in a form that `fit` takes.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. A new figure is made unless it is given.
+    sample_weight : array of shape (rows,), optional
+        Each row's precision weight, for the regressor.
+    exposure : array of shape (rows,), optional
+        Each row's exposure, for counts.
+    treatment : label or array of shape (rows,)
+        The treatment, for a causal model.
+    propensity : array of shape (rows,) or (rows, arms), optional
+        The propensity of these rows. It is needed only if `fit` was given one and the answer
+        involves the outcome.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> ax = plot.calibration(model, X, y)
     """
     if isinstance(model, Classes):
         return _reliability(model, X, y, 0.9, ax)
@@ -80,9 +109,38 @@ def predicted_vs_observed(
     treatment: Data = None,
     propensity: Data = None,
 ) -> Axes:
-    """Predictions with their intervals; for a classifier, probabilities against frequencies.
+    """Draw the predictions and their intervals against y; for a classifier, a calibration curve.
 
-    `given` holds the rows' `exposure` or `treatment`, where the model has those.
+    Parameters
+    ----------
+    model : estimator
+        A fitted estimator of this package.
+    X : table of shape (rows, columns)
+        An array, a frame, a dict for one row, or a list of such dicts.
+    y : array of shape (rows,)
+        The observed values, in a form that `fit` takes.
+    level : float, default=0.9
+        The share of the distribution that an interval holds.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. A new figure is made unless it is given.
+    sample_weight : array of shape (rows,), optional
+        Each row's precision weight, for the regressor.
+    exposure : array of shape (rows,), optional
+        Each row's exposure, for counts.
+    treatment : label or array of shape (rows,)
+        The treatment, for a causal model.
+    propensity : array of shape (rows,) or (rows, arms), optional
+        The propensity of these rows. It is needed only if `fit` was given one and the answer
+        involves the outcome.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> ax = plot.predicted_vs_observed(model, X, y)
     """
     if isinstance(model, Classes):
         return _reliability(model, X, y, level, ax)

@@ -22,9 +22,36 @@ def effects(
     propensity: Data = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """The rows' effects in increasing order, with intervals at `level` and their average.
+    """Draw the rows' effects in increasing order, with their intervals and their average.
 
-    `propensity` is as in `effect`.
+    Parameters
+    ----------
+    model : estimator
+        A fitted estimator of this package.
+    X : table of shape (rows, columns)
+        An array, a frame, a dict for one row, or a list of such dicts.
+    level : float, default=0.9
+        The share of the distribution that an interval holds.
+    treatment : label or float, optional
+        The arm or the dose whose effect is wanted. With two arms it is the treated one unless
+        given. For a dose, the effect is per unit unless this and `control` are given.
+    control : label or float, optional
+        The arm or the dose to compare with. It is the control arm unless given.
+    propensity : array of shape (rows,) or (rows, arms), optional
+        The propensity of these rows. It is needed only if `fit` was given one and the answer
+        involves the outcome.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. A new figure is made unless it is given.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> z = np.arange(len(y)) % 2
+    >>> ax = plot.effects(motrbart.MotrBartCausalRegressor().fit(X, y + 20 * z, z), X)
     """
     contrast = {"treatment": treatment, "control": control, "propensity": propensity}
     means = model.effect(X, **contrast)
@@ -48,9 +75,31 @@ def overlap(
     propensity: Data = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """The propensities in each arm of `treatment`, or a dose against its expected value.
+    """Draw the propensities in each arm, or a dose against its expected value.
 
-    They are the fitted ones unless `propensity` is given.
+    Parameters
+    ----------
+    model : estimator
+        A fitted estimator of this package.
+    X : table of shape (rows, columns)
+        An array, a frame, a dict for one row, or a list of such dicts.
+    treatment : label or array of shape (rows,)
+        The treatment, for a causal model.
+    propensity : array of shape (rows,) or (rows, arms), optional
+        The propensity of these rows. It is needed only if `fit` was given one and the answer
+        involves the outcome.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. A new figure is made unless it is given.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> z = np.arange(len(y)) % 2
+    >>> ax = plot.overlap(motrbart.MotrBartCausalRegressor().fit(X, y, z), X, z)
     """
     source, arms = Source.of(X), model._fitted.choices.arms
     doses = read_treatment(treatment, source, arms)

@@ -11,7 +11,26 @@ from ._canvas import axes, label
 
 
 def trace(model: BaseMotrBart, quantity: str | None = None, *, ax: Axes | None = None) -> Axes:
-    """A column of `trace_` by chain: sigma unless given, or else the log-likelihood."""
+    """Draw one column of `trace_`, with a line for each chain.
+
+    Parameters
+    ----------
+    model : estimator
+        A fitted estimator of this package.
+    quantity : str, optional
+        A column of `trace_`. It is sigma unless given, or else the log-likelihood.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. A new figure is made unless it is given.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> ax = plot.trace(model)
+    """
     frame = model.trace_
     quantity = quantity or ("sigma" if model._fitted.posterior.is_continuous else "log_likelihood")
     one_of(*frame.columns[2:]).check("quantity", quantity)
@@ -33,7 +52,32 @@ def importance(
     forest: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """The `top` effects of `inspection.importance`, with their intervals at `level`."""
+    """Draw the largest effects of `inspection.importance`, with their intervals.
+
+    Parameters
+    ----------
+    model : estimator
+        A fitted estimator of this package.
+    X : table of shape (rows, columns)
+        An array, a frame, a dict for one row, or a list of such dicts.
+    top : int, default=15
+        The number of columns to show.
+    level : float, default=0.9
+        The share of the distribution that an interval holds.
+    forest : {"mean", "noise", "zero", "effect"}, optional
+        The forest to explain, where the model has several.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. A new figure is made unless it is given.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> ax = plot.importance(model, X, top=5)
+    """
     integer(1).check("top", top)
     frame = inspection.importance(model, X, level=level, forest=forest).head(top).reverse()
     ax, positions = axes(ax, height=1.2 + 0.36 * len(frame)), np.arange(len(frame))

@@ -25,10 +25,33 @@ def partial_dependence(
     ax: Axes | None = None,
     **options: Any,
 ) -> Axes:
-    """Draws `inspection.partial_dependence`, which also takes the `options`.
+    """Draw `inspection.partial_dependence`: curves for one feature, and a map for two.
 
-    `individual` adds the curves of some rows. With three or more classes, `for_class` picks one;
-    a map of two features needs that.
+    Parameters
+    ----------
+    model : estimator
+        A fitted estimator of this package.
+    X : table of shape (rows, columns)
+        An array, a frame, a dict for one row, or a list of such dicts.
+    features : str, int or list
+        The names or positions of one or two columns.
+    individual : bool, default=False
+        Whether to give curves for single rows.
+    for_class : label, optional
+        The class to show, where there are three or more.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. A new figure is made unless it is given.
+    **options
+        Further arguments of `inspection.partial_dependence`.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> ax = plot.partial_dependence(model, X, 2)
     """
     frame = _of_class(inspection.partial_dependence(model, X, features, **options), for_class)
     names = [name for name in frame.columns[:-3] if name != "class"]

@@ -25,10 +25,32 @@ def survival(
     level: float = 0.9,
     ax: Axes | None = None,
 ) -> Axes:
-    """The mean survival curve of the rows of X, beside the Kaplan-Meier estimate from their y.
+    """Draw the rows' mean survival curve and its band, beside the Kaplan-Meier estimate.
 
-    `groups` has a label for each row, and gives each label its own pair of curves. The band is
-    the rows' mean credible band at `level`.
+    Parameters
+    ----------
+    model : estimator
+        A fitted estimator of this package.
+    X : table of shape (rows, columns)
+        An array, a frame, a dict for one row, or a list of such dicts.
+    y : array of shape (rows,)
+        The observed values, in a form that `fit` takes.
+    groups : array of shape (rows,), optional
+        A label for each row. Each label gets its own pair of curves.
+    level : float, default=0.9
+        The share of the distribution that an interval holds.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. A new figure is made unless it is given.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> times = pl.DataFrame({"time": np.minimum(y, 250), "event": y < 250})
+    >>> ax = plot.survival(motrbart.MotrBartSurvival().fit(X, times), X, times)
     """
     source = Source.of(X)
     lower, upper, entry, _ = read_times(y, source)

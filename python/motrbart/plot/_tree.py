@@ -25,9 +25,33 @@ def tree(
     forest: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Tree number `index` of one draw. With three or more classes, `for_class` picks one.
+    """Draw one tree of one draw, with the equation of each leaf.
 
-    `forest` is as in `trees_frame`.
+    Parameters
+    ----------
+    model : estimator
+        A fitted estimator of this package.
+    index : int, default=0
+        The number of the tree.
+    chain : int, default=0
+        The chain to take it from.
+    draw : int, default=-1
+        The draw to take it from.
+    for_class : label, optional
+        The class to show, where there are three or more.
+    forest : {"mean", "noise", "zero", "effect"}, optional
+        The forest to explain, where the model has several.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. A new figure is made unless it is given.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> ax = plot.tree(model, 0)
     """
     frame = model.trees_frame(chain=chain, draw=draw, forest=forest)
     integer(0, frame["tree"].n_unique() - 1).check("index", index)

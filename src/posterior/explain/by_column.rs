@@ -115,9 +115,9 @@ impl<E: Explanation> TileTask for ByColumn<'_, E> {
                     one_output.clear();
                     one_output.extend(of_output(row, output, n_outputs));
                     let mean = quantiles::mean(one_output.iter().copied());
-                    let [lower, upper] = self.levels.map(|level| {
-                        quantiles::quantile(one_output, level, model.recording.window)
-                    });
+                    let [lower, upper] = self
+                        .levels
+                        .map(|level| quantiles::quantile(one_output, level, model.recording));
                     *out = [mean, lower, upper];
                 }
             }

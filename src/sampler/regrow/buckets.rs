@@ -61,44 +61,13 @@ impl Buckets {
     pub fn even(
         column: u32,
         means: &BinMeans,
-        [first, end]: [usize; 2],
+        [mut first, end]: [usize; 2],
         missing_left: bool,
         random: &mut Random,
     ) -> Self {
         let width = if end - first <= INNER { 1 } else { (end - first).div_ceil(INNER - 1) };
         let start = first + 1 + if width > 1 { random.below(width) } else { 0 };
         let ends = (0..INNER).map(|step| start + step * width);
-        Self::with_ends(column, means, [first, end], ends, missing_left)
-    }
-
-    /// A bucket for each bin near the cut after `bucket`, and wide ones elsewhere. Nothing if
-    /// these buckets are single bins already.
-    pub fn around(
-        &self,
-        bucket: usize,
-        means: &BinMeans,
-        [first, end]: [usize; 2],
-    ) -> Option<Self> {
-        const NEAR: usize = 7;
-        const WIDE: usize = (INNER - 2 * NEAR) / 2;
-        let edge = usize::from(self.ends[bucket]);
-        if end - first <= INNER || edge <= first || edge >= end {
-            return None;
-        }
-        let (low, high) = (edge.saturating_sub(NEAR).max(first), (edge + NEAR).min(end));
-        let before = (1..=WIDE).map(|step| first + (low - first) * step / WIDE);
-        let after = (1..=WIDE).map(|step| high + (end - high) * step / WIDE);
-        let ends = before.chain(low + 1..=high).chain(after);
-        Some(Self::with_ends(self.column, means, [first, end], ends, self.is_missing_left()))
-    }
-
-    fn with_ends(
-        column: u32,
-        means: &BinMeans,
-        [mut first, end]: [usize; 2],
-        ends: impl Iterator<Item = usize>,
-        missing_left: bool,
-    ) -> Self {
         let mut buckets = Self::empty(column);
         buckets.origin = means.between(first, end);
         buckets.ends = [end as u8; BUCKETS];

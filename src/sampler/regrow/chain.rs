@@ -4,7 +4,6 @@ use super::forest::RegrownForest;
 use crate::data::Feature;
 use crate::error::Result;
 use crate::kernels::Precision;
-use crate::knob;
 use crate::leaf::CoefficientSquares;
 use crate::math::Random;
 use crate::model::{ChainRecord, State, TraceRow};
@@ -17,6 +16,11 @@ use crate::sampler::{Problem, noise_prior};
 use crate::settings::{Regressors, Regrowing, Role};
 use crate::tree::ModelTree;
 use crate::workers::Workers;
+
+/// Latents move a fit only a little at a time, so a sweep redraws them many times.
+const TREES_PER_LATENT_DRAW: usize = 3;
+/// Moves that each of the noise's trees makes in a sweep.
+const NOISE_ROUNDS: usize = 16;
 
 pub struct RegrownChain<'a> {
     problem: &'a Problem,
@@ -71,7 +75,7 @@ impl<'a> RegrownChain<'a> {
         for index in 0..self.forests.len() {
             for tree in 0..self.forests[index].1.prior.settings.n_trees {
                 self.workers.check()?;
-                if tree % 3 == 0 {
+                if tree % TREES_PER_LATENT_DRAW == 0 {
                     self.draw_latents();
                 }
                 self.regrow(index, tree);
@@ -80,7 +84,7 @@ impl<'a> RegrownChain<'a> {
         }
         // Before then, they would explain the early misfit as noise.
         if self.state.sweeps >= self.problem.settings.n_burn / 3 {
-            for _ in 0..knob!("rounds", 16) as usize {
+            for _ in 0..NOISE_ROUNDS {
                 self.move_noise_trees()?;
                 self.draw_variance();
             }

@@ -4,7 +4,6 @@ use super::grow::Grower;
 use super::leaves::Leaves;
 use super::pulls::{Precisions, Pulls};
 use crate::kernels::{flat, flat_mut};
-use crate::knob;
 use crate::math::Random;
 use crate::model::ForestState;
 use crate::sampler::Problem;
@@ -13,6 +12,9 @@ use crate::sampler::likelihood::Linearised;
 use crate::sampler::prior::ForestPrior;
 use crate::sampler::working::Working;
 use crate::settings::{Regressors, Regrowing, Role};
+
+/// A row that is confidently wrong has a slope but no curvature, so its Newton step has no end.
+const LONGEST_STEP: f32 = 4.0;
 
 /// `working` has an entry for each of the forest's outputs, which share every tree's shape. Under
 /// a linearised likelihood, the response holds the fit and the residual stays zero.
@@ -42,7 +44,7 @@ impl<'a> RegrownForest<'a> {
             temperature: regrowing.temperature,
             precisions: [
                 precision,
-                if has_slopes { precision * knob!("slopeprior", 1) as f32 } else { 1e12 },
+                if has_slopes { precision * regrowing.slope_shrinkage as f32 } else { 1e12 },
             ],
             grower: Grower::new(problem, prior, regrowing.max_leaves),
             leaves: Leaves::new(problem, has_slopes),
@@ -73,10 +75,7 @@ impl<'a> RegrownForest<'a> {
             return Update { problem, prior, working, variance, random }
                 .all(&mut state.additives[0]);
         };
-        for (values, of) in self.pulls.pulls.chunks_mut(self.pulls.n_rows).zip(&*working) {
-            values.copy_from_slice(&flat(&of.response)[..values.len()]);
-        }
-        likelihood.linearise(&mut self.pulls.pulls, &mut self.pulls.weights);
+        self.linearise(likelihood, working);
         let mut step = Working::latent(&self.problem.data);
         for (output, (part, of)) in state.additives.iter_mut().zip(working).enumerate() {
             let [slopes, curvatures] = self.pulls.of(output);
@@ -88,8 +87,7 @@ impl<'a> RegrownForest<'a> {
             }
             let isa = self.problem.isa;
             isa.combine(&mut of.response, &step.residual, |fit, before| fit + before);
-            Update { problem, prior, working: &mut step, variance: knob!("addtemp", 1), random }
-                .all(part);
+            Update { problem, prior, working: &mut step, variance: 1.0, random }.all(part);
             isa.combine(&mut of.response, &step.residual, |fit, after| fit - after);
         }
     }
@@ -142,8 +140,16 @@ impl<'a> RegrownForest<'a> {
         }
     }
 
-    /// The parabola is taken half-way between having the tree and not, which is near to wherever
-    /// the new tree will leave each row.
+    /// Leaves the log-likelihood's slopes and curvatures at the current fit in `pulls`.
+    #[inline(always)]
+    fn linearise(&mut self, likelihood: &dyn Linearised, working: &[Working]) {
+        let Pulls { n_rows, pulls, weights } = &mut self.pulls;
+        for (values, of) in pulls.chunks_mut(*n_rows).zip(working) {
+            values.copy_from_slice(&flat(&of.response)[..values.len()]);
+        }
+        likelihood.linearise(pulls, weights);
+    }
+
     #[inline(always)]
     fn pull_by_newton_step(
         &mut self,
@@ -152,22 +158,12 @@ impl<'a> RegrownForest<'a> {
         working: &[Working],
         precision: f32,
     ) {
-        let (n_rows, fits) = (self.pulls.n_rows, &self.fits[tree]);
-        let removed = knob!("removed", 0.5) as f32;
-        for ((values, of), own) in
-            self.pulls.pulls.chunks_mut(n_rows).zip(working).zip(fits.chunks(n_rows))
-        {
-            for ((value, fit), own) in values.iter_mut().zip(flat(&of.response)).zip(own) {
-                *value = fit - removed * own;
-            }
-        }
+        self.linearise(likelihood, working);
         let Pulls { pulls, weights, .. } = &mut self.pulls;
-        likelihood.linearise(pulls, weights);
-        let damp = knob!("damp", 0.0) as f32;
-        for ((pull, weight), own) in pulls.iter_mut().zip(weights).zip(fits) {
-            let least = damp * pull.abs() + 1e-12;
+        for ((pull, weight), own) in pulls.iter_mut().zip(weights).zip(&self.fits[tree]) {
+            let least = pull.abs() / LONGEST_STEP + 1e-12;
             *weight = precision * if *weight > least { *weight } else { least };
-            *pull = precision * *pull + *weight * (1.0 - removed) * own;
+            *pull = precision * *pull + *weight * own;
         }
     }
 }

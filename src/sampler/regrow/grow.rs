@@ -1,4 +1,4 @@
-//! Grows one tree's shape from its root, on a sample of the rows.
+//! Grows one tree's shape from its root.
 //!
 //! A node draws a cut, or none, in proportion to prior times evidence. Its children then see what
 //! the two lines of that cut leave unexplained. That changes every row's pull, which is why a
@@ -9,15 +9,29 @@ use std::ops::Range;
 use smallvec::SmallVec;
 
 use super::buckets::{BinMeans, Buckets};
-use super::cuts::{self, GROUP, Histogram};
+use super::cuts::{self, Histogram};
+use super::partition::{plan_places, reorder};
 use super::pulls::{Precisions, Pulls};
 use crate::data::{Feature, MISSING_BIN};
-use crate::knob;
 use crate::math::Random;
 use crate::sampler::Problem;
 use crate::sampler::prior::ForestPrior;
 use crate::settings::Splits;
 use crate::tree::{Rule, Test, Tree};
+
+/// A shape is grown on about this many rows at the most, and a node is judged on this many. A
+/// quarter as many in a node cost 2% in error.
+const MOST_SAMPLED: usize = 100_000;
+const MOST_IN_A_HISTOGRAM: usize = 8192;
+/// A node tries two thirds of the columns, within these bounds.
+const LEAST_COLUMNS: usize = 3;
+const MOST_COLUMNS: usize = 12;
+/// The chance that a column to try is picked by how often the forest splits on it.
+const FAVOUR: f64 = 0.8;
+/// Of many classes, a node's cuts are scored on this many (Iosipoi and Vakhrushev, 2022).
+const MOST_OUTPUTS: usize = 4;
+/// In log evidence. Sorting levels by their means gains about 0.3 for each by chance alone.
+const COST_OF_A_LEVEL: f32 = 0.5;
 
 struct Node {
     /// Positions in the sample.
@@ -43,7 +57,7 @@ pub struct Grower<'a> {
     max_leaves: usize,
     /// By column, for numbers.
     means: Vec<Option<BinMeans>>,
-    /// Columns to try, each once and then once more for each split on it.
+    /// The column of each split in the forest.
     pool: Vec<u32>,
     nodes: Vec<Node>,
     /// The sampled rows, and their pulls, in an order that keeps each node's together.
@@ -109,7 +123,7 @@ impl<'a> Grower<'a> {
     }
 
     fn draw_sample(&mut self, all: &Pulls, random: &mut Random) {
-        let share = knob!("share", 1.0).min(knob!("rows", 100000) / all.n_rows as f64);
+        let share = MOST_SAMPLED as f64 / all.n_rows as f64;
         if share >= 1.0 {
             self.rows.clear();
             self.rows.extend(0..all.n_rows as u32);
@@ -159,23 +173,11 @@ impl<'a> Grower<'a> {
                 (chosen, highest) = (Some(offer), bid);
             }
         }
-        let Some(mut offer) = chosen else { return };
+        let Some(offer) = chosen else { return };
         let odds = self.forest.trees.log_split_odds(self.nodes[node].depth)
             - libm::log(columns.len() as f64);
-        let odds = odds
-            + knob!("bonus", 0)
-            + knob!("force", 0) * self.nodes[node].rows.len() as f64 / 1000.0;
         if highest + odds < -libm::log(random.exponential()) {
             return;
-        }
-        let column = offer.buckets.column;
-        if let Some(means) = &self.means[column as usize]
-            && knob!("refine", 1) > 0.0
-            && let Some(finer) =
-                offer.buckets.around(offer.last, means, self.open_bins(node, column))
-            && let Some(better) = self.score(node, finer, &outputs, random)
-        {
-            offer = better;
         }
         self.split(node, &offer);
     }
@@ -183,9 +185,8 @@ impl<'a> Grower<'a> {
     /// Of many classes, those few whose pulls in the node are largest.
     #[inline(always)]
     fn telling_outputs(&self, node: usize) -> Outputs {
-        let most = knob!("outputs", 4) as usize;
         let mut outputs: Outputs = (0..self.sample.n_outputs()).collect();
-        if outputs.len() > most {
+        if outputs.len() > MOST_OUTPUTS {
             let rows = &self.nodes[node].rows;
             let size = |&output: &usize| {
                 let pulls =
@@ -194,21 +195,20 @@ impl<'a> Grower<'a> {
             };
             let sizes: Vec<f32> = outputs.iter().map(size).collect();
             outputs.sort_by(|&a, &b| sizes[b].total_cmp(&sizes[a]));
-            outputs.truncate(most);
+            outputs.truncate(MOST_OUTPUTS);
         }
         outputs
     }
 
     fn draw_columns(&self, random: &mut Random) -> SmallVec<[u32; 16]> {
         let all = &self.forest.splittable;
-        let wanted = ((knob!("cols", 0.5) * all.len() as f64).ceil() as usize)
-            .clamp(3, knob!("maxcols", 10) as usize);
+        let wanted = (2 * all.len()).div_ceil(3).clamp(LEAST_COLUMNS, MOST_COLUMNS);
         if all.len() <= wanted {
             return all.iter().copied().collect();
         }
         let mut columns = SmallVec::new();
         while columns.len() < wanted {
-            let is_used = !self.pool.is_empty() && random.chance(knob!("favour", 0.7));
+            let is_used = !self.pool.is_empty() && random.chance(FAVOUR);
             let from = if is_used { &self.pool } else { all };
             let column = from[random.below(from.len())];
             if !columns.contains(&column) {
@@ -252,7 +252,7 @@ impl<'a> Grower<'a> {
                 self.rank_levels(node, column, outputs[random.below(outputs.len())]);
             let mut offer = self.score(node, buckets, outputs, random)?;
             // The order was picked with the same rows, from many possible ones.
-            offer.log_evidence -= knob!("levels", 0.5) as f32
+            offer.log_evidence -= COST_OF_A_LEVEL
                 * self.chance_gain(node, outputs)
                 * n_levels.saturating_sub(2) as f32;
             return Some(offer);
@@ -299,7 +299,7 @@ impl<'a> Grower<'a> {
 
     /// A large node is judged on one in this many of its rows.
     fn step(&self, node: usize) -> usize {
-        1 + self.nodes[node].rows.len() / knob!("node", 4096) as usize
+        1 + self.nodes[node].rows.len() / MOST_IN_A_HISTOGRAM
     }
 
     #[inline(always)]
@@ -378,33 +378,4 @@ impl<'a> Grower<'a> {
             self.nodes.push(Node { rows, depth, parent: node, split: None });
         }
     }
-}
-
-/// Finds each row's place once those that go left come first, and returns how many they are.
-#[inline(always)]
-fn plan_places(bins: &[u8], places: &mut Vec<u32>, goes_left: impl Fn(u8) -> bool) -> usize {
-    let n_left: u32 = bins.iter().map(|&bin| u32::from(goes_left(bin))).sum();
-    places.resize(bins.len(), 0);
-    let (mut left, mut right) = (0, n_left);
-    for (place, &bin) in places.iter_mut().zip(bins) {
-        let is_left = goes_left(bin);
-        *place = std::hint::select_unpredictable(is_left, left, right);
-        (left, right) = (left + u32::from(is_left), right + u32::from(!is_left));
-    }
-    n_left as usize
-}
-
-#[inline(always)]
-fn reorder(values: &mut [u32], places: &[u32], spare: &mut Vec<u32>) {
-    spare.clear();
-    spare.extend_from_slice(values);
-    let ((groups, rest), (place_groups, last_places)) =
-        (spare.as_chunks::<GROUP>(), places.as_chunks::<GROUP>());
-    // Copied out first, so that no load waits on the stores between them.
-    for (&group, &places) in groups.iter().zip(place_groups) {
-        for i in 0..GROUP {
-            values[places[i] as usize] = group[i];
-        }
-    }
-    rest.iter().zip(last_places).for_each(|(&value, &place)| values[place as usize] = value);
 }

@@ -6,9 +6,9 @@
 use smallvec::SmallVec;
 
 use super::pulls::{Precisions, Pulls};
+use super::sums::{BATCH, Batch, MAX_SLOPES, SIZE, Sums, WIDTH, pick, widen};
 use crate::data::{Block, Dataset, Feature};
-use crate::kernels::{Isa, ROW_SLOPES, flat, packed};
-use crate::knob;
+use crate::kernels::{Isa, flat, packed};
 use crate::leaf::Shrinkage;
 use crate::math::Random;
 use crate::sampler::Problem;
@@ -16,16 +16,13 @@ use crate::sampler::hard::leaf;
 use crate::sampler::routing::route;
 use crate::tree::{ModelTree, Tree};
 
-/// More gained nothing on real tables, and this many are quick to predict.
-const MAX_SLOPES: usize = ROW_SLOPES;
-/// Of a leaf's sums: the pull, the intercept and the slopes.
-const SIZE: usize = MAX_SLOPES + 2;
 /// Rows are sorted by leaf within parts of this length, whose columns stay in cache.
 const PART: usize = 16_384;
-const WIDTH: usize = 8;
+/// The share of its conditional variance with which a leaf is drawn. Regrowing already scatters
+/// the forests, and the whole variance on top of that made their mean worse.
+const DRAWN_VARIANCE: f64 = 0.4;
 
 type Columns = SmallVec<[u32; MAX_SLOPES]>;
-type Sums = [f64; packed(SIZE, 0)];
 
 /// The rows of one part, leaf by leaf.
 #[derive(Default)]
@@ -152,10 +149,8 @@ impl<'a> Leaves<'a> {
                 let range =
                     ranges.fold([0.0_f32; 2], |[a, b], [low, high]| [a.min(low), b.max(high)]);
                 let place = columns.partition_point(|known| known < column) * leaves.len() + index;
-                reaches[place] = numeric.reach(
-                    range.map(|end| f64::from(end + leaf.origins[slope])),
-                    n_rows as f64 * knob!("reach", 1),
-                );
+                reaches[place] = numeric
+                    .reach(range.map(|end| f64::from(end + leaf.origins[slope])), n_rows as f64);
             }
         }
         let coefficients = vec![0.0; (1 + columns.len()) * leaves.len()];
@@ -214,77 +209,6 @@ impl Part {
     }
 }
 
-/// Rows that are summed in single precision at a time.
-const BATCH: usize = 256;
-type Picked = [[f32; WIDTH]; BATCH / WIDTH];
-
-/// Some rows of one leaf, side by side.
-#[derive(Default)]
-struct Batch {
-    regressors: [Picked; MAX_SLOPES],
-    pulls: Picked,
-    weights: Picked,
-    weighted: Picked,
-}
-
-/// Copies the `picked` rows less `origin`, and fills the last vector with zeros.
-#[inline(always)]
-fn pick(column: &[f32], picked: &[u16], origin: f32, to: &mut Picked) {
-    to[(picked.len() - 1) / WIDTH] = [0.0; WIDTH];
-    for (to, &row) in to.as_flattened_mut().iter_mut().zip(picked) {
-        *to = column[usize::from(row)] - origin;
-    }
-}
-
-#[inline(always)]
-fn widen(range: &mut [f32; 2], values: &[[f32; WIDTH]]) {
-    let (mut lows, mut highs) = ([range[0]; WIDTH], [range[1]; WIDTH]);
-    for values in values {
-        for i in 0..WIDTH {
-            lows[i] = if values[i] < lows[i] { values[i] } else { lows[i] };
-            highs[i] = if values[i] > highs[i] { values[i] } else { highs[i] };
-        }
-    }
-    let (lows, highs) = std::hint::black_box((lows, highs));
-    *range = [lows.into_iter().fold(0.0, f32::min), highs.into_iter().fold(0.0, f32::max)];
-}
-
-#[inline(always)]
-fn dot(a: &[[f32; WIDTH]], b: &[[f32; WIDTH]]) -> f64 {
-    let mut sums = [0.0; WIDTH];
-    for (a, b) in a.iter().zip(b) {
-        for i in 0..WIDTH {
-            sums[i] += a[i] * b[i];
-        }
-    }
-    // Opaque, or the compiler shapes the loop after this narrow fold.
-    let s = std::hint::black_box(sums);
-    f64::from(((s[0] + s[4]) + (s[2] + s[6])) + ((s[1] + s[5]) + (s[3] + s[7])))
-}
-
-impl Batch {
-    #[inline(always)]
-    fn add_to(&mut self, sums: &mut Sums, n_slopes: usize, length: usize) {
-        const ONES: Picked = [[1.0; WIDTH]; _];
-        let (pulls, weights) = (&self.pulls[..length], &self.weights[..length]);
-        sums[packed(1, 0)] += dot(pulls, &ONES);
-        sums[packed(1, 1)] += dot(weights, &ONES);
-        for (slope, x) in self.regressors[..n_slopes].iter().enumerate() {
-            let row = packed(2 + slope, 0);
-            for ((weighted, weights), x) in self.weighted.iter_mut().zip(weights).zip(x) {
-                for i in 0..WIDTH {
-                    weighted[i] = weights[i] * x[i];
-                }
-            }
-            sums[row] += dot(pulls, x);
-            sums[row + 1] += dot(weights, x);
-            for (earlier, other) in self.regressors[..=slope].iter().enumerate() {
-                sums[row + 2 + earlier] += dot(&self.weighted[..length], other);
-            }
-        }
-    }
-}
-
 /// The intercept, and the slope on each of a leaf's columns.
 type Line = [f32; 1 + MAX_SLOPES];
 
@@ -311,7 +235,7 @@ impl Leaf {
             &mut factor,
         );
         random.fill_normal(&mut values[..size - 1]);
-        leaf::draw(size, &factor, knob!("noise", 1), &mut values);
+        leaf::draw(size, &factor, DRAWN_VARIANCE, &mut values);
         for slope in 0..self.columns.len() {
             values[0] -= values[1 + slope] * (centres[2 + slope] + f64::from(self.origins[slope]));
         }

@@ -6,8 +6,9 @@ mod chain;
 mod cuts;
 mod forest;
 mod grow;
-pub mod knob;
 mod leaves;
+mod partition;
 mod pulls;
+mod sums;
 
 pub use chain::RegrownChain;

@@ -8,7 +8,8 @@ use crate::kernels::Isa;
 use crate::math::Random;
 use crate::sampler::{Problem, Target};
 use crate::settings::{
-    Family, ForestSettings, LeafPrior, NoisePrior, Regressors, Role, Settings, SplitPrior, Splits,
+    Constraint, Family, ForestSettings, LeafPrior, NoisePrior, Regressors, Role, Settings,
+    SplitPrior, Splits,
 };
 use crate::workers::Workers;
 
@@ -20,7 +21,7 @@ pub fn workers() -> Workers {
     Workers::new(1, Isa::detect().unwrap())
 }
 
-pub const NORMAL: Family = Family::Continuous { power: None, is_student: false };
+pub const NORMAL: Family = Family::Continuous { power: None, is_student: false, weighs_mean: true };
 
 pub fn forest() -> ForestSettings {
     ForestSettings {
@@ -28,6 +29,8 @@ pub fn forest() -> ForestSettings {
         n_trees: 1,
         columns: None,
         additive: None,
+        constraints: Vec::new(),
+        n_ramps: 0,
         regressors: Regressors::Tree,
         leaf_prior: LeafPrior::Learned { shape: 5.0, rate: 3.0 },
         split_prior: SplitPrior::Uniform,
@@ -59,12 +62,26 @@ pub fn full_forest(role: Role) -> ForestSettings {
     }
 }
 
+/// Rising in the column with missing values, and falling in the next.
+pub fn constrained(forest: ForestSettings) -> ForestSettings {
+    let constraints =
+        [(0, true), (1, false)].map(|(column, is_rising)| Constraint { column, is_rising });
+    ForestSettings {
+        columns: Some(vec![2, 3, 4]),
+        constraints: constraints.to_vec(),
+        n_ramps: 4,
+        ..forest
+    }
+}
+
 pub fn settings(family: Family, forests: Vec<ForestSettings>) -> Settings {
     let noise_prior = Some(NoisePrior { df: 10.0, scale: 0.7, is_calibrated: false });
     Settings {
         n_burn: 0,
         n_draws: 1,
         thin: 1,
+        window: NonZero::<u32>::MIN,
+        regrowing: None,
         max_bins: 255,
         trims_regressors: false,
         family,

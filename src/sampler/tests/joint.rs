@@ -4,7 +4,7 @@ use std::num::NonZero;
 
 use ndarray::Array1;
 
-use super::fixtures::{NORMAL, SOFT, Sample, forest, full_forest, settings, workers};
+use super::fixtures::{NORMAL, SOFT, Sample, constrained, forest, full_forest, settings, workers};
 use super::simulator::Simulator;
 use super::{BATCHES, WRONG, mean_and_its_variance, without};
 use crate::kernels::Precision;
@@ -12,6 +12,7 @@ use crate::leaf::CoefficientSquares;
 use crate::math::Random;
 use crate::model::{Link, State};
 use crate::sampler::chain::Chain;
+use crate::sampler::mutation::BLUR;
 use crate::sampler::{Problem, Target, likelihood, rescale};
 use crate::settings::{Family, ForestSettings, LeafPrior, Regressors, Role, SplitPrior};
 use crate::tree::Test;
@@ -28,6 +29,10 @@ struct Case {
     /// The values from which the link is learned.
     cycle: &'static [f64],
     is_censored: bool,
+    /// Repeated down the rows: the treatments, the exposures or the times of entry.
+    covariates: Option<&'static [f64]>,
+    /// Tilts the prior, which is then drawn from by rejection.
+    blur: Option<f32>,
     /// The other updates would hide a wrong stretch, so it is also tried alone, on prior draws.
     only_stretches: bool,
 }
@@ -61,6 +66,15 @@ fn statistics(problem: &Problem, state: &State, fits: &[Array1<f64>]) -> Vec<f64
             (squares.penalty(forest.precisions) / state.variance).ln_1p(),
             forest.additives[0].slope_variance.ln(),
         ]);
+        let ramps = || forest.additives[0].ramps.iter().flatten();
+        found.extend([
+            forest.additives[0].ramp_variance.ln(),
+            ramps().count() as f64,
+            ramps().filter(|ramp| ramp.is_positive).count() as f64,
+            ramps().map(|ramp| ramp.conditions.len() as f64).sum(),
+            ramps().map(|ramp| f64::from(ramp.cuts[0].abs_diff(ramp.cuts[1]))).sum(),
+            ramps().map(|ramp| f64::from(ramp.height).tanh()).sum(),
+        ]);
         let effects = forest.additives[0].effects.iter();
         found.extend(
             effects.flat_map(|effect| {
@@ -78,19 +92,21 @@ fn statistics(problem: &Problem, state: &State, fits: &[Array1<f64>]) -> Vec<f64
 /// The largest gap between a statistic's mean under the prior and along the chain, in standard
 /// errors. A chain that leaves the finite numbers is infinitely wrong.
 fn worst_error(case: Case, steps_per_batch: usize) -> f64 {
-    let Case { family, forests, cycle, is_censored, only_stretches } = case;
+    let Case { family, forests, cycle, is_censored, covariates, blur, only_stretches } = case;
+    BLUR.set(blur);
     let is_continuous = matches!(family, Family::Continuous { .. });
-    let sample = if is_continuous {
+    let has_entry = is_censored && covariates.is_some();
+    let sample = if is_continuous && !has_entry {
         Sample::continuous(N_ROWS).weighted()
     } else {
         Sample::continuous(N_ROWS)
     };
     let repeated = |cycle: &[f64]| cycle.iter().copied().cycle().take(N_ROWS).collect::<Vec<_>>();
-    let (values, covariate) = (repeated(cycle), repeated(&[1.0, 0.5, 2.0, 1.0, 0.7]));
+    let (values, covariate) = (repeated(cycle), covariates.map(repeated));
     let design = Target {
         values: &values,
         upper: is_censored.then_some(&values),
-        covariate: Some(&covariate),
+        covariate: covariate.as_deref(),
         ..sample.target()
     };
     let build = || {
@@ -104,10 +120,16 @@ fn worst_error(case: Case, steps_per_batch: usize) -> f64 {
         (build(), build(), workers(), Random::stream(0, 0));
     let simulator = Simulator { sample: &sample, problem: &fixed, design };
 
-    let mut state = simulator.prior_draw(&mut random);
+    let prior_draw = |random: &mut Random| loop {
+        let state = simulator.prior_draw(random);
+        if blur.is_none_or(|blur| random.chance(simulator.blur_factor(&state, blur.into()))) {
+            break state;
+        }
+    };
+    let mut state = prior_draw(&mut random);
     let (mut forward, mut along) = (Vec::new(), Vec::new());
     for _ in 0..BATCHES * steps_per_batch {
-        let independent = simulator.prior_draw(&mut random);
+        let independent = prior_draw(&mut random);
         forward.push(statistics(&fixed, &independent, &simulator.fits(&independent)));
         let mut fits = simulator.fits(&state);
         along.push(statistics(&fixed, &state, &fits));
@@ -159,7 +181,7 @@ fn notices(term: &'static str, case: Case) -> bool {
 macro_rules! plain {
     ($family:expr, $cycle:expr $(, $field:ident: $value:expr)*) => {{
         let forests = vec![ForestSettings { $($field: $value,)* n_trees: 2, beta: 1.5, ..forest() }];
-        Case { family: $family, forests, cycle: $cycle, is_censored: false, only_stretches: false }
+        Case { family: $family, forests, cycle: $cycle, is_censored: false, covariates: Some(DOSES), blur: None, only_stretches: false }
     }};
 }
 
@@ -170,7 +192,23 @@ fn full(family: Family, cycle: &'static [f64], others: &[Role]) -> Case {
     if !matches!(family, Family::Continuous { .. } | Family::Counts) {
         forests.iter_mut().for_each(|forest| forest.moves_per_visit = NonZero::<usize>::MIN);
     }
-    Case { family, forests, cycle, is_censored: false, only_stretches: false }
+    Case {
+        family,
+        forests,
+        cycle,
+        is_censored: false,
+        covariates: Some(DOSES),
+        blur: None,
+        only_stretches: false,
+    }
+}
+
+fn times(covariates: Option<&'static [f64]>, others: &[Role]) -> Case {
+    Case { is_censored: true, covariates, ..full(POSITIVE, AMOUNTS, others) }
+}
+
+fn monotone(case: Case) -> Case {
+    Case { forests: case.forests.into_iter().map(constrained).collect(), ..case }
 }
 
 fn soft(mut case: Case) -> Case {
@@ -195,12 +233,14 @@ macro_rules! keeps_the_prior {
     )*};
 }
 
+const DOSES: &[f64] = &[1.0, 0.5, 2.0, 1.0, 0.7];
 const REALS: &[f64] = &[-1.0, 0.0, 1.0];
 const AMOUNTS: &[f64] = &[1.0, 1.5, 2.0];
 const TWO: &[f64] = &[0.0, 1.0, 1.0];
 const THREE: &[f64] = &[0.0, 1.0, 2.0, 0.0];
-const STUDENT: Family = Family::Continuous { power: None, is_student: true };
-const POSITIVE: Family = Family::Continuous { power: Some(0.5), is_student: false };
+const STUDENT: Family = Family::Continuous { power: None, is_student: true, weighs_mean: true };
+const POSITIVE: Family =
+    Family::Continuous { power: Some(0.5), is_student: false, weighs_mean: true };
 const SPARSE: SplitPrior = SplitPrior::Dirichlet(1.0);
 const EFFECTS: [Role; 2] =
     [Role::Effect { centre: 1.0, unit: -1.0 }, Role::Effect { centre: 0.5, unit: -1.0 }];
@@ -217,7 +257,16 @@ keeps_the_prior! {
     student: full(STUDENT, REALS, &[]) => ["degrees of freedom", "student weights"]
     soft_student_with_noise_trees: soft(full(STUDENT, REALS, &[Role::Noise])) => []
     hurdle: full(POSITIVE, &[0.0, 1.0, 2.0], &[Role::Noise, Role::Zero]) => ["noise marginal"]
-    censored: Case { is_censored: true, ..full(POSITIVE, AMOUNTS, &[Role::Noise]) } => ["censoring"]
+    censored: times(None, &[Role::Noise]) => ["censoring"]
+    cure: times(None, &[Role::Zero]) => ["cure"]
+    delayed_entry: times(Some(&[0.9, 0.0, 0.7, 0.0, 0.0]), &[]) => ["unseen rows"]
+    blur: Case { blur: Some(0.1), ..full(NORMAL, REALS, &[Role::Noise]) } => ["blur in the variance", "blur in the noise"]
+    monotone_regression: monotone(full(NORMAL, REALS, &[])) => ["conditions"]
+    stretched_monotone_probit: Case { only_stretches: true, ..monotone(full(Family::Probit, TWO, &[])) } => []
+    stretched_hurdle: Case { only_stretches: true, ..full(POSITIVE, &[0.0, 1.0, 2.0], &[Role::Zero]) } => ["stretched prior"]
+    stretched_treatment: Case { only_stretches: true, ..full(Family::Probit, TWO, &EFFECTS) } => ["stretched prior"]
+    extra_zeros: full(Family::Counts, THREE, &[Role::Zero]) => ["extra zeros"]
+    three_arms: Case { covariates: Some(THREE), ..full(NORMAL, REALS, &[0, 1, 2].map(Role::Arm)) } => ["effect weights"]
     probit: full(Family::Probit, TWO, &[]) => []
     stretched_probit: Case { only_stretches: true, ..full(Family::Probit, TWO, &[]) } => ["stretched prior"]
     stretched_ordinal: Case { only_stretches: true, ..full(Family::Ordinal { n_levels: 4 }, THREE, &[]) } => []

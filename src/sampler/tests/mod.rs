@@ -7,6 +7,7 @@ pub(crate) mod fixtures;
 mod joint;
 mod marginal;
 mod reference;
+mod same_bits;
 mod simulator;
 
 /// An estimate is called wrong beyond this many standard errors. With standard errors from 50

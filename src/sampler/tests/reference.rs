@@ -7,7 +7,7 @@ use crate::leaf::Shrinkage;
 use crate::model::{Additive, Effect};
 use crate::sampler::Problem;
 use crate::settings::Regressors;
-use crate::tree::{ModelTree, Rule, Test, Tree};
+use crate::tree::{ModelTree, Ramp, Rule, Test, Tree};
 
 #[derive(Clone, Copy)]
 pub struct Reference<'a> {
@@ -97,9 +97,26 @@ impl Reference<'_> {
                     effect.values[self.sample.table[[row, column as usize]] as usize].into()
                 }
             };
+            let of_ramp = |ramp: &Ramp| self.ramp(ramp, row);
             part.effects.iter().map(of_effect).sum::<f64>()
+                + part.ramps.iter().flatten().map(of_ramp).sum::<f64>()
         };
         Array1::from_shape_fn(self.sample.y.len(), at)
+    }
+
+    /// From the tree that is stored for it, so that the tests hold that form too.
+    fn ramp(&self, ramp: &Ramp, row: usize) -> f64 {
+        let features = &self.problem.data.features;
+        let (member, mut node) = (ramp.to_tree(features), 0);
+        while let Some(rule) = member.tree.rule(node) {
+            let bin =
+                features[rule.column as usize].bin(self.sample.table[[row, rule.column as usize]]);
+            node = member.tree.children(node)[usize::from(!rule.test.goes_left(bin))];
+        }
+        let leaf = member.tree.leaves(node).start;
+        let [intercept, slope] = [leaf, member.tree.n_leaves() + leaf]
+            .map(|place| f64::from(member.coefficients[place]));
+        intercept + slope * self.standardised(ramp.column)[row]
     }
 
     fn standardised(&self, column: u32) -> Array1<f64> {

@@ -7,9 +7,12 @@ use super::reference::Reference;
 use crate::math::Random;
 use crate::math::student::DEGREES;
 use crate::model::{Additive, ForestState, Link, State};
-use crate::sampler::additive_prior::{HALF_T_DEGREES, LEVEL_VARIANCE, SLOPE_VARIANCE, is_slope};
+use crate::sampler::additive_prior::{
+    HALF_T_DEGREES, LEVEL_VARIANCE, RAMP_VARIANCE, SLOPE_VARIANCE, is_slope,
+};
 use crate::sampler::likelihood::THRESHOLD_DEVIATION;
 use crate::sampler::noise_prior::{SHAPE_DEVIATION, typical_shape};
+use crate::sampler::ramps::{Ramps, draw_shape};
 use crate::sampler::{Problem, Target};
 use crate::settings::{LeafPrior, Role, SplitPrior, Splits};
 use crate::tree::{ModelTree, Tree};
@@ -52,7 +55,7 @@ impl Simulator<'_> {
             if random.chance(
                 prior.settings.alpha * (1.0 + tree.depth(node) as f64).powf(-prior.settings.beta),
             ) {
-                let column = random.weighted(column_weights) as u32;
+                let column = prior.splittable[random.weighted(column_weights)];
                 tree.grow(node, prior.trees.draw_rule(&tree, node, column, features, random)?);
             }
             node += 1;
@@ -130,7 +133,36 @@ impl Simulator<'_> {
                 .collect();
             *member = ModelTree { tree, bandwidth, columns, coefficients, reaches: Vec::new() };
         }
-        state.additives.iter_mut().for_each(|part| draw_additive(part, random));
+        for part in &mut state.additives {
+            draw_additive(part, random);
+            self.constrain(forest, part, random);
+        }
+    }
+
+    /// Gives each constrained slope its sign, and draws the ramps.
+    fn constrain(&self, forest: usize, part: &mut Additive, random: &mut Random) {
+        let prior = &self.problem.forests[forest];
+        for held in &prior.constraints {
+            for effect in
+                part.effects.iter_mut().filter(|effect| effect.column == Some(held.column))
+            {
+                effect.values[0] =
+                    effect.values[0].copysign(if held.is_rising { 1.0 } else { -1.0 });
+            }
+        }
+        if !part.ramps.is_empty() {
+            part.ramp_variance = half_t_variance(RAMP_VARIANCE, random);
+        }
+        let mut support = Ramps::new(self.problem, prior, 1.0, 1.0);
+        for slot in &mut part.ramps {
+            *slot = loop {
+                let Some(mut ramp) = draw_shape(self.problem, prior, random) else { break None };
+                if support.stage(&mut ramp) {
+                    ramp.height = (part.ramp_variance.sqrt() * random.normal().abs()) as f32;
+                    break Some(ramp);
+                }
+            };
+        }
     }
 
     pub fn prior_draw(&self, random: &mut Random) -> State {
@@ -164,6 +196,14 @@ impl Simulator<'_> {
         owners.zip(state.outputs()).map(fit).collect()
     }
 
+    /// What a blur on every row multiplies the likelihood by. It does not involve y.
+    pub fn blur_factor(&self, state: &State, blur: f64) -> f64 {
+        let logs = &self.fits(state)[1];
+        let precision =
+            |row: usize| self.sample.weight(row) * (-2.0 * logs[row]).exp() / state.variance;
+        (-0.5 * blur * (0..logs.len()).map(precision).sum::<f64>()).exp()
+    }
+
     /// The least and the most that a new value of one row is seen to be.
     pub fn observe(
         &self,
@@ -180,14 +220,22 @@ impl Simulator<'_> {
                 Role::Mean => {}
                 Role::Noise => deviation *= fit[row].exp(),
                 Role::Zero => zero = fit[row],
-                Role::Effect { centre, unit } => mean += (covariate - centre) / unit * fit[row],
+                effect => mean += effect.multiplier(covariate).unwrap() * fit[row],
             }
         }
         let winner = |offsets: &[f64], noise: &mut dyn FnMut() -> f64| {
             let latents = offsets.iter().zip(fits).map(|(offset, fit)| offset + fit[row] + noise());
             latents.enumerate().max_by(|a, b| a.1.total_cmp(&b.1)).unwrap().0 as f64
         };
+        let entry = self.design.upper.and(self.design.covariate).map(|entries| entries[row]);
+        let is_shut = self.problem.roles.contains(&Role::Zero) && zero + random.normal() < 0.0;
         let y = match &self.problem.link {
+            Link::Continuous(_) if is_shut => f64::INFINITY,
+            Link::Counts { .. } if is_shut => 0.0,
+            Link::Continuous(link) if entry.is_some_and(|entry| entry > 0.0) => {
+                let bound = (link.standardise(covariate) - mean) / deviation;
+                link.restore(mean + deviation * random.normal_above(bound))
+            }
             Link::Hurdle { offset, .. } if offset + zero + random.normal() < 0.0 => 0.0,
             Link::Continuous(link) | Link::Hurdle { amount: link, .. } => {
                 let stretch = state
@@ -216,7 +264,8 @@ impl Simulator<'_> {
         match (self.design.upper.map(|_| row % 3), y) {
             (Some(1 | 2), 2.0..) => [2.0, f64::INFINITY],
             (Some(2), 1.0..) => [1.0, 2.0],
-            (Some(2), _) => [0.0, 1.0],
+            (Some(2), _) => [entry.unwrap_or(0.0), 1.0],
+            (_, f64::INFINITY) => [1e6, y],
             _ => [y, y],
         }
     }

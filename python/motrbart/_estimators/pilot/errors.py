@@ -57,6 +57,7 @@ def noise(training: Training, choices: Choices) -> Choices:
             np.delete(misses, rows),
             np.delete(scaled, rows),
         )
+    choices = _sampler(posterior, sample, choices)
     if variance == "auto":
         choices = _variance(posterior, sample, choices)
     if choices.is_student:
@@ -65,6 +66,19 @@ def noise(training: Training, choices: Choices) -> Choices:
     return (
         _arm_weights(training, choices, misses) if choices.arms and variance == "auto" else choices
     )
+
+
+def _sampler(posterior: Posterior, sample: Training, choices: Choices) -> Choices:
+    if choices.regrowing is None or sample.parameters["sampler"] != "auto":
+        return choices
+    misses = errors_and_log_factors(posterior, sample, choices, Query.mean)[0]
+    share = float(
+        misses.std() / (posterior.transform(sample.y) * root_weights(sample, choices)).std()
+    )
+    if share > thresholds.LEAST_NOISE:
+        return choices
+    reason = f"a pilot's errors are only {share:.1%} of the spread of y, and regrowing is too coarse for that"
+    return choices.because("sampler", "exact", reason, regrowing=None)
 
 
 def _variance(posterior: Posterior, sample: Training, choices: Choices) -> Choices:

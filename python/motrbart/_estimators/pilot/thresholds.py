@@ -8,6 +8,9 @@ MOST_ROWS = 5000
 #: A richer model must raise the log-likelihood, or WAIC, by this much. Two pilots of one model
 #: differ by up to half of it.
 LEAST_GAIN = 20.0
+#: Where a pilot's errors are a smaller share of the standard deviation of y, as in the output of a
+#: simulation, the exact sampler's small moves go on to fit it many times more closely.
+LEAST_NOISE = 0.04
 #: A pilot's errors are biased if their mean is this many standard errors from zero.
 BIAS = 3.0
 #: A leaf needs this many times the errors' squared skewness in rows before its mean is near

@@ -1,0 +1,117 @@
+"""Constrained fits on real tables, beside constrained boosting and our own free fit."""
+
+from pathlib import Path
+from typing import Any
+
+import motrbart
+import numpy as np
+import polars as pl
+from catboost import CatBoostClassifier, CatBoostRegressor
+from common import cached, command_line, cpu_timed, each, geometric_mean, rmse, show
+from lightgbm import LGBMClassifier, LGBMRegressor
+from real_tables import loss
+from tables import Split
+
+#: Each direction follows from the subject, and none from the data.
+CONSTRAINTS = {
+    "diamonds": {"carat": 1},
+    "saratoga": {"livingArea": 1, "landValue": 1, "bathrooms": 1, "lotSize": 1},
+    "ames": {
+        "Gr_Liv_Area": 1,
+        "Lot_Area": 1,
+        "Total_Bsmt_SF": 1,
+        "Garage_Area": 1,
+        "Year_Built": 1,
+    },
+    "concrete": {"cement": 1, "age": 1, "water": -1},
+    "car_prices": {"Mileage": -1},
+    "cps1988": {"education": 1},
+    "credit_data": {"Income": -1, "Assets": -1, "Seniority": -1, "Amount": 1},
+    "pima": {"plas": 1, "mass": 1, "pedi": 1},
+}
+#: Their second class, in sorted order, is the good outcome.
+REVERSED = {"credit_data"}
+CLASSES = {"credit_data", "pima"}
+
+
+def boosted(split: Split, directions: list[int], has_classes: bool) -> list[Any]:
+    lightgbm = (LGBMClassifier if has_classes else LGBMRegressor)(
+        monotone_constraints=directions, n_jobs=1, verbose=-1, random_state=0
+    )
+    catboost = (CatBoostClassifier if has_classes else CatBoostRegressor)(
+        monotone_constraints=directions,
+        cat_features=split.text,
+        thread_count=1,
+        verbose=0,
+        allow_writing_files=False,
+        random_seed=0,
+    )
+    found = []
+    for model, (X, X_test) in [(lightgbm, split.with_categories()), (catboost, split.with_text())]:
+        found.append(
+            getattr(model.fit(X, split.y), "predict_proba" if has_classes else "predict")(X_test)
+        )
+    return found
+
+
+def compare(folder: Path, name: str, k: int, parameters: dict[str, Any]) -> dict[str, Any]:
+    split, has_classes = Split.read(folder, name, k), name in CLASSES
+    directions = [
+        CONSTRAINTS[name].get(column, 0) * (-1 if name in REVERSED else 1)
+        for column in split.X.columns
+    ]
+    assert np.count_nonzero(directions) == len(CONSTRAINTS[name]), name
+    found: dict[str, Any] = {"table": name}
+    for title, constraint in [("constrained", directions), ("free", None)]:
+        kind = motrbart.MotrBartClassifier if has_classes else motrbart.MotrBartRegressor
+        model, seconds = cpu_timed(
+            kind(monotonic_cst=constraint, random_state=0, n_jobs=1, **parameters).fit,
+            split.X,
+            split.y,
+        )
+        predicted = getattr(model, "predict_proba", model.predict)(split.X_test)
+        found |= {title: loss(predicted, split), f"{title} seconds": seconds}
+    peers = cached(f"monotone-{split.key}", lambda: boosted(split, directions, has_classes))
+    return found | {"lightgbm": loss(peers[0], split), "catboost": loss(peers[1], split)}
+
+
+def small_sample(seed: int) -> float:
+    """With 200 rows and a monotone truth: the constrained error over the free one."""
+    rng = np.random.default_rng(seed)
+    X = rng.random((2200, 5))
+    truth = (
+        2 / (1 + np.exp(-12 * (X[:, 0] - 0.5)))
+        + 2 * X[:, 1] * X[:, 2]
+        + np.sqrt(X[:, 3])
+        - (X[:, 4] > 0.6)
+    )
+    y, errors = (truth + 0.7 * rng.normal(size=2200))[:200], []
+    for constraint in ([1, 1, 1, 1, -1], None):
+        model = motrbart.MotrBartRegressor(monotonic_cst=constraint, random_state=seed, n_jobs=1)
+        errors.append(rmse(model.fit(X[:200], y).predict(X[200:]), truth[200:]))
+    return errors[0] / errors[1]
+
+
+def main() -> None:
+    parser = command_line(__doc__)
+    parser.add_argument("--splits", nargs="+", type=int, default=[0, 1, 2, 3])
+    a = parser.parse_args()
+    cases = [(a.data, name, k, a.set) for name in CONSTRAINTS for k in a.splits]
+    means = pl.DataFrame(each(compare, cases, a.jobs)).group_by("table", maintain_order=True).mean()
+    ratios = means.select(
+        "table",
+        over_the_better_peer=pl.col("constrained") / pl.min_horizontal("lightgbm", "catboost"),
+        over_free=pl.col("constrained") / pl.col("free"),
+        time_over_free=pl.col("constrained seconds") / pl.col("free seconds"),
+    )
+    show("The constrained fit", ratios)
+    print(
+        "\nGeometric means:", *(f"{geometric_mean(column):.3f}" for column in ratios.drop("table"))
+    )
+    print(
+        f"200 rows, over the free fit: {geometric_mean(each(small_sample, [(seed,) for seed in range(20)], a.jobs)):.3f}"
+    )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,48 @@
+//! A seed gives one file, byte for byte, on every instruction set and architecture.
+
+use super::fixtures::{NORMAL, SOFT, Sample, constrained, full_forest, settings};
+use crate::data::Extrapolation;
+use crate::kernels::Isa;
+use crate::posterior::{Posterior, Rows};
+use crate::sampler::{ChainPlan, Problem, fit};
+use crate::settings::{ForestSettings, Regrowing, Role, Settings};
+use crate::workers::Workers;
+
+/// Of the saved model, whose digest holds predictions.
+fn checksum(settings: Settings, isa: Isa) -> u32 {
+    // Rounded, since the fixture's sine is the platform's own.
+    let mut sample = Sample::continuous(700);
+    sample.y.iter_mut().for_each(|y| *y = (*y * 1e6).round());
+    let (workers, levels) = (Workers::new(1, isa), [None, None, None, None, Some((5, 5))]);
+    let problem =
+        Problem::new(sample.table.view(), &levels, &sample.target(), settings, &workers).unwrap();
+    let plan = ChainPlan { seed: 0, chains: vec![0], previous: None, max_bytes: usize::MAX };
+    let posterior = Posterior::from(fit(&problem, &plan, &workers).unwrap());
+    posterior
+        .compute_digest(Rows::new(sample.table.view(), Extrapolation::Bounded), &workers)
+        .unwrap();
+    crc32fast::hash(&crate::file::encode(&posterior, "").unwrap())
+}
+
+/// A change that is meant to alter a seed's draws changes these numbers, and a clean-up must not.
+#[test]
+fn seeded_fits_have_their_recorded_checksums() {
+    let (mean, noise) = (full_forest(Role::Mean), full_forest(Role::Noise));
+    let exact = |forests| Settings { n_burn: 60, n_draws: 4, ..settings(NORMAL, forests) };
+    let regrowing = Regrowing {
+        temperature: 0.3,
+        deviation: 1.0,
+        slope_shrinkage: 1.0,
+        max_leaves: 40,
+        refining_sweeps: 0,
+    };
+    let cases = [
+        exact(vec![mean.clone(), noise]),
+        exact(vec![ForestSettings { splits: SOFT, ..mean.clone() }]),
+        exact(vec![constrained(mean.clone())]),
+        Settings { n_burn: 2, regrowing: Some(regrowing), ..exact(vec![mean]) },
+    ];
+    for isa in Isa::available() {
+        assert_eq!(cases.clone().map(|case| checksum(case, isa)), [0, 0, 0, 0], "{}", isa.name());
+    }
+}

@@ -1,0 +1,110 @@
+"""A constraint holds in every draw, everywhere."""
+
+import numpy as np
+import polars as pl
+import pytest
+from families import case
+from motrbart import MotrBartRegressor, inspection, load
+from support import assert_same_draws, classifier, mixed, regressor, rmse
+
+#: The truth rises with size and waves with age, so the data fight the second constraint.
+CONSTRAINTS = {"size": 1, "age": -1}
+KINDS = [
+    "uneven",
+    "student",
+    "positive",
+    "hurdle",
+    "binary",
+    "weighted_binary",
+    "ordinal",
+    "counts",
+    "survival",
+]
+
+
+def pairs(n_pairs, seed=0):
+    """Rows in and beyond the range, and the same rows moved the rising way by a step of any size."""
+    rng = np.random.default_rng(seed)
+    rows = mixed(n_rows=n_pairs, seed=seed)[0].with_columns(
+        pl.col("size") * 2 - 100, pl.col("age") * 2 - 25
+    )
+    steps = 10 ** rng.uniform(-3, 2, (2, n_pairs)) * rng.integers(2, size=(2, n_pairs))
+    return rows, rows.with_columns(pl.col("size") + steps[0], pl.col("age") - steps[1])
+
+
+@pytest.mark.filterwarnings("ignore:the fitted distribution")
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"sampler": "regrow", "n_burn": 3}, {"splits": "soft"}],
+    ids=["exact", "regrow", "soft"],
+)
+@pytest.mark.parametrize("name", KINDS)
+def test_every_draw_and_quantile_keeps_the_order(name, options):
+    example = case(name, monotonic_cst=CONSTRAINTS, n_draws=8, **options)
+    model, given = example.fit(), {"exposure": 1} if name == "counts" else {}
+    for extrapolation in ["bounded", "linear", "clip"]:
+        model.set_params(extrapolation=extrapolation)
+        before, after = (model.predict_draws(rows, **given) for rows in pairs(1500))
+        if before.ndim == 4:
+            before, after = (-chances.cumsum(axis=-1) for chances in (before, after))
+        assert (after - before).min() > -1e-12 * np.abs(before).max()
+        assert (after - before).max() > 0.1
+    if hasattr(model, "predict_quantiles"):
+        before, after = (model.predict_quantiles(rows, [0.1, 0.9], **given) for rows in pairs(200))
+        assert (after - before).min() > -1e-6
+
+
+def test_no_violation_in_a_million_pairs():
+    model = MotrBartRegressor(monotonic_cst=CONSTRAINTS, n_chains=1, random_state=0).fit(
+        *mixed(n_rows=1000)
+    )
+    before, after = (model.predict(rows) for rows in pairs(1_000_000))
+    assert (after >= before).all()
+
+
+def test_a_true_constraint_helps_and_keeps_its_slopes():
+    rng = np.random.default_rng(0)
+    X = rng.random((1200, 3))
+    truth = 2 / (1 + np.exp(-12 * (X[:, 0] - 0.5))) + 2 * X[:, 1] * X[:, 2]
+    y = (truth + 0.7 * rng.normal(size=1200))[:200]
+    held, free = (
+        MotrBartRegressor(monotonic_cst=signs, random_state=0).fit(X[:200], y)
+        for signs in ([1, 1, 1], None)
+    )
+    assert rmse(held.predict(X), truth) < rmse(free.predict(X), truth)
+    slopes = inspection.slopes(held, np.array([[0.5, 0.5, 0.5], [0.95, 0.5, 0.5]])).filter(
+        feature="x0"
+    )["slope"]
+    assert slopes[0] > 1.5 * slopes[1] > 0
+
+
+def test_saving_resuming_and_shapley_values(tmp_path):
+    X, y = mixed()
+    whole = regressor(monotonic_cst=CONSTRAINTS, n_draws=200).fit(X, y)
+    regressor(monotonic_cst=CONSTRAINTS, n_draws=120).fit(X, y).save(tmp_path / "half")
+    assert_same_draws(
+        load(tmp_path / "half").set_params(warm_start=True, n_draws=200).fit(X, y), whole, X
+    )
+    table = inspection.contributions(whole, X[:1], background=X)
+    assert table["contribution"].sum() + table["baseline"][0] == pytest.approx(
+        whole.predict(X[:1])[0]
+    )
+
+
+@pytest.mark.parametrize(
+    ("constraints", "message"),
+    [
+        ({"town": 1}, "'town'.*is a category"),
+        ({"sise": 1}, "'sise'"),
+        ([1, 0], "2 entries.*4 columns"),
+        ({"size": 2}, "-1, 0 and 1"),
+    ],
+)
+def test_bad_constraints_are_named(constraints, message):
+    with pytest.raises(ValueError, match=message):
+        regressor(monotonic_cst=constraints).fit(*mixed())
+
+
+def test_unordered_classes_are_refused():
+    with pytest.raises(ValueError, match="3 unordered classes"):
+        classifier(monotonic_cst={"size": 1}).fit(*mixed("multiclass"))

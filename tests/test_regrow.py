@@ -1,0 +1,117 @@
+"""The approximate sampler, against the exact one and for coverage."""
+
+import numpy as np
+import pytest
+from families import FAMILIES, case
+from motrbart import MotrBartClassifier, MotrBartRegressor, _core, inspection, load
+from scipy.special import softmax
+from sklearn.metrics import log_loss
+from support import assert_same_draws, friedman, mixed, rmse
+
+REGROWN = {"sampler": "regrow", "n_burn": 3, "n_draws": 8}
+
+
+@pytest.mark.parametrize("n_rows", [1500, 12_000])
+def test_matches_the_exact_sampler_and_covers(n_rows):
+    (X, y), (X_new, truth) = friedman(n_rows), friedman(4000, seed=1, noise=0)
+    regrown, exact = (
+        MotrBartRegressor(sampler=name, random_state=0).fit(X, y) for name in ("auto", "exact")
+    )
+    assert (regrown.sampler_, exact.sampler_) == ("regrow", "exact")
+    assert rmse(regrown.predict(X_new), exact.predict(X_new)) < 0.35
+    y_new = truth + np.random.default_rng(2).normal(size=4000)
+    assert rmse(regrown.predict(X_new), y_new) < 1.03 * rmse(exact.predict(X_new), y_new)
+    for values, noise, bounds in [(y_new, True, (0.88, 0.925)), (truth, False, (0.85, 1))]:
+        low, high = regrown.predict_interval(X_new, noise=noise).T
+        assert bounds[0] < np.mean((low < values) & (values < high)) < bounds[1]
+
+
+@pytest.mark.parametrize("name", [*FAMILIES, "binary", "multiclass"])
+def test_every_family_fits_as_the_exact_sampler_does(name):
+    exact, regrown = case(name, 900), case(name, 900, **REGROWN | {"n_draws": 16})
+    scores = []
+    for example in (exact, regrown):
+        X, y, given = example.head(600)
+        rest = {key: value[600:] for key, value in example.given.items()}
+        scores.append(
+            example.model.fit(X, y, **given)
+            .log_density(example.X[600:], example.y[600:], **rest)
+            .mean()
+        )
+    assert scores[1] > scores[0] - 0.15
+
+
+@pytest.mark.parametrize("task", ["regression", "binary", "multiclass"])
+def test_the_same_bits_anywhere_and_the_released_identities(task, monkeypatch, tmp_path):
+    X, y = mixed(task, 9000 if task == "regression" else 1200)
+    kind = MotrBartRegressor if task == "regression" else MotrBartClassifier
+
+    def fit(**options):
+        return kind(**REGROWN | {"n_trees": 6, "n_chains": 2, "random_state": 0} | options).fit(
+            X, y
+        )
+
+    model, rows = fit(n_jobs=1), X[:1100]
+    predict, draws = getattr(model, "predict_proba", model.predict), model.predict_draws(rows)
+    np.testing.assert_allclose(predict(rows), draws.mean(axis=(0, 1)), rtol=1e-12, atol=1e-15)
+    for some in [slice(0, 1), slice(3, 6), slice(1000, 1070)]:
+        np.testing.assert_array_equal(predict(rows[some]), predict(rows)[some])
+    # Shapley values come from the stored trees in double precision, so they check the kernels.
+    table = inspection.contributions(model, rows[:20], background=rows[:30])
+    totals = (
+        table["contribution"].to_numpy().reshape(20, 4, -1).sum(axis=1)
+        + table["baseline"][: len(table) // 80].to_numpy()
+    )
+    latents = model.predict_draws(rows[:20], latent=True).mean(axis=(0, 1))
+    np.testing.assert_allclose(totals.ravel(), latents.ravel(), atol=1e-5)
+
+    model.save(tmp_path / "model")
+    assert_same_draws(load(tmp_path / "model"), model, rows)
+    assert_same_draws(fit(n_draws=4).set_params(n_draws=8, warm_start=True).fit(X, y), model, rows)
+    for name in _core.instruction_sets():
+        monkeypatch.setenv("MOTRBART_SIMD", name)
+        np.testing.assert_array_equal(fit(n_jobs=2).predict_draws(rows), draws)
+
+
+def test_one_chain_shares_its_rows_among_threads_with_the_same_bits():
+    X, y = mixed("regression", 50_000)
+    one, two = (
+        MotrBartRegressor(**REGROWN, n_trees=3, n_chains=1, n_jobs=n_jobs, random_state=0).fit(X, y)
+        for n_jobs in (1, 2)
+    )
+    assert_same_draws(one, two, X[:100])
+
+
+def test_many_classes_share_their_trees_and_are_calibrated():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(5000, 4))
+    truth = softmax(X @ rng.normal(0, 1.5, (4, 20)), axis=1)
+    y = (truth.cumsum(axis=1) < rng.random((5000, 1))).sum(axis=1)
+    model = MotrBartClassifier(random_state=0).fit(X[:3000], y[:3000])
+    chances = model.predict_proba(X[3000:])
+    assert log_loss(y[3000:], chances) < 1.08 * log_loss(y[3000:], truth[3000:])
+    assert chances.max(axis=1).mean() == pytest.approx(
+        np.mean(chances.argmax(axis=1) == y[3000:]), abs=0.04
+    )
+    splits = model.trees_frame(chain=0, draw=0).filter(kind="split")
+    assert splits.group_by("tree", "node", "threshold").len()["len"].unique().to_list() == [20]
+
+
+@pytest.mark.parametrize("sampler", ["exact", "regrow"])
+def test_large_weights_add_no_evidence(sampler):
+    X, y = friedman(2500, noise=4)
+    y, weights = y > 14, np.random.default_rng(0).uniform(200, 400, 500)
+    model = MotrBartClassifier(sampler=sampler, n_trees=20, random_state=0)
+    plain, weighted = (
+        log_loss(y[500:], model.fit(X[:500], y[:500], w).predict_proba(X[500:]))
+        for w in (None, weights)
+    )
+    assert weighted < 1.04 * plain
+
+
+def test_settings_of_the_exact_sampler_keep_it():
+    X, y = friedman(500)
+    assert MotrBartRegressor(tau_rate=0.1, n_draws=10).fit(X, y).sampler_ == "exact"
+    assert MotrBartRegressor.from_paper("motr", n_draws=10).fit(X, y).sampler_ == "exact"
+    with pytest.raises(ValueError, match="does not support splits='soft'"):
+        MotrBartRegressor(sampler="regrow", splits="soft").fit(X, y)
