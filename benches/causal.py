@@ -20,7 +20,9 @@ STUDIES = {
 }
 
 
-def measure(folder: Path, name: str, k: int, parameters: dict[str, Any]) -> list[dict[str, Any]]:
+def measure(
+    folder: Path, name: str, k: int, parameters: dict[str, Any], peers: list[str]
+) -> list[dict[str, Any]]:
     study = getattr(causal_data, name)(folder, k)
     model = motrbart.MotrBartCausalRegressor(random_state=k, n_jobs=1, **parameters)
     draws = (
@@ -29,7 +31,7 @@ def measure(folder: Path, name: str, k: int, parameters: dict[str, Any]) -> list
     effects = {"motrbart": draws.mean(axis=0)} | {
         peer: cached(f"{peer}-{name}-{k}", lambda p=peer: getattr(causal_peers, p)(study))
         for peer, count in STUDIES[name][1].items()
-        if k < count
+        if k < count and peer in peers
     }
     truth, tails = study.effects, [0.025, 0.975]
     low, high = model.ate_interval(study.X, 0.95)
@@ -92,10 +94,11 @@ def main() -> None:
     parser, parts = command_line(__doc__), [*STUDIES, "lalonde", "speed"]
     parser.add_argument("--parts", nargs="+", choices=parts, default=parts)
     parser.add_argument("--most", type=int, default=200, help="data sets of each study")
+    parser.add_argument("--peers", nargs="+", choices=["stochtree", "econml"], default=[])
     a = parser.parse_args()
     folder = a.data / "causal"
     for name in filter(STUDIES.__contains__, a.parts):
-        cases = [(folder, name, k, a.set) for k in range(min(STUDIES[name][0], a.most))]
+        cases = [(folder, name, k, a.set, a.peers) for k in range(min(STUDIES[name][0], a.most))]
         results = pl.DataFrame([row for rows in each(measure, cases, a.jobs) for row in rows])
         report(name, results)
         if name == "ihdp" and a.most > 10:

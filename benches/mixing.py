@@ -1,9 +1,8 @@
-"""R-hat, coverage and the variance between seeds, for predictions of the Friedman function."""
+"""Error, coverage and the variance between seeds, for predictions of the Friedman function."""
 
 import argparse
 import json
 
-import arviz as az
 import motrbart
 import numpy as np
 import polars as pl
@@ -14,20 +13,20 @@ SEEDS = {500: 4, 5000: 3, 50_000: 1}
 
 
 def describe(n_rows: int, parameters: dict[str, object]) -> dict[str, float]:
-    (X, y, _), (X_new, _, truth) = friedman(n_rows), friedman(200, seed=1)
-    models = (
-        motrbart.MotrBartRegressor(random_state=seed, **parameters) for seed in range(SEEDS[n_rows])
-    )
-    fits = np.array([model.fit(X, y).predict_draws(X_new) for model in models])
+    (X, y, _), (X_new, _, truth) = friedman(n_rows), friedman(2000, seed=1)
+    models = [
+        motrbart.MotrBartRegressor(random_state=seed, **parameters).fit(X, y)
+        for seed in range(SEEDS[n_rows])
+    ]
+    fits = np.array([model.predict_draws(X_new) for model in models])
     # Chains are independent, so each is a sample of what another seed would give.
     chain_means = fits.mean(axis=2).reshape(-1, len(truth))
     return {
         "rows": n_rows,
         "RMSE": np.mean([rmse(draws.mean(axis=(0, 1)), truth) for draws in fits]),
         "90% coverage": np.mean(
-            [coverage(np.quantile(draws, [0.05, 0.95], (0, 1)).T, truth) for draws in fits]
+            [coverage(model.predict_interval(X_new, noise=False), truth) for model in models]
         ),
-        "R-hat": np.median([az.rhat(az.convert_to_dataset({"f": draws}))["f"] for draws in fits]),
         "variance between seeds": chain_means.var(axis=0, ddof=1).mean() / fits.shape[1],
     }
 
@@ -37,7 +36,7 @@ def main() -> None:
     parser.add_argument("--rows", type=int, nargs="+", choices=SEEDS, default=list(SEEDS))
     parser.add_argument("--set", type=json.loads, default={}, help="our parameters, as JSON")
     a = parser.parse_args()
-    show("200 new rows", pl.DataFrame([describe(n_rows, a.set) for n_rows in a.rows]))
+    show("2,000 new rows", pl.DataFrame([describe(n_rows, a.set) for n_rows in a.rows]))
 
 
 if __name__ == "__main__":

@@ -108,9 +108,8 @@ def main() -> None:
     print(
         "\nGeometric means:", *(f"{geometric_mean(column):.3f}" for column in ratios.drop("table"))
     )
-    print(
-        f"200 rows, over the free fit: {geometric_mean(each(small_sample, [(seed,) for seed in range(20)], a.jobs)):.3f}"
-    )
+    small = each(small_sample, [(seed,) for seed in range(20)], a.jobs)
+    print(f"200 rows, over the free fit: {geometric_mean(small):.3f}")
 
 
 if __name__ == "__main__":

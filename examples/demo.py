@@ -6,7 +6,7 @@ from motrbart import MotrBartClassifier, MotrBartRegressor, inspection
 from sklearn.datasets import load_breast_cancer, load_diabetes
 from sklearn.ensemble import HistGradientBoostingClassifier, HistGradientBoostingRegressor
 from sklearn.metrics import log_loss, root_mean_squared_error
-from sklearn.model_selection import train_test_split
+from sklearn.model_selection import StratifiedKFold, cross_val_predict, train_test_split
 
 diabetes = load_diabetes()
 table = pl.DataFrame(diabetes.data, diabetes.feature_names)
@@ -34,11 +34,14 @@ print(f"\nIts intervals are from {widths.min():.0f} to {widths.max():.0f} points
 leaders = inspection.importance(model, X).head(3)
 print("The strongest columns:", ", ".join(leaders["feature"]))
 
-X, X_test, y, y_test = train_test_split(*load_breast_cancer(return_X_y=True), random_state=0)
-print(f"\nBreast cancer: log loss on {len(y_test)} held-out tumours")
+# One test set would hold so few errors that a single tumour could decide the comparison.
+X, y = load_breast_cancer(return_X_y=True)
+folds = StratifiedKFold(5, shuffle=True, random_state=0)
+print(f"\nBreast cancer: log loss on {len(y)} tumours, each held out once")
 classifiers = {
     "MOTR-BART": MotrBartClassifier(random_state=0),
     "histogram boosting": HistGradientBoostingClassifier(),
 }
 for name, classifier in classifiers.items():
-    print(f"{name:<22}{log_loss(y_test, classifier.fit(X, y).predict_proba(X_test)):>8.3f}")
+    chances = cross_val_predict(classifier, X, y, cv=folds, method="predict_proba")
+    print(f"{name:<22}{log_loss(y, chances):>8.3f}")

@@ -1,4 +1,4 @@
-"""A simulated table with text, gaps and dates, fitted as it is."""
+"""A simulated table with text, missing values and dates, fitted as it is."""
 
 import datetime as dt
 

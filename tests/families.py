@@ -83,6 +83,25 @@ def fitted_case(name, splits="hard"):
     return found
 
 
+def newer_cases():
+    """By name, models that need what the third format added."""
+    small, regrown = {"n_trees": 3, "n_draws": 4}, {"sampler": "regrow", "n_burn": 2}
+    arms = np.array(["a", "b", "c"])[np.arange(300) % 3]
+    zeros = case("counts", **small)
+    return {
+        "windows": case("positive", **small, window=2),
+        "regrown": case("uneven", **small | regrown, window=2),
+        "regrown_classes": case("multiclass", **small | regrown),
+        "monotone": case("binary", **small, monotonic_cst={"size": 1}),
+        "arms": case("causal", **small)._replace(given={"treatment": arms}, model=_with_arms(small)),
+        "extra_zeros": zeros._replace(y=(zeros.y + 9) * (np.arange(300) % 2)),
+    }
+
+
+def _with_arms(size):
+    return motrbart.MotrBartCausalRegressor(**QUICK | size, n_effect_trees=2, control="a")
+
+
 def stored_answers(model, example):
     """What a fixture records."""
     X, y, given = example.head(6)

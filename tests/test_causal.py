@@ -130,3 +130,16 @@ def test_poor_overlap_warns_with_the_share():
 def test_bad_treatments_are_named(table, treatment, message):
     with pytest.raises(ValueError, match=message):
         causal().fit(table, y, treatment)
+
+
+@pytest.mark.filterwarnings("ignore:poor overlap")
+@pytest.mark.parametrize(("steepness", "expected"), [(0, "out of fold"), (2, "pooled")])
+def test_the_propensity_is_pooled_only_under_strong_confounding(steepness, expected):
+    rng = np.random.default_rng(0)
+    rows = rng.normal(size=(400, 4))
+    treated = rng.logistic(size=400) < steepness * rows[:, 0]
+    outcome = rows[:, 0] + treated + rng.normal(size=400)
+    fitted = causal(n_draws=20, variance="constant", errors="normal").fit(rows, outcome, treated)
+    assert dict(fitted.choices_.select(pl.nth(0, 1)).rows())["propensity"] == expected
+    pointwise = fitted.to_arviz(rows, outcome, treatment=treated).log_likelihood["y"]
+    np.testing.assert_allclose(pointwise.sum(axis=-1), fitted.trace_["log_likelihood"], rtol=1e-3)

@@ -33,7 +33,11 @@ def test_the_arms_are_learned_apart_only_with_the_default_trees():
     assert model.trace_["leaves"].min() >= 7
 
 
-@pytest.mark.parametrize("option", [{"alpha": 1e-9}, {"tau_shape": 1e6, "tau_rate": 1e-3}], ids=str)
+@pytest.mark.parametrize(
+    "option",
+    [{"alpha": 1e-300}, {"tau_shape": 1e6, "tau_rate": 1e-3, "leaf_prior": "learned"}],
+    ids=str,
+)
 def test_the_effects_forests_follow_the_priors(option):
     model = MotrBartCausalRegressor(**QUICK, additive=False, **option)
     assert model.fit(X, 3 * z * X[:, 0] + noise, z).effect(X).std() < 0.05

@@ -23,7 +23,7 @@ KINDS = [
 
 
 def pairs(n_pairs, seed=0):
-    """Rows in and beyond the range, and the same rows moved the rising way by a step of any size."""
+    """Rows in and beyond the range, and the same rows moved the rising way by any step."""
     rng = np.random.default_rng(seed)
     rows = mixed(n_rows=n_pairs, seed=seed)[0].with_columns(
         pl.col("size") * 2 - 100, pl.col("age") * 2 - 25

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 import pytest
-from families import case, stored_answers
+from families import case, newer_cases, stored_answers
 from motrbart import inspection, load
 from sklearn.base import clone
 from support import mixed
@@ -101,3 +101,13 @@ def test_an_unfitted_pickle_of_version_2_can_be_cloned(path):
     model = opened(path)
     assert (type(model).__name__, model.n_burn) == (path.stem, 600)
     assert clone(model).get_params() == model.get_params()
+
+
+@pytest.mark.parametrize(
+    "path", sorted((FIXTURES / "v3").glob("*.[mp]*")), ids=lambda path: path.name
+)
+def test_version_3_answers_the_same(path):
+    example = newer_cases().get(path.stem) or case(path.stem)
+    expected = json.loads(path.with_suffix(".json").read_text())
+    for found, answer in zip(stored_answers(opened(path), example), expected, strict=True):
+        np.testing.assert_allclose(found, answer, rtol=1e-9)

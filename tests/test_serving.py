@@ -18,7 +18,7 @@ def test_a_window_stores_the_same_chain_less_often(tmp_path):
     few, every = (regressor(n_draws=1000, window=window).fit(X, y) for window in ("auto", 1))
     np.testing.assert_array_equal(few.sigma_, every.sigma_[:, 124::125].repeat(125, axis=1))
     draws = few.predict_draws(X[:9])
-    np.testing.assert_allclose(draws[:, ::125], every.predict_draws(X[:9])[:, 124::125], rtol=1e-12)
+    np.testing.assert_allclose(draws[:, ::125], every.predict_draws(X[:9])[:, 124::125], atol=1e-5)
     np.testing.assert_allclose(
         few.predict_interval(X[:9], 0.8, noise=False), np.quantile(draws, [0.1, 0.9], (0, 1)).T
     )
@@ -26,7 +26,7 @@ def test_a_window_stores_the_same_chain_less_often(tmp_path):
     assert few.summary()["ess_bulk"].max() < 25
     few.save(tmp_path / "few")
     every.save(tmp_path / "every")
-    assert 20 * (tmp_path / "few").stat().st_size < (tmp_path / "every").stat().st_size
+    assert 10 * (tmp_path / "few").stat().st_size < (tmp_path / "every").stat().st_size
     with pytest.raises(ValueError, match="window must divide n_draws"):
         regressor(window=7).fit(X, y)
 

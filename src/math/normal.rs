@@ -77,7 +77,16 @@ pub fn quantile(probability: f64) -> f64 {
     }
     // Newton's method cannot overshoot twice on a concave function.
     let target = log(probability);
-    (0..40).fold(0.0, |x, _| x - (log_cdf(x) - target) / log_cdf_slope(x))
+    let step = |x: f64| x - (log_cdf(x) - target) / log_cdf_slope(x);
+    let mut x = 0.0;
+    // In pairs, since rounding can leave the steps alternating between two neighbours.
+    for _ in 0..20 {
+        let next = step(step(x));
+        if std::mem::replace(&mut x, next) == next {
+            break;
+        }
+    }
+    x
 }
 
 /// Taylor expansions on a fine grid: several times faster than `erfc`, for the loops that

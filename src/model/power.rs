@@ -6,6 +6,8 @@ use crate::math::wide;
 
 /// Where (y / centre)^λ falls below about one over this, the transform turns logarithmic.
 const SHARPNESS: f64 = 20.0;
+/// Above this, the softplus returns its argument to the last bit.
+const STRAIGHT: f64 = 36.0;
 
 /// Box and Cox's ((y / centre)^λ − 1) / λ, bent near zero so that it maps the positive numbers
 /// onto all the reals. Unbent, it would leave part of a normal with no y to go back to.
@@ -48,8 +50,13 @@ impl Power {
     #[inline(always)]
     pub fn invert_all(self, values: &mut [f64]) {
         if self.exponent > 0.0 {
-            for value in &mut *values {
-                *value = self.raised(*value);
+            for chunk in values.chunks_mut(16) {
+                let argument = |latent: f64| SHARPNESS * (1.0 + self.exponent * latent);
+                if chunk.iter().fold(true, |all, &latent| all & (argument(latent) > STRAIGHT)) {
+                    chunk.iter_mut().for_each(|x| *x = argument(*x) * (1.0 / SHARPNESS));
+                } else {
+                    chunk.iter_mut().for_each(|x| *x = self.raised(*x));
+                }
             }
             for value in &mut *values {
                 *value = wide::ln(*value) * (1.0 / self.exponent);

@@ -23,7 +23,10 @@ def apply(posterior: Posterior, training: Training, choices: Choices) -> tuple[P
         return posterior, choices
     components, gain = error_shape(posterior, training, choices)
     if training.parameters["errors"] == "auto":
-        reason = f"a mixture adds {gain:.0f} to the log-likelihood, and must add {thresholds.LEAST_GAIN:.0f}"
+        reason = (
+            f"a mixture adds {gain:.0f} to the log-likelihood, and must add "
+            f"{thresholds.LEAST_GAIN:.0f}"
+        )
         choices = choices.because(
             "errors", "a mixture of normals" if len(components) > 1 else "normal", reason
         )

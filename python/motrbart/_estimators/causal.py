@@ -135,15 +135,20 @@ class MotrBartCausalRegressor(Noisy):
 
     def _extend(
         self, training: Training, choices: Choices, helpers: list[Posterior] | None
-    ) -> tuple[Training, list[Posterior]]:
-        names, doses = training.schema.names, np.asarray(training.target.covariate)
-        refuse_copy(training.table[:, : len(names)], names, doses)
-        if training.table.shape[1] == len(names):
-            helpers = helpers or propensities.fit_folds(training, choices)
-            columns = propensities.out_of_fold(helpers, training.table, doses, choices, self.n_jobs)
-            training = replace(training, table=np.column_stack([training.table, columns]))
-        propensities.warn_of_poor_overlap(training.table[:, len(names) :], doses, choices)
-        return training, helpers or []
+    ) -> tuple[Training, Choices, list[Posterior]]:
+        table, names = training.table, training.schema.names
+        doses = np.asarray(training.target.covariate)
+        refuse_copy(table[:, : len(names)], names, doses)
+        if table.shape[1] > len(names):
+            propensities.warn_of_poor_overlap(table[:, len(names) :], doses, choices)
+            return training, choices, []
+        is_resumed, helpers = bool(helpers), helpers or propensities.fit_folds(training, choices)
+        columns = propensities.out_of_fold(helpers, table, doses, choices, self.n_jobs)
+        propensities.warn_of_poor_overlap(columns, doses, choices)
+        choices = choices if is_resumed else propensities.choose_pooling(columns, doses, choices)
+        if choices.pools_propensity:
+            columns = propensities.predict(helpers, table, self.n_jobs)
+        return replace(training, table=np.column_stack([table, columns])), choices, helpers
 
     def _choose(self, training: Training, choices: Choices) -> Choices:
         choices = pilot.arms(training, choices)
@@ -170,10 +175,11 @@ class MotrBartCausalRegressor(Noisy):
     def _predictor_for_training_rows(
         self, predictor: Predictor, source: Source, target: Target
     ) -> Predictor:
-        """The training rows had out-of-fold propensities, where new rows get the folds' mean."""
+        """Training rows may have had out-of-fold propensities, where new rows get the folds' mean."""
         fitted, table = self._fitted, self._predictor.encode(source)[0]
         if (
             not (fitted.helpers and len(table))
+            or fitted.choices.pools_propensity
             or fingerprint(table, target.values, target.covariate) != fitted.fingerprint
         ):
             return predictor

@@ -28,7 +28,8 @@ def warn_of_outliers(training: Training, choices: Choices) -> None:
     before, after = training.y.mean(), training.without(rows).y.mean()
     warn(
         f"{len(rows)} of {len(training.y)} rows {'was' if len(rows) == 1 else 'were'} set aside as "
-        f"isolated outliers in y (at {some_of(rows)}; see distrusted_rows_), which takes the mean of "
+        f"isolated outliers in y (at {some_of(rows)}; see distrusted_rows_), which takes the mean "
+        "of "
         f"y from {before:.6g} to {after:.6g}. To keep every row, set errors='normal'"
     )
 
@@ -64,7 +65,8 @@ def warn_of_misfit(posterior: Posterior, training: Training, choices: Choices) -
             else ""
         )
         warn(
-            f"the fitted distribution {_FAULTS[found.fault]} for the training rows{where}. {_advice(found, choices)}"
+            f"the fitted distribution {_FAULTS[found.fault]} for the training rows{where}. "
+            f"{_advice(found, choices)}"
         )
     elif choices.likelihood == "continuous" and sample.target.upper is None:
         share = misfit.share_of_total(
@@ -72,7 +74,8 @@ def warn_of_misfit(posterior: Posterior, training: Training, choices: Choices) -
         )
         if share is not None:
             warn(
-                f"the predictions for the training rows add up to {share:.0%} of the total of y, so "
+                f"the predictions for the training rows add up to {share:.0%} of the total of y, "
+                "so "
                 "they are biased as means. family='real' with errors='auto' and sampler='auto' "
                 "keeps the total"
             )
@@ -112,7 +115,8 @@ def _scores(posterior: Posterior, sample: Training, choices: Choices) -> tuple[F
 def _advice(found: misfit.Misfit, choices: Choices) -> str:
     if found.variable == "the treatment" and choices.arms is None:
         return (
-            "A straight line in the dose does not fit; transform the dose, cut it into arms, or use "
+            "A straight line in the dose does not fit; transform the dose, cut it into arms, or "
+            "use "
             "MotrBartRegressor with the dose as a column"
         )
     if found.variable == "the exposure":
@@ -128,5 +132,11 @@ def _advice(found: misfit.Misfit, choices: Choices) -> str:
             "intervals are too wide; MotrBartOrdinalClassifier can follow them"
         )
     if choices.likelihood == "counts":
-        return "A negative binomial with one dispersion does not fit; try MotrBartRegressor(family='auto')"
-    return "The shape that the model assumes for the noise does not fit there; check its intervals on held-out rows"
+        return (
+            "A negative binomial with one dispersion does not fit; try "
+            "MotrBartRegressor(family='auto')"
+        )
+    return (
+        "The shape that the model assumes for the noise does not fit there; check its intervals "
+        "on held-out rows"
+    )

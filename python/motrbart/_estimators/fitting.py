@@ -28,9 +28,9 @@ class Fitting:
 
     def _extend(
         self, training: Training, choices: Choices, helpers: list[Posterior] | None
-    ) -> tuple[Training, list[Posterior]]:
+    ) -> tuple[Training, Choices, list[Posterior]]:
         """Adds columns that other models supply, fitting those unless they are given."""
-        return training, []
+        return training, choices, []
 
     def _fit_chains(
         self,
@@ -62,7 +62,8 @@ class Fitting:
             if previous
             else plan.sampler(training, replace(known, keeps_parameters=True))
         )
-        training, helpers = self._extend(training, choices, previous.helpers if previous else None)
+        helpers = previous.helpers if previous else None
+        training, choices, helpers = self._extend(training, choices, helpers)
         training.task(choices).budget_for_draws(p["n_chains"], 0)
         if not previous:
             choices = plan.regrowing(training, self._choose(training, choices))

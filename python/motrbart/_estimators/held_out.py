@@ -15,7 +15,8 @@ _N_FOLDS = 5
 #: Folds are run until they have held out this many rows, and none holds out more.
 _ENOUGH_HELD_OUT = 3000
 _MOST_ROWS = 100_000
-_RUN = {"n_burn": 2, "thin": 1}
+#: By the number of chains, which share the forests.
+_BURN_INS = {1: 2, 2: 1}
 _N_FORESTS = 4
 #: Noisier classes need a warmer likelihood, or the trees fit their noise.
 _TEMPERATURES = (0.004, 0.5)
@@ -23,6 +24,8 @@ _TEMPERATURES = (0.004, 0.5)
 _FACTORS = np.arange(10, 61) / 20
 _FACTOR_SPREAD = 0.15
 _LEVEL = 0.9
+#: The least and the greatest factor on the noise.
+_NOISE_FACTORS = (0.3, 4.0)
 
 
 def _folds(training: Training, has_classes: bool) -> list[tuple[Training, Training]]:
@@ -41,9 +44,10 @@ def _folds(training: Training, has_classes: bool) -> list[tuple[Training, Traini
     return folds
 
 
-def _run(rows: Training, choices: Choices, stream: int) -> Posterior:
-    overrides = choices.overrides | _RUN | {"n_draws": _N_FORESTS * choices.window}
-    return rows.run_apart(replace(choices, overrides=overrides), stream)
+def _run(rows: Training, choices: Choices, stream: int, n_chains: int = 1) -> Posterior:
+    n_draws = _N_FORESTS // n_chains * choices.window
+    overrides = choices.overrides | {"n_burn": _BURN_INS[n_chains], "thin": 1, "n_draws": n_draws}
+    return rows.run_apart(replace(choices, overrides=overrides), stream, n_chains)
 
 
 def _class_losses(
@@ -76,7 +80,8 @@ def tune_classes(training: Training, choices: Choices) -> Choices:
     choices = choices.because(
         "temperature",
         temperature,
-        f"a pilot's log loss on held-out rows was {loss:.2g}, and clearer classes take a colder likelihood",
+        f"a pilot's log loss on held-out rows was {loss:.2g}, and clearer classes take a colder "
+        "likelihood",
         regrowing={**(choices.regrowing or {}), "temperature": temperature},
     )
     tried = np.array([0.7, 0.85, 1.0, 1.2, 1.5, 1.9, 2.5])
@@ -91,23 +96,35 @@ def tune_classes(training: Training, choices: Choices) -> Choices:
 
 
 def tune_noise(training: Training, choices: Choices) -> Choices:
-    """A cold fit lies closer to its own rows than to new ones, so its noise is too small."""
+    """A cold fit lies close to its own rows and its forests scatter, so its noise is rescaled."""
     fitted, held = _folds(training, has_classes=False)[0]
-    posterior = _run(fitted, choices, 10)
-    components, _ = calibration.error_shape(posterior, fitted, choices)
     held = held.rows(held.y > 0) if choices.has_hurdle else held
     if len(held.y) < _N_FOLDS:
         return choices
-    low, high = 0.5, 4.0
-    for _ in range(8):
+    pair = _run(fitted, choices, 10, n_chains=2)
+    components, _ = calibration.error_shape(pair, fitted, choices)
+    of_two, *of_each = (
+        _noise_factor(posterior, components, held, choices) ** 2
+        for posterior in (pair, pair.chain(0), pair.chain(1))
+    )
+    # The variance that pooling leaves falls as one over the number of chains.
+    square = of_two + (np.mean(of_each) - of_two) * (2 / training.parameters["n_chains"] - 1)
+    factor = round(float(np.sqrt(max(square, _NOISE_FACTORS[0] ** 2))), 2)
+    reason = f"it makes a pilot's {_LEVEL:.0%} intervals cover that share of held-out rows"
+    return choices.because("scale of the noise", factor, reason, calibration=factor)
+
+
+def _noise_factor(
+    posterior: Posterior, components: list[list[float]], held: Training, choices: Choices
+) -> float:
+    low, high = _NOISE_FACTORS
+    for _ in range(9):
         factor = float(np.sqrt(low * high))
         if _coverage(calibration.widened(posterior, components, factor), held, choices) < _LEVEL:
             low = factor
         else:
             high = factor
-    factor = round(float(np.sqrt(low * high)), 2)
-    reason = f"it makes a pilot's {_LEVEL:.0%} intervals cover that share of held-out rows"
-    return choices.because("scale of the noise", factor, reason, calibration=factor)
+    return float(np.sqrt(low * high))
 
 
 def _coverage(posterior: Posterior, held: Training, choices: Choices) -> float:

@@ -94,7 +94,8 @@ class MotrBartOrdinalClassifier(Classes, Ordered):
         classes = read_order(y, source, checked(self)["order"])
         if classes.tolist() != sorted(classes.tolist()):
             warn(
-                f"classes_ runs from the lowest class to the highest ({some_of(classes.tolist())}), "
+                "classes_ runs from the lowest class to the highest "
+                f"({some_of(classes.tolist())}), "
                 "which is not sorted order. scikit-learn's scorers of probabilities, such as "
                 "roc_auc_ovr and neg_log_loss, assume sorted classes and would be wrong; to use "
                 "them, code y as the numbers 0, 1, 2 and so on"

@@ -17,9 +17,13 @@ def public_class(kind: type) -> type:
     return next(base for base in kind.__mro__ if base.__module__.startswith(package))
 
 
-@functools.cache
 def defaults(kind: type) -> dict[str, Any]:
     """As the constructor has them."""
+    return _read_defaults(kind)
+
+
+@functools.cache
+def _read_defaults(kind: type) -> dict[str, Any]:
     parameters = inspect.signature(public_class(kind)).parameters
     return {name: parameter.default for name, parameter in parameters.items()}
 

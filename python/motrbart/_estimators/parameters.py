@@ -70,35 +70,43 @@ _ORDER = Rule(
 MAIN = {
     "random_state": Parameter(
         RANDOM_STATE,
-        "The seed: an int, or a NumPy `Generator` or `RandomState` to draw one from. `None` draws it from the global state of NumPy.",
+        "The seed: an int, or a NumPy `Generator` or `RandomState` to draw one from. `None` "
+        "draws it from the global state of NumPy.",
         shapes_chains=False,
     ),
     "family": Parameter(
         one_of("real", "positive", "nonnegative", "auto"),
-        'The values that y can take: `"real"`; `"positive"`, which learns a transform of y; or `"nonnegative"`, which also learns the chance of zero. `"auto"` takes the narrowest that holds the training y.',
+        'The values that y can take: `"real"`; `"positive"`, which learns a transform of y; or '
+        '`"nonnegative"`, which also learns the chance of zero. `"auto"` takes the narrowest '
+        "that holds the training y.",
         earlier="real",
     ),
     "monotonic_cst": Parameter(
         NONE | _DIRECTIONS,
-        "Columns in which the prediction may only rise (1) or only fall (-1), as a dict by name or a list by position. 0 leaves a column free.",
+        "Columns in which the prediction may only rise (1) or only fall (-1), as a dict by name "
+        "or a list by position. 0 leaves a column free.",
         earlier=None,
     ),
     "categorical_features": Parameter(
         one_of("from_dtype") | COLUMNS,
-        'Numeric columns to treat as categories, by name or position. With `"from_dtype"`, only text and categorical columns are.',
+        'Numeric columns to treat as categories, by name or position. With `"from_dtype"`, only '
+        "text and categorical columns are.",
     ),
     "sampler": Parameter(
         one_of("auto", "exact", "regrow"),
-        '`"exact"` targets the posterior exactly. `"regrow"` is approximate, and more accurate for its time on all but the smallest tables. `"auto"` picks one.',
+        '`"exact"` targets the posterior exactly. `"regrow"` is approximate, and more accurate '
+        'for its time on all but the smallest tables. `"auto"` picks one.',
         earlier="exact",
     ),
     "n_chains": Parameter(
         integer(1, 10_000),
-        "The number of independent chains. More chains are more accurate, and cost more to fit and to serve.",
+        "The number of independent chains. More chains are more accurate, and cost more to fit "
+        "and to serve.",
     ),
     "splits": Parameter(
         one_of("hard", "soft"),
-        'Whether a split sends a row one way (`"hard"`), or shares it between both sides (`"soft"`), which suits a smooth function.',
+        'Whether a split sends a row one way (`"hard"`), or shares it between both sides '
+        '(`"soft"`), which suits a smooth function.',
     ),
 }
 
@@ -111,15 +119,18 @@ DESCRIPTIVE = {
     ),
     "order": Parameter(
         NONE | _ORDER,
-        "The classes from the lowest to the highest. `None` takes the order of numbers or of an ordered categorical type.",
+        "The classes from the lowest to the highest. `None` takes the order of numbers or of an "
+        "ordered categorical type.",
     ),
     "control": Parameter(
         NONE | LABEL,
-        "The label of the control arm. It is needed unless the arms are booleans or are numbered from 0.",
+        "The label of the control arm. It is needed unless the arms are booleans or are numbered "
+        "from 0.",
     ),
     "effect_features": Parameter(
         NONE | COLUMNS,
-        "The columns on which the effect may depend. `None` is all of them, and an empty list gives every row the same effect.",
+        "The columns on which the effect may depend. `None` is all of them, and an empty list "
+        "gives every row the same effect.",
     ),
 }
 
@@ -132,7 +143,8 @@ ADVANCED = {
     "n_draws": Parameter(integer(1), "The draws that each chain gives.", shapes_chains=False),
     "window": Parameter(
         one_of("auto") | integer(1, 1_000_000),
-        'The number of successive draws that share one stored forest. It must divide `n_draws`. With 1, every draw is distinct; `"auto"` stores few forests, for a small and fast model.',
+        "The number of successive draws that share one stored forest. It must divide `n_draws`. "
+        'With 1, every draw is distinct; `"auto"` stores few forests, for a small and fast model.',
         earlier=1,
     ),
     "thin": Parameter(
@@ -140,12 +152,15 @@ ADVANCED = {
     ),
     "variance": Parameter(
         one_of("auto", "constant", "trees"),
-        'Whether the variance of the noise is `"constant"`, or follows `"trees"` of its own. `"auto"` picks one.',
+        'Whether the variance of the noise is `"constant"`, or follows `"trees"` of its own. '
+        '`"auto"` picks one.',
         earlier="constant",
     ),
     "errors": Parameter(
         one_of("auto", "normal", "student"),
-        'The shape of the noise: `"normal"`; `"student"`, which estimates the centre of y and not its mean; or `"auto"`, which learns the shape. Only `"normal"` never sets an isolated outlier aside.',
+        'The shape of the noise: `"normal"`; `"student"`, which estimates the centre of y and '
+        'not its mean; or `"auto"`, which learns the shape. Only `"normal"` never sets an '
+        "isolated outlier aside.",
         earlier="normal",
     ),
     "leaf": Parameter(
@@ -153,15 +168,19 @@ ADVANCED = {
     ),
     "leaf_features": Parameter(
         one_of("tree", "ancestors", "all") | COLUMNS,
-        'The columns with a slope in a leaf: those that the `"tree"` splits on, those that the `"ancestors"` of the leaf split on, `"all"`, or a list of names or positions. A category has no slope.',
+        'The columns with a slope in a leaf: those that the `"tree"` splits on, those that the '
+        '`"ancestors"` of the leaf split on, `"all"`, or a list of names or positions. A '
+        "category has no slope.",
     ),
     "leaf_prior": Parameter(
         one_of("adaptive", "learned", "fixed"),
-        'Whether the precisions of the coefficients are `"learned"`, `"adaptive"` with a learned scale for each tree as well, or `"fixed"`.',
+        'Whether the precisions of the coefficients are `"learned"`, `"adaptive"` with a learned '
+        'scale for each tree as well, or `"fixed"`.',
     ),
     "additive": Parameter(
         BOOLEAN,
-        "Whether to add, outside the trees, a slope for each numeric column and a random intercept for each level of a category.",
+        "Whether to add, outside the trees, a slope for each numeric column and a random "
+        "intercept for each level of a category.",
         earlier=False,
     ),
     "trim_regressors": Parameter(
@@ -169,7 +188,8 @@ ADVANCED = {
     ),
     "extrapolation": Parameter(
         one_of("bounded", "linear", "clip"),
-        'How far a slope is followed past the training data: a modest way if `"bounded"`, without end if `"linear"`, and not at all if `"clip"`. It can change without a refit.',
+        'How far a slope is followed past the training data: a modest way if `"bounded"`, '
+        'without end if `"linear"`, and not at all if `"clip"`. It can change without a refit.',
         shapes_chains=False,
     ),
     "alpha": Parameter(FRACTION, "The prior chance that the root of a tree splits."),
@@ -193,7 +213,8 @@ ADVANCED = {
     ),
     "sigma_scale": Parameter(
         POSITIVE | NONE,
-        "The scale λ of that prior, as a share of the variance of y. `None` is 0.1, or is calibrated for plain BART.",
+        "The scale λ of that prior, as a share of the variance of y. `None` is 0.1, or is "
+        "calibrated for plain BART.",
     ),
     "sigma_quantile": Parameter(
         FRACTION, "The quantile of that prior at which the calibration puts a rough estimate of σ."
@@ -204,11 +225,13 @@ ADVANCED = {
     ),
     "move_probabilities": Parameter(
         _MOVES,
-        "The chances of the moves grow, prune, change, swap and nudge, which shifts a cut. The last may be left out.",
+        "The chances of the moves grow, prune, change, swap and nudge, which shifts a cut. The "
+        "last may be left out.",
     ),
     "n_jobs": Parameter(
         JOBS,
-        "The number of threads. `None` is every core that the host leaves free, -1 is all of them and -2 is all but one.",
+        "The number of threads. `None` is every core that the host leaves free, -1 is all of "
+        "them and -2 is all but one.",
         shapes_chains=False,
     ),
     "warm_start": Parameter(
@@ -218,7 +241,8 @@ ADVANCED = {
     ),
     "progress": Parameter(
         PROGRESS,
-        'Whether to show a progress bar. `"auto"` shows one in terminals and notebooks once a call passes a second.',
+        'Whether to show a progress bar. `"auto"` shows one in terminals and notebooks once a '
+        "call passes a second.",
         shapes_chains=False,
     ),
 }

@@ -49,7 +49,9 @@ class Recipe(NamedTuple):
 
 _REFINED = Recipe(0.75, 0.7, 1.0, 255, 128, {"n_burn": 4})
 #: Many small steps under a cold likelihood, as in boosting.
-_LARGE = Recipe(0.45, 0.25, 1.0, 255, 0, {"n_burn": 3})
+_LARGE = Recipe(0.42, 0.23, 1.0, 255, 0, {"n_burn": 3, "n_trees": 30})
+#: On average, in its trees. Smaller leaves take longer and predict no better.
+_LEAST_ROWS_PER_LEAF = 112
 #: Held-out rows replace these temperatures.
 _CLASS_RUN = {"n_burn": 3, "n_trees": 30, "beta": 1.25}
 _PROBIT = Recipe(0.15, 0.6, 2.0, 128, 0, _CLASS_RUN)
@@ -170,4 +172,8 @@ def _recipe(training: Training, choices: Choices) -> Recipe:
         return _MANY_CLASSES if training.n_levels > 2 else _LOGIT
     if _has_classes(choices):
         return _PROBIT
-    return _REFINED if len(training.y) <= _MOST_REFINED_ROWS else _LARGE
+    if len(training.y) <= _MOST_REFINED_ROWS:
+        return _REFINED
+    return _LARGE._replace(
+        max_leaves=min(_LARGE.max_leaves, len(training.y) // _LEAST_ROWS_PER_LEAF)
+    )

@@ -1,4 +1,4 @@
-"""The expected treatment given X, from models that never saw the row in question.
+"""The expected treatment given X, from five models that each leave a fold of the rows out.
 
 In the core's table it takes one column, or with three or more arms one for each but the control.
 """
@@ -30,6 +30,8 @@ _RUN = {
 }
 #: An arm is out of a row's reach below this chance, or below a fifth of the arm's overall share.
 _RARE = 0.05
+#: Confounding is strong once out-of-fold propensities explain this share of the treatment.
+_STRONG = 0.1
 
 
 def _oriented(values: Floats, choices: Choices) -> Floats:
@@ -114,6 +116,24 @@ def out_of_fold(
 
 def predict(helpers: list[Posterior], table: Floats, n_jobs: int | None) -> Floats:
     return np.asarray(np.mean([_columns(helper, table, n_jobs) for helper in helpers], axis=0))
+
+
+def choose_pooling(columns: Floats, doses: Floats, choices: Choices) -> Choices:
+    """Whether the training rows take the folds' mean, as new rows do, or stay out of fold.
+
+    Among like rows, a treated one gets a lower out-of-fold value, since its own treatment is left
+    out. Under strong confounding the outcome leans on that column, which then biases the effect.
+    Under weak confounding the greater harm is that the folds' mean remembers each row's treatment.
+    """
+    received = _oriented(doses, choices)[:, None]
+    if choices.has_many_arms:
+        received = (doses[:, None] == 1 + np.arange(choices.n_propensities)).astype(float)
+    share = float(1 - np.mean((received - columns) ** 2, axis=0).sum() / received.var(axis=0).sum())
+    is_strong = share > _STRONG
+    reason = f"X explains {max(share, 0):.0%} of the treatment, and pooling needs {_STRONG:.0%}"
+    return choices.because(
+        "propensity", "pooled" if is_strong else "out of fold", reason, pools_propensity=is_strong
+    )
 
 
 def warn_of_poor_overlap(columns: Floats, doses: Floats, choices: Choices) -> None:

@@ -90,11 +90,12 @@ class Training:
             replace(choices, regrowing=None, overrides=overrides, window=1), stream
         )
 
-    def run_apart(self, choices: Choices, stream: int) -> _core.Posterior:
-        """One chain in this process, on a random stream that the fit's own chains do not use."""
+    def run_apart(self, choices: Choices, stream: int, n_chains: int = 1) -> _core.Posterior:
+        """Chains in this process, on a random stream that the fit's own chains do not use."""
         seed = (self.seed + (1 + stream) * 0x2545F4914F6CDD1D) % 2**64
         task, runtime = replace(self, seed=seed).task(choices), Runtime(self.parameters["n_jobs"])
-        return _core.fit(task, [0], None, task.budget_for_draws(1, 1), runtime)
+        budget = task.budget_for_draws(n_chains, n_chains)
+        return _core.fit(task, list(range(n_chains)), None, budget, runtime)
 
     def ask(self, posterior: _core.Posterior, choices: Choices, query: _core.Query) -> Floats:
         """About these rows: by row, and then by whatever else the answer has."""

@@ -55,6 +55,8 @@ class Choices:
     arms: list[Any] | None = None
     #: With two arms or a dose, each effect forest enters times (treatment − centre) / unit.
     centres: list[float] = field(default_factory=list)
+    #: Whether the training rows had the mean of the folds' propensities, and not their own fold's.
+    pools_propensity: bool = False
     unit: float = 1.0
     #: Whether the trees went to each arm's own forest, and not to the one that they share.
     has_arms_apart: bool = False

@@ -94,7 +94,7 @@ class Column:
         return {plain_label(label): code for label, code in self.codes.items() if label is not None}
 
     def _code_by_another_spelling(self, label: str) -> float | None:
-        # Files of version 1 spell a huge whole number as a float if its column had gaps.
+        # Files of version 1 spell a huge whole number as a float if its column had nulls.
         with suppress(ValueError):
             if label.lstrip("-").isdecimal() and "e+" in (rounded := repr(float(label))):
                 return self.codes.get(rounded)
@@ -129,7 +129,7 @@ class Column:
         unknown = {label for label, code in found.items() if code is None}
         if unknown and (self.rare or not self.is_pooled):
             unseen[self.name] = sorted(unknown.union(unseen.get(self.name, [])))[:_MAX_UNSEEN]
-        # The code after the levels is the pool if there is one. If not, rules treat it as a gap,
-        # but it does not share the intercept that training's gaps had.
+        # The code after the levels is the pool if there is one. If not, rules treat it as missing,
+        # but it does not share the intercept of the rows that were missing in training.
         found |= dict.fromkeys(unknown, len(self.levels) if self.is_population else np.nan)
         return np.fromiter(map(found.get, labels), np.float64, len(labels))

@@ -47,7 +47,8 @@ def read_order(y: Data, source: Source, order: list[Any] | None) -> NDArray[Any]
     is_fractional = present.dtype.kind == "f" and (present % 1).any()
     if len(classes) > _MAX_LEVELS:
         raise ValueError(
-            f"Unknown label type: y has {len(classes)} levels and the limit is {_MAX_LEVELS}; merge "
+            f"Unknown label type: y has {len(classes)} levels and the limit is {_MAX_LEVELS}; "
+            "merge "
             "some, or use MotrBartRegressor if it is continuous"
         )
     if order is None and is_fractional and 2 * len(classes) > max(20, source.shape[0]):

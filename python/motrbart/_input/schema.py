@@ -104,7 +104,7 @@ class Schema:
     def encode(
         self, source: Source, positions: list[int], unseen: dict[str, list[str]], row_numbers: Any
     ) -> Floats:
-        """Levels become codes and gaps NaN. Unknown levels are added to `unseen`."""
+        """Levels become codes and missing values NaN. Unknown levels go to `unseen`."""
         table = source.plain_numbers(positions) if self.is_all_numbers else None
         if table is None:
             table = np.empty((source.shape[0], len(self.columns)), order="F")

@@ -17,7 +17,8 @@ _NUMBER = r"[-+−]?\d[\d.,]*"
 _LIKELY = {
     "times of day": (r"\d{1,2}:\d\d(:\d\d(\.\d+)?)?(\s?[ap]\.?m\.?)?", "Parse it as a time"),
     "dates": (
-        rf"(\d{{1,2}}(st|nd|rd|th)?[-/ ]?)?{_MONTH}([-/ ]\d{{1,2}}(st|nd|rd|th)?,?)?[-/ ']?\d{{2,4}}"
+        rf"(\d{{1,2}}(st|nd|rd|th)?[-/ ]?)?{_MONTH}([-/ ]\d{{1,2}}(st|nd|rd|th)?,?)?"
+        r"[-/ ']?\d{2,4}"
         rf"|\d{{4}}[-/ ]({_MONTH}|\d{{1,2}}|[qw]\d{{1,2}})|(\d{{1,2}}|q[1-4])[-/ ]\d{{4}}",
         "Parse it as a date",
     ),

@@ -41,7 +41,8 @@ def learn_arms(treatment: Data, source: Source, control: Any) -> list[Any] | Non
         return None
     if len(found) > _MAX_ARMS:
         raise ValueError(
-            f"treatment has {len(found)} arms and the limit is {_MAX_ARMS}; a dose must be numeric, "
+            f"treatment has {len(found)} arms and the limit is {_MAX_ARMS}; a dose must be "
+            "numeric, "
             "with control=None"
         )
     if control is None and found != list(range(len(found))):

@@ -29,7 +29,7 @@ _MICROSECOND = dt.timedelta(microseconds=1)
 class Values:
     name: str
     kind: Kind
-    #: For a category, a list of text and None. Otherwise an array with NaN in the gaps, in which
+    #: For a category, a list of text and None. Otherwise an array with NaN where missing, in which
     #: times count seconds, and dates count them from 1970 in UTC.
     data: Any
     #: Whether the column is plain text, which nobody has declared to be categorical.

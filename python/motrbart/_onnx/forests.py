@@ -127,13 +127,17 @@ class _Forest:
         features, count = [inputs.routed], len(schema.columns)
         for column in np.unique(table["column"][table["level_set"] >= 0]):
             rows = np.flatnonzero((table["level_set"] >= 0) & (table["column"] == column))
-            goes_right = np.ones((len(schema.columns[column].labels) + 2, len(rows)), np.uint8)
+            known = schema.columns[column]
+            goes_right = np.ones((len(known.labels) + 2, len(rows)), np.uint8)
             for index, row in enumerate(rows):
                 goes_right[self.level_sets[table["level_set"][row]], index] = 0
                 goes_right[-1, index] = 1 - table["missing_left"][row]
                 # The rules treat an unknown label as missing, but its intercept is its own.
                 is_rule = table["tree"][row] < self.n_trees
                 goes_right[-2, index] = goes_right[-1, index] if is_rule else 1
+                if is_rule and known.rare:
+                    pool = len(known.levels)
+                    goes_right[pool:-2, index] = goes_right[pool, index]
             codes = graph.as_index(graph("Gather", inputs.filled, column, axis=1))
             features.append(graph.as_double(graph("Gather", goes_right, codes)))
             columns[rows], cuts[rows], count = count + np.arange(len(rows)), 0.5, count + len(rows)

@@ -35,6 +35,8 @@ pub struct Continuous<'a> {
     plain_sigmas: Vec<f64>,
     chances: Vec<f64>,
     chance: f64,
+    /// `[level, quantile]` of the standard normal, since every row asks for the same few.
+    known_quantiles: Vec<[f64; 2]>,
     spare: Vec<f64>,
 }
 
@@ -60,6 +62,7 @@ impl<'a> Continuous<'a> {
             plain_sigmas: sigmas.clone(),
             sigmas,
             chance: 1.0,
+            known_quantiles: Vec::new(),
             spare: Vec::new(),
         }
     }
@@ -112,6 +115,18 @@ impl<'a> Continuous<'a> {
                 own().zip(self.components).map(|(log, part)| part.share * wide::exp(log - largest));
             *out = largest + log(terms.sum());
         }
+    }
+
+    fn normal_quantile(&mut self, level: f64) -> f64 {
+        if let Some([_, z]) = self.known_quantiles.iter().find(|known| known[0] == level) {
+            return *z;
+        }
+        let z = normal::quantile(level);
+        // Behind a gate, each row has levels of its own.
+        if self.chance == 1.0 {
+            self.known_quantiles.push([level, z]);
+        }
+        z
     }
 
     fn has_hurdle(&self) -> bool {
@@ -290,8 +305,8 @@ impl Distribution for Continuous<'_> {
         if level >= 1.0 {
             return f64::INFINITY;
         }
-        let (isa, link, mixture, z) =
-            (self.isa, self.link, self.summarised(), normal::quantile(level));
+        let z = self.normal_quantile(level);
+        let (isa, link, mixture) = (self.isa, self.link, self.summarised());
         link.restore(isa.vectorize(
             #[inline(always)]
             || mixture.quantile(level, z),

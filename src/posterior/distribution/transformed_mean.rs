@@ -50,13 +50,14 @@ impl<'a> TransformedMean<'a> {
         out: &mut [f64],
     ) {
         let (power, scale, values) = (self.power, self.link.scale, &mut self.values);
-        values.resize(out.len(), 0.0);
+        // All the nodes at once, since one node's few draws would leave the processor waiting.
+        values.resize(self.rule.len() * out.len(), 0.0);
         out.fill(0.0);
         self.isa.vectorize(
             #[inline(always)]
             || {
-                for (node, &[z, weight]) in self.rule.iter().enumerate() {
-                    values.fill(z);
+                for (node, values) in values.chunks_mut(out.len()).enumerate() {
+                    values.fill(self.rule[node][0]);
                     values
                         .iter_mut()
                         .zip(&self.places)
@@ -64,8 +65,10 @@ impl<'a> TransformedMean<'a> {
                     for ((z, mean), sigma) in values.iter_mut().zip(means).zip(sigmas) {
                         *z = scale.restore(mean + *z * widening * sigma);
                     }
-                    power.invert_all(values);
-                    for ((out, &y), chance) in out.iter_mut().zip(&*values).zip(chances) {
+                }
+                power.invert_all(values);
+                for (values, [_, weight]) in values.chunks(out.len()).zip(&self.rule) {
+                    for ((out, &y), chance) in out.iter_mut().zip(values).zip(chances) {
                         let y = if y < power.ceiling { y } else { power.ceiling };
                         *out += weight * chance * if is_squared { y * y } else { y };
                     }

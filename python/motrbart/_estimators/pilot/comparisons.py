@@ -64,7 +64,10 @@ def times(training: Training, choices: Choices) -> Choices:
     """For censored times: whole periods, the exponent, a cure, and then the kind of variance."""
     lower, upper = training.y, np.asarray(training.target.upper)
     if period := _period(lower, upper):
-        reason = "many events tie on its multiples, so each is taken to fall in the period that ends there"
+        reason = (
+            "many events tie on its multiples, so each is taken to fall in the period that ends "
+            "there"
+        )
         choices = choices.because("period", f"{period:g}", reason, period=period)
     sample, variance = training.sampled(thresholds.MOST_ROWS), training.parameters["variance"]
     score, choices = _best_power(sample, replace(choices, has_noise_trees=variance == "trees"))

@@ -62,7 +62,9 @@ def noise(training: Training, choices: Choices) -> Choices:
         choices = _variance(posterior, sample, choices)
     if choices.is_student:
         return choices
-    choices = _weighing(training, _leaf_size(training, choices, scaled), misses)
+    y = posterior.transform(training.y) * root_weights(training, choices)
+    share = min(1.0, float(misses.std() / (y.std() or 1)))
+    choices = _weighing(training, _leaf_size(training, choices, scaled, share), misses, share)
     return (
         _arm_weights(training, choices, misses) if choices.arms and variance == "auto" else choices
     )
@@ -77,7 +79,10 @@ def _sampler(posterior: Posterior, sample: Training, choices: Choices) -> Choice
     )
     if share > thresholds.LEAST_NOISE:
         return choices
-    reason = f"a pilot's errors are only {share:.1%} of the spread of y, and regrowing is too coarse for that"
+    reason = (
+        f"a pilot's errors are only {share:.1%} of the spread of y, and regrowing is too coarse "
+        "for that"
+    )
     return choices.because("sampler", "exact", reason, regrowing=None)
 
 
@@ -87,20 +92,24 @@ def _variance(posterior: Posterior, sample: Training, choices: Choices) -> Choic
     uneven = student_fit(misses * _core.exp(-logs), df) - logs.sum(axis=0)
     gain = float(np.mean(uneven - student_fit(misses, df)))
     has_trees = gain > thresholds.LEAST_GAIN
-    reason = f"trees add {gain:.0f} to a pilot's log-likelihood, and must add {thresholds.LEAST_GAIN:.0f}"
+    reason = (
+        f"trees add {gain:.0f} to a pilot's log-likelihood, and must add "
+        f"{thresholds.LEAST_GAIN:.0f}"
+    )
     return choices.because(
         "variance", "trees" if has_trees else "constant", reason, has_noise_trees=has_trees
     )
 
 
-def _leaf_size(training: Training, choices: Choices, errors: Floats) -> Choices:
+def _leaf_size(training: Training, choices: Choices, errors: Floats, share: float) -> Choices:
+    """`share` is the errors' spread over that of y. If it is small, skewness does little harm."""
     # Without the three largest, or one exceptional row would pass for a tail.
     usual = errors[np.argsort(np.abs(errors), kind="stable")[:-3]]
     scores = (usual - usual.mean()) / (usual.std() or 1)
     skewness = float(np.mean(scores * scores * scores))
     least = int(
         min(
-            thresholds.ROWS_PER_SQUARED_SKEWNESS * skewness**2,
+            thresholds.ROWS_PER_SQUARED_SKEWNESS * (skewness * share) ** 2,
             thresholds.LARGEST_LEAF_SHARE * len(errors),
         )
     )
@@ -110,10 +119,15 @@ def _leaf_size(training: Training, choices: Choices, errors: Floats) -> Choices:
     return choices.because("min_samples_leaf", least, reason, least_leaf=least)
 
 
-def _weighing(training: Training, choices: Choices, misses: Floats) -> Choices:
+def _weighing(training: Training, choices: Choices, misses: Floats, share: float) -> Choices:
     """Weights that follow skewed errors discount the large ones, as the robust pilot has done."""
-    bias = abs(misses.mean()) * np.sqrt(len(misses)) / (misses.std() or 1)
-    if not choices.has_noise_trees or bias < thresholds.BIAS:
+    size = abs(misses.mean()) / (misses.std() or 1)
+    bias = size * np.sqrt(min(len(misses), thresholds.MOST_ROWS))
+    if (
+        not choices.has_noise_trees
+        or bias < thresholds.BIAS
+        or size * share < thresholds.LEAST_BIAS
+    ):
         return choices
     reason = f"weighing the rows by their noise biased a pilot's mean by {bias:.0f} standard errors"
     if training.parameters["sampler"] != "exact":
@@ -124,7 +138,7 @@ def _weighing(training: Training, choices: Choices, misses: Floats) -> Choices:
 
 
 def _arm_weights(training: Training, choices: Choices, misses: Floats) -> Choices:
-    """The noise's trees do not see the treatment, yet an effect's error depends on each arm's noise."""
+    """The noise's trees do not see the treatment, yet an effect's error depends on each arm's."""
     arms = np.asarray(training.target.covariate).astype(int)
     counts = np.bincount(arms, minlength=len(choices.arms or []))
     if counts.min() < thresholds.LEAST_ROWS:
@@ -133,5 +147,8 @@ def _arm_weights(training: Training, choices: Choices, misses: Floats) -> Choice
     if not variances.max() > thresholds.ARM_VARIANCE_RATIO * variances.min() > 0:
         return choices
     weights = np.mean(misses**2) / variances
-    reason = f"a pilot's errors have the standard deviations {np.sqrt(variances).round(2).tolist()} by arm"
+    reason = (
+        f"a pilot's errors have the standard deviations {np.sqrt(variances).round(2).tolist()} by "
+        "arm"
+    )
     return choices.because("noise by arm", True, reason, arm_weights=weights.tolist())

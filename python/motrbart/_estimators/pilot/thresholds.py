@@ -13,6 +13,8 @@ LEAST_GAIN = 20.0
 LEAST_NOISE = 0.04
 #: A pilot's errors are biased if their mean is this many standard errors from zero.
 BIAS = 3.0
+#: Below this share of the standard deviation of y, a bias costs less than the weights gain.
+LEAST_BIAS = 0.03
 #: A leaf needs this many times the errors' squared skewness in rows before its mean is near
 #: normal. A smaller one would take one large value for a pattern.
 ROWS_PER_SQUARED_SKEWNESS = 4
