@@ -93,7 +93,9 @@ def newer_cases():
         "regrown": case("uneven", **small | regrown, window=2),
         "regrown_classes": case("multiclass", **small | regrown),
         "monotone": case("binary", **small, monotonic_cst={"size": 1}),
-        "arms": case("causal", **small)._replace(given={"treatment": arms}, model=_with_arms(small)),
+        "arms": case("causal", **small)._replace(
+            given={"treatment": arms}, model=_with_arms(small)
+        ),
         "extra_zeros": zeros._replace(y=(zeros.y + 9) * (np.arange(300) % 2)),
     }
 

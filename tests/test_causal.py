@@ -142,4 +142,5 @@ def test_the_propensity_is_pooled_only_under_strong_confounding(steepness, expec
     fitted = causal(n_draws=20, variance="constant", errors="normal").fit(rows, outcome, treated)
     assert dict(fitted.choices_.select(pl.nth(0, 1)).rows())["propensity"] == expected
     pointwise = fitted.to_arviz(rows, outcome, treatment=treated).log_likelihood["y"]
-    np.testing.assert_allclose(pointwise.sum(axis=-1), fitted.trace_["log_likelihood"], rtol=1e-3)
+    totals = pointwise.to_numpy().sum(axis=-1).ravel()
+    np.testing.assert_allclose(totals, fitted.trace_["log_likelihood"], rtol=1e-6)

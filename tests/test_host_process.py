@@ -39,7 +39,7 @@ def test_ctrl_c_stops_work_promptly_and_leaves_no_half_fitted_model():
         interrupt(lambda: fresh.fit(X, y))
         assert not hasattr(fresh, "n_features_in_")
 
-        model = regressor(n_draws=2000).fit(X[:200], y[:200])
+        model = regressor(n_draws=2000, window=1).fit(X[:200], y[:200])
         before = model.predict(X[:5])
         interrupt(lambda: model.set_params(n_burn=10**8).fit(X[:200], y[:200]))
         assert np.array_equal(model.predict(X[:5]), before)

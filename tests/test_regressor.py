@@ -175,3 +175,13 @@ class TestWeights:
     def test_bad_ones_are_refused(self, bad):
         with pytest.raises(ValueError, match=r"sample_weight .* row 7"):
             regressor().fit(X, y, np.where(np.arange(400) == 7, bad, 1))
+
+
+def test_a_few_linear_columns_are_found_among_more_columns_than_rows():
+    rng = np.random.default_rng(10)
+    wide = rng.normal(size=(800, 500))
+    truth = wide[:, :20].sum(axis=1)
+    outcome = truth[:300] + rng.normal(size=300)
+    predicted = MotrBartRegressor(random_state=0).fit(wide[:300], outcome).predict(wide[300:])
+    # Least squares on the right twenty would miss by 0.27, and a constant by 4.5.
+    assert rmse(predicted, truth[300:]) < 0.9

@@ -18,7 +18,7 @@ def test_a_window_stores_the_same_chain_less_often(tmp_path):
     few, every = (regressor(n_draws=1000, window=window).fit(X, y) for window in ("auto", 1))
     np.testing.assert_array_equal(few.sigma_, every.sigma_[:, 124::125].repeat(125, axis=1))
     draws = few.predict_draws(X[:9])
-    np.testing.assert_allclose(draws[:, ::125], every.predict_draws(X[:9])[:, 124::125], atol=1e-5)
+    np.testing.assert_allclose(draws[:, ::125], every.predict_draws(X[:9])[:, 124::125], rtol=1e-12)
     np.testing.assert_allclose(
         few.predict_interval(X[:9], 0.8, noise=False), np.quantile(draws, [0.1, 0.9], (0, 1)).T
     )

@@ -13,19 +13,10 @@ use crate::model::{Link, Model};
 use crate::workers::Workers;
 
 impl Posterior {
-    /// Whether the single-precision kernels answer. An exact model that stores every draw keeps
-    /// double precision, and with it the answers that it always gave.
-    fn is_packed(&self) -> bool {
-        let (model, recording) = (&self.model, self.model.recording);
-        let trees = model.chains[0].checkpoint.forests.iter().flat_map(|forest| &forest.trees);
-        let are_hard = || trees.clone().all(|member| member.bandwidth == 0.0);
-        recording.is_regrown || (recording.window.get() > 1 && are_hard())
-    }
-
     /// Roughly the multiplications that `query` takes per row.
     pub fn cost(&self, query: &Query) -> usize {
         let width = query.shape(&self.model).iter().product::<usize>();
-        let (trees, n_draws, n_sums) = if self.is_packed() {
+        let (trees, n_draws, n_sums) = if self.model.recording.is_regrown {
             let packed = self.packed(query.part(&self.model));
             (packed.cost(), packed.n_draws, packed.n_sums)
         } else {
@@ -43,7 +34,8 @@ impl Posterior {
         workers: &Workers,
     ) -> Result<()> {
         query.check(&self.model, &rows)?;
-        if self.is_packed() {
+        // An exact model keeps double precision: programs check its sums to eight decimals.
+        if self.model.recording.is_regrown {
             return self.predict_in_single_precision(rows, query, out, workers);
         }
         let ensemble = self.ensemble_for(query);

@@ -22,6 +22,8 @@ use crate::model::{Additive, Effect};
 /// A sweep updates about this many slopes, and this many categories, at the most.
 const SLOPES_PER_SWEEP: u64 = 8;
 const CATEGORIES_PER_SWEEP: u64 = 2;
+/// The burn-in stores nothing, and the scales of many slopes need many updates to settle.
+const SLOPES_PER_EARLY_SWEEP: u64 = 256;
 /// After the burn-in, a column's intercepts change seldom enough to store this many per sweep.
 const LEVELS_PER_SWEEP: u64 = 512;
 /// An exact sweep visits one in this many ramps, and a regrown one visits each this often.
@@ -59,7 +61,8 @@ impl Update<'_> {
     pub fn due(&mut self, part: &mut Additive, phase: Phase) {
         let n_slopes = part.effects.iter().filter(|effect| is_slope(effect)).count() as u64;
         let n_categories = (part.effects.len() as u64).saturating_sub(1 + n_slopes);
-        let are_slopes_due = phase.sweep.is_multiple_of((n_slopes / SLOPES_PER_SWEEP).max(2));
+        let pace = if phase.is_burning_in() { SLOPES_PER_EARLY_SWEEP } else { SLOPES_PER_SWEEP };
+        let are_slopes_due = phase.sweep.is_multiple_of((n_slopes / pace).max(2));
         self.effects(part, are_slopes_due, |index, effect| {
             let stored = if phase.is_burning_in() { 0 } else { effect.values.len() as u64 };
             let period =

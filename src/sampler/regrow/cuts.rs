@@ -93,8 +93,8 @@ impl Histogram {
     #[inline(always)]
     fn running_moments(&self, buckets: &Buckets) -> [[f32; BUCKETS]; 5] {
         let (mut running, mut totals) = ([[0.0; BUCKETS]; 5], [0.0; 5]);
-        for bucket in 0..BUCKETS {
-            let ([w, p, ..], x) = (self.0[bucket], buckets.centres[bucket]);
+        for (bucket, &x) in buckets.centres[..BUCKETS].iter().enumerate() {
+            let [w, p, ..] = self.0[bucket];
             for (moment, value) in [w, p, w * x, p * x, w * x * x].into_iter().enumerate() {
                 totals[moment] += value;
                 running[moment][bucket] = totals[moment];

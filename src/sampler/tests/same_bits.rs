@@ -43,6 +43,7 @@ fn seeded_fits_have_their_recorded_checksums() {
         Settings { n_burn: 2, regrowing: Some(regrowing), ..exact(vec![mean]) },
     ];
     for isa in Isa::available() {
-        assert_eq!(cases.clone().map(|case| checksum(case, isa)), [0, 0, 0, 0], "{}", isa.name());
+        let found = cases.clone().map(|case| checksum(case, isa));
+        assert_eq!(found, [888760134, 459302751, 3594877465, 2856150906], "{}", isa.name());
     }
 }
