@@ -65,3 +65,17 @@ def test_an_effect_that_few_rows_carry():
     error = np.sqrt(rest[z].var() / z.sum() + rest[~z].var() / (~z).sum())
     assert model.ate(X) == pytest.approx(rest[z].mean() - rest[~z].mean(), abs=error)
     assert model.ate_draws(X).std() == pytest.approx(error, rel=0.3)
+
+
+@pytest.mark.parametrize("n_rows", [500, 1500])
+def test_a_faint_signal_under_skewed_noise_beats_a_constant(n_rows):
+    errors = []
+    for seed in range(4):
+        rng = np.random.default_rng([9, seed])
+        X = rng.normal(size=(n_rows + 2000, 4))
+        mean = np.exp(0.6 * X[:, 0])
+        y = (mean * rng.lognormal(-1, np.sqrt(2), len(X)))[:n_rows]
+        predicted = MotrBartRegressor(random_state=0).fit(X[:n_rows], y).predict(X[n_rows:])
+        errors.append([np.mean((guess - mean[n_rows:]) ** 2) for guess in (predicted, y.mean())])
+    ours, constant = np.mean(errors, axis=0)
+    assert ours < 0.8 * constant

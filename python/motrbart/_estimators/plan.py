@@ -52,6 +52,8 @@ _REFINED = Recipe(0.75, 0.7, 1.0, 255, 128, {"n_burn": 4})
 _LARGE = Recipe(0.42, 0.23, 1.0, 255, 0, {"n_burn": 3, "n_trees": 30})
 #: On average, in its trees. Smaller leaves take longer and predict no better.
 _LEAST_ROWS_PER_LEAF = 112
+#: A narrow prior that stays fixed, for a faint signal under skewed noise.
+_CAUTIOUS = Recipe(1.0, 0.15, 1.0, 255, 0, {"n_burn": 4})
 #: Held-out rows replace these temperatures.
 _CLASS_RUN = {"n_burn": 3, "n_trees": 30, "beta": 1.25}
 _PROBIT = Recipe(0.15, 0.6, 2.0, 128, 0, _CLASS_RUN)
@@ -63,9 +65,7 @@ _MANY_CLASSES = Recipe(0.1, 1.3, 3.0, 64, 0, _CLASS_RUN)
 def sampler(training: Training, choices: Choices) -> Choices:
     """Settles which sampler runs. `regrowing` fills in its details once the model is known."""
     p, n_rows = training.parameters, len(training.y)
-    blocking = sorted(training.changed & _EXACT_ONLY)
-    if "leaf_features" in training.changed and p["leaf_features"] != "ancestors":
-        blocking.append("leaf_features")
+    blocking = _exact_only(training)
     if p["sampler"] == "regrow" and blocking:
         name = blocking[0]
         raise ValueError(
@@ -85,6 +85,19 @@ def sampler(training: Training, choices: Choices) -> Choices:
     return _with_window(
         training, replace(choices, regrowing=_LARGE.for_core() if is_regrown else None)
     )
+
+
+def _exact_only(training: Training) -> list[str]:
+    """The parameters that were set, and that regrowing has no place for."""
+    found = sorted(training.changed & _EXACT_ONLY)
+    if "leaf_features" in training.changed and training.parameters["leaf_features"] != "ancestors":
+        found.append("leaf_features")
+    return found
+
+
+def _may_turn_to_regrowing(training: Training, choices: Choices) -> bool:
+    is_left_open = not _exact_only(training) and not training.changed & {"sampler", *_SWEEP_COUNTS}
+    return is_left_open and not choices.n_propensities and training.target.upper is None
 
 
 def _with_window(training: Training, choices: Choices) -> Choices:
@@ -131,9 +144,13 @@ def _regrown_window(training: Training, choices: Choices) -> int:
 
 def regrowing(training: Training, choices: Choices) -> Choices:
     """Settles the prior, the temperature and the length of a regrown run."""
+    if choices.is_mostly_skewed_noise and _may_turn_to_regrowing(training, choices):
+        reason = "y is mostly skewed noise, whose largest values the exact sampler would chase"
+        choices = choices.because("sampler", "regrow", reason, regrowing=_CAUTIOUS.for_core())
+    # A pilot may have changed the sampler.
+    choices = _with_window(training, choices)
     if choices.regrowing is None:
-        # A pilot may have turned the choice to the exact sampler.
-        return _with_window(training, choices)
+        return choices
     training = training.without(choices.distrusted)
     if _has_classes(choices) and training.n_levels > 2:
         choices = replace(choices, likelihood="logit")
@@ -157,10 +174,12 @@ def regrowing(training: Training, choices: Choices) -> Choices:
         and choices.has_noise_trees
         and choices.weighs_mean
         and choices.power is None
+        and not choices.is_very_uneven
     ):
         reason = "on so few rows, regrown trees would neglect those that they first find noisy"
         choices = choices.because("rows weighed by their noise", False, reason, weighs_mean=False)
-    return choices if recipe.refining_sweeps else held_out.tune_noise(training, choices)
+    is_calibrated = recipe.refining_sweeps or recipe.temperature == 1
+    return choices if is_calibrated else held_out.tune_noise(training, choices)
 
 
 def _has_classes(choices: Choices) -> bool:
@@ -173,7 +192,7 @@ def _recipe(training: Training, choices: Choices) -> Recipe:
     if _has_classes(choices):
         return _PROBIT
     if len(training.y) <= _MOST_REFINED_ROWS:
-        return _REFINED
+        return _CAUTIOUS if choices.is_mostly_skewed_noise else _REFINED
     return _LARGE._replace(
         max_leaves=min(_LARGE.max_leaves, len(training.y) // _LEAST_ROWS_PER_LEAF)
     )

@@ -27,6 +27,10 @@ class Choices:
     power: float | None = None
     is_student: bool = False
     has_noise_trees: bool = False
+    #: Whether a pilot found the noise to vary severalfold among the rows.
+    is_very_uneven: bool = False
+    #: Whether it found y to be mostly noise, and that noise very skewed.
+    is_mostly_skewed_noise: bool = False
     #: Whether those trees also weigh the rows for the mean.
     weighs_mean: bool = True
     #: Whether a forest gives the chance of a zero amount, of an extra zero count, or of a cure.

@@ -96,6 +96,7 @@ def _variance(posterior: Posterior, sample: Training, choices: Choices) -> Choic
         f"trees add {gain:.0f} to a pilot's log-likelihood, and must add "
         f"{thresholds.LEAST_GAIN:.0f}"
     )
+    choices = replace(choices, is_very_uneven=gain > thresholds.VERY_UNEVEN * len(sample.y))
     return choices.because(
         "variance", "trees" if has_trees else "constant", reason, has_noise_trees=has_trees
     )
@@ -107,6 +108,8 @@ def _leaf_size(training: Training, choices: Choices, errors: Floats, share: floa
     usual = errors[np.argsort(np.abs(errors), kind="stable")[:-3]]
     scores = (usual - usual.mean()) / (usual.std() or 1)
     skewness = float(np.mean(scores * scores * scores))
+    is_mostly_skewed = abs(skewness) > thresholds.GREAT_SKEWNESS and share > thresholds.MOSTLY_NOISE
+    choices = replace(choices, is_mostly_skewed_noise=is_mostly_skewed)
     least = int(
         min(
             thresholds.ROWS_PER_SQUARED_SKEWNESS * (skewness * share) ** 2,
