@@ -1,11 +1,12 @@
 """Sets a regrown fit's temperature and calibration from rows that short runs did not see."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from .. import _core
-from .._core import Posterior, Query
+from .._core import Part, Posterior, Query
 from .._fitted import Choices
 from .._types import Floats
 from . import calibration
@@ -18,6 +19,8 @@ _MOST_ROWS = 100_000
 #: By the number of chains, which share the forests.
 _BURN_INS = {1: 2, 2: 1}
 _N_FORESTS = 4
+#: Pilots are compared for this many, so that a chain does not depend on how many others run.
+_USUAL_CHAINS = 4
 #: Noisier classes need a warmer likelihood, or the trees fit their noise.
 _TEMPERATURES = (0.004, 0.5)
 #: The factors on the latents that are tried, and the prior standard deviation of their logarithm.
@@ -95,23 +98,45 @@ def tune_classes(training: Training, choices: Choices) -> Choices:
     )
 
 
-def tune_noise(training: Training, choices: Choices) -> Choices:
-    """A cold fit lies close to its own rows and its forests scatter, so its noise is rescaled."""
+def tune_regression(
+    training: Training, choices: Choices, candidates: list[dict[str, float]]
+) -> Choices:
+    """Picks among ways to regrow, and rescales the noise.
+
+    A cold fit lies close to its own rows and its forests scatter, so its noise needs a factor.
+    """
     fitted, held = _folds(training, has_classes=False)[0]
-    held = held.rows(held.y > 0) if choices.has_hurdle else held
-    if len(held.y) < _N_FOLDS:
+    amounts = held.rows(held.y > 0) if choices.has_hurdle else held
+    if len(amounts.y) < _N_FOLDS:
         return choices
-    pair = _run(fitted, choices, 10, n_chains=2)
+    pairs = [_run(fitted, replace(choices, regrowing=way), 10, n_chains=2) for way in candidates]
+    errors = [
+        _pooled(lambda posterior: _squared_error(posterior, held, choices), pair, _USUAL_CHAINS)
+        for pair in pairs
+    ]
+    pair, way = pairs[np.argmin(errors)], candidates[np.argmin(errors)]
+    reason = f"of {len(candidates)} pilots, this one had the least error on held-out rows"
+    choices = choices.because("temperature", way["temperature"], reason, regrowing=way)
     components, _ = calibration.error_shape(pair, fitted, choices)
-    of_two, *of_each = (
-        _noise_factor(posterior, components, held, choices) ** 2
-        for posterior in (pair, pair.chain(0), pair.chain(1))
+    square = _pooled(
+        lambda posterior: _noise_factor(posterior, components, amounts, choices) ** 2,
+        pair,
+        training.parameters["n_chains"],
     )
-    # The variance that pooling leaves falls as one over the number of chains.
-    square = of_two + (np.mean(of_each) - of_two) * (2 / training.parameters["n_chains"] - 1)
     factor = round(float(np.sqrt(max(square, _NOISE_FACTORS[0] ** 2))), 2)
     reason = f"it makes a pilot's {_LEVEL:.0%} intervals cover that share of held-out rows"
     return choices.because("scale of the noise", factor, reason, calibration=factor)
+
+
+def _pooled(variance: Callable[[Posterior], float], pair: Posterior, n_chains: int) -> float:
+    """Its value with `n_chains`. The part that pooling removes goes as one over their number."""
+    of_two, of_one = variance(pair), (variance(pair.chain(0)) + variance(pair.chain(1))) / 2
+    return of_two + (of_one - of_two) * (2 / n_chains - 1)
+
+
+def _squared_error(posterior: Posterior, held: Training, choices: Choices) -> float:
+    errors = held.y - held.ask(posterior, choices, Query.mean(Part.Response))[:, 0]
+    return float(np.average(errors**2, weights=held.target.weights))
 
 
 def _noise_factor(

@@ -50,6 +50,8 @@ class Recipe(NamedTuple):
 _REFINED = Recipe(0.75, 0.7, 1.0, 255, 128, {"n_burn": 4})
 #: Many small steps under a cold likelihood, as in boosting.
 _LARGE = Recipe(0.42, 0.23, 1.0, 255, 0, {"n_burn": 3, "n_trees": 30})
+#: Held-out rows may prefer these changes, as they do where a simple function has plain noise.
+_WARM: dict[str, Any] = {"temperature": 0.75, "deviation": 0.6}
 #: On average, in its trees. Smaller leaves take longer and predict no better.
 _LEAST_ROWS_PER_LEAF = 112
 #: A narrow prior that stays fixed, for a faint signal under skewed noise.
@@ -178,8 +180,10 @@ def regrowing(training: Training, choices: Choices) -> Choices:
     ):
         reason = "on so few rows, regrown trees would neglect those that they first find noisy"
         choices = choices.because("rows weighed by their noise", False, reason, weighs_mean=False)
-    is_calibrated = recipe.refining_sweeps or recipe.temperature == 1
-    return choices if is_calibrated else held_out.tune_noise(training, choices)
+    if len(training.y) <= _MOST_REFINED_ROWS:
+        return choices
+    warm = recipe._replace(**_WARM)
+    return held_out.tune_regression(training, choices, [recipe.for_core(), warm.for_core()])
 
 
 def _has_classes(choices: Choices) -> bool:

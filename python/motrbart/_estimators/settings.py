@@ -17,7 +17,8 @@ Parameters = Mapping[str, Any]
 #: large values.
 _TREE_SHAPE = 3.0
 _LEAST_NOISE_LEAF = 20
-_RAMPS_PER_TREE = 2
+#: Every ramp climbs, so more of them than the rows can pin down would bend a curve to the prior.
+_RAMPS_PER_TREE, _ROWS_PER_RAMP, _LEAST_RAMPS = 2, 8, 10
 _NOISE_FOREST = {
     "role": "noise",
     "n_trees": 10,
@@ -45,6 +46,7 @@ class ModelSettings:
     changed: frozenset[str]
     schema: Schema
     choices: Choices
+    n_rows: int
 
     def for_core(self, n_levels: int) -> dict[str, Any]:
         p, choices = self.p, self.choices
@@ -123,6 +125,8 @@ class ModelSettings:
             i for i, column in enumerate(self.schema.columns) if column.kind == "category"
         ]
         additive = columns if listed is None else sorted({*listed, *categories} & {*columns})
+        n_ramps = max(_LEAST_RAMPS, self.n_rows // _ROWS_PER_RAMP)
+        n_ramps = min(n_ramps, _RAMPS_PER_TREE * p["n_trees"])
         regressors = p["leaf_features"]
         if listed is not None:
             regressors = {"listed": [column for column in listed if column not in directions]}
@@ -137,7 +141,7 @@ class ModelSettings:
             "columns": [column for column in columns if column not in directions],
             "additive": additive if p["additive"] else None,
             "constraints": [{"column": i, "is_rising": sign > 0} for i, sign in directions.items()],
-            "n_ramps": _RAMPS_PER_TREE * p["n_trees"] if directions else 0,
+            "n_ramps": n_ramps if directions else 0,
             "regressors": regressors,
             "leaf_prior": _leaf_prior(p),
             "split_prior": _split_prior(p),

@@ -80,7 +80,9 @@ class Training:
         levels = [column.sizes for column in self.schema.columns]
         levels += [None] * (self.table.shape[1] - len(levels))
         changed = self.changed if choices.keeps_parameters else frozenset()
-        model = ModelSettings(self.parameters | choices.overrides, changed, self.schema, choices)
+        model = ModelSettings(
+            self.parameters | choices.overrides, changed, self.schema, choices, len(self.y)
+        )
         settings = json.dumps(model.for_core(self.n_levels))
         return Task(self.table, levels, as_modelled(self.target, choices), settings, self.seed)
 
