@@ -15,6 +15,7 @@ markdown_extensions:
   - pymdownx.highlight
   - pymdownx.superfences
   - pymdownx.arithmatex: {generic: true}
+extra_css: [tables.css]
 plugins:
   - search
   - mkdocstrings:
@@ -26,6 +27,7 @@ plugins:
             docstring_section_style: list
             force_inspection: true
             inherited_members: true
+            # A hook adds the parameters' names, whose defaults would pass for attributes.
             filters: ["!^_", "!_request$", "!^get_", "!^set_"]
             show_bases: false
             show_root_heading: true

@@ -11,12 +11,20 @@ from typing import Any
 import matplotlib
 from latex2mathml.converter import convert
 from matplotlib import pyplot
+from mkdocs.plugins import event_priority
+from motrbart._estimators.parameters import PARAMETERS
 
 matplotlib.use("Agg")
 
 WORKED_PAGES = {"tutorial.md", "pricing.md", "experiments.md", "serving.md", "constraints.md"}
 _CODE = re.compile(r"```python\n(.*?)```", re.DOTALL)
 _FORMULA = re.compile(r'<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>', re.DOTALL)
+
+
+@event_priority(100)
+def on_config(config: Any) -> None:
+    options = config.plugins["mkdocstrings"].config.handlers["python"]["options"]
+    options["filters"].append(f"!^({'|'.join(PARAMETERS)})$")
 
 
 def on_page_markdown(markdown: str, page: Any, **_: Any) -> str:

@@ -175,7 +175,7 @@ class MotrBartCausalRegressor(Noisy):
     def _predictor_for_training_rows(
         self, predictor: Predictor, source: Source, target: Target
     ) -> Predictor:
-        """Training rows may have had out-of-fold propensities, where new rows get the folds' mean."""
+        """Training rows may have had out-of-fold propensities, unlike new rows."""
         fitted, table = self._fitted, self._predictor.encode(source)[0]
         if (
             not (fitted.helpers and len(table))

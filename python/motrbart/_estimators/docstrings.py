@@ -10,6 +10,7 @@ from .parameter_values import defaults
 from .parameters import PARAMETERS
 
 _Documented = TypeVar("_Documented", bound=Callable[..., Any])
+_Class = TypeVar("_Class", bound=type)
 
 _KEYWORDS = {
     "sample_weight": "Each row's precision weight. It is one unless given.",
@@ -23,14 +24,21 @@ def _entry(heading: str, description: str) -> str:
     return f"{heading}\n{textwrap.indent(textwrap.fill(description, 84), '    ')}\n"
 
 
-def with_parameters(kind: _Documented) -> _Documented:
+def _type_of(parameter: inspect.Parameter) -> str:
+    """The description says what a parameter with a more intricate type takes."""
+    is_plain = parameter.annotation in (int, float, bool)
+    kind = parameter.annotation.__name__ if is_plain else "as described"
+    return f"{kind}, default={parameter.default!r}"
+
+
+def with_parameters(kind: _Class) -> _Class:
     """Lists an estimator's parameters in its docstring, before the examples, and makes their
     defaults readable on the class."""
     for name, default in defaults(kind).items():
         setattr(kind, name, default)
     entries = [
-        _entry(f"{name} : default={default!r}", PARAMETERS[name].description)
-        for name, default in defaults(kind).items()
+        _entry(f"{name} : {_type_of(parameter)}", PARAMETERS[name].description)
+        for name, parameter in inspect.signature(kind).parameters.items()
     ]
     summary, heading, examples = inspect.cleandoc(kind.__doc__ or "").partition("Examples\n")
     kind.__doc__ = f"{summary}Parameters\n----------\n{''.join(entries)}\n{heading}{examples}"
