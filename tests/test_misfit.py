@@ -82,8 +82,12 @@ def test_a_cured_fraction():
     np.testing.assert_allclose(
         model.predict_cdf(X[:9], 20), 1 - model.predict_survival(X[:9], [20])[:, 0], atol=1e-9
     )
-    assert np.isinf(model.predict(X[ever < 0.3])).all()
-    assert np.isfinite(model.predict(X[ever > 0.7])).all()
+    assert np.isinf(model.predict_quantiles(X[ever < 0.3], [0.5])).all()
+    with pytest.warns(UserWarning, match="likely never to have the event"):
+        ranks = model.predict(X[ever < 0.3])
+    assert np.isfinite(ranks).all()
+    assert np.corrcoef(ranks, ever[ever < 0.3])[0, 1] < -0.5
+    assert model.predict(X[ever > 0.7]).max() < 100 < ranks.min()
     assert model.score(X, y) > 0.6
 
 

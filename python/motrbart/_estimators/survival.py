@@ -1,5 +1,6 @@
 """Times to an event."""
 
+import json
 from collections.abc import Sequence
 from functools import partial
 from typing import Literal, Self
@@ -11,6 +12,7 @@ from .._core import Query
 from .._diagnostics.concordance import concordance
 from .._fitted import Choices
 from .._input import Source
+from .._input.messages import warn
 from .._input.times import read_spans, read_times
 from .._input.values import read
 from .._rules import number, tails
@@ -156,15 +158,34 @@ class MotrBartSurvival(Noisy):
         Returns
         -------
         ndarray of shape (rows,)
-            It is infinite for a row that is more likely than not never to have the event. Durations
-            are given in seconds.
+            Durations are given in seconds. A row that is likely never to have the event has no
+            median. It gets a warning, and a time far beyond the data that keeps the rows in order.
 
         Examples
         --------
         >>> model.predict(X[:3]).shape
         (3,)
         """
-        return self._ask_quickly(Query.noisy_quantiles([0.5]), X)[:, 0]
+        times, n_endless = self._finite_medians(X)
+        if n_endless:
+            warn(
+                f"{n_endless:,} of the rows are likely never to have the event, so their predicted "
+                "times only rank them; use predict_survival or restricted_mean"
+            )
+        return times
+
+    def _finite_medians(self, X: Data) -> tuple[Floats, int]:
+        """Also counts the stand-ins. Metrics and pipelines refuse an infinite prediction."""
+        medians = self._ask_quickly(Query.noisy_quantiles([0.5]), X)[:, 0]
+        if not self._fitted.choices.has_hurdle:
+            return medians, 0
+        ceiling = json.loads(self._fitted.posterior.description())["power"][2]
+        is_endless = medians > ceiling
+        if is_endless.any():
+            # At a chance of one half this meets the true medians, and it rises from there.
+            stand_ins = 2 * ceiling * self.predict_survival(X, [ceiling])[:, 0]
+            medians = np.where(is_endless, stand_ins, medians)
+        return medians, int(is_endless.sum())
 
     def predict_survival(self, X: Data, times: ArrayLike) -> Floats:
         """The chance of lasting past each of some times.
@@ -353,9 +374,6 @@ class MotrBartSurvival(Noisy):
     def score(self, X: Data, y: Data) -> float:
         """Harrell's concordance of the predictions with the observed times.
 
-        Rows are ranked by their median time, or by the chance of lasting to the last event where a
-        median is infinite.
-
         Parameters
         ----------
         X : table of shape (rows, columns)
@@ -374,7 +392,4 @@ class MotrBartSurvival(Noisy):
         True
         """
         lower, upper, *_ = read_times(y, Source.of(X))
-        ranks = self.predict(X)
-        if np.isinf(ranks).any():
-            ranks = self.predict_survival(X, [upper[np.isfinite(upper)].max(initial=0)])[:, 0]
-        return concordance(ranks, lower, upper)
+        return concordance(self._finite_medians(X)[0], lower, upper)
