@@ -57,9 +57,8 @@ def _class_losses(
     folds: list[tuple[Training, Training]], choices: Choices, factors: Floats
 ) -> Floats:
     """By factor on the latents, the held-out rows' total log loss."""
-    losses = np.zeros(len(factors))
+    losses, plain = np.zeros(len(factors)), replace(choices, class_weights=[])
     for stream, (fitted, held) in enumerate(folds):
-        plain = replace(choices, class_weights=[])
         posterior = _run(fitted, plain, 10 + stream)
         weights = (
             np.ones(len(held.y))

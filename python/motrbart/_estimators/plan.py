@@ -52,7 +52,7 @@ _REFINED = Recipe(0.75, 0.7, 1.0, 255, 128, {"n_burn": 4})
 _LARGE = Recipe(0.42, 0.23, 1.0, 255, 0, {"n_burn": 3, "n_trees": 30})
 #: Held-out rows may prefer these changes, as they do where a simple function has plain noise.
 _WARM: dict[str, Any] = {"temperature": 0.75, "deviation": 0.6}
-#: On average, in its trees. Smaller leaves take longer and predict no better.
+#: On average, in the trees of `_LARGE`. Smaller leaves take longer and predict no better.
 _LEAST_ROWS_PER_LEAF = 112
 #: A narrow prior that stays fixed, for a faint signal under skewed noise.
 _CAUTIOUS = Recipe(1.0, 0.15, 1.0, 255, 0, {"n_burn": 4})
