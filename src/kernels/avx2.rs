@@ -184,19 +184,4 @@ impl Vector for Avx2 {
             ])
         }
     }
-
-    #[inline(always)]
-    fn absent(set: &[u8; 32], bins: &[u8; 32]) -> [u8; 32] {
-        let ([low, high], bins): ([__m128i; 2], __m256i) =
-            (bytemuck::cast(*set), bytemuck::cast(*bins));
-        unsafe {
-            let place = _mm256_and_si256(_mm256_srli_epi16::<3>(bins), _mm256_set1_epi8(15));
-            let low = _mm256_shuffle_epi8(_mm256_broadcastsi128_si256(low), place);
-            let high = _mm256_shuffle_epi8(_mm256_broadcastsi128_si256(high), place);
-            let bits = _mm256_set1_epi64x(i64::from_le_bytes([1, 2, 4, 8, 16, 32, 64, 128]));
-            let bit = _mm256_shuffle_epi8(bits, _mm256_and_si256(bins, _mm256_set1_epi8(7)));
-            let found = _mm256_and_si256(_mm256_blendv_epi8(low, high, bins), bit);
-            bytemuck::cast(_mm256_cmpeq_epi8(found, _mm256_setzero_si256()))
-        }
-    }
 }

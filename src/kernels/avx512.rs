@@ -132,9 +132,4 @@ impl Vector for Avx512 {
             Self(_mm512_i32gather_ps::<4>(leaves, values.as_ptr()))
         }
     }
-
-    #[inline(always)]
-    fn absent(set: &[u8; 32], bins: &[u8; 32]) -> [u8; 32] {
-        super::avx2::Avx2::absent(set, bins)
-    }
 }

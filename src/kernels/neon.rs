@@ -148,15 +148,4 @@ impl Vector for Neon {
     fn gather(values: &[f32], leaves: &[u8; LANES]) -> Self {
         Self::load(&Lanes(leaves.map(|leaf| values[usize::from(leaf)])))
     }
-
-    #[inline(always)]
-    fn absent(set: &[u8; 32], bins: &[u8; 32]) -> [u8; 32] {
-        let ([low, high], halves): ([uint8x16_t; 2], [uint8x16_t; 2]) =
-            (bytemuck::cast(*set), bytemuck::cast(*bins));
-        bytemuck::cast(halves.map(|bins| unsafe {
-            let bytes = vqtbl2q_u8(uint8x16x2_t(low, high), vshrq_n_u8::<3>(bins));
-            let bit = vshlq_u8(vdupq_n_u8(1), vreinterpretq_s8_u8(vandq_u8(bins, vdupq_n_u8(7))));
-            vceqzq_u8(vandq_u8(bytes, bit))
-        }))
-    }
 }

@@ -1,36 +1,19 @@
 //! Evaluates hard trees in single precision on a batch of rows.
 //!
-//! Rows first find their leaves, as bytes. A small tree then looks its coefficients up in
+//! Rows have found their leaves, as bytes. A small tree then looks its coefficients up in
 //! registers, a column at a time. A large one reads one cache line for each row's leaf.
 
 use super::vector::{ANY, Kernel, Vector};
-use super::{Isa, LANES, Lanes, PADDING};
+use super::{Isa, LANES, Lanes};
 
 /// The most slopes in a leaf of a [`RowTree`].
 pub const ROW_SLOPES: usize = 4;
-/// With at most this many rows, each walks to its leaf alone.
-const FEW_ROWS: usize = 3;
 
-/// Sends rows from leaf `left` to leaf `right`. A tree's forks are in preorder.
-#[derive(Clone, Copy)]
-pub struct Fork {
-    /// A column of [`Inputs::bins`].
-    pub input: u32,
-    /// Bins above `cut` go right; or, unless `set` is `u32::MAX`, those outside that set.
-    pub set: u32,
-    pub cut: u8,
-    pub left: u8,
-    pub right: u8,
-    /// The leaf after the last one under this fork.
-    pub end: u8,
-}
-
-/// Some rows. Columns are `length` long, which is a multiple of [`PADDING`].
+/// Some rows. Columns are `length` long, which is a multiple of [`LANES`].
 #[derive(Default)]
 pub struct Inputs {
     pub n_rows: usize,
     pub length: usize,
-    pub bins: Vec<u8>,
     pub regressors: Vec<Lanes>,
     /// The regressors again, row by row, with `n_regressors` in each.
     pub rows: Vec<f32>,
@@ -68,34 +51,6 @@ pub struct RowTree {
 }
 
 impl Isa {
-    /// `sets` are those that the forks refer to.
-    pub fn find_leaves(
-        self,
-        forks: &[Fork],
-        sets: &[[u8; 32]],
-        inputs: &Inputs,
-        leaves: &mut [u8],
-    ) {
-        leaves.fill(0);
-        if inputs.n_rows > FEW_ROWS {
-            return self.run(Routing { forks, sets, inputs, leaves });
-        }
-        for (row, leaf) in leaves[..inputs.n_rows].iter_mut().enumerate() {
-            let mut index = 0;
-            while let Some(fork) = forks.get(index) {
-                let bin = inputs.bins[fork.input as usize * inputs.length + row];
-                let is_right = match sets.get(fork.set as usize) {
-                    Some(set) => set[usize::from(bin / 8)] >> (bin % 8) & 1 == 0,
-                    None => bin > fork.cut,
-                };
-                let (end, step) =
-                    if is_right { (fork.end, fork.right - fork.left) } else { (fork.right, 1) };
-                *leaf = if is_right { fork.right } else { fork.left };
-                index = if end - *leaf == 1 { usize::MAX } else { index + usize::from(step) };
-            }
-        }
-    }
-
     /// Adds to `sums`, which are by row.
     pub fn add_by_column(
         self,
@@ -147,45 +102,6 @@ impl LeafLine {
             let raised = if values[i] > self.lows[i] { values[i] } else { self.lows[i] };
             if raised < self.highs[i] { raised } else { self.highs[i] }
         })
-    }
-}
-
-struct Routing<'a> {
-    forks: &'a [Fork],
-    sets: &'a [[u8; 32]],
-    inputs: &'a Inputs,
-    leaves: &'a mut [u8],
-}
-
-impl Kernel for Routing<'_> {
-    #[inline(always)]
-    fn run<V: Vector>(self) {
-        let Self { forks, sets, inputs, leaves } = self;
-        for &Fork { input, set, cut, left, right, .. } in forks {
-            let bins = &inputs.bins[input as usize * inputs.length..][..inputs.length];
-            if let Some(set) = sets.get(set as usize) {
-                for (rows, bins) in
-                    leaves.as_chunks_mut::<32>().0.iter_mut().zip(bins.as_chunks().0)
-                {
-                    let (mut leaves, absent) = (*rows, V::absent(set, bins));
-                    for i in 0..32 {
-                        leaves[i] += if leaves[i] == left { absent[i] & (right - left) } else { 0 };
-                    }
-                    *rows = leaves;
-                }
-                continue;
-            }
-            for (rows, bins) in
-                leaves.as_chunks_mut::<PADDING>().0.iter_mut().zip(bins.as_chunks::<PADDING>().0)
-            {
-                let (mut leaves, bins) = (*rows, *bins);
-                for i in 0..PADDING {
-                    leaves[i] =
-                        if (leaves[i] == left) & (bins[i] > cut) { right } else { leaves[i] };
-                }
-                *rows = leaves;
-            }
-        }
     }
 }
 

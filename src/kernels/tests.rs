@@ -199,10 +199,11 @@ fn forks(first: u8, n_leaves: u8, random: &mut Random) -> Vec<Fork> {
     if n_leaves == 1 {
         return Vec::new();
     }
-    let n_left = 1 + random.below(usize::from(n_leaves - 1)) as u8;
+    let right = first + 1 + random.below(usize::from(n_leaves - 1)) as u8;
     let set = if random.chance(0.3) { random.below(2) as u32 } else { u32::MAX };
-    let (input, cut) = (random.below(3) as u32, random.below(256) as u8);
-    let fork = Fork { input, set, cut, left: first, right: first + n_left, end: first + n_leaves };
+    let question = Question { input: random.below(3) as u32, set, cut: random.below(256) as u8 };
+    let (number, n_left) = (u32::from(right) - 1, right - first);
+    let fork = Fork { question, number, left: first, right, end: first + n_leaves };
     [vec![fork], forks(first, n_left, random), forks(first + n_left, n_leaves - n_left, random)]
         .concat()
 }
@@ -210,11 +211,9 @@ fn forks(first: u8, n_leaves: u8, random: &mut Random) -> Vec<Fork> {
 fn served_rows(inputs: &mut Inputs, is_bounded: bool) -> super::Inputs {
     let (n_rows, regressors) = (inputs.n_rows, inputs.columns(ROW_SLOPES));
     let rows = (0..n_rows).flat_map(|row| regressors.iter().map(move |column| flat(column)[row]));
-    let bins = [(); 3].map(|()| inputs.bytes(256)).concat();
     super::Inputs {
         n_rows,
         length: n_rows,
-        bins,
         rows: rows.collect(),
         regressors: regressors.concat(),
         n_regressors: ROW_SLOPES,
@@ -224,27 +223,28 @@ fn served_rows(inputs: &mut Inputs, is_bounded: bool) -> super::Inputs {
 
 proptest! {
     #[test]
-    fn finding_leaves(seed: u64, n_leaves in 1..=255_u8) {
-        let mut inputs = inputs(seed);
-        let (rows, forks) = (served_rows(&mut inputs, true), forks(0, n_leaves, &mut inputs.random));
-        let sets = [(); 2].map(|()| [(); 32].map(|()| inputs.random.below(256) as u8));
+    fn finding_leaves(seed: u64, n_leaves in 1..=255_u8, n_rows in prop_oneof![1..12_usize, 1..=BATCH_ROWS]) {
+        let random = &mut Random::stream(seed, 0);
+        let forks = forks(0, n_leaves, random);
+        let bins: Vec<u8> = (0..3 * n_rows).map(|_| random.below(256) as u8).collect();
+        let sets = vec![[(); 4].map(|()| random.bits() & random.bits()), [(); 4].map(|()| random.bits() | random.bits())];
+        let of_input = |input| forks.iter().filter(|fork| fork.question.input == input).map(|fork| (fork.question, fork.number)).collect();
+        let questions = Questions { by_input: (0..3).map(of_input).collect(), sets };
         let expected = |row: usize| {
-            let step = |leaf: u8, fork: &Fork| {
-                let bin = usize::from(rows.bins[fork.input as usize * rows.length + row]);
-                let is_right = sets.get(fork.set as usize).map_or(bin > fork.cut.into(), |set| set[bin / 8] & (1 << (bin % 8)) == 0);
-                if leaf == fork.left && is_right { fork.right } else { leaf }
+            let step = |leaf: u8, &Fork { question: Question { input, set, cut }, left, right, .. }: &Fork| {
+                let bin = usize::from(bins[input as usize * n_rows + row]);
+                let is_right = questions.sets.get(set as usize).map_or(bin > cut.into(), |set| set[bin / 64] & (1 << (bin % 64)) == 0);
+                if leaf == left && is_right { right } else { leaf }
             };
             f64::from(forks.iter().fold(0, step))
         };
-        // So few rows walk alone.
-        for n_rows in [rows.n_rows, 2] {
-            let rows = super::Inputs { n_rows, length: rows.length, bins: rows.bins.clone(), ..Default::default() };
-            check(0.0, expected, |isa| {
-                let mut leaves = vec![7; rows.length];
-                isa.find_leaves(&forks, &sets, &rows, &mut leaves);
-                leaves[..n_rows].to_vec()
-            });
-        }
+        check(0.0, expected, |isa| {
+            let (mut finder, mut leaves) = (LeafFinder::default(), [7; BATCH_ROWS]);
+            finder.bins.clone_from(&bins);
+            finder.answer(&questions, n_rows, isa);
+            finder.find(&forks, &questions, &mut leaves, isa);
+            leaves[..n_rows].to_vec()
+        });
     }
 
     #[test]

@@ -72,12 +72,6 @@ pub trait Vector: Accumulator {
     fn lookup<const MOST: usize>(table: &Self::Table, leaves: &[u8; LANES]) -> Self;
     /// `values[leaf]`, for any number of leaves but none.
     fn gather(values: &[f32], leaves: &[u8; LANES]) -> Self;
-
-    /// All ones where a bin's bit in `set` is clear, and otherwise zero.
-    #[inline(always)]
-    fn absent(set: &[u8; 32], bins: &[u8; 32]) -> [u8; 32] {
-        bins.map(|bin| (set[usize::from(bin / 8)] >> (bin % 8) & 1).wrapping_sub(1))
-    }
 }
 
 /// A loop that can run on any back end.

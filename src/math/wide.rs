@@ -7,14 +7,25 @@ use std::f64::consts::{FRAC_1_SQRT_2, LN_2, LOG2_E};
 /// Adding this rounds to an integer, which the low bits then hold.
 const ROUNDER: f64 = (3_u64 << 51) as f64;
 
+/// One over 11!, 10! and so on. A loop that works them out is not always unrolled, and then
+/// nothing around it vectorises.
+const EXP_SERIES: [f64; 12] = {
+    let (mut series, mut coefficient, mut index) = ([0.0; 12], 1.0 / 479_001_600.0, 0);
+    while index < 12 {
+        coefficient *= (12 - index) as f64;
+        series[index] = coefficient;
+        index += 1;
+    }
+    series
+};
+
 #[inline(always)]
 pub fn exp(x: f64) -> f64 {
     let x = x.clamp(-700.0, 700.0);
     let rounded = x * LOG2_E + ROUNDER;
     let rest = x - (rounded - ROUNDER) * LN_2;
-    let (mut series, mut coefficient) = (0.0, 1.0 / 479_001_600.0);
-    for power in (1..=12).rev() {
-        coefficient *= f64::from(power);
+    let mut series = 0.0;
+    for coefficient in EXP_SERIES {
         series = series * rest + coefficient;
     }
     series * f64::from_bits(rounded.to_bits().wrapping_add(1023) << 52)

@@ -50,12 +50,14 @@ impl Power {
     #[inline(always)]
     pub fn invert_all(self, values: &mut [f64]) {
         if self.exponent > 0.0 {
-            for chunk in values.chunks_mut(16) {
-                let argument = |latent: f64| SHARPNESS * (1.0 + self.exponent * latent);
-                if chunk.iter().fold(true, |all, &latent| all & (argument(latent) > STRAIGHT)) {
-                    chunk.iter_mut().for_each(|x| *x = argument(*x) * (1.0 / SHARPNESS));
-                } else {
-                    chunk.iter_mut().for_each(|x| *x = self.raised(*x));
+            let argument = |latent: f64| SHARPNESS * (1.0 + self.exponent * latent);
+            if values.iter().fold(true, |all, &latent| all & (argument(latent) > STRAIGHT)) {
+                for value in &mut *values {
+                    *value = argument(*value) * (1.0 / SHARPNESS);
+                }
+            } else {
+                for value in &mut *values {
+                    *value = wide::softplus(argument(*value)) * (1.0 / SHARPNESS);
                 }
             }
             for value in &mut *values {
@@ -65,12 +67,6 @@ impl Power {
         for value in &mut *values {
             *value = self.centre * wide::exp(*value);
         }
-    }
-
-    /// (y / centre)^λ.
-    #[inline(always)]
-    fn raised(self, latent: f64) -> f64 {
-        wide::softplus(SHARPNESS * (1.0 + self.exponent * latent)) * (1.0 / SHARPNESS)
     }
 
     pub(super) fn is_valid(self) -> bool {

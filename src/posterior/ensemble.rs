@@ -106,6 +106,7 @@ struct Span {
 pub struct Ensemble {
     pub n_draws: usize,
     pub n_sums: usize,
+    pub has_soft_splits: bool,
     /// For each column, the runs that depend on it.
     pub runs_by_column: Vec<Vec<usize>>,
     pub terms: Vec<Term>,
@@ -261,6 +262,7 @@ impl Ensemble {
         sets: impl Iterator<Item = (u8, impl Iterator<Item = f64>)>,
     ) {
         let index = self.n_runs();
+        self.has_soft_splits |= run.bandwidth > 0.0;
         for column in run.tree.splits().map(|split| &split.rule.column).chain(&run.columns) {
             let runs = &mut self.runs_by_column[*column as usize];
             if runs.last() != Some(&index) {

@@ -1,5 +1,6 @@
 //! Every answer that is computed from the stored draws.
 
+mod batch;
 mod by_draw;
 mod digest;
 mod distribution;
@@ -13,6 +14,7 @@ mod predict;
 mod quantiles;
 mod query;
 mod tile;
+mod tile_sums;
 mod tiling;
 
 pub use digest::{Digest, Probe};

@@ -1,8 +1,10 @@
 //! Turns one stored tree into the form that the single-precision kernels read.
 
+use std::collections::HashMap;
+
 use crate::data::{Feature, MISSING_BIN};
-use crate::kernels::{ColumnTree, Fork, LANES, Lanes, LeafLine, ROW_SLOPES, RowTree, Term};
-use crate::tree::{ModelTree, Test};
+use crate::kernels::{ColumnTree, Fork, LANES, Lanes, LeafLine, Question, Questions, ROW_SLOPES, RowTree, Term};
+use crate::tree::{ModelTree, Rule, Test};
 
 /// Up to this many leaves, coefficients are found faster in registers than in memory.
 const MOST_COLUMN_LEAVES: usize = 8;
@@ -26,7 +28,9 @@ pub struct Packer<'a> {
     pub binned: Vec<(u32, bool)>,
     /// Each regressor's column.
     pub regressors: Vec<u32>,
-    pub sets: Vec<[u8; 32]>,
+    pub questions: Questions,
+    numbers: HashMap<Question, u32>,
+    set_numbers: HashMap<[u64; 4], u32>,
     /// By column: its place in the first list, plain and raised, and in the second.
     places: Vec<[Option<u32>; 3]>,
 }
@@ -34,12 +38,21 @@ pub struct Packer<'a> {
 impl<'a> Packer<'a> {
     pub fn new(features: &'a [Feature]) -> Self {
         let places = vec![[None; 3]; features.len()];
-        Self { features, binned: Vec::new(), regressors: Vec::new(), sets: Vec::new(), places }
+        Self {
+            features,
+            binned: Vec::new(),
+            regressors: Vec::new(),
+            questions: Questions::default(),
+            numbers: HashMap::new(),
+            set_numbers: HashMap::new(),
+            places,
+        }
     }
 
     fn input(&mut self, column: u32, is_raised: bool) -> u32 {
         *self.places[column as usize][usize::from(is_raised)].get_or_insert_with(|| {
             self.binned.push((column, is_raised));
+            self.questions.by_input.push(Vec::new());
             self.binned.len() as u32 - 1
         })
     }
@@ -51,29 +64,34 @@ impl<'a> Packer<'a> {
         }) as usize
     }
 
+    fn question(&mut self, rule: &Rule) -> Question {
+        let (is_raised, cut, set) = match rule.test {
+            Test::Cut { cut, missing_left } => {
+                (missing_left, cut + u8::from(missing_left), u32::MAX)
+            }
+            Test::Observed => (false, MISSING_BIN - 1, u32::MAX),
+            Test::Levels(levels) => {
+                let number = self.set_numbers.entry(levels.0).or_insert_with(|| {
+                    self.questions.sets.push(levels.0);
+                    self.questions.sets.len() as u32 - 1
+                });
+                (false, 0, *number)
+            }
+        };
+        Question { input: self.input(rule.column, is_raised), set, cut }
+    }
+
     pub fn forks(&mut self, member: &ModelTree) -> Vec<Fork> {
         let mut forks = Vec::with_capacity(member.tree.n_leaves() - 1);
         for split in member.tree.splits() {
-            let (is_raised, cut, set) = match split.rule.test {
-                Test::Cut { cut, missing_left } => {
-                    (missing_left, cut + u8::from(missing_left), u32::MAX)
-                }
-                Test::Observed => (false, MISSING_BIN - 1, u32::MAX),
-                Test::Levels(levels) => {
-                    self.sets.push(bytemuck::cast(levels.0.map(u64::to_le)));
-                    (false, 0, self.sets.len() as u32 - 1)
-                }
-            };
+            let (question, next) = (self.question(split.rule), self.numbers.len() as u32);
+            let number = *self.numbers.entry(question).or_insert_with(|| {
+                self.questions.by_input[question.input as usize].push((question, next));
+                next
+            });
             let [left, right, end] = [split.left, split.right, member.tree.leaves(split.node).end]
                 .map(|leaf| leaf as u8);
-            forks.push(Fork {
-                input: self.input(split.rule.column, is_raised),
-                set,
-                cut,
-                left,
-                right,
-                end,
-            });
+            forks.push(Fork { question, number, left, right, end });
         }
         forks
     }

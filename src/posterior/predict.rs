@@ -1,9 +1,9 @@
 //! Answers for each row of a table.
 
+use super::batch::{self, Batch};
 use super::by_draw::{of_output, restore};
 use super::distribution::{self, Distribution};
 use super::ensemble::Ensemble;
-use super::packed::{self, Batch};
 use super::tile::Tile;
 use super::tiling::{Scratch, TileTask};
 use super::{Part, Posterior, Query, Rows, quantiles};
@@ -11,6 +11,9 @@ use crate::error::{Result, require};
 use crate::math::Random;
 use crate::model::{Link, Model};
 use crate::workers::Workers;
+
+/// More would not stay in cache.
+const MOST_SUMS_IN_A_LONG_TILE: usize = 256;
 
 impl Posterior {
     /// Roughly the multiplications that `query` takes per row.
@@ -60,7 +63,7 @@ impl Posterior {
         let batches = out.chunks_mut((length * width).max(1)).enumerate().collect();
         let work = |(batch, spare): &mut (Batch, _), (index, out): (usize, &mut [f64])| {
             let (first, n_rows) = (index * length, out.len() / width);
-            packed::evaluate(
+            batch::evaluate(
                 packed,
                 &model.features,
                 rows,
@@ -102,7 +105,9 @@ struct Prediction<'a, 'r> {
 }
 
 impl TileTask for (Prediction<'_, '_>, &Ensemble) {
-    const GAINS_FROM_WIDTH: bool = true;
+    fn takes_long_tiles(&self) -> bool {
+        self.1.n_draws * self.1.n_sums <= MOST_SUMS_IN_A_LONG_TILE
+    }
 
     fn width(&self) -> usize {
         self.0.width()

@@ -1,10 +1,15 @@
 //! Shares a table's rows among threads a tile at a time, so that memory stays bounded.
 
 use super::ensemble::Ensemble;
-use super::tile::{Sums, Tile, WIDE};
+use super::tile::{Tile, WIDE};
+use super::tile_sums::Sums;
 use super::{Posterior, Rows};
 use crate::error::{Result, require};
 use crate::workers::Workers;
+
+/// The rows in a long tile, and the fewest that are worth one.
+const LONG: usize = 256;
+const LONG_ENOUGH: usize = LONG / 2;
 
 /// Space that one thread uses again for each tile.
 #[derive(Default)]
@@ -15,8 +20,10 @@ pub(super) struct Scratch<const R: usize> {
 
 /// Fills `width` values per row.
 pub(super) trait TileTask: Sync {
-    /// Whether its time goes in the branches of each shape, which more rows can share.
-    const GAINS_FROM_WIDTH: bool = false;
+    /// Whether its time goes in the branches of each tree, which more rows can share.
+    fn takes_long_tiles(&self) -> bool {
+        false
+    }
 
     fn width(&self) -> usize;
 
@@ -44,8 +51,8 @@ impl Posterior {
         match rows.table.nrows() {
             _ if out.is_empty() => Ok(()),
             ..=2 => self.answer_tiles::<1>(ensemble, rows, task, out, workers),
-            512.. if const { T::GAINS_FROM_WIDTH } && workers.isa.has_wide_registers() => {
-                self.answer_tiles::<{ 2 * WIDE }>(ensemble, rows, task, out, workers)
+            LONG_ENOUGH.. if task.takes_long_tiles() => {
+                self.answer_tiles::<LONG>(ensemble, rows, task, out, workers)
             }
             _ => self.answer_tiles::<WIDE>(ensemble, rows, task, out, workers),
         }

@@ -2,6 +2,7 @@
 
 use crate::error::{Result, require};
 use crate::kernels::Isa;
+use crate::model::Recording;
 use crate::posterior::by_draw::of_output;
 use crate::posterior::ensemble::Ensemble;
 use crate::posterior::tile::{Tile, at_least};
@@ -30,6 +31,18 @@ pub trait Explanation: Sync {
     fn respond(&self, _sums: &[f64], _values: &mut Vec<f64>, _isa: Isa) {}
 }
 
+pub fn check_levels(levels: [f64; 2]) -> Result<()> {
+    let are_valid = levels.iter().all(|level| (0.0..=1.0).contains(level));
+    require(are_valid, "quantiles must lie between 0 and 1")
+}
+
+/// The mean and the quantiles at `levels`. Reorders the draws.
+pub fn summary(draws: &mut [f64], levels: [f64; 2], recording: Recording) -> [f64; 3] {
+    let mean = quantiles::mean(draws.iter().copied());
+    let [lower, upper] = levels.map(|level| quantiles::quantile(draws, level, recording));
+    [mean, lower, upper]
+}
+
 struct ByColumn<'a, E> {
     posterior: &'a Posterior,
     ensemble: &'a Ensemble,
@@ -49,10 +62,7 @@ impl Posterior {
         out: &mut [f64],
         workers: &Workers,
     ) -> Result<()> {
-        require(
-            levels.iter().all(|level| (0.0..=1.0).contains(level)),
-            "quantiles must lie between 0 and 1",
-        )?;
+        check_levels(levels)?;
         let task =
             ByColumn { posterior: self, ensemble: self.all_draws(part), part, explanation, levels };
         self.answer_rows(task.ensemble, rows, &task, out, workers)
@@ -114,11 +124,7 @@ impl<E: Explanation> TileTask for ByColumn<'_, E> {
                 {
                     one_output.clear();
                     one_output.extend(of_output(row, output, n_outputs));
-                    let mean = quantiles::mean(one_output.iter().copied());
-                    let [lower, upper] = self
-                        .levels
-                        .map(|level| quantiles::quantile(one_output, level, model.recording));
-                    *out = [mean, lower, upper];
+                    *out = summary(one_output, self.levels, model.recording);
                 }
             }
         }
