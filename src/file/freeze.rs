@@ -26,7 +26,7 @@ pub fn body(posterior: &Posterior, metadata: &str) -> v3::Body {
         error_shape: model
             .error_shape
             .as_ref()
-            .map(|shape| each(&shape.0, |part| [part.share, part.mean, part.deviation])),
+            .map(|shape| v3::ErrorShape { components: each(&shape.components, |part| [part.share, part.mean, part.deviation]), scatter: shape.scatter }),
         chains: each(&model.chains, chain),
         digest: posterior.digest().map(|digest| v3::Digest {
             effects: digest.effects.clone(),
@@ -172,5 +172,5 @@ fn run(run: &ModelTree) -> v3::Run {
         columns: run.columns.clone(),
         reaches: v3::Sparse::of(&run.reaches, v3::USUAL_REACH),
     };
-    v3::Run { shape: Some(shape), coefficients: v3::Sparse::of(&run.coefficients, 0.0) }
+    v3::Run { shape: Some(shape), coefficients: v3::Coefficients::of(&run.coefficients) }
 }

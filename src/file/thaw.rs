@@ -8,7 +8,7 @@ use crate::data::{Feature, Numeric, RankScale, Scale};
 use crate::error::{Error, Result};
 use crate::math::Random;
 use crate::model::{
-    Additive, ChainRecord, Component, Continuous, Effect, EffectHistory, ErrorShape, ForestState,
+    Additive, ChainRecord, Continuous, Effect, EffectHistory, ErrorShape, ForestState,
     History, Link, Model, Power, Recording, State, TraceRow, TreeHistory,
 };
 use crate::posterior::{Digest, Posterior, Probe};
@@ -26,10 +26,9 @@ pub fn body(body: v3::Body) -> Result<(Posterior, String)> {
     let chains = try_each(body.chains, chain)?;
     let window = NonZero::new(body.window).ok_or_else(|| invalid("a window is empty"))?;
     let recording = Recording { window, is_regrown: body.is_regrown };
-    let component = |[share, mean, deviation]: [f64; 3]| Component { share, mean, deviation };
     let model =
         Model::new(each(body.features, feature), link(body.link), roles, chains, recording)?
-            .with_error_shape(body.error_shape.map(|parts| ErrorShape(each(parts, component))))?;
+            .with_error_shape(body.error_shape.map(|shape| ErrorShape::new(&shape.components, shape.scatter)))?;
     let posterior = Posterior::from(model);
     if let Some(v3::Digest { effects, probes }) = body.digest {
         let probes =
@@ -90,7 +89,7 @@ fn link(link: v3::Link) -> Link {
 fn lend_shapes(history: &mut v3::History, first: &v3::History) {
     for (tree, other) in history.trees.iter_mut().zip(&first.trees) {
         for (run, other) in tree.runs.iter_mut().zip(&other.runs) {
-            let room = 8 * run.coefficients.is_listed.len();
+            let room = 8 * run.coefficients.upper.is_listed.len();
             let fits = |shape: &&v3::Shape| {
                 shape.nodes.len() / 2
                     + shape.columns.len()
@@ -185,7 +184,7 @@ fn run(v3::Run { shape, coefficients }: v3::Run) -> Result<ModelTree> {
         tree: Tree::try_from(each(shape.nodes, |node| node.map(rule))).map_err(invalid)?,
         bandwidth: shape.bandwidth.unwrap_or(0.0),
         columns: shape.columns,
-        coefficients: coefficients.expanded(0.0).ok_or_else(incomplete)?,
+        coefficients: coefficients.expanded().ok_or_else(incomplete)?,
         reaches: shape.reaches.expanded(v3::USUAL_REACH).ok_or_else(incomplete)?,
     })
 }

@@ -17,10 +17,16 @@ pub struct Body {
     pub roles: Vec<Role>,
     pub window: u32,
     pub is_regrown: bool,
-    /// Each component's share, mean and standard deviation.
-    pub error_shape: Option<Vec<[f64; 3]>>,
+    pub error_shape: Option<ErrorShape>,
     pub chains: Vec<Chain>,
     pub digest: Option<Digest>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct ErrorShape {
+    /// Each one's share, mean and standard deviation.
+    pub components: Vec<[f64; 3]>,
+    pub scatter: f64,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -56,7 +62,32 @@ pub struct TreeHistory {
 pub struct Run {
     /// Absent where the same run of the chain's first history has it.
     pub shape: Option<Shape>,
-    pub coefficients: Sparse<f32>,
+    pub coefficients: Coefficients,
+}
+
+/// The two halves of each `f32`. A regrown slope's lower half is zero.
+#[derive(Serialize, Deserialize)]
+pub struct Coefficients {
+    pub upper: Sparse<[u8; 2]>,
+    /// For the entries that `upper` lists.
+    pub lower: Sparse<[u8; 2]>,
+}
+
+impl Coefficients {
+    pub fn of(all: &[f32]) -> Self {
+        let Sparse { length, is_listed, values } = Sparse::of(all, 0.0);
+        let halves = values.iter().map(|value| value.to_le_bytes());
+        let (lower, values): (Vec<_>, _) = halves.map(|[a, b, c, d]| ([a, b], [c, d])).unzip();
+        Self { upper: Sparse { length, is_listed, values }, lower: Sparse::of(&lower, [0; 2]) }
+    }
+
+    /// Nothing if its parts disagree.
+    pub fn expanded(self) -> Option<Vec<f32>> {
+        let Sparse { length, is_listed, values } = self.upper;
+        let halves = self.lower.expanded([0; 2])?.into_iter().zip(values);
+        let values = halves.map(|([a, b], [c, d])| f32::from_le_bytes([a, b, c, d])).collect();
+        Sparse { length, is_listed, values }.expanded(0.0)
+    }
 }
 
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
@@ -171,7 +202,7 @@ fn migrate_run(v2::Run { tree, reaches }: v2::Run) -> Run {
         columns: tree.columns,
         reaches: Sparse::of(&reaches, USUAL_REACH),
     };
-    Run { shape: Some(shape), coefficients: Sparse::of(&tree.coefficients, 0.0) }
+    Run { shape: Some(shape), coefficients: Coefficients::of(&tree.coefficients) }
 }
 
 fn migrate_chain(v2::Chain { histories, trace, moves, checkpoint }: v2::Chain) -> Chain {

@@ -28,6 +28,12 @@ pub fn ln(x: f32) -> f32 {
     exponent * LN_2 + ratio * (2.0 + square * (2.0 / 3.0 + square * (0.4 + square * (2.0 / 7.0))))
 }
 
+/// Rounded to its upper sixteen bits, which is all that a file then stores. That moves it by at
+/// most 0.4%, where a regrown slope is a draw with far more spread.
+pub fn shortened(x: f32) -> f32 {
+    f32::from_bits(x.to_bits().wrapping_add(0x8000) & 0xffff_0000)
+}
+
 #[cfg(test)]
 mod tests {
     #[test]

@@ -19,13 +19,24 @@ pub struct Component {
 
 /// Its mean is zero, so it moves no prediction on the scale on which the forests add up.
 #[derive(Clone, Debug, PartialEq)]
-pub struct ErrorShape(pub Vec<Component>);
+pub struct ErrorShape {
+    pub components: Vec<Component>,
+    /// The share of the forests' scatter about their mean that a new observation is given. Cold
+    /// regrown forests can differ from one another by more than their mean differs from the truth.
+    pub scatter: f64,
+}
 
 impl Component {
     pub const STANDARD: Self = Self { share: 1.0, mean: 0.0, deviation: 1.0 };
 }
 
 impl ErrorShape {
+    /// From each component's share, mean and standard deviation.
+    pub fn new(components: &[[f64; 3]], scatter: f64) -> Self {
+        let component = |&[share, mean, deviation]: &[f64; 3]| Component { share, mean, deviation };
+        Self { components: components.iter().map(component).collect(), scatter }
+    }
+
     /// By expectation-maximisation. Also gives the mean gain in log density over a standard normal.
     pub fn fit(errors: &[f64]) -> (Self, f64) {
         let mut sizes: Vec<f64> = errors.iter().map(|error| error.abs()).collect();
@@ -42,11 +53,11 @@ impl ErrorShape {
         let mean: f64 = components.iter().map(|part| part.share * part.mean).sum();
         components.iter_mut().for_each(|part| part.mean -= mean);
         let of_normal = -0.5 * errors.iter().map(|error| error * error).sum::<f64>();
-        (Self(components.to_vec()), (log_density - of_normal) / errors.len() as f64)
+        (Self { components: components.to_vec(), scatter: 1.0 }, (log_density - of_normal) / errors.len() as f64)
     }
 
     pub fn variance(&self) -> f64 {
-        self.0
+        self.components
             .iter()
             .map(|part| part.share * (part.mean * part.mean + part.deviation * part.deviation))
             .sum()
@@ -56,9 +67,9 @@ impl ErrorShape {
         let is_sound = |part: &Component| {
             part.share > 0.0 && part.mean.abs() < 1e9 && (1e-9..1e9).contains(&part.deviation)
         };
-        self.0.len() <= 16
-            && self.0.iter().all(is_sound)
-            && (self.0.iter().map(|part| part.share).sum::<f64>() - 1.0).abs() < 1e-9
+        (0.0..=1.0).contains(&self.scatter) && self.components.len() <= 16
+            && self.components.iter().all(is_sound)
+            && (self.components.iter().map(|part| part.share).sum::<f64>() - 1.0).abs() < 1e-9
     }
 }
 
@@ -103,7 +114,7 @@ mod tests {
         let errors: Vec<f64> =
             normals.iter().enumerate().map(|(row, z)| 0.2 * z + shift(row)).collect();
         let (shape, gain) = ErrorShape::fit(&errors);
-        let far: f64 = shape.0.iter().filter(|part| part.mean > 4.0).map(|part| part.share).sum();
+        let far: f64 = shape.components.iter().filter(|part| part.mean > 4.0).map(|part| part.share).sum();
         assert!(gain > 1.0 && (far - 0.04).abs() < 0.003, "{shape:?}");
     }
 }

@@ -9,7 +9,7 @@ use super::query::{Extrapolation, Part, Query, Rows};
 use super::supervise::{Runtime, run_briefly};
 use crate::data::Feature;
 use crate::file;
-use crate::model::{Component, ErrorShape, Link, Model, MoveCounts, TraceRow};
+use crate::model::{ErrorShape, Link, Model, MoveCounts, TraceRow};
 use crate::posterior;
 use crate::posterior::explain::{Effort, TreeFilter, TreeTable};
 
@@ -44,10 +44,9 @@ impl Posterior {
         Ok(Self(self.0.model.chain(index)?.into()))
     }
 
-    /// With errors shaped as `components` say, by share, mean and standard deviation.
-    fn with_error_shape(&self, components: Vec<[f64; 3]>) -> PyResult<Self> {
-        let component = |[share, mean, deviation]: [f64; 3]| Component { share, mean, deviation };
-        let shape = ErrorShape(components.into_iter().map(component).collect());
+    /// The arguments are those of [`ErrorShape::new`].
+    fn with_error_shape(&self, components: Vec<[f64; 3]>, scatter: f64) -> PyResult<Self> {
+        let shape = ErrorShape::new(&components, scatter);
         Ok(Self(self.0.model.clone().with_error_shape(Some(shape))?.into()))
     }
 
@@ -140,6 +139,12 @@ impl Posterior {
     #[getter]
     fn power(&self) -> Option<(f64, f64)> {
         self.0.model.link.continuous()?.power.map(|power| (power.exponent, power.centre))
+    }
+
+    /// The most that a mean counts any value as, if y is transformed.
+    #[getter]
+    fn ceiling(&self) -> Option<f64> {
+        self.0.model.link.continuous()?.power.map(|power| power.ceiling)
     }
 
     /// Values of y on the scale of the mean's forest.

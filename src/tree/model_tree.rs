@@ -2,6 +2,7 @@
 
 use super::Tree;
 use crate::data::{Feature, Reach};
+use crate::math::single::shortened;
 
 /// The *terms* of a tree are the intercept followed by `columns`.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -39,6 +40,17 @@ impl ModelTree {
     #[inline]
     pub fn has_shape_of(&self, other: &Self) -> bool {
         self.bandwidth == other.bandwidth && self.tree == other.tree
+    }
+
+    /// Multiplies every coefficient, and keeps the slopes to sixteen bits if `is_short`.
+    pub fn scale(&mut self, factor: f32, is_short: bool) {
+        let (width, n_leaves) = (self.width(), self.tree.n_leaves());
+        for set in self.coefficients.chunks_exact_mut(width) {
+            set.iter_mut().for_each(|value| *value *= factor);
+            if is_short {
+                set[n_leaves..].iter_mut().for_each(|slope| *slope = shortened(*slope));
+            }
+        }
     }
 
     pub fn is_valid(&self, features: &[Feature]) -> bool {

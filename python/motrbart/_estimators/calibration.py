@@ -36,9 +36,9 @@ def apply(posterior: Posterior, training: Training, choices: Choices) -> tuple[P
 
 
 def widened(posterior: Posterior, components: list[list[float]], factor: float) -> Posterior:
-    return posterior.with_error_shape(
-        [[share, factor * mean, factor * sd] for share, mean, sd in components]
-    )
+    """A factor below one also draws the forests together, since their scatter alone may be too wide."""
+    scaled = [[share, factor * mean, factor * sd] for share, mean, sd in components]
+    return posterior.with_error_shape(scaled, min(factor, 1.0))
 
 
 def error_shape(

@@ -1,6 +1,5 @@
 """Times to an event."""
 
-import json
 from collections.abc import Sequence
 from functools import partial
 from typing import Literal, Self
@@ -177,9 +176,9 @@ class MotrBartSurvival(Noisy):
     def _finite_medians(self, X: Data) -> tuple[Floats, int]:
         """Also counts the stand-ins. Metrics and pipelines refuse an infinite prediction."""
         medians = self._ask_quickly(Query.noisy_quantiles([0.5]), X)[:, 0]
-        if not self._fitted.choices.has_hurdle:
+        ceiling = self._fitted.posterior.ceiling
+        if ceiling is None or not self._fitted.choices.has_hurdle:
             return medians, 0
-        ceiling = json.loads(self._fitted.posterior.description())["power"][2]
         is_endless = medians > ceiling
         if is_endless.any():
             # At a chance of one half this meets the true medians, and it rises from there.

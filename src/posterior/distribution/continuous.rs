@@ -71,6 +71,7 @@ impl<'a> Continuous<'a> {
         if std::mem::replace(&mut self.is_mixed, true) {
             return;
         }
+        let scatter = self.model.error_shape.as_ref().map_or(1.0, |shape| shape.scatter);
         let Self { mixture, components, means, sigmas, chances, chance, spare, .. } = self;
         let (count, is_shaped) = (components.len() as f64, components.len() > 1);
         self.isa.vectorize(
@@ -91,6 +92,14 @@ impl<'a> Continuous<'a> {
                     spare.extend(sigmas.iter().map(|sigma| sigma * part.deviation));
                 }
                 mixture.set_sigmas(spare);
+                if scatter < 1.0 {
+                    let centre = quantiles::mean(means.iter().copied());
+                    for members in mixture.means.chunks_exact_mut(means.len()) {
+                        for (member, mean) in members.iter_mut().zip(&*means) {
+                            *member -= (1.0 - scatter) * (mean - centre);
+                        }
+                    }
+                }
             },
         );
     }
@@ -234,8 +243,8 @@ impl Distribution for Continuous<'_> {
         let noise = quantiles::mean(
             self.sigmas.iter().map(|sigma| (sigma * self.mixture.widening).powi(2)),
         );
-        self.link.scale.deviation
-            * (quantiles::mean_and_variance(&self.means)[1] + noise * shape.variance()).sqrt()
+        let scatter = shape.scatter * shape.scatter * quantiles::mean_and_variance(&self.means)[1];
+        self.link.scale.deviation * (scatter + noise * shape.variance()).sqrt()
     }
 
     fn log_densities(&mut self, [low, high]: [f64; 2], out: &mut [f64]) {

@@ -2,17 +2,19 @@
 
 use super::buckets::{BUCKETS, Buckets};
 use super::pulls::Precisions;
+use super::sample::Entry;
 use crate::math::{Random, single};
 
 /// By the last bucket that goes left: a cut's log evidence over leaving the node whole.
 pub type Scores = [f32; BUCKETS];
 pub const IMPOSSIBLE: f32 = -1e30;
 
-/// Rows that are read together.
-pub const GROUP: usize = 8;
+/// Rows that are bucketed before any is added. A large node is judged on some of these stretches.
+const STRETCH: usize = 64;
 
-/// By bucket: the weight, the pull, the rows, and padding to a vector.
-#[derive(Clone)]
+/// By bucket, the sum of the entries.
+#[derive(Clone, Copy, Default)]
+#[repr(C, align(16))]
 pub struct Histogram([[f32; 4]; BUCKETS]);
 
 /// The sums of w, p, wx, px and wx² over the rows on one side of a cut.
@@ -37,43 +39,37 @@ fn log_evidence(moments: Moments, prior: Precisions) -> f32 {
 }
 
 impl Histogram {
-    /// Of one in `step` groups of a node's rows.
-    ///
-    /// A group's buckets are all found before any sum is stored. Otherwise each row's loads wait
-    /// for the address of the last row's store, which takes three loads of its own.
+    /// One for each column, from one in `step` stretches of a node's rows. Columns go side by side,
+    /// since each sum waits for the last one in its bucket.
     #[inline(always)]
-    pub fn of(
-        buckets: &Buckets,
-        bins: &[u8],
-        rows: &[u32],
-        [pulls, weights]: [&[f32]; 2],
+    pub fn of<const N: usize>(
+        columns: [(&Buckets, &[u8]); N],
+        entries: &[Entry],
         step: usize,
-    ) -> Self {
-        let mut sums = [[0.0; 4]; BUCKETS];
-        let bucket =
-            |row: u32| usize::from(buckets.of_bin[usize::from(bins[row as usize])]) % BUCKETS;
-        let mut add = |bucket: usize, pull: f32, weight: f32| {
-            let (sum, row) = (&mut sums[bucket], [weight, pull, 1.0, 0.0]);
-            *sum = [sum[0] + row[0], sum[1] + row[1], sum[2] + row[2], sum[3] + row[3]];
-        };
-        let (groups, rest) = rows.as_chunks::<GROUP>();
-        let [pull_groups, weight_groups] =
-            [pulls, weights].map(|all| &all.as_chunks::<GROUP>().0[..groups.len()]);
-        let mut index = 0;
-        while index < groups.len() {
-            let mut found = [0; GROUP];
-            for i in 0..GROUP {
-                found[i] = bucket(groups[index][i]);
+    ) -> [Self; N] {
+        let (mut histograms, mut found) = ([Self::default(); N], [[0_u8; N]; STRETCH]);
+        let length = columns[0].1.len();
+        let bins: [&[u8]; N] = std::array::from_fn(|i| &columns[i].1[..length]);
+        for entries in entries.chunks(STRETCH).step_by(step) {
+            for (found, entry) in found.iter_mut().zip(entries) {
+                for i in 0..N {
+                    found[i] = columns[i].0.of_bin[usize::from(bins[i][entry.row()])];
+                }
             }
-            for i in 0..GROUP {
-                add(found[i], pull_groups[index][i], weight_groups[index][i]);
+            let mut add = |buckets: [u8; N], Entry(row): Entry| {
+                for i in 0..N {
+                    let sum = &mut histograms[i].0[usize::from(buckets[i]) % BUCKETS];
+                    *sum = [sum[0] + row[0], sum[1] + row[1], sum[2] + row[2], sum[3] + row[3]];
+                }
+            };
+            let (pairs, last) = entries.as_chunks::<2>();
+            for (&[first, second], &[of_first, of_second]) in pairs.iter().zip(found.as_chunks().0) {
+                add(of_first, first);
+                add(of_second, second);
             }
-            index += step;
+            last.iter().for_each(|&entry| add(found[entries.len() - 1], entry));
         }
-        for index in rows.len() - rest.len()..rows.len() {
-            add(bucket(rows[index]), pulls[index], weights[index]);
-        }
-        Self(sums)
+        histograms
     }
 
     /// Zero for each cut that leaves `least` rows on both sides and differs from the one before.
@@ -125,14 +121,16 @@ impl Histogram {
     /// `last` and of the others.
     #[inline(always)]
     pub fn lines(&self, buckets: &Buckets, last: usize, prior: Precisions) -> [[f32; 2]; 2] {
-        let running = self.running_moments(buckets);
-        let sides =
-            [running.map(|sums| sums[last]), running.map(|sums| sums[BUCKETS - 1] - sums[last])];
-        sides.map(|moments| {
+        let (running, mut sides) = (self.running_moments(buckets), [[0.0; 5]; 2]);
+        for (moment, sums) in running.iter().enumerate() {
+            (sides[0][moment], sides[1][moment]) = (sums[last], sums[BUCKETS - 1] - sums[last]);
+        }
+        let line = |moments: Moments| {
             let (mean, precisions, pull) = conditional(moments, prior);
             let slope = pull / precisions[1];
             [moments[1] / precisions[0] - slope * (mean + buckets.origin), slope]
-        })
+        };
+        [line(sides[0]), line(sides[1])]
     }
 }
 

@@ -10,8 +10,8 @@ use smallvec::SmallVec;
 
 use super::buckets::{BinMeans, Buckets};
 use super::cuts::{self, Histogram};
-use super::partition::{plan_places, reorder};
 use super::pulls::{Precisions, Pulls};
+use super::sample::{Entry, Sample};
 use crate::data::{Feature, MISSING_BIN};
 use crate::math::Random;
 use crate::sampler::Problem;
@@ -19,9 +19,7 @@ use crate::sampler::prior::ForestPrior;
 use crate::settings::Splits;
 use crate::tree::{Rule, Test, Tree};
 
-/// A shape is grown on about this many rows at the most, and a node is judged on this many. A
-/// quarter as many in a node cost 2% in error.
-const MOST_SAMPLED: usize = 100_000;
+/// A node is judged on about this many rows at the most. A quarter as many cost 2% in error.
 const MOST_IN_A_HISTOGRAM: usize = 8192;
 /// A node tries two thirds of the columns, within these bounds.
 const LEAST_COLUMNS: usize = 3;
@@ -42,11 +40,18 @@ struct Node {
     split: Option<(Rule, usize)>,
 }
 
-/// One column's offer to a node.
-struct Offer {
+/// A column that a node tries.
+struct Candidate {
     buckets: Buckets,
+    /// In log evidence.
+    handicap: f32,
+}
+
+/// A candidate's offer to a node.
+struct Offer {
+    candidate: usize,
+    /// The last bucket that goes left.
     last: usize,
-    log_evidence: f32,
 }
 
 type Outputs = SmallVec<[usize; 8]>;
@@ -60,15 +65,11 @@ pub struct Grower<'a> {
     /// The column of each split in the forest.
     pool: Vec<u32>,
     nodes: Vec<Node>,
-    /// The sampled rows, and their pulls, in an order that keeps each node's together.
-    rows: Vec<u32>,
-    sample: Pulls,
+    sample: Sample,
     prior: Precisions,
-    /// For each row of the node being split: its bin, its regressor, and its place afterwards.
-    bins: Vec<u8>,
-    regressors: Vec<f32>,
-    places: Vec<u32>,
-    spare: Vec<u32>,
+    candidates: Vec<Candidate>,
+    /// By telling output and candidate.
+    histograms: Vec<Histogram>,
 }
 
 impl<'a> Grower<'a> {
@@ -84,13 +85,10 @@ impl<'a> Grower<'a> {
             means: (0..).zip(&data.features).map(of_column).collect(),
             pool: Vec::new(),
             nodes: Vec::new(),
-            rows: Vec::new(),
-            sample: Pulls::default(),
+            sample: Sample::default(),
             prior: [1.0; 2],
-            bins: Vec::new(),
-            regressors: Vec::new(),
-            places: Vec::new(),
-            spare: Vec::new(),
+            candidates: Vec::new(),
+            histograms: Vec::new(),
         }
     }
 
@@ -102,9 +100,9 @@ impl<'a> Grower<'a> {
 
     pub fn grow(&mut self, all: &Pulls, prior: Precisions, random: &mut Random) -> Tree {
         self.prior = prior;
-        self.draw_sample(all, random);
+        self.sample.draw(all, random);
         self.nodes.clear();
-        self.nodes.push(Node { rows: 0..self.rows.len(), depth: 0, parent: 0, split: None });
+        self.nodes.push(Node { rows: 0..self.sample.entries[0].len(), depth: 0, parent: 0, split: None });
         // Breadth first, so that the limit on leaves stops every branch alike.
         let mut next = 0;
         while next < self.nodes.len() && self.nodes.len().div_ceil(2) < self.max_leaves {
@@ -122,34 +120,6 @@ impl<'a> Grower<'a> {
         Tree::try_from(preorder).unwrap_or_default()
     }
 
-    fn draw_sample(&mut self, all: &Pulls, random: &mut Random) {
-        let share = MOST_SAMPLED as f64 / all.n_rows as f64;
-        if share >= 1.0 {
-            self.rows.clear();
-            self.rows.extend(0..all.n_rows as u32);
-            self.sample.n_rows = all.n_rows;
-            self.sample.pulls.clone_from(&all.pulls);
-            return self.sample.weights.clone_from(&all.weights);
-        }
-        let (bar, mut count) = ((share * 65536.0) as u64, 0);
-        self.rows.resize(all.n_rows, 0);
-        let mut bits = 0;
-        for row in 0..all.n_rows {
-            bits = if row % 4 == 0 { random.bits() } else { bits >> 16 };
-            self.rows[count] = row as u32;
-            count += usize::from(bits & 0xffff < bar || row == 0);
-        }
-        self.rows.truncate(count);
-        self.sample.resize(all.n_outputs(), count);
-        for (to, from) in
-            [(&mut self.sample.pulls, &all.pulls), (&mut self.sample.weights, &all.weights)]
-        {
-            for (to, from) in to.chunks_mut(count).zip(from.chunks(all.n_rows)) {
-                to.iter_mut().zip(&self.rows).for_each(|(to, &row)| *to = from[row as usize]);
-            }
-        }
-    }
-
     fn least_rows(&self) -> usize {
         match self.forest.settings.splits {
             Splits::Hard { min_samples_leaf } => min_samples_leaf,
@@ -163,35 +133,43 @@ impl<'a> Grower<'a> {
             return;
         }
         let outputs = self.telling_outputs(node);
+        self.candidates.clear();
+        for column in self.draw_columns(random) {
+            let candidate = self.candidate(node, column, &outputs, random);
+            self.candidates.push(candidate);
+        }
+        self.fill_histograms(node, &outputs);
         // The largest of each log evidence plus a Gumbel variate is a draw in proportion to them.
         let (mut chosen, mut highest) = (None, f64::NEG_INFINITY);
-        let columns = self.draw_columns(random);
-        for &column in &columns {
-            let Some(offer) = self.offer(node, column, &outputs, random) else { continue };
-            let bid = f64::from(offer.log_evidence) - libm::log(random.exponential());
+        for candidate in 0..self.candidates.len() {
+            let Some((last, log_evidence)) = self.draw_cut(candidate, random) else { continue };
+            let bid = f64::from(log_evidence) - libm::log(random.exponential());
             if bid > highest {
-                (chosen, highest) = (Some(offer), bid);
+                (chosen, highest) = (Some(Offer { candidate, last }), bid);
             }
         }
         let Some(offer) = chosen else { return };
         let odds = self.forest.trees.log_split_odds(self.nodes[node].depth)
-            - libm::log(columns.len() as f64);
-        if highest + odds < -libm::log(random.exponential()) {
-            return;
+            - libm::log(self.candidates.len() as f64);
+        if highest + odds >= -libm::log(random.exponential()) {
+            self.split(node, &offer, &outputs);
         }
-        self.split(node, &offer);
+    }
+
+    #[inline(always)]
+    fn entries(&self, node: usize, output: usize) -> &[Entry] {
+        &self.sample.entries[output][self.nodes[node].rows.clone()]
     }
 
     /// Of many classes, those few whose pulls in the node are largest.
     #[inline(always)]
     fn telling_outputs(&self, node: usize) -> Outputs {
-        let mut outputs: Outputs = (0..self.sample.n_outputs()).collect();
+        let mut outputs: Outputs = (0..self.sample.entries.len()).collect();
         if outputs.len() > MOST_OUTPUTS {
-            let rows = &self.nodes[node].rows;
             let size = |&output: &usize| {
-                let pulls =
-                    self.sample.of(output)[0][rows.clone()].iter().step_by(1 + rows.len() / 512);
-                pulls.map(|pull| pull * pull).sum::<f32>()
+                let entries = self.entries(node, output);
+                let some = entries.iter().step_by(1 + entries.len() / 512);
+                some.map(|entry| entry.pull() * entry.pull()).sum::<f32>()
             };
             let sizes: Vec<f32> = outputs.iter().map(size).collect();
             outputs.sort_by(|&a, &b| sizes[b].total_cmp(&sizes[a]));
@@ -240,37 +218,30 @@ impl<'a> Grower<'a> {
     }
 
     #[inline(always)]
-    fn offer(
-        &self,
-        node: usize,
-        column: u32,
-        outputs: &[usize],
-        random: &mut Random,
-    ) -> Option<Offer> {
-        let Some(means) = &self.means[column as usize] else {
-            let (buckets, n_levels) =
-                self.rank_levels(node, column, outputs[random.below(outputs.len())]);
-            let mut offer = self.score(node, buckets, outputs, random)?;
-            // The order was picked with the same rows, from many possible ones.
-            offer.log_evidence -= COST_OF_A_LEVEL
-                * self.chance_gain(node, outputs)
-                * n_levels.saturating_sub(2) as f32;
-            return Some(offer);
+    fn candidate(&self, node: usize, column: u32, outputs: &[usize], random: &mut Random) -> Candidate {
+        let feature = &self.problem.data.features[column as usize];
+        if let (Some(means), Some(numeric)) = (&self.means[column as usize], feature.numeric()) {
+            let (open, missing_left) =
+                (self.open_bins(node, column), numeric.has_missing && random.chance(0.5));
+            let buckets = Buckets::even(column, means, open, missing_left, random);
+            return Candidate { buckets, handicap: 0.0 };
+        }
+        let (buckets, n_levels) = self.rank_levels(node, column, outputs[random.below(outputs.len())]);
+        // The order was picked with the same rows, from many possible ones.
+        let handicap = match n_levels {
+            ..=2 => 0.0,
+            _ => COST_OF_A_LEVEL * self.chance_gain(node, outputs) * (n_levels - 2) as f32,
         };
-        let has_missing = self.problem.data.features[column as usize].numeric()?.has_missing;
-        let missing_left = has_missing && random.chance(0.5);
-        let buckets =
-            Buckets::even(column, means, self.open_bins(node, column), missing_left, random);
-        self.score(node, buckets, outputs, random)
+        Candidate { buckets, handicap }
     }
 
     /// The log evidence that a level could bring by chance, in units of that at temperature one.
     fn chance_gain(&self, node: usize, outputs: &[usize]) -> f32 {
-        let rows = || self.nodes[node].rows.clone().step_by(self.step(node));
         let of_output = |&output: &usize| {
-            let [pulls, weights] = self.sample.of(output);
-            let [squares, weight] = rows()
-                .fold([0.0; 2], |[a, b], row| [a + pulls[row] * pulls[row], b + weights[row]]);
+            let entries = self.entries(node, output).iter().step_by(self.step(node));
+            let [squares, weight] = entries.fold([0.0; 2], |[a, b], entry| {
+                [a + entry.pull() * entry.pull(), b + entry.weight()]
+            });
             squares / (weight + self.prior[0])
         };
         outputs.iter().map(of_output).fold(0.0, f32::max)
@@ -278,16 +249,15 @@ impl<'a> Grower<'a> {
 
     /// Orders a category's levels by their shrunken mean, and counts those in the node.
     fn rank_levels(&self, node: usize, column: u32, output: usize) -> (Buckets, usize) {
-        let (data, rows) = (&self.problem.data, &self.nodes[node].rows);
-        let (bins, [pulls, weights]) = (data.bins(column, data.all_rows()), self.sample.of(output));
+        let bins = self.bins(column);
         let (mut sums, mut levels) = ([[0.0; 2]; 256], SmallVec::<[u8; 256]>::new());
-        for index in rows.clone().step_by(self.step(node)) {
-            let level = bins[self.rows[index] as usize];
+        for entry in self.entries(node, output).iter().step_by(self.step(node)) {
+            let level = bins[entry.row()];
             let [pull, weight] = &mut sums[usize::from(level)];
             if *weight == 0.0 {
                 levels.push(level);
             }
-            (*pull, *weight) = (*pull + pulls[index], *weight + weights[index].max(1e-20));
+            (*pull, *weight) = (*pull + entry.pull(), *weight + entry.weight().max(1e-20));
         }
         let mean = |level: &u8| {
             sums[usize::from(*level)][0] / (sums[usize::from(*level)][1] + self.prior[0])
@@ -303,75 +273,85 @@ impl<'a> Grower<'a> {
     }
 
     #[inline(always)]
-    fn histogram(&self, node: usize, buckets: &Buckets, output: usize) -> Histogram {
-        let (data, rows) = (&self.problem.data, &self.nodes[node].rows);
-        let [pulls, weights] = self.sample.of(output);
-        let (bins, values) = (
-            data.bins(buckets.column, data.all_rows()),
-            [&pulls[rows.clone()], &weights[rows.clone()]],
-        );
-        Histogram::of(buckets, bins, &self.rows[rows.clone()], values, self.step(node))
+    fn bins(&self, column: u32) -> &'a [u8] {
+        self.problem.data.bins(column, self.problem.data.all_rows())
+    }
+
+    /// Of `N` candidates, from `first` on.
+    #[inline(always)]
+    fn histograms_of<const N: usize>(&self, node: usize, output: usize, first: usize) -> [Histogram; N] {
+        let columns = std::array::from_fn(|i| {
+            let buckets = &self.candidates[first + i].buckets;
+            (buckets, self.bins(buckets.column))
+        });
+        self.problem.isa.vectorize(
+            #[inline(always)]
+            || Histogram::of(columns, self.entries(node, output), self.step(node)),
+        )
     }
 
     #[inline(always)]
-    fn score(
-        &self,
-        node: usize,
-        buckets: Buckets,
-        outputs: &[usize],
-        random: &mut Random,
-    ) -> Option<Offer> {
-        let first = self.histogram(node, &buckets, outputs[0]);
-        let mut scores = first.open_cuts(self.least_rows() as f32);
-        first.add_scores(&buckets, self.prior, &mut scores);
-        for &output in &outputs[1..] {
-            self.histogram(node, &buckets, output).add_scores(&buckets, self.prior, &mut scores);
+    fn fill_histograms(&mut self, node: usize, outputs: &[usize]) {
+        let mut found = std::mem::take(&mut self.histograms);
+        found.clear();
+        for &output in outputs {
+            for first in (0..self.candidates.len()).step_by(4) {
+                match self.candidates.len() - first {
+                    1 => found.extend_from_slice(&self.histograms_of::<1>(node, output, first)),
+                    2 => found.extend_from_slice(&self.histograms_of::<2>(node, output, first)),
+                    3 => found.extend_from_slice(&self.histograms_of::<3>(node, output, first)),
+                    _ => found.extend_from_slice(&self.histograms_of::<4>(node, output, first)),
+                }
+            }
         }
-        let (last, log_evidence) = cuts::draw(&scores, random)?;
-        Some(Offer { buckets, last, log_evidence })
+        self.histograms = found;
+    }
+
+    /// The last bucket that goes left, and the candidate's log evidence.
+    #[inline(always)]
+    fn draw_cut(&self, candidate: usize, random: &mut Random) -> Option<(usize, f32)> {
+        let Candidate { buckets, handicap } = &self.candidates[candidate];
+        let mut scores = self.histograms[candidate].open_cuts(self.least_rows() as f32);
+        for histogram in self.histograms[candidate..].iter().step_by(self.candidates.len()) {
+            histogram.add_scores(buckets, self.prior, &mut scores);
+        }
+        cuts::draw(&scores, random).map(|(last, log_evidence)| (last, log_evidence - handicap))
     }
 
     /// Takes the two lines out of the pulls, and gives the node its children.
     #[inline(always)]
-    fn split(&mut self, node: usize, Offer { buckets, last, .. }: &Offer) {
-        let (data, column, rows) =
-            (&self.problem.data, buckets.column, self.nodes[node].rows.clone());
-        let test = match data.features[column as usize] {
-            Feature::Categorical { n_levels, .. } => buckets.level_test(*last, n_levels),
-            Feature::Numeric(_) => buckets.cut_test(*last, self.open_bins(node, column)),
+    fn split(&mut self, node: usize, &Offer { candidate, last }: &Offer, outputs: &[usize]) {
+        let (buckets, rows) = (&self.candidates[candidate].buckets, self.nodes[node].rows.clone());
+        let (column, bins) = (buckets.column, self.bins(buckets.column));
+        let test = match self.problem.data.features[column as usize] {
+            Feature::Categorical { n_levels, .. } => buckets.level_test(last, n_levels),
+            Feature::Numeric(_) => buckets.cut_test(last, self.open_bins(node, column)),
         };
-        let is_mirrored =
-            test.goes_left(MISSING_BIN) != (usize::from(buckets.of_bin[255]) <= *last);
-        let bins = data.bins(column, data.all_rows());
-        self.bins.clear();
-        self.bins.extend(self.rows[rows.clone()].iter().map(|&row| bins[row as usize]));
-        let n_left = match test {
-            Test::Cut { cut, missing_left } => {
-                let shift = u8::from(missing_left);
-                plan_places(&self.bins, &mut self.places, |bin| {
-                    bin.wrapping_add(shift) <= cut + shift
-                })
-            }
-            _ => plan_places(&self.bins, &mut self.places, |bin| test.goes_left(bin)),
+        let is_mirrored = test.goes_left(MISSING_BIN) != (usize::from(buckets.of_bin[255]) <= last);
+        let mut goes_left = [false; 256];
+        let n_left = if let Test::Cut { cut, missing_left } = test {
+            let shift = u8::from(missing_left);
+            goes_left[..=usize::from(cut)].fill(true);
+            goes_left[usize::from(MISSING_BIN)] = missing_left;
+            self.sample.plan(rows.clone(), bins, |bin| bin.wrapping_add(shift) <= cut + shift)
+        } else {
+            goes_left = std::array::from_fn(|bin| test.goes_left(bin as u8));
+            self.sample.plan(rows.clone(), bins, |bin| goes_left[usize::from(bin)])
         };
         let means = self.means[column as usize].as_ref().map_or(&[0.0; 256], |means| &means.means);
-        self.regressors.clear();
-        self.regressors.extend(self.bins.iter().map(|&bin| means[usize::from(bin)]));
-        for output in 0..self.sample.n_outputs() {
-            let mut lines = self.histogram(node, buckets, output).lines(buckets, *last, self.prior);
-            if is_mirrored {
-                lines.reverse();
+        for output in 0..self.sample.entries.len() {
+            let histogram = match outputs.iter().position(|&telling| telling == output) {
+                Some(place) => self.histograms[place * self.candidates.len() + candidate],
+                None => self.histograms_of::<1>(node, output, candidate)[0],
+            };
+            let [first, second] = histogram.lines(buckets, last, self.prior);
+            let ([left, right], mut fits) =
+                (if is_mirrored { [second, first] } else { [first, second] }, [0.0; 256]);
+            for ((fit, x), &is_left) in fits.iter_mut().zip(means).zip(&goes_left) {
+                *fit = if is_left { left[0] + left[1] * x } else { right[0] + right[1] * x };
             }
-            let [pulls, weights] = self.sample.of_mut(output).map(|all| &mut all[rows.clone()]);
-            let rows = self.regressors.iter().zip(&self.places);
-            for ((pull, &weight), (x, &place)) in pulls.iter_mut().zip(&*weights).zip(rows) {
-                let [left, right] = [lines[0][0] + lines[0][1] * x, lines[1][0] + lines[1][1] * x];
-                *pull -= weight * if place < n_left as u32 { left } else { right };
-            }
-            reorder(bytemuck::cast_slice_mut(pulls), &self.places, &mut self.spare);
-            reorder(bytemuck::cast_slice_mut(weights), &self.places, &mut self.spare);
+            self.sample.split(output, rows.clone(), &fits);
         }
-        reorder(&mut self.rows[rows.clone()], &self.places, &mut self.spare);
         let (middle, depth) = (rows.start + n_left, self.nodes[node].depth + 1);
         self.nodes[node].split = Some((Rule { column, test }, self.nodes.len()));
         for rows in [rows.start..middle, middle..rows.end] {

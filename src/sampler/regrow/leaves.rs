@@ -11,6 +11,7 @@ use crate::data::{Block, Dataset, Feature};
 use crate::kernels::{Isa, flat, packed};
 use crate::leaf::Shrinkage;
 use crate::math::Random;
+use crate::math::single::shortened;
 use crate::sampler::Problem;
 use crate::sampler::hard::leaf;
 use crate::sampler::routing::route;
@@ -237,6 +238,7 @@ impl Leaf {
         random.fill_normal(&mut values[..size - 1]);
         leaf::draw(size, &factor, DRAWN_VARIANCE, &mut values);
         for slope in 0..self.columns.len() {
+            values[1 + slope] = shortened(values[1 + slope] as f32).into();
             values[0] -= values[1 + slope] * (centres[2 + slope] + f64::from(self.origins[slope]));
         }
         values.map(|value| value as f32)

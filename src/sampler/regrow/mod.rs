@@ -7,8 +7,8 @@ mod cuts;
 mod forest;
 mod grow;
 mod leaves;
-mod partition;
 mod pulls;
+mod sample;
 mod sums;
 
 pub use chain::RegrownChain;

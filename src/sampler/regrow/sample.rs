@@ -1,0 +1,126 @@
+//! The rows on which a tree's shape is grown, in an order that keeps each node's together.
+
+use std::ops::Range;
+
+use super::pulls::Pulls;
+use crate::math::Random;
+
+/// A shape is grown on about this many rows at the most.
+const MOST_SAMPLED: usize = 100_000;
+/// Added to a row's number, so that its bits are a float on which arithmetic is never slow.
+const ROW_BIAS: u32 = 1.0_f32.to_bits();
+
+/// Rows that are read together before any is stored. Otherwise each row's loads would wait for the
+/// address of the last row's store.
+pub const GROUP: usize = 8;
+
+/// A row's weight, its pull, a one that counts it, and its number: one vector to add to a histogram.
+#[derive(Clone, Copy, Default)]
+#[repr(C, align(16))]
+pub struct Entry(pub [f32; 4]);
+
+impl Entry {
+    #[inline(always)]
+    fn new(weight: f32, pull: f32, row: usize) -> Self {
+        Self([weight, pull, 1.0, f32::from_bits((row as u32).wrapping_add(ROW_BIAS))])
+    }
+
+    #[inline(always)]
+    pub fn weight(&self) -> f32 {
+        self.0[0]
+    }
+
+    #[inline(always)]
+    pub fn pull(&self) -> f32 {
+        self.0[1]
+    }
+
+    #[inline(always)]
+    pub fn row(&self) -> usize {
+        self.0[3].to_bits().wrapping_sub(ROW_BIAS) as usize
+    }
+}
+
+#[derive(Default)]
+pub struct Sample {
+    /// By output.
+    pub entries: Vec<Vec<Entry>>,
+    picked: Vec<u32>,
+    /// For each row of the node being split: its bin, and its place afterwards.
+    bins: Vec<u8>,
+    places: Vec<u32>,
+    spare: Vec<Entry>,
+}
+
+impl Sample {
+    #[inline(always)]
+    pub fn draw(&mut self, all: &Pulls, random: &mut Random) {
+        let is_whole = all.n_rows <= MOST_SAMPLED;
+        if !is_whole {
+            self.pick(all.n_rows, random);
+        }
+        self.entries.resize(all.n_outputs(), Vec::new());
+        for (output, entries) in self.entries.iter_mut().enumerate() {
+            let [pulls, weights] = all.of(output);
+            let entry = |row: usize| Entry::new(weights[row], pulls[row], row);
+            entries.clear();
+            if is_whole {
+                entries.extend((0..all.n_rows).map(entry));
+            } else {
+                entries.extend(self.picked.iter().map(|&row| entry(row as usize)));
+            }
+        }
+    }
+
+    fn pick(&mut self, n_rows: usize, random: &mut Random) {
+        let bar = (MOST_SAMPLED as f64 / n_rows as f64 * 65536.0) as u64;
+        let (mut bits, mut count) = (0, 0);
+        self.picked.resize(n_rows, 0);
+        for row in 0..n_rows {
+            bits = if row % 4 == 0 { random.bits() } else { bits >> 16 };
+            self.picked[count] = row as u32;
+            count += usize::from(bits & 0xffff < bar || row == 0);
+        }
+        self.picked.truncate(count);
+    }
+
+    /// Finds each row's place once those that go left come first, and returns how many they are.
+    #[inline(always)]
+    pub fn plan(&mut self, rows: Range<usize>, bins: &[u8], goes_left: impl Fn(u8) -> bool) -> usize {
+        self.bins.resize(rows.len(), 0);
+        self.places.resize(rows.len(), 0);
+        for (bin, entry) in self.bins.iter_mut().zip(&self.entries[0][rows]) {
+            *bin = bins[entry.row()];
+        }
+        let n_left: u32 = self.bins.iter().map(|&bin| u32::from(goes_left(bin))).sum();
+        let (mut left, mut right) = (0, n_left);
+        for (place, &bin) in self.places.iter_mut().zip(&self.bins) {
+            let is_left = goes_left(bin);
+            *place = std::hint::select_unpredictable(is_left, left, right);
+            (left, right) = (left + u32::from(is_left), right + u32::from(!is_left));
+        }
+        n_left as usize
+    }
+
+    /// Moves one output's rows to their planned places, with `fits`, by bin, taken out of their pulls.
+    #[inline(always)]
+    pub fn split(&mut self, output: usize, rows: Range<usize>, fits: &[f32; 256]) {
+        let entries = &mut self.entries[output][rows];
+        if self.spare.len() < entries.len() {
+            self.spare.resize(entries.len(), Entry::default());
+        }
+        let spare = &mut self.spare[..entries.len()];
+        for ((to, from), &bin) in spare.iter_mut().zip(&*entries).zip(&self.bins) {
+            *to = *from;
+            to.0[1] = from.pull() - from.weight() * fits[usize::from(bin)];
+        }
+        let ((groups, rest), (place_groups, last_places)) =
+            (spare.as_chunks::<GROUP>(), self.places.as_chunks::<GROUP>());
+        for (&group, &places) in groups.iter().zip(place_groups) {
+            for i in 0..GROUP {
+                entries[places[i] as usize] = group[i];
+            }
+        }
+        rest.iter().zip(last_places).for_each(|(&entry, &place)| entries[place as usize] = entry);
+    }
+}
