@@ -9,7 +9,7 @@ use super::tiling::{Scratch, TileTask};
 use super::{Part, Posterior, Query, Rows, quantiles};
 use crate::error::{Result, require};
 use crate::math::Random;
-use crate::model::{Link, Model};
+use crate::model::Model;
 use crate::workers::Workers;
 
 /// More would not stay in cache.
@@ -149,7 +149,10 @@ impl Prediction<'_, '_> {
             workers.check()?;
             sums_of(row - first_row, draws);
             if let Some(distribution) = &mut distribution {
-                self.add_covariate(row, draws);
+                self.add_treatment(row, draws);
+                if let Some(covariates) = self.rows.covariate {
+ distribution.expose(covariates[row], draws);
+}
                 distribution.load(draws, self.rows.weights.map_or(1.0, |weights| weights[row]));
                 self.answer_row(row, distribution.as_mut(), [draws, values], out);
             } else {
@@ -181,13 +184,9 @@ impl Prediction<'_, '_> {
         self.rows.observed.map_or([0.0; 2], |all| all.map(|bounds| bounds[row]))
     }
 
-    /// Folds a row's treatment or exposure into its first sum.
-    fn add_covariate(&self, row: usize, sums: &mut [f64]) {
+    /// Folds a row's treatment into its first sum.
+    fn add_treatment(&self, row: usize, sums: &mut [f64]) {
         let (covariate, n_sums) = (self.rows.covariate.map(|all| all[row]), self.n_sums);
-        if let (Link::Counts { .. }, Some(exposure)) = (&self.model.link, covariate) {
-            let shift = libm::log(exposure);
-            sums.iter_mut().step_by(n_sums).for_each(|sum| *sum += shift);
-        }
         for (output, role) in self.model.roles.iter().enumerate() {
             if let Some(multiplier) = role.multiplier(covariate.unwrap_or(0.0)) {
                 sums.chunks_exact_mut(n_sums).for_each(|draw| draw[0] += multiplier * draw[output]);

@@ -9,6 +9,7 @@ import polars as pl
 from numpy.typing import ArrayLike, NDArray
 
 from .._core import Posterior
+from .._diagnostics.misfit import Misfit
 from .._fitted import Choices, Predictor
 from .._input import Source, read_values
 from .._input.messages import some_of
@@ -21,8 +22,21 @@ from . import propensity as propensities
 from .answers import Noisy, Quantity
 from .docstrings import extends, with_parameters
 from .effects import Effects, r_score
+from .family import Family
 from .parameter_values import checked
 from .training import Training, as_modelled
+
+
+class _Treated(Family):
+    covariate = "the treatment"
+
+    def advise(self, found: Misfit, choices: Choices) -> str:
+        if found.variable != self.covariate or choices.arms:
+            return super().advise(found, choices)
+        return (
+            "A straight line in the dose does not fit; transform the dose, cut it into arms, or "
+            "use MotrBartRegressor with the dose as a column"
+        )
 
 
 @with_parameters
@@ -39,6 +53,8 @@ class MotrBartCausalRegressor(Noisy):
     >>> y = X[:, 0] + z * np.abs(2 * X[:, 1]) + rng.normal(size=300)
     >>> model = motrbart.MotrBartCausalRegressor(random_state=0).fit(X, y, treatment=z)
     """
+
+    _family = _Treated()
 
     def __init__(
         self,

@@ -9,6 +9,7 @@ from .._diagnostics import misfit
 from .._fitted import Choices
 from .._input.messages import some_of, warn
 from .._types import Floats, Target
+from .family import Family
 from .training import Training, as_modelled
 
 #: Fewer rows show no plain disagreement, and more would only cost time.
@@ -29,12 +30,13 @@ def warn_of_outliers(training: Training, choices: Choices) -> None:
     warn(
         f"{len(rows)} of {len(training.y)} rows {'was' if len(rows) == 1 else 'were'} set aside as "
         f"isolated outliers in y (at {some_of(rows)}; see distrusted_rows_), which takes the mean "
-        "of "
-        f"y from {before:.6g} to {after:.6g}. To keep every row, set errors='normal'"
+        f"of y from {before:.6g} to {after:.6g}. To keep every row, set errors='normal'"
     )
 
 
-def warn_of_misfit(posterior: Posterior, training: Training, choices: Choices) -> None:
+def warn_of_misfit(
+    posterior: Posterior, training: Training, choices: Choices, family: Family
+) -> None:
     """Unordered classes and a binary outcome under arms assume no shape, so they go unchecked."""
     has_shape = choices.likelihood not in ("probit", "logit") or (
         choices.centres and not choices.arms
@@ -47,15 +49,12 @@ def warn_of_misfit(posterior: Posterior, training: Training, choices: Choices) -
     strongest = np.argsort(-effects, kind="stable")[:_MOST_COLUMNS]
     variables = {f"column {sample.schema.names[i]!r}": sample.table[:, i] for i in strongest}
     variables["the fitted latent"] = means
-    if sample.target.covariate is not None and sample.target.upper is None:
-        variables["the exposure" if choices.likelihood == "counts" else "the treatment"] = (
-            sample.target.covariate
-        )
     scores, found = _scores(posterior, sample, choices), None
-    if choices.arms is None and "the treatment" in variables:
-        found = misfit.in_slices(
-            scores, {"the treatment": variables["the treatment"]}, {"high", "low"}
-        )
+    if sample.target.covariate is not None and family.covariate:
+        variables[family.covariate] = sample.target.covariate
+        if choices.centres and not choices.arms:
+            dose = {family.covariate: sample.target.covariate}
+            found = misfit.in_slices(scores, dose, {"high", "low"})
     faults = _possible_faults(training, choices)
     found = found or misfit.overall(scores, faults) or misfit.in_slices(scores, variables, faults)
     if found:
@@ -66,7 +65,7 @@ def warn_of_misfit(posterior: Posterior, training: Training, choices: Choices) -
         )
         warn(
             f"the fitted distribution {_FAULTS[found.fault]} for the training rows{where}. "
-            f"{_advice(found, choices)}"
+            f"{family.advise(found, choices)}"
         )
     elif choices.likelihood == "continuous" and sample.target.upper is None:
         share = misfit.share_of_total(
@@ -75,9 +74,8 @@ def warn_of_misfit(posterior: Posterior, training: Training, choices: Choices) -
         if share is not None:
             warn(
                 f"the predictions for the training rows add up to {share:.0%} of the total of y, "
-                "so "
-                "they are biased as means. family='real' with errors='auto' and sampler='auto' "
-                "keeps the total"
+                "so they are biased as means. family='real' with errors='auto' and "
+                "sampler='auto' keeps the total"
             )
 
 
@@ -109,34 +107,4 @@ def _scores(posterior: Posterior, sample: Training, choices: Choices) -> tuple[F
     entered = 0.0 if target.covariate is None else np.minimum(cdf(target.covariate), 1 - 1e-9)
     return misfit.normal_scores(
         (below - entered) / (1 - entered), (up_to - entered) / (1 - entered)
-    )
-
-
-def _advice(found: misfit.Misfit, choices: Choices) -> str:
-    if found.variable == "the treatment" and choices.arms is None:
-        return (
-            "A straight line in the dose does not fit; transform the dose, cut it into arms, or "
-            "use "
-            "MotrBartRegressor with the dose as a column"
-        )
-    if found.variable == "the exposure":
-        return "The counts are not proportional to the exposure; give it as a column of X as well"
-    if choices.likelihood == "ordinal":
-        return (
-            "The classes do not follow one latent with shared thresholds (proportional odds); "
-            "MotrBartClassifier does not assume that"
-        )
-    if choices.likelihood == "counts" and found.fault == "wide":
-        return (
-            "The counts are underdispersed: they vary less than the negative binomial allows, so "
-            "intervals are too wide; MotrBartOrdinalClassifier can follow them"
-        )
-    if choices.likelihood == "counts":
-        return (
-            "A negative binomial with one dispersion does not fit; try "
-            "MotrBartRegressor(family='auto')"
-        )
-    return (
-        "The shape that the model assumes for the noise does not fit there; check its intervals "
-        "on held-out rows"
     )

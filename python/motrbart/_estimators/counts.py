@@ -1,6 +1,7 @@
 """Regression on counts."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -10,16 +11,39 @@ from sklearn.base import RegressorMixin
 from sklearn.metrics import r2_score
 
 from .._core import Part, Query
+from .._diagnostics.misfit import Misfit
 from .._diagnostics.summary import by_draw
 from .._fitted import Choices, Predictor
 from .._input import Source, read_values
 from .._input.messages import warn
 from .._input.target import read_positive, refuse_rows
 from .._types import Columns, Data, Directions, Floats, Given, Seed, Target
-from . import pilot
 from .answers import Quantity
 from .docstrings import extends, with_parameters
+from .family import Family
+from .pilot import thresholds
+from .pilot.runs import describe_gain, pilot_waic
 from .training import Training
+
+
+class _Counts(Family):
+    regrows_slowly = True
+    covariate = "the exposure"
+
+    def advise(self, found: Misfit, choices: Choices) -> str:
+        if found.variable == self.covariate:
+            return (
+                "The counts are not proportional to the exposure; give it as a column of X as well"
+            )
+        if found.fault == "wide":
+            return (
+                "The counts are underdispersed: they vary less than the negative binomial allows, "
+                "so intervals are too wide; MotrBartOrdinalClassifier can follow them"
+            )
+        return (
+            "A negative binomial with one dispersion does not fit; try "
+            "MotrBartRegressor(family='auto')"
+        )
 
 
 @with_parameters
@@ -36,6 +60,8 @@ class MotrBartCountRegressor(RegressorMixin, Quantity):
     >>> y = rng.poisson(np.exp(1 + np.abs(X[:, 0])))
     >>> model = motrbart.MotrBartCountRegressor(random_state=0).fit(X, y)
     """
+
+    _family = _Counts()
 
     def __init__(
         self,
@@ -111,7 +137,14 @@ class MotrBartCountRegressor(RegressorMixin, Quantity):
         return self._fit_chains(source.without(column), Target(counts, covariate=exposures), known)
 
     def _choose(self, training: Training, choices: Choices) -> Choices:
-        return pilot.extra_zeros(training, choices)
+        sample = training.sampled(thresholds.MOST_ROWS)
+        n_zeros = np.sum(sample.y == 0)
+        has_few_zeros = n_zeros < thresholds.LEAST_GATED_SHARE * len(sample.y)
+        if has_few_zeros or len(sample.y) - n_zeros < thresholds.LEAST_ROWS:
+            return choices
+        gain = pilot_waic(sample, replace(choices, has_hurdle=True)) - pilot_waic(sample, choices)
+        is_inflated, reason = gain > thresholds.LEAST_GAIN, f"allowing them {describe_gain(gain)}"
+        return choices.because("extra zeros", is_inflated, reason, has_hurdle=is_inflated)
 
     def _read_given(self, source: Source, given: Given, has_y: bool) -> tuple[Predictor, Target]:
         choices, exposure = self._fitted.choices, given.exposure

@@ -12,6 +12,7 @@ from .._input import Source, warn_of_repeated_rows
 from .._sampling import Runtime, fingerprint, run_chains
 from .._types import Floats, Target
 from . import calibration, checks, constraints, plan
+from .family import Family
 from .parameter_values import changed, checked, earlier_values, public_class
 from .parameters import PARAMETERS
 from .resuming import can_continue, check_same_data, check_same_parameters
@@ -21,6 +22,7 @@ from .training import Training, draw_seed
 class Fitting:
     # A fit ends by assigning this one attribute, so no failure leaves half a model.
     _fit: Fitted | None = None
+    _family = Family()
 
     def _choose(self, training: Training, choices: Choices) -> Choices:
         """Settles what is left to the data."""
@@ -60,7 +62,7 @@ class Fitting:
         choices = (
             previous.choices
             if previous
-            else plan.sampler(training, replace(known, keeps_parameters=True))
+            else plan.sampler(training, replace(known, keeps_parameters=True), self._family)
         )
         helpers = previous.helpers if previous else None
         training, choices, helpers = self._extend(training, choices, helpers)
@@ -73,7 +75,7 @@ class Fitting:
         posterior = _sample(training, choices, previous.posterior if previous else None)
         posterior, choices = calibration.apply(posterior, training, choices)
         posterior.compute_digest(Rows(training.table, Extrapolation.Linear), Runtime(p["n_jobs"]))
-        checks.warn_of_misfit(posterior, training, choices)
+        checks.warn_of_misfit(posterior, training, choices, self._family)
         defining = {name: value for name, value in p.items() if PARAMETERS[name].shapes_chains}
         name = public_class(type(self)).__name__
         self._fit = Fitted(

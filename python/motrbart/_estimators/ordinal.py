@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .._core import Query
+from .._diagnostics.misfit import Misfit
 from .._diagnostics.summary import by_draw, family_parameters
 from .._fitted import Choices
 from .._input import Source, read_class_positions
@@ -15,7 +16,18 @@ from .._input.ranks import read_order
 from .._types import Columns, Data, Directions, Floats, Seed, Target
 from .answers import Classes, Ordered, read_levels
 from .docstrings import with_parameters
+from .family import Family
 from .parameter_values import checked
+
+
+class _Ordered(Family):
+    regrows_slowly = True
+
+    def advise(self, found: Misfit, choices: Choices) -> str:
+        return (
+            "The classes do not follow one latent with shared thresholds (proportional odds); "
+            "MotrBartClassifier does not assume that"
+        )
 
 
 @with_parameters
@@ -29,6 +41,8 @@ class MotrBartOrdinalClassifier(Classes, Ordered):
     >>> y = np.digitize(progression, [100, 200])
     >>> model = motrbart.MotrBartOrdinalClassifier(random_state=0).fit(X, y)
     """
+
+    _family = _Ordered()
 
     def __init__(
         self,

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 from .._fitted import Choices
 from . import held_out
+from .family import Family
 from .training import Training
 
 #: The default `n_draws`. A shorter exact run stores every draw, since it has few to spare.
@@ -64,7 +65,7 @@ _LOGIT = _PROBIT._replace(deviation=1.0)
 _MANY_CLASSES = Recipe(0.1, 1.3, 3.0, 64, 0, _CLASS_RUN)
 
 
-def sampler(training: Training, choices: Choices) -> Choices:
+def sampler(training: Training, choices: Choices, family: Family) -> Choices:
     """Settles which sampler runs. `regrowing` fills in its details once the model is known."""
     p, n_rows = training.parameters, len(training.y)
     blocking = _exact_only(training)
@@ -76,7 +77,7 @@ def sampler(training: Training, choices: Choices) -> Choices:
     is_regrown = p["sampler"] == "regrow"
     if p["sampler"] == "auto":
         blocking += sorted(training.changed & _SWEEP_COUNTS)
-        least = _least_rows(training, choices)
+        least = _least_rows(choices, family)
         is_regrown = n_rows >= least and not blocking and not choices.n_propensities
         reason = f"there are {n_rows:,} rows, and regrowing does better from {least:,}"
         if blocking:
@@ -116,8 +117,8 @@ def _with_window(training: Training, choices: Choices) -> Choices:
     return choices.because("window", window, reason, window=window)
 
 
-def _least_rows(training: Training, choices: Choices) -> int:
-    if choices.likelihood in ("ordinal", "counts") or training.target.upper is not None:
+def _least_rows(choices: Choices, family: Family) -> int:
+    if family.regrows_slowly:
         return _LEAST_ROWS_WITH_LATENTS
     return _LEAST_REGROWN_CLASS_ROWS if _has_classes(choices) else _LEAST_REGROWN_ROWS
 

@@ -175,7 +175,8 @@ def _moves_per_visit(p: Parameters, choices: Choices) -> int:
     """Later moves of a visit find the tree's sums in place, and its draws are stored once."""
     # The other priors are the paper's, and keep its sampler. Separable classes need every tree to
     # follow each draw of their latents, and a few trees cannot wait their turn.
-    is_suited = p["leaf_prior"] == "adaptive" and choices.likelihood in ("continuous", "counts")
+    has_classes = choices.likelihood in ("probit", "logit", "ordinal")
+    is_suited = p["leaf_prior"] == "adaptive" and not has_classes
     return 4 if is_suited and p["n_trees"] >= 16 else 1
 
 

@@ -127,6 +127,11 @@ impl Counts {
 }
 
 impl Distribution for Counts {
+    fn expose(&self, exposure: f64, sums: &mut [f64]) {
+        let (shift, n_sums) = (log(exposure), sums.len() / self.means.len());
+        sums.iter_mut().step_by(n_sums).for_each(|sum| *sum += shift);
+    }
+
     fn load(&mut self, sums: &[f64], _: f64) {
         self.isa.vectorize(
             #[inline(always)]

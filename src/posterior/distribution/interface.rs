@@ -4,6 +4,9 @@ use crate::math::Random;
 
 /// A class is its number. Methods with an `out` fill it by draw.
 pub trait Distribution {
+    /// Folds a row's covariate into its sums, in a family where that is an exposure.
+    fn expose(&self, _covariate: f64, _sums: &mut [f64]) {}
+
     /// Moves to a row, given its sums by draw and output, and its precision weight.
     fn load(&mut self, sums: &[f64], weight: f64);
 

@@ -8,18 +8,10 @@ from ..._fitted import Choices
 from ..._types import Floats
 from ..training import Training
 from . import thresholds
-from .runs import run, waic, winsorised_sample
+from .runs import describe_gain, pilot_waic, waic, winsorised_sample
 
 #: A pilot of the usual length has not yet fitted an outcome that is hard to fit.
 _ARMS_RUN = {"n_burn": 400, "n_draws": 100, "thin": 4, "splits": "hard"}
-
-
-def _score(sample: Training, option: Choices) -> float:
-    return waic(run(sample, option, 2), sample, option)
-
-
-def _gain(gain: float) -> str:
-    return f"changes a pilot's WAIC by {gain:+.0f}, and must gain {thresholds.LEAST_GAIN:.0f}"
 
 
 def arms(training: Training, choices: Choices) -> Choices:
@@ -40,23 +32,8 @@ def arms(training: Training, choices: Choices) -> Choices:
     return choices.because(
         "arms",
         value,
-        f"learning them apart {_gain(scores[1] - scores[0])}",
+        f"learning them apart {describe_gain(scores[1] - scores[0])}",
         has_arms_apart=is_apart,
-    )
-
-
-def extra_zeros(training: Training, choices: Choices) -> Choices:
-    sample = training.sampled(thresholds.MOST_ROWS)
-    n_zeros = np.sum(sample.y == 0)
-    if (
-        n_zeros < thresholds.LEAST_GATED_SHARE * len(sample.y)
-        or len(sample.y) - n_zeros < thresholds.LEAST_ROWS
-    ):
-        return choices
-    gain = _score(sample, replace(choices, has_hurdle=True)) - _score(sample, choices)
-    is_inflated = gain > thresholds.LEAST_GAIN
-    return choices.because(
-        "extra zeros", is_inflated, f"allowing them {_gain(gain)}", has_hurdle=is_inflated
     )
 
 
@@ -75,7 +52,7 @@ def times(training: Training, choices: Choices) -> Choices:
         return choices.because("variance", "constant", "delayed entry takes no other")
     if _may_be_cured(lower, upper):
         cured_score, cured = _best_power(sample, replace(choices, has_hurdle=True))
-        reason = f"letting the event never come {_gain(cured_score - score)}"
+        reason = f"letting the event never come {describe_gain(cured_score - score)}"
         if cured_score - score > thresholds.LEAST_GAIN:
             score, choices = cured_score, cured
         choices = choices.because("cured fraction", choices.has_hurdle, reason)
@@ -85,7 +62,7 @@ def times(training: Training, choices: Choices) -> Choices:
     first = choices.power or 0.0
     for power in np.arange(first, 1.01, 0.25).tolist():
         uneven = _with_power(replace(choices, has_noise_trees=True), power)
-        if (found := _score(sample, uneven)) > score:
+        if (found := pilot_waic(sample, uneven)) > score:
             score, choices = found, uneven
         elif power > first:
             break
@@ -102,7 +79,7 @@ def _with_power(choices: Choices, power: float) -> Choices:
 
 def _best_power(sample: Training, choices: Choices) -> tuple[float, Choices]:
     options = [_with_power(choices, power) for power in thresholds.TIME_POWERS]
-    scores = [_score(sample, option) for option in options]
+    scores = [pilot_waic(sample, option) for option in options]
     return max(scores), options[int(np.argmax(scores))]
 
 

@@ -41,6 +41,14 @@ def waic(posterior: Posterior, sample: Training, choices: Choices) -> float:
     return float(sample.ask(posterior, choices, Query.log_density()).sum() - logs.var(axis=1).sum())
 
 
+def pilot_waic(sample: Training, option: Choices) -> float:
+    return waic(run(sample, option, 2), sample, option)
+
+
+def describe_gain(gain: float) -> str:
+    return f"changes a pilot's WAIC by {gain:+.0f}, and must gain {thresholds.LEAST_GAIN:.0f}"
+
+
 def student_fit(errors: Floats, df: float) -> Floats:
     """Each column's log-likelihood under a t with its best scale, but for a constant."""
     squares = errors**2 + 1e-300
