@@ -36,7 +36,7 @@ def apply(posterior: Posterior, training: Training, choices: Choices) -> tuple[P
 
 
 def widened(posterior: Posterior, components: list[list[float]], factor: float) -> Posterior:
-    """A factor below one also draws the forests together, since their scatter alone may be too wide."""
+    """A factor below one also draws the forests together, whose scatter may be too wide alone."""
     scaled = [[share, factor * mean, factor * sd] for share, mean, sd in components]
     return posterior.with_error_shape(scaled, min(factor, 1.0))
 

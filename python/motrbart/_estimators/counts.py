@@ -159,13 +159,12 @@ class MotrBartCountRegressor(RegressorMixin, Quantity):
             if has_y:
                 raise ValueError(
                     "the model was fitted with an exposure, so a count has no meaning without "
-                    f"one; {how}. "
-                    "Naming a column of X as the exposure in fit lets it travel with the rows"
+                    f"one; {how}. Naming a column of X as the exposure in fit lets it travel with "
+                    "the rows"
                 )
             warn(
                 "the model was fitted with an exposure and none is given, so this is a rate for "
-                "one "
-                f"unit of exposure and not a count; {how}, or exposure=1 for the rate"
+                f"one unit of exposure and not a count; {how}, or exposure=1 for the rate"
             )
         return self._predictor, Target(covariate=_read_exposure(exposure, source))
 

@@ -109,10 +109,9 @@ class MotrBartOrdinalClassifier(Classes, Ordered):
         if classes.tolist() != sorted(classes.tolist()):
             warn(
                 "classes_ runs from the lowest class to the highest "
-                f"({some_of(classes.tolist())}), "
-                "which is not sorted order. scikit-learn's scorers of probabilities, such as "
-                "roc_auc_ovr and neg_log_loss, assume sorted classes and would be wrong; to use "
-                "them, code y as the numbers 0, 1, 2 and so on"
+                f"({some_of(classes.tolist())}), which is not sorted order. scikit-learn's "
+                "scorers of probabilities, such as roc_auc_ovr and neg_log_loss, assume sorted "
+                "classes and would be wrong; to use them, code y as the numbers 0, 1, 2 and so on"
             )
         target = Target(read_class_positions(y, source, classes))
         return self._fit_chains(source, target, Choices("ordinal"), classes)

@@ -66,9 +66,8 @@ class Fitted:
         if is_coarse and 1 / (n_stored + 1) > tail + _TOLERATED_TAIL:
             warn(
                 f"the model stores {n_stored} distinct draws, so a credible interval can hold at "
-                "most "
-                f"about {(n_stored - 1) / (n_stored + 1):.0%}; fit with a smaller window or more "
-                "chains"
+                f"most about {(n_stored - 1) / (n_stored + 1):.0%}; fit with a smaller window or "
+                "more chains"
             )
         return levels
 

@@ -48,8 +48,7 @@ def read_order(y: Data, source: Source, order: list[Any] | None) -> NDArray[Any]
     if len(classes) > _MAX_LEVELS:
         raise ValueError(
             f"Unknown label type: y has {len(classes)} levels and the limit is {_MAX_LEVELS}; "
-            "merge "
-            "some, or use MotrBartRegressor if it is continuous"
+            "merge some, or use MotrBartRegressor if it is continuous"
         )
     if order is None and is_fractional and 2 * len(classes) > max(20, source.shape[0]):
         raise ValueError(

@@ -42,8 +42,7 @@ def learn_arms(treatment: Data, source: Source, control: Any) -> list[Any] | Non
     if len(found) > _MAX_ARMS:
         raise ValueError(
             f"treatment has {len(found)} arms and the limit is {_MAX_ARMS}; a dose must be "
-            "numeric, "
-            "with control=None"
+            "numeric, with control=None"
         )
     if control is None and found != list(range(len(found))):
         raise ValueError(f"treatment has the labels {some_of(found)}; name one of them as control=")
