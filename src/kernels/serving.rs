@@ -8,6 +8,8 @@ use super::{Isa, LANES, Lanes};
 
 /// The most slopes in a leaf of a [`RowTree`].
 pub const ROW_SLOPES: usize = 4;
+/// The spare values after [`Inputs::rows`].
+pub const ROW_WINDOW: usize = 256;
 
 /// Some rows. Columns are `length` long, which is a multiple of [`LANES`].
 #[derive(Default)]
@@ -70,16 +72,21 @@ impl Isa {
         inputs: &Inputs,
         sums: &mut [[f32; ROW_SLOPES]],
     ) {
+        let (lines, is_bounded) = (&tree.lines[..], inputs.is_bounded);
+        if inputs.n_rows > lines.len() {
+            // Read in order, they reach the cache far sooner than as each row asks for one.
+            std::hint::black_box(lines.iter().fold(0, |all, line| all | line.intercept.to_bits()));
+        }
         self.vectorize(
             #[inline(always)]
             || {
-                for ((sum, &leaf), row) in
-                    sums.iter_mut().zip(leaves).zip(inputs.rows.chunks_exact(inputs.n_regressors))
-                {
-                    let line = &tree.lines[usize::from(leaf)];
-                    let (held, first) =
-                        (line.held(row, inputs.is_bounded), [line.intercept, 0.0, 0.0, 0.0]);
+                let mut rows = &inputs.rows[..];
+                for (sum, &leaf) in sums.iter_mut().zip(leaves) {
+                    let line = &lines[usize::from(leaf)];
+                    let held = line.held(rows, inputs.n_regressors, is_bounded);
+                    let first = [line.intercept, 0.0, 0.0, 0.0];
                     *sum = std::array::from_fn(|i| sum[i] + (line.slopes[i] * held[i] + first[i]));
+                    rows = &rows[inputs.n_regressors..];
                 }
             },
         );
@@ -92,9 +99,16 @@ impl Isa {
 }
 
 impl LeafLine {
+    /// For the first of `rows`.
     #[inline(always)]
-    fn held(&self, row: &[f32], is_bounded: bool) -> [f32; ROW_SLOPES] {
-        let values = self.regressors.map(|regressor| row[usize::from(regressor)]);
+    fn held(&self, rows: &[f32], n_regressors: usize, is_bounded: bool) -> [f32; ROW_SLOPES] {
+        // A byte cannot index past this many, which saves checking each one.
+        let values = if n_regressors <= ROW_WINDOW {
+            let row = &rows[..ROW_WINDOW];
+            self.regressors.map(|regressor| row[usize::from(regressor as u8)])
+        } else {
+            self.regressors.map(|regressor| rows[usize::from(regressor)])
+        };
         if !is_bounded {
             return values;
         }
@@ -176,10 +190,10 @@ impl Kernel for Vectors<'_> {
     #[inline(always)]
     fn run<V: Vector>(self) {
         let Self { tree, leaves, inputs, sums } = self;
-        let (width, rows) =
-            (tree.vectors.len() / tree.lines.len(), inputs.rows.chunks_exact(inputs.n_regressors));
-        for ((sums, &leaf), row) in sums.chunks_exact_mut(width).zip(leaves).zip(rows) {
-            let held = tree.lines[usize::from(leaf)].held(row, inputs.is_bounded);
+        let (width, n_regressors) = (tree.vectors.len() / tree.lines.len(), inputs.n_regressors);
+        for (row, (sums, &leaf)) in sums.chunks_exact_mut(width).zip(leaves).enumerate() {
+            let rows = &inputs.rows[row * n_regressors..];
+            let held = tree.lines[usize::from(leaf)].held(rows, n_regressors, inputs.is_bounded);
             for (sum, [intercepts, slopes @ ..]) in
                 sums.iter_mut().zip(&tree.vectors[usize::from(leaf) * width..])
             {

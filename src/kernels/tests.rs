@@ -214,7 +214,7 @@ fn served_rows(inputs: &mut Inputs, is_bounded: bool) -> super::Inputs {
     super::Inputs {
         n_rows,
         length: n_rows,
-        rows: rows.collect(),
+        rows: rows.chain([0.0; ROW_WINDOW]).collect(),
         regressors: regressors.concat(),
         n_regressors: ROW_SLOPES,
         is_bounded,

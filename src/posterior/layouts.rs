@@ -2,15 +2,18 @@
 
 use std::sync::OnceLock;
 
+use super::distribution::{self, Distribution, Quadrature};
 use super::ensemble::Ensemble;
 use super::packed::Packed;
 use super::{Digest, Part};
+use crate::kernels::Isa;
 use crate::model::Model;
 
 /// A model, and the layouts of its draws that have been asked for so far.
 pub struct Posterior {
     pub model: Model,
     pub(super) digest: OnceLock<Digest>,
+    quadrature: OnceLock<Option<Quadrature>>,
     /// By [`Part`].
     all_draws: [OnceLock<Ensemble>; Part::COUNT],
     packed: [OnceLock<Packed>; Part::COUNT],
@@ -22,6 +25,7 @@ impl From<Model> for Posterior {
         Self {
             model,
             digest: OnceLock::new(),
+            quadrature: OnceLock::new(),
             all_draws: Default::default(),
             packed: Default::default(),
             means: Default::default(),
@@ -30,6 +34,11 @@ impl From<Model> for Posterior {
 }
 
 impl Posterior {
+    pub(super) fn distribution(&self, isa: Isa) -> Box<dyn Distribution + '_> {
+        let quadrature = self.quadrature.get_or_init(|| Quadrature::of(&self.model));
+        distribution::of(&self.model, quadrature.as_ref(), isa)
+    }
+
     pub(super) fn all_draws(&self, part: Part) -> &Ensemble {
         let part = part.resolved(&self.model);
         self.all_draws[part as usize]

@@ -43,7 +43,7 @@ impl Posterior {
         }
         let ensemble = self.ensemble_for(query);
         let Ensemble { n_draws, n_sums, .. } = *ensemble;
-        let prediction = Prediction { model: &self.model, n_draws, n_sums, rows, query };
+        let prediction = Prediction { posterior: self, model: &self.model, n_draws, n_sums, rows, query };
         self.answer_rows(ensemble, rows, &(prediction, ensemble), out, workers)
     }
 
@@ -56,7 +56,7 @@ impl Posterior {
     ) -> Result<()> {
         let (model, packed) = (&self.model, self.packed(query.part(&self.model)));
         let prediction =
-            Prediction { model, n_draws: packed.n_draws, n_sums: packed.n_sums, rows, query };
+            Prediction { posterior: self, model, n_draws: packed.n_draws, n_sums: packed.n_sums, rows, query };
         let (width, length) = (prediction.width(), packed.rows_per_batch());
         rows.check(model)?;
         require(out.len() == rows.table.nrows() * width, "the output has the wrong size")?;
@@ -97,6 +97,7 @@ impl Posterior {
 }
 
 struct Prediction<'a, 'r> {
+    posterior: &'a Posterior,
     model: &'a Model,
     n_draws: usize,
     n_sums: usize,
@@ -144,7 +145,7 @@ impl Prediction<'_, '_> {
     ) -> Result<()> {
         let part = self.query.part(self.model);
         let mut distribution =
-            (part == Part::Response).then(|| distribution::of(self.model, workers.isa));
+            (part == Part::Response).then(|| self.posterior.distribution(workers.isa));
         for (row, out) in (first_row..).zip(out.chunks_exact_mut(self.width())) {
             workers.check()?;
             sums_of(row - first_row, draws);

@@ -18,20 +18,29 @@ struct Slope<'a, const R: usize> {
     bounds: [f64; 2],
 }
 
-/// Sets the rows of `leaf`. Those of other leaves stay as they were.
+/// Sets the rows of `leaf`, which must be zero, to `start` plus its slopes' terms.
 #[inline(always)]
-fn fill_leaf<const R: usize>(
+fn fill_leaf<const R: usize, const N: usize>(
     tree: &mut [f64; R],
-    (leaves, leaf): (&[u8; R], u8),
-    intercept: f64,
-    slopes: &[Slope<'_, R>],
+    (leaves, leaf): (&[u64; R], u64),
+    start: impl Fn(usize) -> f64,
+    slopes: [Slope<'_, R>; N],
 ) {
     for i in 0..R {
-        let mut value = intercept;
-        for slope in slopes {
-            value += slope.value * held(slope.regressors[i], slope.bounds);
+        let mut value = start(i);
+        for slope in &slopes {
+            value += slope.term(i);
         }
-        tree[i] = std::hint::select_unpredictable(leaves[i] == leaf, value, tree[i]);
+        // By bits, since a choice becomes a masked store, which is slow on some processors.
+        let mask = u64::from(leaves[i] == leaf).wrapping_neg();
+        tree[i] = f64::from_bits(tree[i].to_bits() | value.to_bits() & mask);
+    }
+}
+
+impl<const R: usize> Slope<'_, R> {
+    #[inline(always)]
+    fn term(&self, row: usize) -> f64 {
+        self.value * held(self.regressors[row], self.bounds)
     }
 }
 
@@ -63,35 +72,39 @@ impl<const R: usize> Tile<R> {
             for (row, (value, &leaf)) in tree.iter_mut().zip(leaves).enumerate() {
                 *value = set[usize::from(leaf)];
                 for index in 0..run.columns.len() {
-                    let slope = self.slope(run, set, index, leaf.into());
-                    *value += slope.value * held(slope.regressors[row], slope.bounds);
+                    *value += self.slope(run, set, index, leaf.into()).term(row);
                 }
             }
             return;
         }
-        let mut slopes = smallvec::SmallVec::<[_; 8]>::new();
+        let (mut wide_leaves, mut slopes) = ([0; R], Vec::with_capacity(run.columns.len()));
+        for i in 0..R {
+            (wide_leaves[i], tree[i]) = (leaves[i].into(), 0.0);
+        }
         for (leaf, &intercept) in set[..run.n_leaves()].iter().enumerate() {
             slopes.clear();
-            let all = (0..run.columns.len()).map(|index| self.slope(run, set, index, leaf));
-            slopes.extend(all.filter(|slope| slope.value != 0.0));
-            let rows = (leaves, leaf as u8);
+            for index in 0..run.columns.len() {
+                let slope = self.slope(run, set, index, leaf);
+                if slope.value != 0.0 {
+                    slopes.push(slope);
+                }
+            }
+            let (rows, start) = ((&wide_leaves, leaf as u64), |_| intercept);
             // A known number of slopes stays in registers.
             match slopes[..] {
-                [] => fill_leaf(tree, rows, intercept, &[]),
-                [a] => fill_leaf(tree, rows, intercept, &[a]),
-                [a, b] => fill_leaf(tree, rows, intercept, &[a, b]),
-                [a, b, c] => fill_leaf(tree, rows, intercept, &[a, b, c]),
-                [a, b, c, d] => fill_leaf(tree, rows, intercept, &[a, b, c, d]),
-                _ => {
+                [] => fill_leaf(tree, rows, start, []),
+                [a] => fill_leaf(tree, rows, start, [a]),
+                [a, b] => fill_leaf(tree, rows, start, [a, b]),
+                [a, b, c] => fill_leaf(tree, rows, start, [a, b, c]),
+                [a, b, c, d] => fill_leaf(tree, rows, start, [a, b, c, d]),
+                [ref earlier @ .., a, b, c, d] => {
                     let mut values = [intercept; R];
-                    for slope in &slopes {
-                        for i in 0..R {
-                            values[i] += slope.value * held(slope.regressors[i], slope.bounds);
+                    for slope in earlier {
+                        for (row, value) in values.iter_mut().enumerate() {
+                            *value += slope.term(row);
                         }
                     }
-                    for i in 0..R {
-                        tree[i] = if leaves[i] == rows.1 { values[i] } else { tree[i] };
-                    }
+                    fill_leaf(tree, rows, |row| values[row], [a, b, c, d]);
                 }
             }
         }

@@ -5,7 +5,7 @@
 use libm::{asinh, cosh, exp, log, sinh};
 
 use super::mixture::Mixture;
-use super::transformed_mean::TransformedMean;
+use super::transformed_mean::{Quadrature, TransformedMean};
 use super::{Distribution, quadrature};
 use crate::kernels::Isa;
 use crate::math::student::Student;
@@ -41,7 +41,7 @@ pub struct Continuous<'a> {
 }
 
 impl<'a> Continuous<'a> {
-    pub fn new(model: &'a Model, link: &'a model::Continuous, isa: Isa) -> Self {
+    pub fn new(model: &'a Model, link: &'a model::Continuous, quadrature: Option<&'a Quadrature>, isa: Isa) -> Self {
         let sigmas: Vec<f64> = model.trace().map(|row| row.sigma).collect();
         let mut mixture = Mixture::default();
         mixture
@@ -53,7 +53,7 @@ impl<'a> Continuous<'a> {
             link,
             isa,
             components,
-            transformed: TransformedMean::new(model, link, isa),
+            transformed: quadrature.and_then(|shared| TransformedMean::new(link, shared, isa)),
             mixture,
             is_mixed: false,
             is_summarised: false,

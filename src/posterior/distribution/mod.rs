@@ -5,21 +5,22 @@ mod classes;
 mod continuous;
 mod counts;
 mod interface;
+mod inverse_table;
 mod mixture;
 mod quadrature;
 mod transformed_mean;
 
 pub use interface::Distribution;
-pub use transformed_mean::error_rule;
+pub use transformed_mean::{Quadrature, error_rule};
 
 use crate::kernels::Isa;
 use crate::math::wide;
 use crate::model::{Link, Model};
 
-pub fn of(model: &Model, isa: Isa) -> Box<dyn Distribution + '_> {
+pub fn of<'a>(model: &'a Model, quadrature: Option<&'a Quadrature>, isa: Isa) -> Box<dyn Distribution + 'a> {
     match &model.link {
         Link::Continuous(link) | Link::Hurdle { amount: link, .. } => {
-            Box::new(continuous::Continuous::new(model, link, isa))
+            Box::new(continuous::Continuous::new(model, link, quadrature, isa))
         }
         &Link::Counts { offset, .. } => Box::new(counts::Counts::new(model, offset, isa)),
         _ => Box::new(classes::Classes::new(model, isa)),

@@ -2,6 +2,7 @@
 
 use std::sync::LazyLock;
 
+use super::inverse_table::InverseTable;
 use super::quadrature::HERMITE;
 use crate::kernels::Isa;
 use crate::math::normal;
@@ -19,26 +20,44 @@ static STUDENT_NODES: LazyLock<Vec<[f64; HERMITE.len()]>> = LazyLock::new(|| {
 /// Enough for 0.1% of a log-normal's mean while σ is under 1.5, and for less at other exponents.
 const SHORT_RULE: usize = 5;
 
-pub struct TransformedMean<'a> {
-    link: &'a Continuous,
-    power: Power,
-    isa: Isa,
+/// What every row of a model shares, which is worth working out once.
+pub struct Quadrature {
     /// `[node, weight]` for the errors, unless they are Student's.
     rule: Vec<[f64; 2]>,
     /// By draw, the place of its degrees of freedom; or empty.
     places: Vec<usize>,
+    table: Option<InverseTable>,
+}
+
+impl Quadrature {
+    /// Nothing if y is not transformed.
+    pub fn of(model: &Model) -> Option<Self> {
+        let link = model.link.continuous()?;
+        let (power, place) = (link.power?, |df: &f64| DEGREES.partition_point(|known| known < df));
+        Some(Self {
+            rule: error_rule(model),
+            places: model.trace().filter_map(|row| row.parameters.first().map(place)).collect(),
+            table: has_windows(model).then(|| InverseTable::new(*link, power)),
+        })
+    }
+}
+
+/// A model that stores every draw takes no short cuts, and so keeps the answers that it always gave.
+fn has_windows(model: &Model) -> bool {
+    model.recording.window.get() > 1
+}
+
+pub struct TransformedMean<'a> {
+    link: &'a Continuous,
+    power: Power,
+    quadrature: &'a Quadrature,
+    isa: Isa,
     values: Vec<f64>,
 }
 
 impl<'a> TransformedMean<'a> {
-    /// Nothing if y is not transformed.
-    pub fn new(model: &Model, link: &'a Continuous, isa: Isa) -> Option<Self> {
-        let power = link.power?;
-        let place = |df: &f64| DEGREES.partition_point(|known| known < df);
-        let places: Vec<usize> =
-            model.trace().filter_map(|row| row.parameters.first().map(place)).collect();
-        let rule = error_rule(model);
-        Some(Self { link, power, isa, rule, places, values: Vec::new() })
+    pub fn new(link: &'a Continuous, quadrature: &'a Quadrature, isa: Isa) -> Option<Self> {
+        Some(Self { link, power: link.power?, quadrature, isa, values: Vec::new() })
     }
 
     /// By draw, the mean of y or of its square, held under the transform's ceiling.
@@ -50,24 +69,32 @@ impl<'a> TransformedMean<'a> {
         out: &mut [f64],
     ) {
         let (power, scale, values) = (self.power, self.link.scale, &mut self.values);
+        let Quadrature { rule, places, table } = self.quadrature;
         // All the nodes at once, since one node's few draws would leave the processor waiting.
-        values.resize(self.rule.len() * out.len(), 0.0);
+        values.resize(rule.len() * out.len(), 0.0);
         out.fill(0.0);
         self.isa.vectorize(
             #[inline(always)]
             || {
                 for (node, values) in values.chunks_mut(out.len()).enumerate() {
-                    values.fill(self.rule[node][0]);
+                    values.fill(rule[node][0]);
                     values
                         .iter_mut()
-                        .zip(&self.places)
+                        .zip(places)
                         .for_each(|(z, &place)| *z = STUDENT_NODES[place][node]);
                     for ((z, mean), sigma) in values.iter_mut().zip(means).zip(sigmas) {
-                        *z = scale.restore(mean + *z * widening * sigma);
+                        *z = mean + *z * widening * sigma;
                     }
                 }
-                power.invert_all(values);
-                for (values, [_, weight]) in values.chunks(out.len()).zip(&self.rule) {
+                if let Some(table) = table {
+                    for z in &mut *values {
+                        *z = table.restore(*z);
+                    }
+                } else {
+                    values.iter_mut().for_each(|z| *z = scale.restore(*z));
+                    power.invert_all(values);
+                }
+                for (values, [_, weight]) in values.chunks(out.len()).zip(rule) {
                     for ((out, &y), chance) in out.iter_mut().zip(values).zip(chances) {
                         let y = if y < power.ceiling { y } else { power.ceiling };
                         *out += weight * chance * if is_squared { y * y } else { y };
@@ -86,8 +113,7 @@ pub fn error_rule(model: &Model) -> Vec<[f64; 2]> {
     };
     let rule: Vec<[f64; 2]> = components.iter().flat_map(nodes).collect();
     let is_student = !model.chains[0].checkpoint.parameters.is_empty();
-    // A model that stores every draw keeps the full rule, and with it the answers that it always gave.
-    if is_student || model.recording.window.get() == 1 {
+    if is_student || !has_windows(model) {
         rule
     } else {
         shortened(&rule, SHORT_RULE + components.len() / 2)

@@ -4,10 +4,10 @@ use super::by_column::Explanation;
 use crate::error::Result;
 use crate::kernels::Isa;
 use crate::math::normal;
-use crate::model::{Link, Model};
+use crate::model::Link;
 use crate::posterior::ensemble::Ensemble;
 use crate::posterior::tile::{Tile, at_least, lanes};
-use crate::posterior::{Part, Posterior, Rows, distribution};
+use crate::posterior::{Part, Posterior, Rows};
 use crate::workers::Workers;
 
 /// How far a draw's sums are moved to find the slope of a response.
@@ -28,7 +28,7 @@ impl Posterior {
         self.explain(
             rows,
             part,
-            Slopes { model, ensemble: self.all_draws(part) },
+            Slopes { posterior: self, ensemble: self.all_draws(part) },
             levels,
             out,
             workers,
@@ -37,7 +37,7 @@ impl Posterior {
 }
 
 struct Slopes<'a> {
-    model: &'a Model,
+    posterior: &'a Posterior,
     ensemble: &'a Ensemble,
 }
 
@@ -97,8 +97,8 @@ impl Explanation for Slopes<'_> {
     /// Every response is smooth in the sums, so a central difference along the slopes serves all
     /// the families.
     fn respond(&self, sums: &[f64], slopes: &mut Vec<f64>, isa: Isa) {
-        let (n_sums, width) = (self.ensemble.n_sums, Part::Response.width(self.model));
-        if let (Link::Probit { offset }, 1) = (&self.model.link, n_sums) {
+        let (n_sums, width) = (self.ensemble.n_sums, Part::Response.width(&self.posterior.model));
+        if let (Link::Probit { offset }, 1) = (&self.posterior.model.link, n_sums) {
             let chain_rule = |(slope, sum): (&mut f64, &f64)| {
                 *slope *= normal::TABLE.cdf_and_pdf(offset + sum)[1]
             };
@@ -107,7 +107,7 @@ impl Explanation for Slopes<'_> {
         let step =
             |draw: &[f64]| STEP / draw.iter().fold(1e-300, |most, slope| slope.abs().max(most));
         let steps: Vec<f64> = slopes.chunks_exact(n_sums).map(step).collect();
-        let mut distribution = distribution::of(self.model, isa);
+        let mut distribution = self.posterior.distribution(isa);
         let [ahead, behind] = [1.0, -1.0].map(|sign| {
             let moved = |index: usize| sums[index] + sign * steps[index / n_sums] * slopes[index];
             distribution.load(&(0..sums.len()).map(moved).collect::<Vec<_>>(), 1.0);
