@@ -47,7 +47,7 @@ impl<'a> RegrownForest<'a> {
                 if has_slopes { precision * regrowing.slope_shrinkage as f32 } else { 1e12 },
             ],
             grower: Grower::new(problem, prior, regrowing.max_leaves),
-            leaves: Leaves::new(problem, has_slopes),
+            leaves: Leaves::new(problem, has_slopes, prior.outputs.len()),
             fits: vec![vec![0.0; pulls.pulls.len()]; settings.n_trees],
             new_fit: vec![0.0; pulls.pulls.len()],
             pulls,

@@ -7,6 +7,7 @@ mod cuts;
 mod forest;
 mod grow;
 mod leaves;
+mod line;
 mod pulls;
 mod sample;
 mod sums;

@@ -111,8 +111,8 @@ impl Sample {
         }
         let spare = &mut self.spare[..entries.len()];
         for ((to, from), &bin) in spare.iter_mut().zip(&*entries).zip(&self.bins) {
-            *to = *from;
-            to.0[1] = from.pull() - from.weight() * fits[usize::from(bin)];
+            let change = [0.0, from.weight() * fits[usize::from(bin)], 0.0, 0.0];
+            *to = Entry(std::array::from_fn(|i| from.0[i] - change[i]));
         }
         let ((groups, rest), (place_groups, last_places)) =
             (spare.as_chunks::<GROUP>(), self.places.as_chunks::<GROUP>());

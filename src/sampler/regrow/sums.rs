@@ -1,11 +1,11 @@
 //! Sums the products that a leaf's linear model needs, over rows that lie scattered.
 
-use crate::kernels::{ROW_SLOPES, packed};
+use crate::kernels::packed;
 
-/// More gained nothing on real tables, and this many are quick to predict.
-pub const MAX_SLOPES: usize = ROW_SLOPES;
+/// The most columns from which a leaf chooses its slopes.
+pub const MAX_CANDIDATES: usize = 8;
 /// Of a leaf's sums: the pull, the intercept and the slopes.
-pub const SIZE: usize = MAX_SLOPES + 2;
+pub const SIZE: usize = MAX_CANDIDATES + 2;
 pub const WIDTH: usize = 8;
 pub type Sums = [f64; packed(SIZE, 0)];
 
@@ -16,7 +16,7 @@ type Picked = [[f32; WIDTH]; BATCH / WIDTH];
 /// Some rows of one leaf, side by side.
 #[derive(Default)]
 pub struct Batch {
-    pub regressors: [Picked; MAX_SLOPES],
+    pub regressors: [Picked; MAX_CANDIDATES],
     pub pulls: Picked,
     pub weights: Picked,
     weighted: Picked,
