@@ -108,7 +108,7 @@ def main() -> None:
     print(
         "\nGeometric means:", *(f"{geometric_mean(column):.3f}" for column in ratios.drop("table"))
     )
-    small = each(small_sample, [(seed,) for seed in range(20)], a.jobs)
+    small = each(small_sample, [(seed,) for seed in range(100)], a.jobs)
     print(f"200 rows, over the free fit: {geometric_mean(small):.3f}")
 
 

@@ -72,7 +72,7 @@ impl Isa {
         inputs: &Inputs,
         sums: &mut [[f32; ROW_SLOPES]],
     ) {
-        let (lines, is_bounded) = (&tree.lines[..], inputs.is_bounded);
+        let lines = &tree.lines[..];
         if inputs.n_rows > lines.len() {
             // Read in order, they reach the cache far sooner than as each row asks for one.
             std::hint::black_box(lines.iter().fold(0, |all, line| all | line.intercept.to_bits()));
@@ -80,13 +80,20 @@ impl Isa {
         self.vectorize(
             #[inline(always)]
             || {
-                let mut rows = &inputs.rows[..];
-                for (sum, &leaf) in sums.iter_mut().zip(leaves) {
-                    let line = &lines[usize::from(leaf)];
-                    let held = line.held(rows, inputs.n_regressors, is_bounded);
-                    let first = [line.intercept, 0.0, 0.0, 0.0];
-                    *sum = std::array::from_fn(|i| sum[i] + (line.slopes[i] * held[i] + first[i]));
-                    rows = &rows[inputs.n_regressors..];
+                let width = inputs.n_regressors;
+                let rows = sums.iter_mut().zip(leaves);
+                if inputs.is_bounded && width <= ROW_WINDOW {
+                    // A byte cannot index past the window, which saves checking each regressor.
+                    for (row, (sum, &leaf)) in rows.enumerate() {
+                        let (line, row) = (&lines[usize::from(leaf)], &inputs.rows[row * width..][..ROW_WINDOW]);
+                        let values = std::array::from_fn(|i| row[usize::from(line.regressors[i] as u8)]);
+                        line.add_to(sum, line.bounded(values));
+                    }
+                } else {
+                    for ((sum, &leaf), row) in rows.zip(inputs.rows.chunks_exact(width)) {
+                        let line = &lines[usize::from(leaf)];
+                        line.add_to(sum, line.held(row, inputs.is_bounded));
+                    }
                 }
             },
         );
@@ -99,23 +106,24 @@ impl Isa {
 }
 
 impl LeafLine {
-    /// For the first of `rows`.
     #[inline(always)]
-    fn held(&self, rows: &[f32], n_regressors: usize, is_bounded: bool) -> [f32; ROW_SLOPES] {
-        // A byte cannot index past this many, which saves checking each one.
-        let values = if n_regressors <= ROW_WINDOW {
-            let row = &rows[..ROW_WINDOW];
-            self.regressors.map(|regressor| row[usize::from(regressor as u8)])
-        } else {
-            self.regressors.map(|regressor| rows[usize::from(regressor)])
-        };
-        if !is_bounded {
-            return values;
-        }
+    fn held(&self, row: &[f32], is_bounded: bool) -> [f32; ROW_SLOPES] {
+        let values = self.regressors.map(|regressor| row[usize::from(regressor)]);
+        if is_bounded { self.bounded(values) } else { values }
+    }
+
+    #[inline(always)]
+    fn bounded(&self, values: [f32; ROW_SLOPES]) -> [f32; ROW_SLOPES] {
         std::array::from_fn(|i| {
             let raised = if values[i] > self.lows[i] { values[i] } else { self.lows[i] };
             if raised < self.highs[i] { raised } else { self.highs[i] }
         })
+    }
+
+    #[inline(always)]
+    fn add_to(&self, sum: &mut [f32; ROW_SLOPES], values: [f32; ROW_SLOPES]) {
+        let first = [self.intercept, 0.0, 0.0, 0.0];
+        *sum = std::array::from_fn(|i| sum[i] + (self.slopes[i] * values[i] + first[i]));
     }
 }
 
@@ -190,10 +198,10 @@ impl Kernel for Vectors<'_> {
     #[inline(always)]
     fn run<V: Vector>(self) {
         let Self { tree, leaves, inputs, sums } = self;
-        let (width, n_regressors) = (tree.vectors.len() / tree.lines.len(), inputs.n_regressors);
-        for (row, (sums, &leaf)) in sums.chunks_exact_mut(width).zip(leaves).enumerate() {
-            let rows = &inputs.rows[row * n_regressors..];
-            let held = tree.lines[usize::from(leaf)].held(rows, n_regressors, inputs.is_bounded);
+        let (width, rows) =
+            (tree.vectors.len() / tree.lines.len(), inputs.rows.chunks_exact(inputs.n_regressors));
+        for ((sums, &leaf), row) in sums.chunks_exact_mut(width).zip(leaves).zip(rows) {
+            let held = tree.lines[usize::from(leaf)].held(row, inputs.is_bounded);
             for (sum, [intercepts, slopes @ ..]) in
                 sums.iter_mut().zip(&tree.vectors[usize::from(leaf) * width..])
             {

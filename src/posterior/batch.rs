@@ -53,11 +53,9 @@ pub fn evaluate(
         let first = index * packed.n_sums;
         for (place, sum) in (first..).zip(&draw.sums) {
             batch.evaluate_sum(sum, &packed.questions, leaves, isa);
-            batch.sums[place..]
-                .iter_mut()
-                .step_by(width)
-                .zip(flat(&batch.sum))
-                .for_each(|(to, from)| *to = *from);
+            for (row, &value) in batch.sums.chunks_exact_mut(width).zip(flat(&batch.sum)) {
+                row[place] = value;
+            }
         }
         if !draw.shared.is_empty() {
             let stride = packed.n_sums.div_ceil(LANES);

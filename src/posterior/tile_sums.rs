@@ -18,10 +18,10 @@ struct Slope<'a, const R: usize> {
     bounds: [f64; 2],
 }
 
-/// Sets the rows of `leaf`, which must be zero, to `start` plus its slopes' terms.
+/// Adds `start` and the slopes' terms to the rows of `leaf`.
 #[inline(always)]
-fn fill_leaf<const R: usize, const N: usize>(
-    tree: &mut [f64; R],
+fn add_leaf<const R: usize, const N: usize>(
+    sums: &mut [f64; R],
     (leaves, leaf): (&[u64; R], u64),
     start: impl Fn(usize) -> f64,
     slopes: [Slope<'_, R>; N],
@@ -33,7 +33,7 @@ fn fill_leaf<const R: usize, const N: usize>(
         }
         // By bits, since a choice becomes a masked store, which is slow on some processors.
         let mask = u64::from(leaves[i] == leaf).wrapping_neg();
-        tree[i] = f64::from_bits(tree[i].to_bits() | value.to_bits() & mask);
+        sums[i] += f64::from_bits(value.to_bits() & mask);
     }
 }
 
@@ -67,19 +67,20 @@ impl<const R: usize> Tile<R> {
     }
 
     #[inline(always)]
-    fn hard_tree(&self, run: &Run<'_>, set: &[f64], leaves: &[u8; R], tree: &mut [f64; R]) {
+    fn add_hard_tree(&self, run: &Run<'_>, set: &[f64], leaves: &[u8; R], sums: &mut [f64; R]) {
         if R == 1 || run.n_leaves() > MOST_LEAF_PASSES {
-            for (row, (value, &leaf)) in tree.iter_mut().zip(leaves).enumerate() {
-                *value = set[usize::from(leaf)];
+            for (row, (sum, &leaf)) in sums.iter_mut().zip(leaves).enumerate() {
+                let mut value = set[usize::from(leaf)];
                 for index in 0..run.columns.len() {
-                    *value += self.slope(run, set, index, leaf.into()).term(row);
+                    value += self.slope(run, set, index, leaf.into()).term(row);
                 }
+ *sum += value;
             }
             return;
         }
         let (mut wide_leaves, mut slopes) = ([0; R], Vec::with_capacity(run.columns.len()));
         for i in 0..R {
-            (wide_leaves[i], tree[i]) = (leaves[i].into(), 0.0);
+            wide_leaves[i] = leaves[i].into();
         }
         for (leaf, &intercept) in set[..run.n_leaves()].iter().enumerate() {
             slopes.clear();
@@ -92,11 +93,11 @@ impl<const R: usize> Tile<R> {
             let (rows, start) = ((&wide_leaves, leaf as u64), |_| intercept);
             // A known number of slopes stays in registers.
             match slopes[..] {
-                [] => fill_leaf(tree, rows, start, []),
-                [a] => fill_leaf(tree, rows, start, [a]),
-                [a, b] => fill_leaf(tree, rows, start, [a, b]),
-                [a, b, c] => fill_leaf(tree, rows, start, [a, b, c]),
-                [a, b, c, d] => fill_leaf(tree, rows, start, [a, b, c, d]),
+                [] => add_leaf(sums, rows, start, []),
+                [a] => add_leaf(sums, rows, start, [a]),
+                [a, b] => add_leaf(sums, rows, start, [a, b]),
+                [a, b, c] => add_leaf(sums, rows, start, [a, b, c]),
+                [a, b, c, d] => add_leaf(sums, rows, start, [a, b, c, d]),
                 [ref earlier @ .., a, b, c, d] => {
                     let mut values = [intercept; R];
                     for slope in earlier {
@@ -104,7 +105,7 @@ impl<const R: usize> Tile<R> {
                             *value += slope.term(row);
                         }
                     }
-                    fill_leaf(tree, rows, |row| values[row], [a, b, c, d]);
+                    add_leaf(sums, rows, |row| values[row], [a, b, c, d]);
                 }
             }
         }
@@ -123,12 +124,18 @@ impl<const R: usize> Tile<R> {
         for index in 0..runs.map_or(ensemble.n_runs(), Vec::len) {
             let run = ensemble.run(runs.map_or(index, |runs| runs[index]));
             // With several sets, the basis is worth working out once for all of them.
-            if !ensemble.has_soft_splits && (R == 1 || run.lengths.len() == 1) {
+            if !ensemble.has_soft_splits && matches!(run.lengths, [1]) {
+                let own = &mut sums.values[run.first_draw * sums.n_sums + run.sum];
+                self.add_hard_tree(&run, run.coefficients, &self.leaves(&run), own);
+            } else if !ensemble.has_soft_splits && (R == 1 || run.lengths.len() == 1) {
                 let leaves = self.leaves(&run);
                 sums.add_each_set(
                     &run,
                     #[inline(always)]
-                    |set, _, tree| self.hard_tree(&run, set, &leaves, tree),
+                    |set, _, tree| {
+                        *tree = [0.0; R];
+                        self.add_hard_tree(&run, set, &leaves, tree);
+                    },
                 );
             } else {
                 self.basis(&run, &mut sums.basis);

@@ -7,9 +7,9 @@ use super::{Posterior, Rows};
 use crate::error::{Result, require};
 use crate::workers::Workers;
 
-/// The rows in a long tile, and the fewest that are worth one.
-const LONG: usize = 256;
-const LONG_ENOUGH: usize = LONG / 2;
+/// The rows in the longer tiles. Each is used if it would be at least half full.
+const LONG: usize = 512;
+const MEDIUM: usize = 256;
 
 /// Space that one thread uses again for each tile.
 #[derive(Default)]
@@ -51,8 +51,11 @@ impl Posterior {
         match rows.table.nrows() {
             _ if out.is_empty() => Ok(()),
             ..=2 => self.answer_tiles::<1>(ensemble, rows, task, out, workers),
-            LONG_ENOUGH.. if task.takes_long_tiles() => {
+            n_rows if task.takes_long_tiles() && n_rows > MEDIUM => {
                 self.answer_tiles::<LONG>(ensemble, rows, task, out, workers)
+            }
+            n_rows if task.takes_long_tiles() && n_rows > MEDIUM / 2 => {
+                self.answer_tiles::<MEDIUM>(ensemble, rows, task, out, workers)
             }
             _ => self.answer_tiles::<WIDE>(ensemble, rows, task, out, workers),
         }

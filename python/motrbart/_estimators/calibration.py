@@ -16,9 +16,8 @@ _N_ERRORS = 6000
 
 def apply(posterior: Posterior, training: Training, choices: Choices) -> tuple[Posterior, Choices]:
     if choices.likelihood != "continuous":
-        return posterior if choices.calibration == 1 else posterior.sharpened(
-            choices.calibration
-        ), choices
+        is_plain = choices.calibration == 1
+        return posterior if is_plain else posterior.sharpened(choices.calibration), choices
     if not choices.keeps_parameters or choices.is_student or training.target.upper is not None:
         return posterior, choices
     components, gain = error_shape(posterior, training, choices)
@@ -32,13 +31,13 @@ def apply(posterior: Posterior, training: Training, choices: Choices) -> tuple[P
         )
     if len(components) == 1 and choices.calibration == 1:
         return posterior, choices
-    return widened(posterior, components, choices.calibration), choices
+    return widened(posterior, components, choices), choices
 
 
-def widened(posterior: Posterior, components: list[list[float]], factor: float) -> Posterior:
-    """A factor below one also draws the forests together, whose scatter may be too wide alone."""
+def widened(posterior: Posterior, components: list[list[float]], choices: Choices) -> Posterior:
+    factor = choices.calibration
     scaled = [[share, factor * mean, factor * sd] for share, mean, sd in components]
-    return posterior.with_error_shape(scaled, min(factor, 1.0))
+    return posterior.with_error_shape(scaled, min(factor, 1.0) if choices.narrows_scatter else 1.0)
 
 
 def error_shape(

@@ -28,7 +28,9 @@ _FACTORS = np.arange(10, 61) / 20
 _FACTOR_SPREAD = 0.15
 _LEVEL = 0.9
 #: The least and the greatest factor on the noise.
-_NOISE_FACTORS = (0.3, 4.0)
+_NOISE_FACTORS = (0.1, 4.0)
+#: If the noise alone would need less, the forests' scatter is too wide and must narrow with it.
+_LEAST_LONE_FACTOR = 0.5
 
 
 def _folds(training: Training, has_classes: bool) -> list[tuple[Training, Training]]:
@@ -117,14 +119,21 @@ def tune_regression(
     reason = f"of {len(candidates)} pilots, this one had the least error on held-out rows"
     choices = choices.because("temperature", way["temperature"], reason, regrowing=way)
     components, _ = calibration.error_shape(pair, fitted, choices)
-    square = _pooled(
-        lambda posterior: _noise_factor(posterior, components, amounts, choices) ** 2,
-        pair,
-        training.parameters["n_chains"],
-    )
-    factor = round(float(np.sqrt(max(square, _NOISE_FACTORS[0] ** 2))), 2)
+
+    def factor_for(way: Choices) -> float:
+        square = _pooled(
+            lambda posterior: _noise_factor(posterior, components, amounts, way) ** 2,
+            pair,
+            training.parameters["n_chains"],
+        )
+        return round(float(np.sqrt(max(square, _NOISE_FACTORS[0] ** 2))), 2)
+
+    name, factor = "scale of the noise", factor_for(choices)
+    if factor < _LEAST_LONE_FACTOR:
+        choices = replace(choices, narrows_scatter=True)
+        name, factor = "scale of the noise and of the forests' scatter", factor_for(choices)
     reason = f"it makes a pilot's {_LEVEL:.0%} intervals cover that share of held-out rows"
-    return choices.because("scale of the noise", factor, reason, calibration=factor)
+    return choices.because(name, factor, reason, calibration=factor)
 
 
 def _pooled(variance: Callable[[Posterior], float], pair: Posterior, n_chains: int) -> float:
@@ -144,7 +153,8 @@ def _noise_factor(
     low, high = _NOISE_FACTORS
     for _ in range(9):
         factor = float(np.sqrt(low * high))
-        if _coverage(calibration.widened(posterior, components, factor), held, choices) < _LEVEL:
+        widened = calibration.widened(posterior, components, replace(choices, calibration=factor))
+        if _coverage(widened, held, choices) < _LEVEL:
             low = factor
         else:
             high = factor

@@ -57,27 +57,27 @@ def noise(training: Training, choices: Choices) -> Choices:
             np.delete(misses, rows),
             np.delete(scaled, rows),
         )
-    choices = _sampler(posterior, sample, choices)
+    share = _noise_share(posterior, training, choices, misses)
+    choices = _sampler(training, choices, share)
     if variance == "auto":
         choices = _variance(posterior, sample, choices)
     if choices.is_student:
         return choices
-    y = posterior.transform(training.y) * root_weights(training, choices)
-    share = min(1.0, float(misses.std() / (y.std() or 1)))
     choices = _weighing(training, _leaf_size(training, choices, scaled, share), misses, share)
     return (
         _arm_weights(training, choices, misses) if choices.arms and variance == "auto" else choices
     )
 
 
-def _sampler(posterior: Posterior, sample: Training, choices: Choices) -> Choices:
-    if choices.regrowing is None or sample.parameters["sampler"] != "auto":
-        return choices
-    misses = errors_and_log_factors(posterior, sample, choices, Query.mean)[0]
-    share = float(
-        misses.std() / (posterior.transform(sample.y) * root_weights(sample, choices)).std()
-    )
-    if share > thresholds.LEAST_NOISE:
+def _noise_share(posterior: Posterior, training: Training, choices: Choices, misses: Floats) -> float:
+    """The spread of the pilot's errors over that of y."""
+    y = posterior.transform(training.y) * root_weights(training, choices)
+    return min(1.0, float(misses.std() / (y.std() or 1)))
+
+
+def _sampler(training: Training, choices: Choices, share: float) -> Choices:
+    is_open = choices.regrowing is not None and training.parameters["sampler"] == "auto"
+    if not is_open or share > thresholds.LEAST_NOISE:
         return choices
     reason = (
         f"a pilot's errors are only {share:.1%} of the spread of y, and regrowing is too coarse "
