@@ -28,10 +28,23 @@ CONSTRAINTS = {
     "cps1988": {"education": 1},
     "credit_data": {"Income": -1, "Assets": -1, "Seniority": -1, "Amount": 1},
     "pima": {"plas": 1, "mass": 1, "pedi": 1},
+    "abalone": {"Shell weight": 1},
+    "california": {"medianIncome": 1},
+    "no2": {"cars_per_hour": 1, "wind_speed": -1},
+    "wind": {"CLO": 1, "BEL": 1},
+    "health_insurance": {"kidslt6": -1},
+    "college": {"Expend": 1, "Room.Board": 1},
+    "deliveries": {"distance": 1},
+    "medical_spending": {"lc": -1, "ndisease": 1},
+    "budget_food": {"totexp": -1},
+    "midwest": {"percbelowpoverty": -1},
+    "credit_g": {"duration": 1},
+    "churn": {"number_customer_service_calls": 1},
+    "attrition": {"DistanceFromHome": 1, "MonthlyIncome": -1},
 }
 #: Their second class, in sorted order, is the good outcome.
-REVERSED = {"credit_data"}
-CLASSES = {"credit_data", "pima"}
+REVERSED = {"credit_data", "credit_g"}
+CLASSES = {"credit_data", "pima", "credit_g", "churn", "attrition"}
 
 
 def boosted(split: Split, directions: list[int], has_classes: bool) -> list[Any]:

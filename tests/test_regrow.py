@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from families import FAMILIES, case
 from motrbart import MotrBartClassifier, MotrBartRegressor, _core, inspection, load
-from scipy.special import softmax
+from scipy.special import comb, softmax
 from sklearn.metrics import log_loss
 from support import assert_same_draws, friedman, mixed, rmse
 
@@ -54,7 +54,7 @@ def test_the_same_bits_anywhere_and_the_released_identities(task, monkeypatch, t
     model, rows = fit(n_jobs=1), X[:1100]
     predict, draws = getattr(model, "predict_proba", model.predict), model.predict_draws(rows)
     np.testing.assert_allclose(predict(rows), draws.mean(axis=(0, 1)), rtol=1e-12, atol=1e-15)
-    for some in [slice(0, 1), slice(3, 6), slice(1000, 1070)]:
+    for some in [slice(0, 1), slice(3, 6), slice(9, 18), slice(1000, 1070)]:
         np.testing.assert_array_equal(predict(rows[some]), predict(rows)[some])
     # Shapley values come from the stored trees in double precision, so they check the kernels.
     table = inspection.contributions(model, rows[:20], background=rows[:30])
@@ -115,3 +115,36 @@ def test_settings_of_the_exact_sampler_keep_it():
     assert MotrBartRegressor.from_paper("motr", n_draws=10).fit(X, y).sampler_ == "exact"
     with pytest.raises(ValueError, match="does not support splits='soft'"):
         MotrBartRegressor(sampler="regrow", splits="soft").fit(X, y)
+
+
+def test_contributions_of_deep_trees_match_brute_force():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(9000, 10))
+    y = np.sin(X.sum(axis=1) / 2) + X[:, 0] * X[:, 1] + 0.1 * rng.normal(size=9000)
+    X[rng.random(9000) < 0.1, 2] = np.nan
+    model = MotrBartRegressor(**REGROWN, n_trees=3, n_chains=1, beta=0.1, random_state=0).fit(X, y)
+    background = X[100:135]
+    table = inspection.contributions(model, X[:300], background=background)
+    found = table["contribution"].to_numpy().reshape(300, 10)
+    coalitions = np.arange(1024)[:, None] >> np.arange(10) & 1 == 1
+    for row in [0, 299]:
+        mixtures = np.where(coalitions[:, None], X[row], background)
+        worth = model.predict(mixtures.reshape(-1, 10)).reshape(1024, -1).mean(axis=1)
+        for column in range(10):
+            others = np.flatnonzero(~coalitions[:, column])
+            weights = 1 / (10 * comb(9, coalitions[others].sum(axis=1)))
+            expected = weights @ (worth[others + 2**column] - worth[others])
+            assert found[row, column] == pytest.approx(expected, abs=1e-5)
+    alone = inspection.contributions(model, X[299:300], background=background)
+    np.testing.assert_array_equal(alone["contribution"], found[299])
+
+
+def test_intervals_are_calibrated_where_the_forests_scatter_more_than_they_err(tmp_path):
+    rng = np.random.default_rng(0)
+    X = rng.uniform(-1, 1, (24_000, 8))
+    y = np.sin(np.cumsum(X, axis=1) * 1.5).sum(axis=1)
+    MotrBartRegressor(random_state=0).fit(X[:20_000], y[:20_000]).save(tmp_path / "model")
+    model = load(tmp_path / "model")
+    assert any("scatter" in choice for choice in model.choices_["choice"])
+    low, high = model.predict_interval(X[20_000:]).T
+    assert np.mean((low < y[20_000:]) & (y[20_000:] < high)) == pytest.approx(0.9, abs=0.03)

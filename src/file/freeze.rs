@@ -23,10 +23,10 @@ pub fn body(posterior: &Posterior, metadata: &str) -> v3::Body {
         }),
         window: model.recording.window.get(),
         is_regrown: model.recording.is_regrown,
-        error_shape: model
-            .error_shape
-            .as_ref()
-            .map(|shape| v3::ErrorShape { components: each(&shape.components, |part| [part.share, part.mean, part.deviation]), scatter: shape.scatter }),
+        error_shape: model.error_shape.as_ref().map(|shape| v3::ErrorShape {
+            components: each(&shape.components, |part| [part.share, part.mean, part.deviation]),
+            scatter: shape.scatter,
+        }),
         chains: each(&model.chains, chain),
         digest: posterior.digest().map(|digest| v3::Digest {
             effects: digest.effects.clone(),

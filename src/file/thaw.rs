@@ -8,8 +8,8 @@ use crate::data::{Feature, Numeric, RankScale, Scale};
 use crate::error::{Error, Result};
 use crate::math::Random;
 use crate::model::{
-    Additive, ChainRecord, Continuous, Effect, EffectHistory, ErrorShape, ForestState,
-    History, Link, Model, Power, Recording, State, TraceRow, TreeHistory,
+    Additive, ChainRecord, Continuous, Effect, EffectHistory, ErrorShape, ForestState, History,
+    Link, Model, Power, Recording, State, TraceRow, TreeHistory,
 };
 use crate::posterior::{Digest, Posterior, Probe};
 use crate::settings::Role;
@@ -28,7 +28,9 @@ pub fn body(body: v3::Body) -> Result<(Posterior, String)> {
     let recording = Recording { window, is_regrown: body.is_regrown };
     let model =
         Model::new(each(body.features, feature), link(body.link), roles, chains, recording)?
-            .with_error_shape(body.error_shape.map(|shape| ErrorShape::new(&shape.components, shape.scatter)))?;
+            .with_error_shape(
+                body.error_shape.map(|shape| ErrorShape::new(&shape.components, shape.scatter)),
+            )?;
     let posterior = Posterior::from(model);
     if let Some(v3::Digest { effects, probes }) = body.digest {
         let probes =

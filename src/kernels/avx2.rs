@@ -184,4 +184,20 @@ impl Vector for Avx2 {
             ])
         }
     }
+
+    #[inline(always)]
+    fn pick<const MOST: usize>(values: &[f32; LANES], places: [u16; 4]) -> [f32; 4] {
+        let [low, high]: [__m256; 2] = bytemuck::cast(*values);
+        bytemuck::cast(unsafe {
+            let places = _mm_cvtepu16_epi32(_mm_cvtsi64_si128(bytemuck::cast(places)));
+            let wide = _mm256_zextsi128_si256(places);
+            let low = _mm256_castps256_ps128(_mm256_permutevar8x32_ps(low, wide));
+            if MOST <= 8 {
+                low
+            } else {
+                let high = _mm256_castps256_ps128(_mm256_permutevar8x32_ps(high, wide));
+                _mm_blendv_ps(low, high, _mm_castsi128_ps(_mm_slli_epi32::<28>(places)))
+            }
+        })
+    }
 }

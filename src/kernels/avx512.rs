@@ -132,4 +132,9 @@ impl Vector for Avx512 {
             Self(_mm512_i32gather_ps::<4>(leaves, values.as_ptr()))
         }
     }
+
+    #[inline(always)]
+    fn pick<const MOST: usize>(values: &[f32; LANES], places: [u16; 4]) -> [f32; 4] {
+        super::avx2::Avx2::pick::<MOST>(values, places)
+    }
 }

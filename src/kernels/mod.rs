@@ -38,4 +38,4 @@ pub use sums::{Overlap, Pair, Precision, Selector, Weighted};
 
 use layout::GROUP;
 pub use layout::{BLOCK, Bytes, LANES, Lanes, ONES, PADDING, flat, flat_mut, packed, padded};
-pub use serving::{ColumnTree, Inputs, LeafLine, ROW_SLOPES, ROW_WINDOW, RowTree, Term};
+pub use serving::{ColumnTree, Inputs, LeafLine, ROW_SLOPES, RowTree, Term};

@@ -8,8 +8,6 @@ use super::{Isa, LANES, Lanes};
 
 /// The most slopes in a leaf of a [`RowTree`].
 pub const ROW_SLOPES: usize = 4;
-/// The spare values after [`Inputs::rows`].
-pub const ROW_WINDOW: usize = 256;
 
 /// Some rows. Columns are `length` long, which is a multiple of [`LANES`].
 #[derive(Default)]
@@ -17,7 +15,7 @@ pub struct Inputs {
     pub n_rows: usize,
     pub length: usize,
     pub regressors: Vec<Lanes>,
-    /// The regressors again, row by row, with `n_regressors` in each.
+    /// The regressors again, row by row, with `n_regressors` in each and [`LANES`] spare at the end.
     pub rows: Vec<f32>,
     pub n_regressors: usize,
     /// Whether each leaf holds its regressors to its own bounds.
@@ -77,26 +75,7 @@ impl Isa {
             // Read in order, they reach the cache far sooner than as each row asks for one.
             std::hint::black_box(lines.iter().fold(0, |all, line| all | line.intercept.to_bits()));
         }
-        self.vectorize(
-            #[inline(always)]
-            || {
-                let width = inputs.n_regressors;
-                let rows = sums.iter_mut().zip(leaves);
-                if inputs.is_bounded && width <= ROW_WINDOW {
-                    // A byte cannot index past the window, which saves checking each regressor.
-                    for (row, (sum, &leaf)) in rows.enumerate() {
-                        let (line, row) = (&lines[usize::from(leaf)], &inputs.rows[row * width..][..ROW_WINDOW]);
-                        let values = std::array::from_fn(|i| row[usize::from(line.regressors[i] as u8)]);
-                        line.add_to(sum, line.bounded(values));
-                    }
-                } else {
-                    for ((sum, &leaf), row) in rows.zip(inputs.rows.chunks_exact(width)) {
-                        let line = &lines[usize::from(leaf)];
-                        line.add_to(sum, line.held(row, inputs.is_bounded));
-                    }
-                }
-            },
-        );
+        self.run(ByRow { lines, leaves, inputs, sums });
     }
 
     /// Adds to `sums`, which are by row and then by output.
@@ -123,7 +102,46 @@ impl LeafLine {
     #[inline(always)]
     fn add_to(&self, sum: &mut [f32; ROW_SLOPES], values: [f32; ROW_SLOPES]) {
         let first = [self.intercept, 0.0, 0.0, 0.0];
-        *sum = std::array::from_fn(|i| sum[i] + (self.slopes[i] * values[i] + first[i]));
+        *sum = std::array::from_fn(|i| sum[i] + self.slopes[i].mul_add(values[i], first[i]));
+    }
+}
+
+struct ByRow<'a> {
+    lines: &'a [LeafLine],
+    leaves: &'a [u8],
+    inputs: &'a Inputs,
+    sums: &'a mut [[f32; ROW_SLOPES]],
+}
+
+impl Kernel for ByRow<'_> {
+    #[inline(always)]
+    fn run<V: Vector>(self) {
+        let Inputs { n_regressors, is_bounded, ref rows, .. } = *self.inputs;
+        match n_regressors {
+            ..=8 if is_bounded => self.add_narrow::<V, 8>(),
+            9..=LANES if is_bounded => self.add_narrow::<V, LANES>(),
+            _ => {
+                let rows = self.leaves.iter().zip(rows.chunks_exact(n_regressors));
+                for (sum, (&leaf, row)) in self.sums.iter_mut().zip(rows) {
+                    let line = &self.lines[usize::from(leaf)];
+                    line.add_to(sum, line.held(row, is_bounded));
+                }
+            }
+        }
+    }
+}
+
+impl ByRow<'_> {
+    /// For rows so short that a leaf can pick its regressors in registers.
+    #[inline(always)]
+    fn add_narrow<V: Vector, const MOST: usize>(self) {
+        let mut start = 0;
+        for (sum, &leaf) in self.sums.iter_mut().zip(self.leaves) {
+            let Some(row) = self.inputs.rows[start..].first_chunk() else { return };
+            let line = &self.lines[usize::from(leaf)];
+            line.add_to(sum, line.bounded(V::pick::<MOST>(row, line.regressors)));
+            start += self.inputs.n_regressors;
+        }
     }
 }
 

@@ -208,15 +208,20 @@ fn forks(first: u8, n_leaves: u8, random: &mut Random) -> Vec<Fork> {
         .concat()
 }
 
-fn served_rows(inputs: &mut Inputs, is_bounded: bool) -> super::Inputs {
+/// The regressors are the last of the `width` in each row.
+fn served_rows(inputs: &mut Inputs, width: usize, is_bounded: bool) -> super::Inputs {
     let (n_rows, regressors) = (inputs.n_rows, inputs.columns(ROW_SLOPES));
-    let rows = (0..n_rows).flat_map(|row| regressors.iter().map(move |column| flat(column)[row]));
+    let of_row = |row: usize| {
+        let own = regressors.iter().map(move |column| flat(column)[row]);
+        std::iter::repeat_n(9.0, width - ROW_SLOPES).chain(own)
+    };
+    let rows = (0..n_rows).flat_map(of_row);
     super::Inputs {
         n_rows,
         length: n_rows,
-        rows: rows.chain([0.0; ROW_WINDOW]).collect(),
+        rows: rows.chain([0.0; LANES]).collect(),
         regressors: regressors.concat(),
-        n_regressors: ROW_SLOPES,
+        n_regressors: width,
         is_bounded,
     }
 }
@@ -248,17 +253,17 @@ proptest! {
     }
 
     #[test]
-    fn serving_leaves(seed: u64, n_leaves in 1..40_usize, is_bounded: bool) {
+    fn serving_leaves(seed: u64, n_leaves in 1..40_usize, width in 4..20_usize, is_bounded: bool) {
         let mut inputs = inputs(seed);
-        let (rows, leaves) = (served_rows(&mut inputs, is_bounded), inputs.bytes(n_leaves));
+        let (rows, leaves) = (served_rows(&mut inputs, width, is_bounded), inputs.bytes(n_leaves));
         let mut four = |shift: f32| [(); ROW_SLOPES].map(|()| 0.3 * inputs.random.uniform() as f32 + shift);
         let lines: Vec<LeafLine> = (0..n_leaves)
-            .map(|_| LeafLine { slopes: four(-0.1), lows: four(-0.2), highs: four(0.2), regressors: [0, 1, 2, 3], intercept: four(0.0)[0] })
+            .map(|_| LeafLine { slopes: four(-0.1), lows: four(-0.2), highs: four(0.2), regressors: [4, 3, 2, 1].map(|back| width as u16 - back), intercept: four(0.0)[0] })
             .collect();
         let expected = |row: usize| {
             let line = &lines[usize::from(leaves[row])];
             let term = |i: usize| {
-                let x = rows.rows[row * ROW_SLOPES + i];
+                let x = rows.rows[(row + 1) * width - ROW_SLOPES + i];
                 f64::from(line.slopes[i] * if is_bounded { x.clamp(line.lows[i], line.highs[i]) } else { x })
             };
             f64::from(line.intercept) + (0..ROW_SLOPES).map(term).sum::<f64>()

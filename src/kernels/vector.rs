@@ -72,6 +72,12 @@ pub trait Vector: Accumulator {
     fn lookup<const MOST: usize>(table: &Self::Table, leaves: &[u8; LANES]) -> Self;
     /// `values[leaf]`, for any number of leaves but none.
     fn gather(values: &[f32], leaves: &[u8; LANES]) -> Self;
+
+    /// The values at four `places`, which are below `MOST`.
+    #[inline(always)]
+    fn pick<const MOST: usize>(values: &[f32; LANES], places: [u16; 4]) -> [f32; 4] {
+        places.map(|place| values[usize::from(place) % LANES])
+    }
 }
 
 /// A loop that can run on any back end.

@@ -53,7 +53,10 @@ impl ErrorShape {
         let mean: f64 = components.iter().map(|part| part.share * part.mean).sum();
         components.iter_mut().for_each(|part| part.mean -= mean);
         let of_normal = -0.5 * errors.iter().map(|error| error * error).sum::<f64>();
-        (Self { components: components.to_vec(), scatter: 1.0 }, (log_density - of_normal) / errors.len() as f64)
+        (
+            Self { components: components.to_vec(), scatter: 1.0 },
+            (log_density - of_normal) / errors.len() as f64,
+        )
     }
 
     pub fn variance(&self) -> f64 {
@@ -67,7 +70,8 @@ impl ErrorShape {
         let is_sound = |part: &Component| {
             part.share > 0.0 && part.mean.abs() < 1e9 && (1e-9..1e9).contains(&part.deviation)
         };
-        (0.0..=1.0).contains(&self.scatter) && self.components.len() <= 16
+        (0.0..=1.0).contains(&self.scatter)
+            && self.components.len() <= 16
             && self.components.iter().all(is_sound)
             && (self.components.iter().map(|part| part.share).sum::<f64>() - 1.0).abs() < 1e-9
     }
@@ -114,7 +118,8 @@ mod tests {
         let errors: Vec<f64> =
             normals.iter().enumerate().map(|(row, z)| 0.2 * z + shift(row)).collect();
         let (shape, gain) = ErrorShape::fit(&errors);
-        let far: f64 = shape.components.iter().filter(|part| part.mean > 4.0).map(|part| part.share).sum();
+        let far: f64 =
+            shape.components.iter().filter(|part| part.mean > 4.0).map(|part| part.share).sum();
         assert!(gain > 1.0 && (far - 0.04).abs() < 0.003, "{shape:?}");
     }
 }

@@ -9,7 +9,7 @@ use super::packed::{Packed, Sum};
 use super::packing::Leaves;
 use crate::data::{Extrapolation, Feature};
 use crate::kernels::{
-    BATCH_ROWS, Inputs, Isa, LANES, Lanes, LeafFinder, Questions, ROW_SLOPES, ROW_WINDOW, flat, flat_mut,
+    BATCH_ROWS, Inputs, Isa, LANES, Lanes, LeafFinder, Questions, ROW_SLOPES, flat, flat_mut,
 };
 
 /// Keeps an extreme value from overflowing, which would turn a slope of zero into NaN.
@@ -109,7 +109,7 @@ impl Batch {
         }
 
         refill(&mut inputs.regressors, packed.regressors.len() * length / LANES, Lanes::default());
-        refill(&mut inputs.rows, n_rows * inputs.n_regressors + ROW_WINDOW, 0.0);
+        refill(&mut inputs.rows, n_rows * inputs.n_regressors + LANES, 0.0);
         for (index, &column) in packed.regressors.iter().enumerate() {
             let Some(numeric) = features[column as usize].numeric() else { continue };
             let ([low, high], by_column) =
@@ -130,7 +130,13 @@ impl Batch {
         }
     }
 
-    fn evaluate_sum(&mut self, sum: &Sum, questions: &Questions, found: &mut [u8; BATCH_ROWS], isa: Isa) {
+    fn evaluate_sum(
+        &mut self,
+        sum: &Sum,
+        questions: &Questions,
+        found: &mut [u8; BATCH_ROWS],
+        isa: Isa,
+    ) {
         let Inputs { n_rows, length, .. } = self.inputs;
         refill(&mut self.sum, n_rows.div_ceil(LANES), Lanes([sum.intercept; LANES]));
         self.partial_sums.clear();

@@ -3,7 +3,9 @@
 use std::collections::HashMap;
 
 use crate::data::{Feature, MISSING_BIN};
-use crate::kernels::{ColumnTree, Fork, LANES, Lanes, LeafLine, Question, Questions, ROW_SLOPES, RowTree, Term};
+use crate::kernels::{
+    ColumnTree, Fork, LANES, Lanes, LeafLine, Question, Questions, ROW_SLOPES, RowTree, Term,
+};
 use crate::tree::{ModelTree, Rule, Test};
 
 /// Up to this many leaves, coefficients are found faster in registers than in memory.

@@ -43,7 +43,8 @@ impl Posterior {
         }
         let ensemble = self.ensemble_for(query);
         let Ensemble { n_draws, n_sums, .. } = *ensemble;
-        let prediction = Prediction { posterior: self, model: &self.model, n_draws, n_sums, rows, query };
+        let prediction =
+            Prediction { posterior: self, model: &self.model, n_draws, n_sums, rows, query };
         self.answer_rows(ensemble, rows, &(prediction, ensemble), out, workers)
     }
 
@@ -55,8 +56,14 @@ impl Posterior {
         workers: &Workers,
     ) -> Result<()> {
         let (model, packed) = (&self.model, self.packed(query.part(&self.model)));
-        let prediction =
-            Prediction { posterior: self, model, n_draws: packed.n_draws, n_sums: packed.n_sums, rows, query };
+        let prediction = Prediction {
+            posterior: self,
+            model,
+            n_draws: packed.n_draws,
+            n_sums: packed.n_sums,
+            rows,
+            query,
+        };
         let (width, length) = (prediction.width(), packed.rows_per_batch());
         rows.check(model)?;
         require(out.len() == rows.table.nrows() * width, "the output has the wrong size")?;
@@ -152,8 +159,8 @@ impl Prediction<'_, '_> {
             if let Some(distribution) = &mut distribution {
                 self.add_treatment(row, draws);
                 if let Some(covariates) = self.rows.covariate {
- distribution.expose(covariates[row], draws);
-}
+                    distribution.expose(covariates[row], draws);
+                }
                 distribution.load(draws, self.rows.weights.map_or(1.0, |weights| weights[row]));
                 self.answer_row(row, distribution.as_mut(), [draws, values], out);
             } else {

@@ -81,7 +81,8 @@ impl<const R: usize> Tile<R> {
                 }
                 continue;
             };
-            let ([low, high], unit) = (numeric.limits(extrapolation), 1.0 / numeric.scale.deviation);
+            let ([low, high], unit) =
+                (numeric.limits(extrapolation), 1.0 / numeric.scale.deviation);
             for (lane, &value) in values[..n_rows].iter().enumerate() {
                 let held = value.clamp(low, high);
                 cells.regressors[lane] = numeric.regressor(held);
@@ -182,7 +183,6 @@ impl<const R: usize> Tile<R> {
         }
         basis
     }
-
 }
 
 #[inline(always)]
@@ -192,4 +192,3 @@ pub fn at_least<const R: usize>(space: &mut Vec<[f64; R]>, length: usize) -> &mu
     }
     &mut space[..length]
 }
-

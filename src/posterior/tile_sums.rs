@@ -74,7 +74,7 @@ impl<const R: usize> Tile<R> {
                 for index in 0..run.columns.len() {
                     value += self.slope(run, set, index, leaf.into()).term(row);
                 }
- *sum += value;
+                *sum += value;
             }
             return;
         }

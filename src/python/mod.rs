@@ -53,7 +53,10 @@ mod _core {
     #[pyfunction]
     fn fit_error_shape(errors: Vec<f64>) -> (Vec<[f64; 3]>, f64) {
         let (shape, gain) = ErrorShape::fit(&errors);
-        (shape.components.iter().map(|part| [part.share, part.mean, part.deviation]).collect(), gain)
+        (
+            shape.components.iter().map(|part| [part.share, part.mean, part.deviation]).collect(),
+            gain,
+        )
     }
 
     /// Unlike NumPy's, these two have the same bits on every processor.

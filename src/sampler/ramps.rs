@@ -13,12 +13,12 @@ use super::additive_prior::{RAMP_VARIANCE, draw_variance};
 use super::mutation::term;
 use super::prior::ForestPrior;
 use super::working::Working;
-use crate::data::MISSING_BIN;
+use crate::data::{Feature, MISSING_BIN};
 use crate::kernels::{Lanes, Precision, flat, flat_mut};
 use crate::math::{Random, normal};
 use crate::model::Additive;
 use crate::settings::Splits;
-use crate::tree::{Condition, Ramp, Test, Tree};
+use crate::tree::{Condition, LevelSet, Ramp, Rule, Test, Tree};
 
 /// The prior chance that a slot holds a ramp, and that a ramp has one more condition.
 const FILLED: f64 = 0.5;
@@ -252,43 +252,80 @@ impl<'a> Ramps<'a> {
             return Some((draw_shape(self.problem, self.prior, random), 0.0));
         }
         let mut ramp = slot.clone()?;
-        let count = ramp.conditions.len();
+        let (count, mut log_ratio) = (ramp.conditions.len(), 0.0);
         match kind {
             1 if count < MAX_CONDITIONS => {
                 let condition = draw_condition(self.problem, self.prior, ramp.is_positive, random)?;
                 ramp.conditions.insert(random.below(count + 1), condition);
             }
             2 if count > 0 => drop(ramp.conditions.remove(random.below(count))),
-            3 | 4 => self.shift_a_cut(&mut ramp, random)?,
+            3 | 4 => log_ratio = self.adjust(&mut ramp, random)?,
             _ => return None,
         }
-        let log_ratio = log_count_prior(ramp.conditions.len()) - log_count_prior(count);
-        Some((Some(ramp), term("conditions", log_ratio)))
+        let of_count = log_count_prior(ramp.conditions.len()) - log_count_prior(count);
+        Some((Some(ramp), log_ratio + term("conditions", of_count)))
     }
 
-    /// Symmetric, and every cut is as likely under the prior.
-    fn shift_a_cut(&self, ramp: &mut Ramp, random: &mut Random) -> Option<()> {
-        let (column, cut) = match random.below(2 + ramp.conditions.len()) {
-            end @ 0..2 => (ramp.column, &mut ramp.cuts[end]),
-            place => {
-                let rule = &mut ramp.conditions[place - 2].rule;
-                let Test::Cut { cut, .. } = &mut rule.test else { return None };
-                (rule.column, cut)
-            }
-        };
-        let n_cuts = self.problem.data.features[column as usize].numeric()?.cuts.len();
-        let longest = 1 << random.below(n_cuts.ilog2() as usize + 1);
-        let step = 1 + random.below(longest) as isize;
-        let moved =
-            usize::from(*cut).checked_add_signed(if random.chance(0.5) { step } else { -step });
-        *cut = moved.filter(|&moved| moved < n_cuts)? as u8;
-        Some(())
+    /// Shifts a cut or moves a level, by a symmetric step. Returns the log prior ratio.
+    fn adjust(&self, ramp: &mut Ramp, random: &mut Random) -> Option<f64> {
+        let feature = |column: u32| &self.problem.data.features[column as usize];
+        match random.below(2 + ramp.conditions.len()) {
+            end @ 0..2 => shift_cut(&mut ramp.cuts[end], feature(ramp.column), random),
+            place => match &mut ramp.conditions[place - 2].rule {
+                Rule { column, test: Test::Cut { cut, .. } } => {
+                    shift_cut(cut, feature(*column), random)
+                }
+                Rule { column, test: Test::Levels(left) } => {
+                    move_level(left, feature(*column), random)
+                }
+                Rule { test: Test::Observed, .. } => None,
+            },
+        }
     }
+}
+
+/// Every cut is as likely under the prior.
+fn shift_cut(cut: &mut u8, feature: &Feature, random: &mut Random) -> Option<f64> {
+    let n_cuts = feature.numeric()?.cuts.len();
+    let longest = 1 << random.below(n_cuts.ilog2() as usize + 1);
+    let step = 1 + random.below(longest) as isize;
+    let moved = usize::from(*cut).checked_add_signed(if random.chance(0.5) { step } else { -step });
+    *cut = moved.filter(|&moved| moved < n_cuts)? as u8;
+    Some(0.0)
+}
+
+/// Sends one level to the other side. The prior is uniform on the number that go left, and then on
+/// the sets of that size.
+fn move_level(left: &mut LevelSet, feature: &Feature, random: &mut Random) -> Option<f64> {
+    let &Feature::Categorical { n_levels, has_missing, .. } = feature else { return None };
+    let all = LevelSet::all(n_levels, has_missing);
+    let level = all.bins().nth(random.below(all.count()))?;
+    let own =
+        if left.contains(level) { all.intersection(*left) } else { all.without(*left) }.count();
+    *left = left.toggled(level);
+    (own > 1).then(|| log((all.count() - own + 1) as f64 / own as f64))
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn moving_levels_keeps_their_number_uniform() {
+        let feature = Feature::Categorical { n_levels: 5, n_codes: 5, has_missing: true };
+        let (mut random, mut left) = (Random::stream(0, 0), LevelSet::default().toggled(0));
+        let mut visits = [0; 7];
+        for _ in 0..500_000 {
+            let mut moved = left;
+            if move_level(&mut moved, &feature, &mut random).is_some_and(|log| random.accepts(log))
+            {
+                left = moved;
+            }
+            visits[left.count()] += 1;
+        }
+        // Without the ratio, they would go as 6, 15, 20, 15 and 6.
+        assert!(visits[1..6].iter().all(|count| (96_000..104_000).contains(count)), "{visits:?}");
+    }
 
     #[test]
     fn the_evidence_integrates_the_height_over_its_half_normal_prior() {

@@ -41,7 +41,12 @@ pub struct Continuous<'a> {
 }
 
 impl<'a> Continuous<'a> {
-    pub fn new(model: &'a Model, link: &'a model::Continuous, quadrature: Option<&'a Quadrature>, isa: Isa) -> Self {
+    pub fn new(
+        model: &'a Model,
+        link: &'a model::Continuous,
+        quadrature: Option<&'a Quadrature>,
+        isa: Isa,
+    ) -> Self {
         let sigmas: Vec<f64> = model.trace().map(|row| row.sigma).collect();
         let mut mixture = Mixture::default();
         mixture

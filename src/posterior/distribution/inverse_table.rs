@@ -56,7 +56,8 @@ mod tests {
 
     #[test]
     fn follows_the_inverse_and_never_falls() {
-        for (exponent, deviation) in [(0.0, 2.0), (0.0, 60.0), (0.05, 1.0), (0.5, 0.8), (1.0, 0.6)] {
+        for (exponent, deviation) in [(0.0, 2.0), (0.0, 60.0), (0.05, 1.0), (0.5, 0.8), (1.0, 0.6)]
+        {
             let power = Power { exponent, centre: 7.0, ceiling: 1e9 };
             let scale = Scale { mean: 0.1, deviation };
             let link = Continuous { scale, mean_weight: 1.0, power: Some(power), is_time: false };

@@ -17,7 +17,11 @@ use crate::kernels::Isa;
 use crate::math::wide;
 use crate::model::{Link, Model};
 
-pub fn of<'a>(model: &'a Model, quadrature: Option<&'a Quadrature>, isa: Isa) -> Box<dyn Distribution + 'a> {
+pub fn of<'a>(
+    model: &'a Model,
+    quadrature: Option<&'a Quadrature>,
+    isa: Isa,
+) -> Box<dyn Distribution + 'a> {
     match &model.link {
         Link::Continuous(link) | Link::Hurdle { amount: link, .. } => {
             Box::new(continuous::Continuous::new(model, link, quadrature, isa))

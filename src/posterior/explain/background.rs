@@ -34,7 +34,12 @@ impl Background {
 
     /// The contribution of additive term number `term`.
     #[inline(always)]
-    pub fn term<const R: usize>(&self, ensemble: &Ensemble, tile: &Tile<R>, term: usize) -> [f64; R] {
+    pub fn term<const R: usize>(
+        &self,
+        ensemble: &Ensemble,
+        tile: &Tile<R>,
+        term: usize,
+    ) -> [f64; R] {
         let values = tile.term(&ensemble.terms[term]);
         lanes(|i| values[i] - self.term_means[term])
     }

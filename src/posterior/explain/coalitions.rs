@@ -112,7 +112,11 @@ pub struct Coalitions<'a> {
 }
 
 impl<'a> Coalitions<'a> {
-    pub fn new(ensemble: &'a Ensemble, background: &'a Background, workers: &Workers) -> Result<Self> {
+    pub fn new(
+        ensemble: &'a Ensemble,
+        background: &'a Background,
+        workers: &Workers,
+    ) -> Result<Self> {
         let mut coalitions = 0;
         for product in (0..ensemble.n_runs())
             .flat_map(|run| Product::all(&ensemble.run(run)))

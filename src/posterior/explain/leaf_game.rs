@@ -102,7 +102,13 @@ impl LeafGame {
     }
 
     #[inline(always)]
-    pub fn set_rows(&mut self, rows: &[Failures], n_players: usize, intercept: f64, slopes: &[Slope]) {
+    pub fn set_rows(
+        &mut self,
+        rows: &[Failures],
+        n_players: usize,
+        intercept: f64,
+        slopes: &[Slope],
+    ) {
         self.rows.find(rows);
         let (n_chunks, n_terms) = (n_players.div_ceil(CHUNK), 1 + slopes.len());
         self.values.resize(self.rows.failures.len() * n_chunks * n_terms, [0.0; CHUNK]);

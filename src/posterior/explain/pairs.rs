@@ -63,7 +63,12 @@ impl<'a> Pairs<'a> {
     }
 
     #[inline(always)]
-    fn follow<const R: usize>(&self, run: &Run<'_>, tile: &Tile<R>, paths: &mut Paths) -> Result<()> {
+    fn follow<const R: usize>(
+        &self,
+        run: &Run<'_>,
+        tile: &Tile<R>,
+        paths: &mut Paths,
+    ) -> Result<()> {
         let Paths { players, failures, goes_right, .. } = paths;
         players.resize(players.len().max(run.n_leaves()), Vec::new());
         failures.resize(players.len(), vec![0; R + WIDE * self.background.tiles.len()]);
@@ -118,7 +123,12 @@ impl<'a> Pairs<'a> {
             }
             let (rows, background) = failures[leaf].split_at(R);
             game.set_background(&background[..self.background.n_rows], slopes, regressors, R);
-            game.set_rows(&rows[..values.len() / n_columns], players[leaf].len(), set[leaf], slopes);
+            game.set_rows(
+                &rows[..values.len() / n_columns],
+                players[leaf].len(),
+                set[leaf],
+                slopes,
+            );
             for (row, values) in values.chunks_exact_mut(n_columns).enumerate() {
                 game.add_row(row, &players[leaf], slopes, regressors, values);
             }
@@ -145,7 +155,12 @@ impl<'a> Pairs<'a> {
             let sets = run.coefficients.chunks(run.width()).zip(run.lengths);
             let by_draw = sets.flat_map(|(set, &length)| std::iter::repeat_n(set, length.into()));
             for (draw, set) in run.draws().zip(by_draw) {
-                self.add_tree((&run, set), tile, paths, &mut values[draw * per_draw..][..per_draw])?;
+                self.add_tree(
+                    (&run, set),
+                    tile,
+                    paths,
+                    &mut values[draw * per_draw..][..per_draw],
+                )?;
             }
         }
         for (index, term) in ensemble.terms.iter().enumerate().filter(|(_, term)| term.sum == sum) {
@@ -185,7 +200,8 @@ impl TileTask for Pairs<'_> {
             self.of_sum(sum, tile, values, workers)?;
             for (cell, out) in out[sum..].iter_mut().step_by(n_sums).enumerate() {
                 draws.clear();
-                draws.extend(values[cell..].iter().step_by(per_draw).map(|value| value * self.unit));
+                draws
+                    .extend(values[cell..].iter().step_by(per_draw).map(|value| value * self.unit));
                 *out = summary(draws, self.levels, self.model.recording);
             }
         }

@@ -29,6 +29,13 @@ impl Posterior {
             let task = Pairs::new(model, part, ensemble, &background, levels)?;
             return self.answer_rows(ensemble, rows, &task, out, workers);
         }
-        self.explain(rows, part, Coalitions::new(ensemble, &background, workers)?, levels, out, workers)
+        self.explain(
+            rows,
+            part,
+            Coalitions::new(ensemble, &background, workers)?,
+            levels,
+            out,
+            workers,
+        )
     }
 }

@@ -63,7 +63,8 @@ impl Histogram {
                 }
             };
             let (pairs, last) = entries.as_chunks::<2>();
-            for (&[first, second], &[of_first, of_second]) in pairs.iter().zip(found.as_chunks().0) {
+            for (&[first, second], &[of_first, of_second]) in pairs.iter().zip(found.as_chunks().0)
+            {
                 add(of_first, first);
                 add(of_second, second);
             }

@@ -102,7 +102,12 @@ impl<'a> Grower<'a> {
         self.prior = prior;
         self.sample.draw(all, random);
         self.nodes.clear();
-        self.nodes.push(Node { rows: 0..self.sample.entries[0].len(), depth: 0, parent: 0, split: None });
+        self.nodes.push(Node {
+            rows: 0..self.sample.entries[0].len(),
+            depth: 0,
+            parent: 0,
+            split: None,
+        });
         // Breadth first, so that the limit on leaves stops every branch alike.
         let mut next = 0;
         while next < self.nodes.len() && self.nodes.len().div_ceil(2) < self.max_leaves {
@@ -218,7 +223,13 @@ impl<'a> Grower<'a> {
     }
 
     #[inline(always)]
-    fn candidate(&self, node: usize, column: u32, outputs: &[usize], random: &mut Random) -> Candidate {
+    fn candidate(
+        &self,
+        node: usize,
+        column: u32,
+        outputs: &[usize],
+        random: &mut Random,
+    ) -> Candidate {
         let feature = &self.problem.data.features[column as usize];
         if let (Some(means), Some(numeric)) = (&self.means[column as usize], feature.numeric()) {
             let (open, missing_left) =
@@ -226,7 +237,8 @@ impl<'a> Grower<'a> {
             let buckets = Buckets::even(column, means, open, missing_left, random);
             return Candidate { buckets, handicap: 0.0 };
         }
-        let (buckets, n_levels) = self.rank_levels(node, column, outputs[random.below(outputs.len())]);
+        let (buckets, n_levels) =
+            self.rank_levels(node, column, outputs[random.below(outputs.len())]);
         // The order was picked with the same rows, from many possible ones.
         let handicap = match n_levels {
             ..=2 => 0.0,
@@ -279,7 +291,12 @@ impl<'a> Grower<'a> {
 
     /// Of `N` candidates, from `first` on.
     #[inline(always)]
-    fn histograms_of<const N: usize>(&self, node: usize, output: usize, first: usize) -> [Histogram; N] {
+    fn histograms_of<const N: usize>(
+        &self,
+        node: usize,
+        output: usize,
+        first: usize,
+    ) -> [Histogram; N] {
         let columns = std::array::from_fn(|i| {
             let buckets = &self.candidates[first + i].buckets;
             (buckets, self.bins(buckets.column))

@@ -80,7 +80,8 @@ impl<'a> Leaves<'a> {
             for (member, line) in members.iter_mut().zip(lines) {
                 member.coefficients[index] = line[0];
                 for (regressor, slope) in leaf.regressors.iter().zip(&line[1..]) {
-                    let term = 1 + member.columns.partition_point(|&known| known < regressor.column);
+                    let term =
+                        1 + member.columns.partition_point(|&known| known < regressor.column);
                     member.coefficients[term * leaves.len() + index] = *slope;
                 }
             }
@@ -117,8 +118,9 @@ impl<'a> Leaves<'a> {
                 && data.features[column as usize].is_regressor()
                 && regressors.iter().all(|known| known.column != column)
             {
-                let origin = first
-                    .map_or(0.0, |(row, rows)| flat(data.regressor(column, rows))[usize::from(row)]);
+                let origin = first.map_or(0.0, |(row, rows)| {
+                    flat(data.regressor(column, rows))[usize::from(row)]
+                });
                 regressors.push(Regressor { column, origin, place: regressors.len() });
             }
         }
@@ -127,7 +129,8 @@ impl<'a> Leaves<'a> {
 
     /// The tree with its columns and the reach of each slope, and all coefficients zero.
     fn blank(&self, tree: Tree, leaves: &[Leaf]) -> ModelTree {
-        let mut columns: Vec<u32> = leaves.iter().flat_map(|leaf| &leaf.regressors).map(|found| found.column).collect();
+        let mut columns: Vec<u32> =
+            leaves.iter().flat_map(|leaf| &leaf.regressors).map(|found| found.column).collect();
         columns.sort_unstable();
         columns.dedup();
         let mut reaches = vec![[0, u8::MAX]; columns.len() * leaves.len()];
@@ -142,8 +145,8 @@ impl<'a> Leaves<'a> {
                 let range =
                     ranges.fold([0.0_f32; 2], |[a, b], [low, high]| [a.min(low), b.max(high)]);
                 let place = columns.partition_point(|known| known < column) * leaves.len() + index;
-                reaches[place] = numeric
-                    .reach(range.map(|end| f64::from(end + origin)), n_rows as f64);
+                reaches[place] =
+                    numeric.reach(range.map(|end| f64::from(end + origin)), n_rows as f64);
             }
         }
         let coefficients = vec![0.0; (1 + columns.len()) * leaves.len()];
@@ -201,4 +204,3 @@ impl Part {
         }
     }
 }
-

@@ -65,7 +65,8 @@ impl Leaf {
             }
         }
         let precisions = prior.map(f64::from);
-        let (mut by_term, mut factor, mut values) = ([precisions[1]; SIZE], own, [0.0; 1 + ROW_SLOPES]);
+        let (mut by_term, mut factor, mut values) =
+            ([precisions[1]; SIZE], own, [0.0; 1 + ROW_SLOPES]);
         by_term[1] = precisions[0];
         let shrinkage = Shrinkage { variance: 1.0, precisions, rounding: 1e-5 };
         leaf::factor(size, &own, &by_term, &shrinkage, &mut factor);
@@ -79,7 +80,14 @@ impl Leaf {
         values.map(|value| value as f32)
     }
 
-    pub fn evaluate(&self, data: &Dataset, rows: Block, picked: &[u16], line: &Line, fits: &mut [f32]) {
+    pub fn evaluate(
+        &self,
+        data: &Dataset,
+        rows: Block,
+        picked: &[u16],
+        line: &Line,
+        fits: &mut [f32],
+    ) {
         let mut values = [0.0; BATCH];
         for picked in picked.chunks(BATCH) {
             values[..picked.len()].fill(line[0]);
@@ -92,5 +100,31 @@ impl Leaf {
             }
             values.iter().zip(picked).for_each(|(value, &row)| fits[usize::from(row)] = *value);
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_leaf_finds_the_slopes_that_matter_among_its_candidates() {
+        let (random, mut sums) = (&mut Random::stream(0, 0), [0.0; _]);
+        let truth = [0.0, 0.5, 0.0, 0.0, -1.0, 0.0, 2.0, 0.25];
+        for _ in 0..200_000 {
+            let x = truth.map(|_| 3.0 + random.normal());
+            let y = 1.0 + x.iter().zip(truth).map(|(x, slope)| x * slope).sum::<f64>();
+            let row: Vec<f64> = [y, 1.0].into_iter().chain(x).collect();
+            for (i, j) in (0..SIZE).flat_map(|i| (0..=i).map(move |j| (i, j))) {
+                sums[packed(i, j)] += row[i] * row[j];
+            }
+        }
+        let candidate = |place: usize| Regressor { column: place as u32, origin: 0.0, place };
+        let mut leaf = Leaf { regressors: (0..MAX_CANDIDATES).map(candidate).collect() };
+        leaf.keep_strongest(&sums, [1.0; 2]);
+        assert!(leaf.regressors.iter().map(|kept| kept.column).eq([6, 4, 1, 7]));
+        let line = leaf.draw(&sums, [1.0; 2], random);
+        let expected = [1.0, 2.0, -1.0, 0.5, 0.25];
+        assert!(line.iter().zip(expected).all(|(a, b)| (a - b).abs() < 0.05), "{line:?}");
     }
 }

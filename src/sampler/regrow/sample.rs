@@ -86,7 +86,12 @@ impl Sample {
 
     /// Finds each row's place once those that go left come first, and returns how many they are.
     #[inline(always)]
-    pub fn plan(&mut self, rows: Range<usize>, bins: &[u8], goes_left: impl Fn(u8) -> bool) -> usize {
+    pub fn plan(
+        &mut self,
+        rows: Range<usize>,
+        bins: &[u8],
+        goes_left: impl Fn(u8) -> bool,
+    ) -> usize {
         self.bins.resize(rows.len(), 0);
         self.places.resize(rows.len(), 0);
         for (bin, entry) in self.bins.iter_mut().zip(&self.entries[0][rows]) {
