@@ -12,7 +12,6 @@ use crate::settings::Role;
 pub struct Recording {
     /// The draws that each stored one stands for. Only quantiles need to know.
     pub window: NonZero<u32>,
-    /// Regrown trees are evaluated in single precision.
     pub is_regrown: bool,
 }
 

@@ -1,4 +1,4 @@
-//! The draws of a regrown model, laid out for the single-precision kernels.
+//! The draws of hard trees, laid out for the single-precision kernels.
 
 use super::Part;
 use super::packing::{Leaves, Packer, Shared};

@@ -19,7 +19,7 @@ impl Posterior {
     /// Roughly the multiplications that `query` takes per row.
     pub fn cost(&self, query: &Query) -> usize {
         let width = query.shape(&self.model).iter().product::<usize>();
-        let (trees, n_draws, n_sums) = if self.model.recording.is_regrown {
+        let (trees, n_draws, n_sums) = if self.takes_single_precision(query) {
             let packed = self.packed(query.part(&self.model));
             (packed.cost(), packed.n_draws, packed.n_sums)
         } else {
@@ -37,8 +37,7 @@ impl Posterior {
         workers: &Workers,
     ) -> Result<()> {
         query.check(&self.model, &rows)?;
-        // An exact model keeps double precision: programs check its sums to eight decimals.
-        if self.model.recording.is_regrown {
+        if self.takes_single_precision(query) {
             return self.predict_in_single_precision(rows, query, out, workers);
         }
         let ensemble = self.ensemble_for(query);
@@ -46,6 +45,19 @@ impl Posterior {
         let prediction =
             Prediction { posterior: self, model: &self.model, n_draws, n_sums, rows, query };
         self.answer_rows(ensemble, rows, &(prediction, ensemble), out, workers)
+    }
+
+    /// Programs check an exact model's sums to eight decimals, so those keep double precision. An
+    /// amount's answers do not need it, once they come from a short quadrature over a few forests.
+    fn takes_single_precision(&self, query: &Query) -> bool {
+        let Model { link, recording, chains, .. } = &self.model;
+        let is_amount = link.continuous().is_some_and(|link| link.power.is_some() && !link.is_time);
+        let is_hard = || chains[0].histories[0].runs().take(1).all(|run| run.member.bandwidth == 0.0);
+        recording.is_regrown
+            || is_amount
+                && recording.window.get() > 1
+                && query.part(&self.model) == Part::Response
+                && is_hard()
     }
 
     fn predict_in_single_precision(
