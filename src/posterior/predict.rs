@@ -52,7 +52,8 @@ impl Posterior {
     fn takes_single_precision(&self, query: &Query) -> bool {
         let Model { link, recording, chains, .. } = &self.model;
         let is_amount = link.continuous().is_some_and(|link| link.power.is_some() && !link.is_time);
-        let is_hard = || chains[0].histories[0].runs().take(1).all(|run| run.member.bandwidth == 0.0);
+        let is_hard =
+            || chains[0].histories[0].runs().take(1).all(|run| run.member.bandwidth == 0.0);
         recording.is_regrown
             || is_amount
                 && recording.window.get() > 1

@@ -69,7 +69,9 @@ def noise(training: Training, choices: Choices) -> Choices:
     )
 
 
-def _noise_share(posterior: Posterior, training: Training, choices: Choices, misses: Floats) -> float:
+def _noise_share(
+    posterior: Posterior, training: Training, choices: Choices, misses: Floats
+) -> float:
     """The spread of the pilot's errors over that of y."""
     y = posterior.transform(training.y) * root_weights(training, choices)
     return min(1.0, float(misses.std() / (y.std() or 1)))
