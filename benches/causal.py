@@ -24,7 +24,7 @@ def measure(
     folder: Path, name: str, k: int, parameters: dict[str, Any], peers: list[str]
 ) -> list[dict[str, Any]]:
     study = getattr(causal_data, name)(folder, k)
-    model = motrbart.MotrBartCausalRegressor(random_state=k, n_jobs=1, **parameters)
+    model = motrbart.MotrBartCausalRegressor(**{"random_state": k, "n_jobs": 1} | parameters)
     draws = (
         model.fit(study.X, study.y, study.treatment).effect_draws(study.X).reshape(-1, len(study.y))
     )

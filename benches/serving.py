@@ -40,12 +40,9 @@ def fit_all(folder: Path, collection: str, task: str, name: str) -> tuple[Any, .
     )
     warnings.simplefilter("ignore")
     ours = (motrbart.MotrBartRegressor if is_regression else motrbart.MotrBartClassifier)(**options)
-    has_amounts = is_regression and collection != "large"
-    auto = (
-        motrbart.MotrBartRegressor(family="auto", **options).fit(X, split.y)
-        if has_amounts
-        else None
-    )
+    auto = None
+    if is_regression:
+        auto = motrbart.MotrBartRegressor(family="auto", **options).fit(X, split.y)
     return (
         name,
         X_test,

@@ -31,13 +31,13 @@ def apply(posterior: Posterior, training: Training, choices: Choices) -> tuple[P
         )
     if len(components) == 1 and choices.calibration == 1:
         return posterior, choices
-    return widened(posterior, components, choices), choices
+    return widened(posterior, components, choices.calibration), choices
 
 
-def widened(posterior: Posterior, components: list[list[float]], choices: Choices) -> Posterior:
-    factor = choices.calibration
+def widened(posterior: Posterior, components: list[list[float]], factor: float) -> Posterior:
+    """A factor below one also draws the forests together, whose scatter may be too wide alone."""
     scaled = [[share, factor * mean, factor * sd] for share, mean, sd in components]
-    return posterior.with_error_shape(scaled, min(factor, 1.0) if choices.narrows_scatter else 1.0)
+    return posterior.with_error_shape(scaled, min(factor, 1.0))
 
 
 def error_shape(

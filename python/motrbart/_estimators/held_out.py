@@ -16,9 +16,8 @@ _N_FOLDS = 5
 #: Folds are run until they have held out this many rows, and none holds out more.
 _ENOUGH_HELD_OUT = 3000
 _MOST_ROWS = 100_000
-#: By the number of chains, which share the forests.
-_BURN_INS = {1: 2, 2: 1}
-_N_FORESTS = 4
+#: A pilot's sweeps of burn-in, and the forests that its chains store between them.
+_N_BURN, _N_FORESTS = 2, 4
 #: Pilots are compared for this many, so that a chain does not depend on how many others run.
 _USUAL_CHAINS = 4
 #: Noisier classes need a warmer likelihood, or the trees fit their noise.
@@ -28,9 +27,7 @@ _FACTORS = np.arange(10, 61) / 20
 _FACTOR_SPREAD = 0.15
 _LEVEL = 0.9
 #: The least and the greatest factor on the noise.
-_NOISE_FACTORS = (0.1, 4.0)
-#: If the noise alone would need less, the forests' scatter is too wide and must narrow with it.
-_LEAST_LONE_FACTOR = 0.5
+_NOISE_FACTORS = (0.3, 4.0)
 
 
 def _folds(training: Training, has_classes: bool) -> list[tuple[Training, Training]]:
@@ -51,7 +48,7 @@ def _folds(training: Training, has_classes: bool) -> list[tuple[Training, Traini
 
 def _run(rows: Training, choices: Choices, stream: int, n_chains: int = 1) -> Posterior:
     n_draws = _N_FORESTS // n_chains * choices.window
-    overrides = choices.overrides | {"n_burn": _BURN_INS[n_chains], "thin": 1, "n_draws": n_draws}
+    overrides = choices.overrides | {"n_burn": _N_BURN, "thin": 1, "n_draws": n_draws}
     return rows.run_apart(replace(choices, overrides=overrides), stream, n_chains)
 
 
@@ -119,21 +116,14 @@ def tune_regression(
     reason = f"of {len(candidates)} pilots, this one had the least error on held-out rows"
     choices = choices.because("temperature", way["temperature"], reason, regrowing=way)
     components, _ = calibration.error_shape(pair, fitted, choices)
-
-    def factor_for(way: Choices) -> float:
-        square = _pooled(
-            lambda posterior: _noise_factor(posterior, components, amounts, way) ** 2,
-            pair,
-            training.parameters["n_chains"],
-        )
-        return round(float(np.sqrt(max(square, _NOISE_FACTORS[0] ** 2))), 2)
-
-    name, factor = "scale of the noise", factor_for(choices)
-    if factor < _LEAST_LONE_FACTOR:
-        choices = replace(choices, narrows_scatter=True)
-        name, factor = "scale of the noise and of the forests' scatter", factor_for(choices)
+    square = _pooled(
+        lambda posterior: _noise_factor(posterior, components, amounts, choices) ** 2,
+        pair,
+        training.parameters["n_chains"],
+    )
+    factor = round(float(np.sqrt(max(square, _NOISE_FACTORS[0] ** 2))), 2)
     reason = f"it makes a pilot's {_LEVEL:.0%} intervals cover that share of held-out rows"
-    return choices.because(name, factor, reason, calibration=factor)
+    return choices.because("scale of the noise", factor, reason, calibration=factor)
 
 
 def _pooled(variance: Callable[[Posterior], float], pair: Posterior, n_chains: int) -> float:
@@ -153,8 +143,7 @@ def _noise_factor(
     low, high = _NOISE_FACTORS
     for _ in range(9):
         factor = float(np.sqrt(low * high))
-        widened = calibration.widened(posterior, components, replace(choices, calibration=factor))
-        if _coverage(widened, held, choices) < _LEVEL:
+        if _coverage(calibration.widened(posterior, components, factor), held, choices) < _LEVEL:
             low = factor
         else:
             high = factor

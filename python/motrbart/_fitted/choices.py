@@ -41,8 +41,6 @@ class Choices:
     least_leaf: int = 0
     #: What held-out rows asked for: a factor on the noise, or on a classifier's latents.
     calibration: float = 1.0
-    #: Whether that factor also narrows the forests' scatter in the distribution of a new y.
-    narrows_scatter: bool = False
 
     #: A factor on each class's probability, if they have any.
     class_weights: list[float] = field(default_factory=list)

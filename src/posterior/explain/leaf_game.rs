@@ -52,7 +52,8 @@ impl Groups {
         self.failures.clear();
         self.of_row.resize(rows.len(), 0);
         for (group, &own) in self.of_row.iter_mut().zip(rows) {
-            let mut slot = (u64::from(own.wrapping_mul(0x9e37_79b9)) * size as u64 >> 32) as usize;
+            let mut slot =
+                ((u64::from(own.wrapping_mul(0x9e37_79b9)) * size as u64) >> 32) as usize;
             while self.failures.get(self.slots[slot] as usize).is_some_and(|&other| other != own) {
                 slot = (slot + 1) & (size - 1);
             }

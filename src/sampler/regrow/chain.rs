@@ -83,7 +83,7 @@ impl<'a> RegrownChain<'a> {
             }
         }
         // Before then, they would explain the early misfit as noise.
-        if self.state.sweeps >= self.problem.settings.n_burn / 3 {
+        if self.state.sweeps >= self.problem.settings.n_burn.saturating_add(1) / 3 {
             for _ in 0..NOISE_ROUNDS {
                 self.move_noise_trees()?;
                 self.draw_variance();
