@@ -1,6 +1,5 @@
 """Sets a regrown fit's temperature and calibration from rows that short runs did not see."""
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -28,6 +27,9 @@ _FACTOR_SPREAD = 0.15
 _LEVEL = 0.9
 #: The least and the greatest factor on the noise.
 _NOISE_FACTORS = (0.3, 4.0)
+#: The factor falls from one chain to two. By the number of chains, this is how many such steps it
+#: goes on from there, as measured on real and simulated tables.
+_POOLING_STEPS = {1: -1.0, 2: 0.0, 4: 0.875}
 
 
 def _folds(training: Training, has_classes: bool) -> list[tuple[Training, Training]]:
@@ -108,28 +110,30 @@ def tune_regression(
     if len(amounts.y) < _N_FOLDS:
         return choices
     pairs = [_run(fitted, replace(choices, regrowing=way), 10, n_chains=2) for way in candidates]
-    errors = [
-        _pooled(lambda posterior: _squared_error(posterior, held, choices), pair, _USUAL_CHAINS)
-        for pair in pairs
-    ]
+    errors = [_pooled_error(pair, held, choices) for pair in pairs]
     pair, way = pairs[np.argmin(errors)], candidates[np.argmin(errors)]
     reason = f"of {len(candidates)} pilots, this one had the least error on held-out rows"
     choices = choices.because("temperature", way["temperature"], reason, regrowing=way)
     components, _ = calibration.error_shape(pair, fitted, choices)
-    square = _pooled(
-        lambda posterior: _noise_factor(posterior, components, amounts, choices) ** 2,
-        pair,
-        training.parameters["n_chains"],
+    of_two, *of_one = (
+        _noise_factor(posterior, components, amounts, choices)
+        for posterior in (pair, pair.chain(0), pair.chain(1))
     )
-    factor = round(float(np.sqrt(max(square, _NOISE_FACTORS[0] ** 2))), 2)
+    steps = np.interp(
+        training.parameters["n_chains"], [*_POOLING_STEPS], [*_POOLING_STEPS.values()]
+    )
+    factor = round(float(of_two * (of_two / np.mean(of_one)) ** steps), 2)
     reason = f"it makes a pilot's {_LEVEL:.0%} intervals cover that share of held-out rows"
     return choices.because("scale of the noise", factor, reason, calibration=factor)
 
 
-def _pooled(variance: Callable[[Posterior], float], pair: Posterior, n_chains: int) -> float:
-    """Its value with `n_chains`. The part that pooling removes goes as one over their number."""
-    of_two, of_one = variance(pair), (variance(pair.chain(0)) + variance(pair.chain(1))) / 2
-    return of_two + (of_one - of_two) * (2 / n_chains - 1)
+def _pooled_error(pair: Posterior, held: Training, choices: Choices) -> float:
+    """That of the usual chains. The part that pooling removes goes as one over their number."""
+    of_two, *of_one = (
+        _squared_error(posterior, held, choices)
+        for posterior in (pair, pair.chain(0), pair.chain(1))
+    )
+    return of_two + (sum(of_one) / 2 - of_two) * (2 / _USUAL_CHAINS - 1)
 
 
 def _squared_error(posterior: Posterior, held: Training, choices: Choices) -> float:
