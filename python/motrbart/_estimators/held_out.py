@@ -27,9 +27,6 @@ _FACTOR_SPREAD = 0.15
 _LEVEL = 0.9
 #: The least and the greatest factor on the noise.
 _NOISE_FACTORS = (0.3, 4.0)
-#: The factor falls from one chain to two. By the number of chains, this is how many such steps it
-#: goes on from there, as measured on real and simulated tables.
-_POOLING_STEPS = {1: -1.0, 2: 0.0, 4: 0.875}
 
 
 def _folds(training: Training, has_classes: bool) -> list[tuple[Training, Training]]:
@@ -119,10 +116,9 @@ def tune_regression(
         _noise_factor(posterior, components, amounts, choices)
         for posterior in (pair, pair.chain(0), pair.chain(1))
     )
-    steps = np.interp(
-        training.parameters["n_chains"], [*_POOLING_STEPS], [*_POOLING_STEPS.values()]
-    )
-    factor = round(float(of_two * (of_two / np.mean(of_one)) ** steps), 2)
+    # Doubling the chains changes the factor by about the same ratio, as far as we have measured.
+    ratio, n_chains = of_two / (sum(of_one) / 2), training.parameters["n_chains"]
+    factor = round(of_two * {1: 1 / ratio, 2: 1, 3: 1}.get(n_chains, ratio), 2)
     reason = f"it makes a pilot's {_LEVEL:.0%} intervals cover that share of held-out rows"
     return choices.because("scale of the noise", factor, reason, calibration=factor)
 
