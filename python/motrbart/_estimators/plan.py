@@ -48,7 +48,7 @@ class Recipe(NamedTuple):
         return {name: value for name, value in self._asdict().items() if name != "run"}
 
 
-_REFINED = Recipe(0.75, 0.7, 1.0, 255, 128, {"n_burn": 4})
+_REFINED = Recipe(0.75, 0.7, 1.0, 255, 80, {"n_burn": 4})
 #: Many small steps under a cold likelihood, as in boosting.
 _LARGE = Recipe(0.42, 0.23, 1.0, 255, 0, {"n_burn": 3, "n_trees": 30})
 #: Held-out rows may prefer these changes, as they do where a simple function has plain noise.
