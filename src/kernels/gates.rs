@@ -4,7 +4,7 @@ use super::vector::{Kernel, Vector};
 use super::{GROUP, Isa, Lanes};
 
 /// A smoothstep on the rank scale. It needs no `exp` and is exactly 0 or 1 away from the cut.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Gate {
     cut: f64,
     steepness: f64,

@@ -152,18 +152,23 @@ impl Batch {
                 }
             }
         }
-        for &(regressor, slope) in &sum.slopes {
-            isa.combine(
-                &mut self.sum,
-                &self.inputs.regressors[regressor * length / LANES..],
-                move |sum, x| sum + slope * x,
-            );
-        }
+        isa.vectorize(
+            #[inline(always)]
+            || {
+                for &(regressor, slope) in &sum.slopes {
+                    let values = &self.inputs.regressors[regressor * length / LANES..];
+                    for (Lanes(totals), Lanes(values)) in self.sum.iter_mut().zip(values) {
+                        *totals = std::array::from_fn(|i| totals[i] + slope * values[i]);
+                    }
+                }
+                for (total, [a, b, c, d]) in
+                    flat_mut(&mut self.sum).iter_mut().zip(&self.partial_sums)
+                {
+                    *total += (a + b) + (c + d);
+                }
+            },
+        );
         let totals = flat_mut(&mut self.sum);
-        totals
-            .iter_mut()
-            .zip(&self.partial_sums)
-            .for_each(|(total, [a, b, c, d])| *total += (a + b) + (c + d));
         for (category, intercepts) in &sum.levels {
             let levels = &self.levels[category * n_rows..][..n_rows];
             totals

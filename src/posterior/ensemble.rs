@@ -10,6 +10,7 @@ use crate::model::Model;
 use crate::tree::{ModelTree, Rule, Test};
 
 /// A split, with the leaves `left..right` on its left and `right..end` on its right.
+#[derive(PartialEq)]
 pub struct Fork {
     pub column: u32,
     pub left: u8,
@@ -19,6 +20,7 @@ pub struct Fork {
 }
 
 /// The rarer kinds are boxed, since a row's time goes in reading forks from memory.
+#[derive(PartialEq)]
 pub enum Decision {
     /// Left go the bins up to `cut`, and the bin `also`.
     Cut {
@@ -66,6 +68,12 @@ pub struct Term {
 }
 
 impl Run<'_> {
+    /// Whether the two differ only in their sums and their coefficients.
+    pub fn has_shape_of(&self, other: &Self) -> bool {
+        (self.first_draw, self.lengths, self.forks, self.columns, self.reaches)
+            == (other.first_draw, other.lengths, other.forks, other.columns, other.reaches)
+    }
+
     pub fn draws(&self) -> Range<usize> {
         let count: usize = self.lengths.iter().map(|&length| usize::from(length)).sum();
         self.first_draw..self.first_draw + count

@@ -12,6 +12,11 @@ from .training import Training
 
 #: The shape is fitted to about this many errors, which are of several draws if the rows are few.
 _N_ERRORS = 6000
+#: Where the noise has trees, a few of all the draws give a row far more noise than the rest do. The
+#: stored forests are too few to hold those, so a rare, wide component stands in for them.
+_NORMAL_WITH_A_TAIL = [[0.98, 0.0, 0.96], [0.02, 0.0, 3.0]]
+#: Behind a transform, that tail would raise the mean once the noise is a larger share of y.
+_MOST_NOISE_FOR_A_TAIL = 0.2
 
 
 def apply(posterior: Posterior, training: Training, choices: Choices) -> tuple[Posterior, Choices]:
@@ -26,12 +31,23 @@ def apply(posterior: Posterior, training: Training, choices: Choices) -> tuple[P
             f"a mixture adds {gain:.0f} to the log-likelihood, and must add "
             f"{thresholds.LEAST_GAIN:.0f}"
         )
-        choices = choices.because(
-            "errors", "a mixture of normals" if len(components) > 1 else "normal", reason
-        )
+        shape = "a mixture of normals" if len(components) > 1 else "normal"
+        if len(components) == 1 and _needs_a_tail(posterior, choices):
+            components, shape = _NORMAL_WITH_A_TAIL, "normal, with a wider tail"
+            reason += "; the tail stands in for the draws that are not stored"
+        choices = choices.because("errors", shape, reason)
     if len(components) == 1 and choices.calibration == 1:
         return posterior, choices
     return widened(posterior, components, choices.calibration), choices
+
+
+def _needs_a_tail(posterior: Posterior, choices: Choices) -> bool:
+    if not choices.has_noise_trees or choices.window == 1 or choices.calibration != 1:
+        return False
+    if posterior.power is None:
+        return True
+    _, centre = posterior.power
+    return bool(posterior.trace()["sigma"].mean() < _MOST_NOISE_FOR_A_TAIL * centre)
 
 
 def widened(posterior: Posterior, components: list[list[float]], factor: float) -> Posterior:

@@ -28,10 +28,27 @@ static BITS: LazyLock<[Chunk; 256]> =
     LazyLock::new(|| std::array::from_fn(|byte| std::array::from_fn(|i| (byte >> i & 1) as f64)));
 
 pub struct Slope {
-    pub value: f64,
     pub player: usize,
     /// Where its rows start among the regressors.
     pub first: usize,
+}
+
+/// A leaf of one output, or one that all the outputs share.
+pub struct Leaf<'a> {
+    /// The column of each.
+    pub players: &'a [u32],
+    pub slopes: &'a [Slope],
+    /// By slope and row.
+    pub regressors: &'a [f64],
+    /// By term and output. Several outputs are padded to `stride`.
+    pub coefficients: &'a [f64],
+    pub n_outputs: usize,
+    /// The distance between two columns' totals, as [`stride`] gives it.
+    pub stride: usize,
+}
+
+pub fn stride(n_sums: usize) -> usize {
+    if n_sums == 1 { 1 } else { n_sums.next_multiple_of(CHUNK) }
 }
 
 /// Rows with the same failures.
@@ -72,11 +89,14 @@ pub struct LeafGame {
     /// By term and background group: its rows' part in the mean of that term.
     means: Vec<f64>,
     rows: Groups,
-    /// By group of rows, chunk of players and term: the contributions at a regressor of one.
+    /// By group of rows and chunk of players, the contributions at a coefficient of one: of the
+    /// intercept, and then for each slope those of the background's regressor and of the row's.
     values: Vec<Chunk>,
     /// By group of rows.
     has_partners: Vec<bool>,
     partners: Vec<u32>,
+    /// By term, for one row.
+    basis: Vec<Chunk>,
 }
 
 impl LeafGame {
@@ -103,32 +123,25 @@ impl LeafGame {
     }
 
     #[inline(always)]
-    pub fn set_rows(
-        &mut self,
-        rows: &[Failures],
-        n_players: usize,
-        intercept: f64,
-        slopes: &[Slope],
-    ) {
+    pub fn set_rows(&mut self, rows: &[Failures], n_players: usize, slopes: &[Slope]) {
         self.rows.find(rows);
-        let (n_chunks, n_terms) = (n_players.div_ceil(CHUNK), 1 + slopes.len());
-        self.values.resize(self.rows.failures.len() * n_chunks * n_terms, [0.0; CHUNK]);
+        let (n_chunks, width) = (n_players.div_ceil(CHUNK), 1 + 2 * slopes.len());
+        self.values.resize(self.rows.failures.len() * n_chunks * width, [0.0; CHUNK]);
+        self.basis.resize(1 + slopes.len(), [0.0; CHUNK]);
         self.has_partners.clear();
         for group in 0..self.rows.failures.len() {
             let own = self.rows.failures[group];
             self.find_partners(own);
             self.has_partners.push(!self.partners.is_empty());
             for chunk in (0..n_chunks).filter(|_| self.has_partners[group]) {
-                let first = (group * n_chunks + chunk) * n_terms;
-                let mut constant = [0.0; CHUNK];
-                add(&mut constant, intercept, &self.game(0, 0, own, chunk));
+                let first = (group * n_chunks + chunk) * width;
+                self.values[first] = self.game(0, 0, own, chunk);
                 for (term, slope) in (1..).zip(slopes) {
                     let bit = 1 << slope.player;
-                    add(&mut constant, slope.value, &self.game(term, 0, own | bit, chunk));
-                    self.values[first + term] =
+                    self.values[first + 2 * term - 1] = self.game(term, 0, own | bit, chunk);
+                    self.values[first + 2 * term] =
                         if own & bit == 0 { self.game(0, bit, own, chunk) } else { [0.0; CHUNK] };
                 }
-                self.values[first] = constant;
             }
         }
     }
@@ -165,28 +178,55 @@ impl LeafGame {
         values
     }
 
-    /// Adds to one row's `totals`, which are by column.
+    /// Adds to one row's `totals`, which are by player's column and then output.
     #[inline(always)]
-    pub fn add_row(
-        &self,
-        row: usize,
-        columns: &[u32],
-        slopes: &[Slope],
-        regressors: &[f64],
-        totals: &mut [f64],
-    ) {
-        let (group, n_terms) = (self.rows.of_row[row] as usize, 1 + slopes.len());
+    pub fn add_row(&mut self, row: usize, leaf: &Leaf<'_>, totals: &mut [f64]) {
+        let (group, width) = (self.rows.of_row[row] as usize, 1 + 2 * leaf.slopes.len());
         if !self.has_partners[group] {
             return;
         }
-        let mut first = group * columns.len().div_ceil(CHUNK) * n_terms;
-        for columns in columns.chunks(CHUNK) {
-            let mut sums = self.values[first];
-            for (slope, values) in slopes.iter().zip(&self.values[first + 1..]) {
-                add(&mut sums, slope.value * regressors[slope.first + row], values);
+        let mut first = group * leaf.players.len().div_ceil(CHUNK) * width;
+        for columns in leaf.players.chunks(CHUNK) {
+            let (of_intercept, of_slopes) =
+                (&self.values[first], self.values[first + 1..].as_chunks().0);
+            let of_slope = |(slope, [others, own]): (&Slope, &[Chunk; 2])| {
+                let mut values = *others;
+                add(&mut values, leaf.regressors[slope.first + row], own);
+                values
+            };
+            let of_slopes = leaf.slopes.iter().zip(of_slopes).map(of_slope);
+            if leaf.n_outputs == 1 {
+                let mut sums = [0.0; CHUNK];
+                add(&mut sums, leaf.coefficients[0], of_intercept);
+                for (values, &slope) in of_slopes.zip(&leaf.coefficients[1..]) {
+                    add(&mut sums, slope, &values);
+                }
+                for (&column, sum) in columns.iter().zip(sums) {
+                    totals[column as usize * leaf.stride] += sum;
+                }
+            } else {
+                self.basis[0] = *of_intercept;
+                self.basis[1..].iter_mut().zip(of_slopes).for_each(|(to, from)| *to = from);
+                leaf.add_to_outputs(&self.basis, columns, totals);
             }
-            columns.iter().zip(sums).for_each(|(&column, sum)| totals[column as usize] += sum);
-            first += n_terms;
+            first += width;
+        }
+    }
+}
+
+impl Leaf<'_> {
+    #[inline(always)]
+    fn add_to_outputs(&self, basis: &[Chunk], columns: &[u32], totals: &mut [f64]) {
+        let by_term = self.coefficients.as_chunks::<CHUNK>().0;
+        for (player, &column) in columns.iter().enumerate() {
+            let totals = totals[column as usize * self.stride..][..self.stride].as_chunks_mut().0;
+            for (place, totals) in totals.iter_mut().enumerate() {
+                let mut sums = *totals;
+                for (term, values) in basis.iter().enumerate() {
+                    add(&mut sums, values[player], &by_term[term * self.stride / CHUNK + place]);
+                }
+                *totals = sums;
+            }
         }
     }
 }

@@ -6,7 +6,7 @@
 
 use super::background::Background;
 use super::by_column::{check_levels, summary};
-use super::leaf_game::{Failures, LeafGame, MAX_PLAYERS, Slope};
+use super::leaf_game::{Failures, Leaf, LeafGame, MAX_PLAYERS, Slope, stride};
 use crate::error::{Error, Result};
 use crate::model::Model;
 use crate::posterior::Part;
@@ -15,13 +15,16 @@ use crate::posterior::tile::{Tile, WIDE};
 use crate::posterior::tiling::{Scratch, TileTask};
 use crate::workers::Workers;
 
-/// Of draws times columns, which each row of a tile must hold.
-const MOST_VALUES_IN_A_LONG_TILE: usize = 1 << 14;
+/// Of draws times columns times outputs, which each row of a tile must hold.
+const MOST_VALUES_IN_A_LONG_TILE: usize = 1 << 15;
 
 pub struct Pairs<'a> {
     model: &'a Model,
     ensemble: &'a Ensemble,
     background: &'a Background,
+    /// The runs, by tree. A tree that every output shares has one for each.
+    trees: Vec<Vec<Run<'a>>>,
+    stride: usize,
     unit: f64,
     levels: [f64; 2],
 }
@@ -34,8 +37,8 @@ struct Paths {
     failures: Vec<Vec<Failures>>,
     goes_right: Vec<u8>,
     slopes: Vec<Slope>,
-    /// By slope and row.
     regressors: Vec<f64>,
+    coefficients: Vec<f64>,
     game: LeafGame,
 }
 
@@ -50,6 +53,24 @@ fn place_of(players: &mut Vec<u32>, column: u32) -> Result<usize> {
     Ok(place)
 }
 
+fn by_tree(ensemble: &Ensemble) -> Vec<Vec<Run<'_>>> {
+    let mut by_sum = vec![Vec::new(); ensemble.n_sums];
+    for run in (0..ensemble.n_runs()).map(|index| ensemble.run(index)) {
+        by_sum[run.sum].push(run);
+    }
+    let mut trees = Vec::new();
+    for place in 0..by_sum.iter().map(Vec::len).max().unwrap_or(0) {
+        let runs: Vec<Run<'_>> =
+            by_sum.iter().filter_map(|runs| runs.get(place).copied()).collect();
+        if runs.len() == ensemble.n_sums && runs.iter().all(|run| run.has_shape_of(&runs[0])) {
+            trees.push(runs);
+        } else {
+            trees.extend(runs.into_iter().map(|run| vec![run]));
+        }
+    }
+    trees
+}
+
 impl<'a> Pairs<'a> {
     pub fn new(
         model: &'a Model,
@@ -59,7 +80,16 @@ impl<'a> Pairs<'a> {
         levels: [f64; 2],
     ) -> Result<Self> {
         check_levels(levels)?;
-        Ok(Self { model, ensemble, background, unit: part.scale(model, 0).deviation, levels })
+        let (trees, unit) = (by_tree(ensemble), part.scale(model, 0).deviation);
+        Ok(Self {
+            model,
+            ensemble,
+            background,
+            trees,
+            stride: stride(ensemble.n_sums),
+            unit,
+            levels,
+        })
     }
 
     #[inline(always)]
@@ -96,79 +126,82 @@ impl<'a> Pairs<'a> {
         Ok(())
     }
 
-    /// Adds one draw of a tree to `values`, which are by row and column.
+    /// Adds set number `set` of a tree's coefficients to `values`, which are by row, column and sum.
     #[inline(always)]
     fn add_tree<const R: usize>(
         &self,
-        (run, set): (&Run<'_>, &[f64]),
+        (runs, set): (&[Run<'_>], usize),
         tile: &Tile<R>,
         paths: &mut Paths,
         values: &mut [f64],
     ) -> Result<()> {
-        let Paths { players, failures, slopes, regressors, game, .. } = paths;
-        let n_columns = self.model.features.len();
+        let Paths { players, failures, slopes, regressors, coefficients, game, .. } = paths;
+        let (run, per_row) = (&runs[0], self.model.features.len() * self.stride);
         for leaf in 0..run.n_leaves() {
+            let of_term = |term: usize| {
+                let place = set * run.width() + term * run.n_leaves() + leaf;
+                let own = runs.iter().map(move |run| run.coefficients[place]);
+                own.chain(std::iter::repeat(0.0)).take(stride(runs.len()))
+            };
             slopes.clear();
             regressors.clear();
+            coefficients.clear();
+            coefficients.extend(of_term(0));
             for (index, &column) in run.columns.iter().enumerate() {
-                let value = set[(index + 1) * run.n_leaves() + leaf];
-                if value != 0.0 {
+                if of_term(1 + index).any(|value| value != 0.0) {
+                    coefficients.extend(of_term(1 + index));
                     let player = place_of(&mut players[leaf], column)?;
-                    slopes.push(Slope { value, player, first: regressors.len() });
+                    slopes.push(Slope { player, first: regressors.len() });
                     regressors.extend_from_slice(&tile.regressors(run, index, leaf));
                     for (other, _) in &self.background.tiles {
                         regressors.extend_from_slice(&other.regressors(run, index, leaf));
                     }
                 }
             }
-            let (rows, background) = failures[leaf].split_at(R);
+            let ((rows, background), players) = (failures[leaf].split_at(R), &players[leaf]);
             game.set_background(&background[..self.background.n_rows], slopes, regressors, R);
-            game.set_rows(
-                &rows[..values.len() / n_columns],
-                players[leaf].len(),
-                set[leaf],
-                slopes,
-            );
-            for (row, values) in values.chunks_exact_mut(n_columns).enumerate() {
-                game.add_row(row, &players[leaf], slopes, regressors, values);
+            game.set_rows(&rows[..values.len() / per_row], players.len(), slopes);
+            let (n_outputs, stride) = (runs.len(), self.stride);
+            let leaf = Leaf { players, slopes, regressors, coefficients, n_outputs, stride };
+            for (row, values) in values.chunks_exact_mut(per_row).enumerate() {
+                game.add_row(row, &leaf, &mut values[run.sum..]);
             }
         }
         Ok(())
     }
 
-    /// One sum's contributions, by draw, row and column.
+    /// The contributions, by draw, row, column and sum.
     #[inline(always)]
-    fn of_sum<const R: usize>(
+    fn by_draw<const R: usize>(
         &self,
-        sum: usize,
         tile: &Tile<R>,
         values: &mut [f64],
         workers: &Workers,
     ) -> Result<()> {
-        let (ensemble, n_columns) = (self.ensemble, self.model.features.len());
+        let (ensemble, per_row) = (self.ensemble, self.model.features.len() * self.stride);
         let (per_draw, paths) = (values.len() / ensemble.n_draws, &mut Paths::default());
         values.fill(0.0);
-        let runs = (0..ensemble.n_runs()).map(|index| ensemble.run(index));
-        for run in runs.filter(|run| run.sum == sum) {
+        for runs in &self.trees {
             workers.check()?;
-            self.follow(&run, tile, paths)?;
-            let sets = run.coefficients.chunks(run.width()).zip(run.lengths);
-            let by_draw = sets.flat_map(|(set, &length)| std::iter::repeat_n(set, length.into()));
-            for (draw, set) in run.draws().zip(by_draw) {
+            self.follow(&runs[0], tile, paths)?;
+            let lengths = runs[0].lengths.iter().enumerate();
+            let sets = lengths.flat_map(|(set, &length)| std::iter::repeat_n(set, length.into()));
+            for (draw, set) in runs[0].draws().zip(sets) {
                 self.add_tree(
-                    (&run, set),
+                    (runs, set),
                     tile,
                     paths,
                     &mut values[draw * per_draw..][..per_draw],
                 )?;
             }
         }
-        for (index, term) in ensemble.terms.iter().enumerate().filter(|(_, term)| term.sum == sum) {
+        for (index, term) in ensemble.terms.iter().enumerate() {
             let Some(column) = term.column else { continue };
             let own = self.background.term(ensemble, tile, index);
+            let place = column as usize * self.stride + term.sum;
             for draw in term.draws.clone() {
-                let rows = values[draw * per_draw..][..per_draw].chunks_exact_mut(n_columns);
-                rows.zip(own).for_each(|(row, value)| row[column as usize] += value);
+                let rows = values[draw * per_draw..][..per_draw].chunks_exact_mut(per_row);
+                rows.zip(own).for_each(|(row, value)| row[place] += value);
             }
         }
         Ok(())
@@ -177,7 +210,8 @@ impl<'a> Pairs<'a> {
 
 impl TileTask for Pairs<'_> {
     fn takes_long_tiles(&self) -> bool {
-        self.ensemble.n_draws * self.model.features.len() <= MOST_VALUES_IN_A_LONG_TILE
+        self.ensemble.n_draws * self.model.features.len() * self.stride
+            <= MOST_VALUES_IN_A_LONG_TILE
     }
 
     fn width(&self) -> usize {
@@ -194,16 +228,15 @@ impl TileTask for Pairs<'_> {
         workers: &Workers,
     ) -> Result<()> {
         let (n_sums, out) = (self.ensemble.n_sums, out.as_chunks_mut::<3>().0);
-        let per_draw = out.len() / n_sums;
+        let per_draw = out.len() / n_sums * self.stride;
         values.resize(self.ensemble.n_draws * per_draw, 0.0);
-        for sum in 0..n_sums {
-            self.of_sum(sum, tile, values, workers)?;
-            for (cell, out) in out[sum..].iter_mut().step_by(n_sums).enumerate() {
-                draws.clear();
-                draws
-                    .extend(values[cell..].iter().step_by(per_draw).map(|value| value * self.unit));
-                *out = summary(draws, self.levels, self.model.recording);
-            }
+        self.by_draw(tile, values, workers)?;
+        for (index, out) in out.iter_mut().enumerate() {
+            let own =
+                values[index / n_sums * self.stride + index % n_sums..].iter().step_by(per_draw);
+            draws.clear();
+            draws.extend(own.map(|value| value * self.unit));
+            *out = summary(draws, self.levels, self.model.recording);
         }
         Ok(())
     }
