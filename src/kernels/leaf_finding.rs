@@ -3,7 +3,9 @@
 //! Each distinct question is answered once for the batch, as a set of rows. A fork then costs two
 //! bitwise operations on those sets, however many rows there are.
 
-use super::Isa;
+use std::hint::select_unpredictable;
+
+use super::{Isa, LANES};
 
 /// The most rows in a batch.
 pub const BATCH_ROWS: usize = 1024;
@@ -125,7 +127,7 @@ impl LeafFinder {
                 || self.find_all(forks, leaves),
             );
         }
-        leaves[..FEW_ROWS.next_multiple_of(super::LANES)].fill(0);
+        leaves[..FEW_ROWS.next_multiple_of(LANES)].fill(0);
         for (row, leaf) in leaves[..self.n_rows].iter_mut().enumerate() {
             *leaf = self.walk(forks, &questions.sets, row);
         }
@@ -139,8 +141,9 @@ impl LeafFinder {
                 Some(set) => set[usize::from(bin / 64)] >> (bin % 64) & 1 == 0,
                 None => bin > question.cut,
             };
-            let (end, step) = if is_right { (end, right - left) } else { (right, 1) };
-            leaf = if is_right { right } else { left };
+            let end = select_unpredictable(is_right, end, right);
+            let step = select_unpredictable(is_right, right - left, 1);
+            leaf = select_unpredictable(is_right, right, left);
             index = if end - leaf == 1 { usize::MAX } else { index + usize::from(step) };
         }
         leaf

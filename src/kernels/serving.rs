@@ -70,17 +70,28 @@ impl Isa {
         inputs: &Inputs,
         sums: &mut [[f32; ROW_SLOPES]],
     ) {
-        let lines = &tree.lines[..];
-        if inputs.n_rows > lines.len() {
-            // Read in order, they reach the cache far sooner than as each row asks for one.
-            std::hint::black_box(lines.iter().fold(0, |all, line| all | line.intercept.to_bits()));
-        }
-        self.run(ByRow { lines, leaves, inputs, sums });
+        tree.fetch(inputs.n_rows);
+        self.run(ByRow { lines: &tree.lines, leaves, inputs, sums });
     }
 
     /// Adds to `sums`, which are by row and then by output.
     pub fn add_vectors(self, tree: &RowTree, leaves: &[u8], inputs: &Inputs, sums: &mut [Lanes]) {
+        tree.fetch(inputs.n_rows);
         self.run(Vectors { tree, leaves, inputs, sums });
+    }
+}
+
+impl RowTree {
+    /// Read in order, the leaves reach the cache far sooner than as each row asks for one.
+    fn fetch(&self, n_rows: usize) {
+        if n_rows > self.lines.len() {
+            for line in &self.lines {
+                std::hint::black_box(line.intercept);
+            }
+            for Lanes([first, ..]) in self.vectors.as_flattened() {
+                std::hint::black_box(*first);
+            }
+        }
     }
 }
 
@@ -215,20 +226,35 @@ struct Vectors<'a> {
 impl Kernel for Vectors<'_> {
     #[inline(always)]
     fn run<V: Vector>(self) {
+        // A known width unrolls.
+        match self.tree.vectors.len() / self.tree.lines.len() {
+            1 => self.add::<V>(1),
+            2 => self.add::<V>(2),
+            width => self.add::<V>(width),
+        }
+    }
+}
+
+impl Vectors<'_> {
+    #[inline(always)]
+    fn add<V: Vector>(self, width: usize) {
         let Self { tree, leaves, inputs, sums } = self;
-        let (width, rows) =
-            (tree.vectors.len() / tree.lines.len(), inputs.rows.chunks_exact(inputs.n_regressors));
-        for ((sums, &leaf), row) in sums.chunks_exact_mut(width).zip(leaves).zip(rows) {
-            let held = tree.lines[usize::from(leaf)].held(row, inputs.is_bounded);
-            for (sum, [intercepts, slopes @ ..]) in
-                sums.iter_mut().zip(&tree.vectors[usize::from(leaf) * width..])
-            {
+        let (is_narrow, mut start) = (inputs.is_bounded && inputs.n_regressors <= LANES, 0);
+        for (sums, &leaf) in sums.chunks_exact_mut(width).zip(leaves) {
+            let (line, row) = (&tree.lines[usize::from(leaf)], &inputs.rows[start..]);
+            let held = match row.first_chunk() {
+                Some(row) if is_narrow => line.bounded(V::pick::<LANES>(row, line.regressors)),
+                _ => line.held(row, inputs.is_bounded),
+            };
+            let vectors = &tree.vectors[usize::from(leaf) * width..][..width];
+            for (sum, [intercepts, slopes @ ..]) in sums.iter_mut().zip(vectors) {
                 let mut value = V::load(intercepts);
                 for (slopes, x) in slopes.iter().zip(held) {
                     value = V::load(slopes).fma(V::splat(x), value);
                 }
                 value.fma(V::splat(1.0), V::load(sum)).store(sum);
             }
+            start += inputs.n_regressors;
         }
     }
 }

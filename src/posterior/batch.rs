@@ -52,6 +52,10 @@ pub fn evaluate(
     for (index, draw) in packed.draws.iter().enumerate() {
         let first = index * packed.n_sums;
         for (place, sum) in (first..).zip(&draw.sums) {
+            if n_rows == 1 && sum.trees.is_empty() {
+                batch.sums[place] = batch.lone_additive_part(sum);
+                continue;
+            }
             batch.evaluate_sum(sum, &packed.questions, leaves, isa);
             for (row, &value) in batch.sums.chunks_exact_mut(width).zip(flat(&batch.sum)) {
                 row[place] = value;
@@ -128,6 +132,15 @@ impl Batch {
             self.levels
                 .extend(values_of(column).map(|value| features[column as usize].effect(value)));
         }
+    }
+
+    /// What [`Self::evaluate_sum`] gives one row if there are no trees. Many classes have hundreds
+    /// of such sums, where setting up its loops would take longer than the arithmetic.
+    fn lone_additive_part(&self, sum: &Sum) -> f32 {
+        let slopes =
+            sum.slopes.iter().map(|&(regressor, slope)| slope * self.inputs.rows[regressor]);
+        let levels = sum.levels.iter().map(|(category, all)| all[self.levels[*category] as usize]);
+        slopes.chain(levels).fold(sum.intercept, |total, term| total + term)
     }
 
     fn evaluate_sum(

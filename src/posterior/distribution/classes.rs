@@ -66,12 +66,20 @@ impl<'a> Classes<'a> {
     }
 }
 
+/// Of each draw's `width` scores. The exponentials go in one long loop, which vectorises.
 #[inline(always)]
-fn softmax(scores: &mut [f64]) {
-    let largest = scores.iter().copied().fold(f64::NEG_INFINITY, f64::max);
-    scores.iter_mut().for_each(|score| *score = wide::exp(*score - largest));
-    let scale = 1.0 / scores.iter().sum::<f64>();
-    scores.iter_mut().for_each(|score| *score *= scale);
+fn softmax(scores: &mut [f64], width: usize) {
+    for draw in scores.chunks_exact_mut(width) {
+        let largest = draw.iter().fold(f64::NEG_INFINITY, |a, &b| if b > a { b } else { a });
+        draw.iter_mut().for_each(|score| *score -= largest);
+    }
+    for score in &mut *scores {
+        *score = wide::exp(*score);
+    }
+    for draw in scores.chunks_exact_mut(width) {
+        let scale = 1.0 / draw.iter().sum::<f64>();
+        draw.iter_mut().for_each(|score| *score *= scale);
+    }
 }
 
 impl Distribution for Classes<'_> {
@@ -93,7 +101,7 @@ impl Distribution for Classes<'_> {
                         .iter_mut()
                         .for_each(|score| *score = 1.0 / (1.0 + wide::exp(-*score)));
                 }
-                Link::Logit { .. } => self.chances.chunks_exact_mut(self.width).for_each(softmax),
+                Link::Logit { .. } => softmax(&mut self.chances, self.width),
                 Link::LargestLatent { .. } => {
                     for draw in self.chances.chunks_exact_mut(self.width) {
                         argmax::probabilities(draw);
