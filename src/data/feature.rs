@@ -172,6 +172,7 @@ impl Numeric {
     }
 
     /// The value that leaves see. A gap sits at the mean.
+    #[inline(always)]
     pub fn regressor(&self, value: f64) -> f64 {
         let value = value.clamp(self.fence[0], self.fence[1]);
         // Bounded, so that a leaf with weight zero contributes zero and never NaN.

@@ -127,6 +127,18 @@ impl Isa {
     }
 }
 
+#[inline(always)]
+pub(super) fn prefetch<T: Copy>(value: &T) {
+    // SAFETY: every x86-64 processor has SSE.
+    #[cfg(target_arch = "x86_64")]
+    unsafe {
+        use std::arch::x86_64::{_MM_HINT_T1, _mm_prefetch};
+        _mm_prefetch::<_MM_HINT_T1>(std::ptr::from_ref(value).cast());
+    }
+    #[cfg(not(target_arch = "x86_64"))]
+    std::hint::black_box(*value);
+}
+
 #[inline(never)]
 fn with_baseline<T>(task: impl FnOnce() -> T) -> T {
     task()

@@ -5,6 +5,7 @@
 
 use std::hint::select_unpredictable;
 
+use super::isa::prefetch;
 use super::{Isa, LANES};
 
 /// The most rows in a batch.
@@ -130,6 +131,14 @@ impl LeafFinder {
         leaves[..FEW_ROWS.next_multiple_of(LANES)].fill(0);
         for (row, leaf) in leaves[..self.n_rows].iter_mut().enumerate() {
             *leaf = self.walk(forks, &questions.sets, row);
+        }
+    }
+
+    /// Starts a tree's first forks on their way to the cache, if rows will walk through it.
+    pub fn fetch(&self, forks: &[Fork]) {
+        if let Some(root) = forks.first().filter(|_| self.n_rows <= FEW_ROWS) {
+            prefetch(root);
+            forks.get(usize::from(root.right)).into_iter().for_each(prefetch);
         }
     }
 

@@ -3,6 +3,7 @@
 //! Rows have found their leaves, as bytes. A small tree then looks its coefficients up in
 //! registers, a column at a time. A large one reads one cache line for each row's leaf.
 
+use super::isa::prefetch;
 use super::vector::{ANY, Kernel, Vector};
 use super::{Isa, LANES, Lanes};
 
@@ -70,27 +71,22 @@ impl Isa {
         inputs: &Inputs,
         sums: &mut [[f32; ROW_SLOPES]],
     ) {
-        tree.fetch(inputs.n_rows);
         self.run(ByRow { lines: &tree.lines, leaves, inputs, sums });
     }
 
     /// Adds to `sums`, which are by row and then by output.
     pub fn add_vectors(self, tree: &RowTree, leaves: &[u8], inputs: &Inputs, sums: &mut [Lanes]) {
-        tree.fetch(inputs.n_rows);
         self.run(Vectors { tree, leaves, inputs, sums });
     }
 }
 
 impl RowTree {
-    /// Read in order, the leaves reach the cache far sooner than as each row asks for one.
-    fn fetch(&self, n_rows: usize) {
+    /// Starts the leaves on their way to the cache, where they arrive far sooner in order than as
+    /// each row asks for one.
+    pub fn fetch(&self, n_rows: usize) {
         if n_rows > self.lines.len() {
-            for line in &self.lines {
-                std::hint::black_box(line.intercept);
-            }
-            for Lanes([first, ..]) in self.vectors.as_flattened() {
-                std::hint::black_box(*first);
-            }
+            self.lines.iter().for_each(|line| prefetch(&line.intercept));
+            self.vectors.as_flattened().iter().for_each(|lanes| prefetch(&lanes.0[0]));
         }
     }
 }
@@ -227,10 +223,13 @@ impl Kernel for Vectors<'_> {
     #[inline(always)]
     fn run<V: Vector>(self) {
         // A known width unrolls.
-        match self.tree.vectors.len() / self.tree.lines.len() {
-            1 => self.add::<V>(1),
-            2 => self.add::<V>(2),
-            width => self.add::<V>(width),
+        let (n_vectors, n_leaves) = (self.tree.vectors.len(), self.tree.lines.len());
+        if n_vectors == n_leaves {
+            self.add::<V>(1);
+        } else if n_vectors == 2 * n_leaves {
+            self.add::<V>(2);
+        } else {
+            self.add::<V>(n_vectors / n_leaves);
         }
     }
 }

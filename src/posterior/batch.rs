@@ -26,8 +26,10 @@ pub struct Batch {
     sum: Vec<Lanes>,
     partial_sums: Vec<[f32; ROW_SLOPES]>,
     vectors: Vec<Lanes>,
-    /// By row, draw and sum.
+    /// By draw, row and sum.
     sums: Vec<f32>,
+    n_sums: usize,
+    per_draw: usize,
 }
 
 fn refill<T: Clone>(space: &mut Vec<T>, length: usize, value: T) {
@@ -44,49 +46,60 @@ pub fn evaluate(
     batch: &mut Batch,
     isa: Isa,
 ) {
-    let (n_rows, width) = (picked.len(), packed.n_draws * packed.n_sums);
-    batch.read(packed, features, rows, picked);
+    let (n_rows, n_sums) = (picked.len(), packed.n_sums);
+    isa.vectorize(
+        #[inline(always)]
+        || batch.read(packed, features, rows, picked),
+    );
     batch.finder.answer(&packed.questions, n_rows, isa);
-    let leaves = &mut [0; BATCH_ROWS];
-    batch.sums.resize(n_rows * width, 0.0);
-    for (index, draw) in packed.draws.iter().enumerate() {
-        let first = index * packed.n_sums;
-        for (place, sum) in (first..).zip(&draw.sums) {
+    // An odd number of vectors, or a row's draws would all compete for one set of the cache.
+    let per_draw = ((n_rows * n_sums).div_ceil(LANES) | 1) * LANES;
+    let (mut all, leaves) = (std::mem::take(&mut batch.sums), &mut [0; BATCH_ROWS]);
+    all.resize(packed.n_draws * per_draw, 0.0);
+    for (draw, sums) in packed.draws.iter().zip(all.chunks_exact_mut(per_draw)) {
+        let sums = &mut sums[..n_rows * n_sums];
+        for (place, sum) in draw.sums.iter().enumerate() {
             if n_rows == 1 && sum.trees.is_empty() {
-                batch.sums[place] = batch.lone_additive_part(sum);
+                sums[place] = batch.lone_additive_part(sum);
                 continue;
             }
             batch.evaluate_sum(sum, &packed.questions, leaves, isa);
-            for (row, &value) in batch.sums.chunks_exact_mut(width).zip(flat(&batch.sum)) {
+            for (row, &value) in sums.chunks_exact_mut(n_sums).zip(flat(&batch.sum)) {
                 row[place] = value;
             }
         }
         if !draw.shared.is_empty() {
-            let stride = packed.n_sums.div_ceil(LANES);
+            let stride = n_sums.div_ceil(LANES);
             refill(&mut batch.vectors, n_rows * stride, Lanes::default());
+            draw.shared.iter().for_each(|(forks, _)| batch.finder.fetch(forks));
             for (forks, tree) in &draw.shared {
+                tree.fetch(n_rows);
                 batch.finder.find(forks, &packed.questions, leaves, isa);
                 isa.add_vectors(tree, leaves, &batch.inputs, &mut batch.vectors);
             }
-            for (sums, vector) in batch.sums.chunks_mut(width).zip(batch.vectors.chunks(stride)) {
-                sums[first..][..packed.n_sums]
-                    .iter_mut()
-                    .zip(flat(vector))
-                    .for_each(|(sum, more)| *sum += more);
+            for (sums, vector) in sums.chunks_mut(n_sums).zip(batch.vectors.chunks(stride)) {
+                sums.iter_mut().zip(flat(vector)).for_each(|(sum, more)| *sum += more);
             }
         }
     }
+    (batch.sums, batch.n_sums, batch.per_draw) = (all, n_sums, per_draw);
 }
 
 impl Batch {
     /// Copies out one row's sums, by draw and then by sum.
     #[inline(always)]
     pub fn row(&self, row: usize, sums: &mut Vec<f64>) {
-        let width = self.sums.len() / self.inputs.n_rows;
         sums.clear();
-        sums.extend(self.sums[row * width..][..width].iter().map(|&sum| f64::from(sum)));
+        if self.n_sums == 1 {
+            return sums
+                .extend(self.sums[row..].iter().step_by(self.per_draw).map(|&sum| f64::from(sum)));
+        }
+        for draw in self.sums.chunks(self.per_draw) {
+            sums.extend(draw[row * self.n_sums..][..self.n_sums].iter().map(|&sum| f64::from(sum)));
+        }
     }
 
+    #[inline(always)]
     fn read(
         &mut self,
         packed: &Packed,
@@ -116,14 +129,16 @@ impl Batch {
         refill(&mut inputs.rows, n_rows * inputs.n_regressors + LANES, 0.0);
         for (index, &column) in packed.regressors.iter().enumerate() {
             let Some(numeric) = features[column as usize].numeric() else { continue };
-            let ([low, high], by_column) =
-                (numeric.limits(rows.extrapolation), flat_mut(&mut inputs.regressors));
-            for (row, value) in values_of(column).enumerate() {
-                let x = numeric
-                    .regressor(value.clamp(low, high))
-                    .clamp(-LARGEST_REGRESSOR, LARGEST_REGRESSOR) as f32;
-                (by_column[index * length + row], inputs.rows[row * inputs.n_regressors + index]) =
-                    (x, x);
+            let [low, high] = numeric.limits(rows.extrapolation);
+            let own = &mut flat_mut(&mut inputs.regressors)[index * length..][..n_rows];
+            self.column.clear();
+            self.column.extend(values_of(column));
+            for (x, value) in own.iter_mut().zip(&self.column) {
+                let regressor = numeric.regressor(value.clamp(low, high));
+                *x = regressor.clamp(-LARGEST_REGRESSOR, LARGEST_REGRESSOR) as f32;
+            }
+            for (row, &x) in inputs.rows.chunks_exact_mut(inputs.n_regressors).zip(&*own) {
+                row[index] = x;
             }
         }
 
@@ -137,10 +152,14 @@ impl Batch {
     /// What [`Self::evaluate_sum`] gives one row if there are no trees. Many classes have hundreds
     /// of such sums, where setting up its loops would take longer than the arithmetic.
     fn lone_additive_part(&self, sum: &Sum) -> f32 {
-        let slopes =
-            sum.slopes.iter().map(|&(regressor, slope)| slope * self.inputs.rows[regressor]);
-        let levels = sum.levels.iter().map(|(category, all)| all[self.levels[*category] as usize]);
-        slopes.chain(levels).fold(sum.intercept, |total, term| total + term)
+        let mut total = sum.intercept;
+        for &(regressor, slope) in &sum.slopes {
+            total += slope * self.inputs.rows[regressor as usize];
+        }
+        for (category, intercepts) in &sum.levels {
+            total += intercepts[self.levels[*category] as usize];
+        }
+        total
     }
 
     fn evaluate_sum(
@@ -154,6 +173,9 @@ impl Batch {
         refill(&mut self.sum, n_rows.div_ceil(LANES), Lanes([sum.intercept; LANES]));
         self.partial_sums.clear();
         for (forks, leaves) in &sum.trees {
+            if let Leaves::ByRow(tree) = leaves {
+                tree.fetch(n_rows);
+            }
             self.finder.find(forks, questions, found, isa);
             match leaves {
                 Leaves::ByColumn(tree) => {
@@ -169,7 +191,7 @@ impl Batch {
             #[inline(always)]
             || {
                 for &(regressor, slope) in &sum.slopes {
-                    let values = &self.inputs.regressors[regressor * length / LANES..];
+                    let values = &self.inputs.regressors[regressor as usize * length / LANES..];
                     for (Lanes(totals), Lanes(values)) in self.sum.iter_mut().zip(values) {
                         *totals = std::array::from_fn(|i| totals[i] + slope * values[i]);
                     }

@@ -14,7 +14,7 @@ pub struct Sum {
     pub trees: Vec<(Vec<Fork>, Leaves)>,
     pub intercept: f32,
     /// With the regressor's number.
-    pub slopes: Vec<(usize, f32)>,
+    pub slopes: Vec<(u32, f32)>,
     /// With the category's number.
     pub levels: Vec<(usize, Vec<f32>)>,
 }
@@ -145,7 +145,7 @@ impl Sum {
     ) {
         match (column, values) {
             (None, _) => self.intercept += values[0],
-            (Some(column), &[slope]) => self.slopes.push((packer.regressor(column), slope)),
+            (Some(column), &[slope]) => self.slopes.push((packer.regressor(column) as u32, slope)),
             (Some(column), _) => {
                 let place =
                     categories.iter().position(|&known| known == column).unwrap_or_else(|| {
