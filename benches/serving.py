@@ -67,13 +67,13 @@ def measure(name: str, X: Any, ours: Any, auto: Any, peer: Any, explains: bool) 
         theirs = fastest(lambda: getattr(peer, method)(rows, thread_count=1), repeats)
         return fastest(lambda: getattr(model, method)(rows), repeats) / theirs
 
-    seconds = fastest(lambda: getattr(ours, method)(batch), 2)
+    seconds = fastest(lambda: getattr(ours, method)(batch), 5)
     found = {
         "table": name,
         "µs per row": 1e6 * seconds / BATCH_ROWS,
-        "batch": ratio(ours, batch, 3),
-        "family=auto": auto and ratio(auto, batch, 2),
-        "interval over predict": fastest(lambda: ours.predict_interval(batch), 1) / seconds,
+        "batch": ratio(ours, batch, 5),
+        "family=auto": auto and ratio(auto, batch, 5),
+        "interval over predict": fastest(lambda: ours.predict_interval(batch), 3) / seconds,
         "file": sizes(ours, peer),
         "row of a frame": ratio(ours, frame, 50),
     }

@@ -48,17 +48,19 @@ impl Posterior {
     }
 
     /// Programs check an exact model's sums to eight decimals, so those keep double precision. An
-    /// amount's answers do not need it, once they come from a short quadrature over a few forests.
+    /// answer that rests on a short quadrature, or on a fitted shape of the errors, does not need it.
     fn takes_single_precision(&self, query: &Query) -> bool {
-        let Model { link, recording, chains, .. } = &self.model;
+        let Model { link, recording, chains, error_shape, .. } = &self.model;
         let is_amount = link.continuous().is_some_and(|link| link.power.is_some() && !link.is_time);
+        let is_approximate = match query {
+            Query::Mean(part) | Query::Draws(part) | Query::Quantiles(part, _) => {
+                is_amount && *part == Part::Response
+            }
+            _ => is_amount || error_shape.is_some(),
+        };
         let is_hard =
             || chains[0].histories[0].runs().take(1).all(|run| run.member.bandwidth == 0.0);
-        recording.is_regrown
-            || is_amount
-                && recording.window.get() > 1
-                && query.part(&self.model) == Part::Response
-                && is_hard()
+        recording.is_regrown || is_approximate && recording.window.get() > 1 && is_hard()
     }
 
     fn predict_in_single_precision(
