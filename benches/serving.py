@@ -1,7 +1,6 @@
 """The time to predict and the size of the file, as ratios to CatBoost's, on one thread."""
 
 import tempfile
-import time
 import warnings
 from collections.abc import Callable
 from pathlib import Path
@@ -20,15 +19,13 @@ from tables import Split
 BATCH_ROWS, EXPLAINED_ROWS = 20_000, 200
 
 
-def fastest(work: Callable[[], Any], repeats: int) -> float:
-    """The first call may lay the model out, so it is not counted."""
-    work()
-    times = []
-    for _ in range(repeats):
-        started = time.perf_counter()
-        work()
-        times.append(time.perf_counter() - started)
-    return min(times)
+def fastest(works: list[Callable[[], Any]], repeats: int) -> list[float]:
+    """Each one's least time. They take turns, so that a slow spell of the machine hits them alike.
+
+    The first call may lay the model out, so it is not counted.
+    """
+    rounds = [[timed(work)[1] for work in works] for _ in range(1 + repeats)]
+    return [min(times) for times in zip(*rounds[1:], strict=True)]
 
 
 def fit_all(folder: Path, collection: str, task: str, name: str) -> tuple[Any, ...]:
@@ -64,16 +61,19 @@ def measure(name: str, X: Any, ours: Any, auto: Any, peer: Any, explains: bool) 
     method = "predict_proba" if hasattr(ours, "classes_") else "predict"
 
     def ratio(model: Any, rows: Any, repeats: int) -> float:
-        theirs = fastest(lambda: getattr(peer, method)(rows, thread_count=1), repeats)
-        return fastest(lambda: getattr(model, method)(rows), repeats) / theirs
+        own, theirs = getattr(model, method), getattr(peer, method)
+        times = fastest([lambda: own(rows), lambda: theirs(rows, thread_count=1)], repeats)
+        return times[0] / times[1]
 
-    seconds = fastest(lambda: getattr(ours, method)(batch), 5)
+    seconds, of_intervals = fastest(
+        [lambda: getattr(ours, method)(batch), lambda: ours.predict_interval(batch)], 5
+    )
     found = {
         "table": name,
         "µs per row": 1e6 * seconds / BATCH_ROWS,
         "batch": ratio(ours, batch, 5),
         "family=auto": auto and ratio(auto, batch, 5),
-        "interval over predict": fastest(lambda: ours.predict_interval(batch), 3) / seconds,
+        "interval over predict": of_intervals / seconds,
         "file": sizes(ours, peer),
         "row of a frame": ratio(ours, frame, 50),
     }
