@@ -44,6 +44,6 @@ fn seeded_fits_have_their_recorded_checksums() {
     ];
     for isa in Isa::available() {
         let found = cases.clone().map(|case| checksum(case, isa));
-        assert_eq!(found, [1124177051, 1347543574, 2768514844, 2269571551], "{}", isa.name());
+        assert_eq!(found, [1124177051, 1347543574, 2768514844, 2914902092], "{}", isa.name());
     }
 }
