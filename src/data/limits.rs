@@ -21,7 +21,19 @@ pub enum Extrapolation {
 /// [`Extrapolation::Bounded`] limits.
 pub type Reach = [u8; 2];
 
+/// The steps of a [`Reach`], as standardised regressors.
+#[derive(Clone, Copy)]
+pub struct Steps {
+    pub first: f64,
+    pub size: f64,
+}
+
 impl Numeric {
+    pub fn steps(&self) -> Steps {
+        let [first, last] = self.bounds([0, 255]);
+        Steps { first, size: ((last - first) / 255.0).max(1e-10) }
+    }
+
     /// What the column is held to throughout the table, in its own units.
     pub fn limits(&self, extrapolation: Extrapolation) -> [f64; 2] {
         let fenced = |value: f64| value.clamp(self.fence[0], self.fence[1]);

@@ -10,6 +10,6 @@ mod scale;
 pub use dataset::{Block, Dataset, Levels, Table};
 pub use feature::{Feature, MISSING_BIN, Numeric};
 pub use fence::NO_FENCE;
-pub use limits::{Extrapolation, Reach};
+pub use limits::{Extrapolation, Reach, Steps};
 pub use ranks::RankScale;
 pub use scale::Scale;

@@ -6,7 +6,7 @@
 
 use std::arch::x86_64::*;
 
-use super::vector::{Accumulator, Part, Vector};
+use super::vector::{Accumulator, PICKED, Part, Vector};
 use super::{LANES, Lanes};
 
 #[derive(Clone, Copy)]
@@ -186,18 +186,58 @@ impl Vector for Avx2 {
     }
 
     #[inline(always)]
-    fn pick<const MOST: usize>(values: &[f32; LANES], places: [u16; 4]) -> [f32; 4] {
-        let [low, high]: [__m256; 2] = bytemuck::cast(*values);
+    fn of_quarters(quarters: [[f32; 4]; 4]) -> Self {
+        let [a, b, c, d]: [__m128; 4] = bytemuck::cast(quarters);
+        unsafe { Self([_mm256_set_m128(b, a), _mm256_set_m128(d, c)]) }
+    }
+    #[inline(always)]
+    fn fold_quarters(self) -> [f32; 4] {
         bytemuck::cast(unsafe {
-            let places = _mm_cvtepu16_epi32(_mm_cvtsi64_si128(bytemuck::cast(places)));
-            let wide = _mm256_zextsi128_si256(places);
-            let low = _mm256_castps256_ps128(_mm256_permutevar8x32_ps(low, wide));
-            if MOST <= 8 {
-                low
-            } else {
-                let high = _mm256_castps256_ps128(_mm256_permutevar8x32_ps(high, wide));
-                _mm_blendv_ps(low, high, _mm_castsi128_ps(_mm_slli_epi32::<28>(places)))
-            }
+            let eight = _mm256_add_ps(self.0[0], self.0[1]);
+            _mm_add_ps(_mm256_castps256_ps128(eight), _mm256_extractf128_ps::<1>(eight))
         })
+    }
+    #[inline(always)]
+    fn spread(self, lane: usize) -> Self {
+        let ([low, high], order) = (bytemuck::cast(self.0), bytemuck::cast([spreading(lane); 2]));
+        Self(bytemuck::cast(unsafe {
+            [_mm256_shuffle_epi8(low, order), _mm256_shuffle_epi8(high, order)]
+        }))
+    }
+    #[inline(always)]
+    fn to_floats(self) -> Self {
+        let [low, high] = bytemuck::cast(self.0);
+        unsafe { Self([_mm256_cvtepi32_ps(low), _mm256_cvtepi32_ps(high)]) }
+    }
+    #[inline(always)]
+    fn pick<const MOST: usize>(values: &[f32; PICKED], places: Self) -> Self {
+        let values = bytemuck::cast(*values);
+        Self([pick_half::<MOST>(values, places.0[0]), pick_half::<MOST>(values, places.0[1])])
+    }
+}
+
+/// The shuffle of one quarter's bytes for [`Vector::spread`]. A set top bit gives zero.
+#[inline(always)]
+pub(super) fn spreading(lane: usize) -> [u32; 4] {
+    let first = 0x8080_8000 + 4 * lane as u32;
+    [first, first + 1, first + 2, first + 3]
+}
+
+#[inline(always)]
+fn pick_half<const MOST: usize>([a, b, c, d]: [__m256; 4], places: __m256) -> __m256 {
+    unsafe {
+        let places = _mm256_castps_si256(places);
+        // A blend goes by the sign, so these move the fourth and the fifth bit there.
+        let is_odd_eight = _mm256_castsi256_ps(_mm256_slli_epi32::<28>(places));
+        let is_past_sixteen = _mm256_castsi256_ps(_mm256_slli_epi32::<27>(places));
+        let mut early = _mm256_permutevar8x32_ps(a, places);
+        let mut late = _mm256_permutevar8x32_ps(c, places);
+        if MOST > 8 {
+            early = _mm256_blendv_ps(early, _mm256_permutevar8x32_ps(b, places), is_odd_eight);
+        }
+        if MOST > 24 {
+            late = _mm256_blendv_ps(late, _mm256_permutevar8x32_ps(d, places), is_odd_eight);
+        }
+        if MOST > 16 { _mm256_blendv_ps(early, late, is_past_sixteen) } else { early }
     }
 }

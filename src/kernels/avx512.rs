@@ -6,7 +6,7 @@
 
 use std::arch::x86_64::*;
 
-use super::vector::{Accumulator, Vector};
+use super::vector::{Accumulator, PICKED, Vector};
 use super::{LANES, Lanes};
 
 #[derive(Clone, Copy)]
@@ -134,7 +134,19 @@ impl Vector for Avx512 {
     }
 
     #[inline(always)]
-    fn pick<const MOST: usize>(values: &[f32; LANES], places: [u16; 4]) -> [f32; 4] {
-        super::avx2::Avx2::pick::<MOST>(values, places)
+    fn spread(self, lane: usize) -> Self {
+        let order = bytemuck::cast([super::avx2::spreading(lane); 4]);
+        unsafe {
+            Self(_mm512_castsi512_ps(_mm512_shuffle_epi8(_mm512_castps_si512(self.0), order)))
+        }
+    }
+    #[inline(always)]
+    fn to_floats(self) -> Self {
+        unsafe { Self(_mm512_cvtepi32_ps(_mm512_castps_si512(self.0))) }
+    }
+    #[inline(always)]
+    fn pick<const MOST: usize>(values: &[f32; PICKED], places: Self) -> Self {
+        let [early, late]: [__m512; 2] = bytemuck::cast(*values);
+        unsafe { Self(_mm512_permutex2var_ps(early, _mm512_castps_si512(places.0), late)) }
     }
 }

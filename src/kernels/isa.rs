@@ -67,19 +67,14 @@ impl Isa {
         }
     }
 
-    #[inline(always)]
-    pub fn has_wide_registers(self) -> bool {
-        match self.0 {
-            #[cfg(target_arch = "x86_64")]
-            Level::Avx512 => true,
-            _ => false,
-        }
-    }
-
     /// The columns whose every product has a register.
     #[inline(always)]
     pub(super) fn largest_matrix(self) -> usize {
-        if self.has_wide_registers() { 7 } else { 4 }
+        match self.0 {
+            #[cfg(target_arch = "x86_64")]
+            Level::Avx512 => 7,
+            _ => 4,
+        }
     }
 
     /// Lets the compiler vectorise plain loops for this instruction set. It never reorders or

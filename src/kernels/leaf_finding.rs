@@ -5,7 +5,6 @@
 
 use std::hint::select_unpredictable;
 
-use super::isa::prefetch;
 use super::{Isa, LANES};
 
 /// The most rows in a batch.
@@ -114,48 +113,54 @@ impl LeafFinder {
         }
     }
 
-    /// Fills the first rows of `leaves`. The others get some leaf of the tree.
-    pub fn find(
+    /// For up to `N` trees, fills the first rows of `leaves`. The others get some leaf of the tree.
+    pub fn find<const N: usize>(
         &mut self,
-        forks: &[Fork],
+        trees: &[Vec<Fork>],
         questions: &Questions,
-        leaves: &mut [u8; BATCH_ROWS],
+        leaves: &mut [[u8; BATCH_ROWS]; N],
         isa: Isa,
     ) {
+        let forks: [&[Fork]; N] = std::array::from_fn(|i| trees.get(i).map_or(&[][..], |own| own));
         if self.n_rows > FEW_ROWS {
-            return isa.vectorize(
-                #[inline(always)]
-                || self.find_all(forks, leaves),
-            );
+            for (forks, leaves) in forks.iter().zip(leaves) {
+                isa.vectorize(
+                    #[inline(always)]
+                    || self.find_all(forks, leaves),
+                );
+            }
+            return;
         }
-        leaves[..FEW_ROWS.next_multiple_of(LANES)].fill(0);
-        for (row, leaf) in leaves[..self.n_rows].iter_mut().enumerate() {
-            *leaf = self.walk(forks, &questions.sets, row);
-        }
-    }
-
-    /// Starts a tree's first forks on their way to the cache, if rows will walk through it.
-    pub fn fetch(&self, forks: &[Fork]) {
-        if let Some(root) = forks.first().filter(|_| self.n_rows <= FEW_ROWS) {
-            prefetch(root);
-            forks.get(usize::from(root.right)).into_iter().for_each(prefetch);
+        leaves.iter_mut().for_each(|own| own[..FEW_ROWS.next_multiple_of(LANES)].fill(0));
+        for row in 0..self.n_rows {
+            for (own, leaf) in leaves.iter_mut().zip(self.walk(forks, &questions.sets, row)) {
+                own[row] = leaf;
+            }
         }
     }
 
-    fn walk(&self, forks: &[Fork], sets: &[[u64; 4]], row: usize) -> u8 {
-        let (mut index, mut leaf) = (0, 0);
-        while let Some(&Fork { question, left, right, end, .. }) = forks.get(index) {
-            let bin = self.bins[question.input as usize * self.n_rows + row];
-            let is_right = match sets.get(question.set as usize) {
-                Some(set) => set[usize::from(bin / 64)] >> (bin % 64) & 1 == 0,
-                None => bin > question.cut,
-            };
-            let end = select_unpredictable(is_right, end, right);
-            let step = select_unpredictable(is_right, right - left, 1);
-            leaf = select_unpredictable(is_right, right, left);
-            index = if end - leaf == 1 { usize::MAX } else { index + usize::from(step) };
+    /// The trees take their steps in turn, so that their waits for memory overlap.
+    fn walk<const N: usize>(&self, trees: [&[Fork]; N], sets: &[[u64; 4]], row: usize) -> [u8; N] {
+        let (mut places, mut leaves) = ([0; N], [0; N]);
+        while (0..N).any(|tree| places[tree] < trees[tree].len()) {
+            for tree in 0..N {
+                let Some(&Fork { question, left, right, end, .. }) = trees[tree].get(places[tree])
+                else {
+                    continue;
+                };
+                let bin = self.bins[question.input as usize * self.n_rows + row];
+                let is_right = match sets.get(question.set as usize) {
+                    Some(set) => set[usize::from(bin / 64)] >> (bin % 64) & 1 == 0,
+                    None => bin > question.cut,
+                };
+                let (first, end, step) =
+                    select_unpredictable(is_right, (right, end, right - left), (left, right, 1));
+                let next = places[tree] + usize::from(step);
+                places[tree] = select_unpredictable(end - first == 1, usize::MAX, next);
+                leaves[tree] = first;
+            }
         }
-        leaf
+        leaves
     }
 
     #[inline(always)]

@@ -16,6 +16,7 @@ mod gates;
 mod isa;
 mod layout;
 mod leaf_finding;
+mod leaf_lines;
 mod leaf_sums;
 #[cfg(target_arch = "aarch64")]
 mod neon;
@@ -32,10 +33,12 @@ pub use constant::{ConstantPass, ConstantTree};
 pub use gates::Gate;
 pub use isa::Isa;
 pub use leaf_finding::{BATCH_ROWS, Fork, LeafFinder, Question, Questions};
+pub use leaf_lines::{ABREAST, FoundLeaves, LeafLine, ROW_SLOPES, RowTree};
 pub use leaf_sums::LeafRows;
 pub use routes::Renumbering;
 pub use sums::{Overlap, Pair, Precision, Selector, Weighted};
 
 use layout::GROUP;
 pub use layout::{BLOCK, Bytes, LANES, Lanes, ONES, PADDING, flat, flat_mut, packed, padded};
-pub use serving::{ColumnTree, Inputs, LeafLine, ROW_SLOPES, RowTree, Term};
+pub use serving::{ColumnTree, Inputs, Term};
+pub use vector::PICKED;

@@ -210,17 +210,20 @@ fn forks(first: u8, n_leaves: u8, random: &mut Random) -> Vec<Fork> {
 
 /// The regressors are the last of the `width` in each row.
 fn served_rows(inputs: &mut Inputs, width: usize, is_bounded: bool) -> super::Inputs {
-    let (n_rows, regressors) = (inputs.n_rows, inputs.columns(ROW_SLOPES));
+    let n_rows = inputs.n_rows.min(BATCH_ROWS);
+    let mut steps =
+        || (0..n_rows).map(|_| 300.0 * inputs.random.uniform() as f32 - 20.0).collect::<Vec<_>>();
+    let regressors = [(); ROW_SLOPES].map(|()| steps());
     let of_row = |row: usize| {
-        let own = regressors.iter().map(move |column| flat(column)[row]);
+        let own = regressors.iter().map(move |column| column[row]);
         std::iter::repeat_n(9.0, width - ROW_SLOPES).chain(own)
     };
     let rows = (0..n_rows).flat_map(of_row);
     super::Inputs {
         n_rows,
         length: n_rows,
-        rows: rows.chain([0.0; LANES]).collect(),
-        regressors: regressors.concat(),
+        rows: rows.chain([0.0; PICKED]).collect(),
+        regressors: padded(regressors.concat().into_iter()),
         n_regressors: width,
         is_bounded,
     }
@@ -244,49 +247,71 @@ proptest! {
             f64::from(forks.iter().fold(0, step))
         };
         check(0.0, expected, |isa| {
-            let (mut finder, mut leaves) = (LeafFinder::default(), [7; BATCH_ROWS]);
+            let (mut finder, mut leaves) = (LeafFinder::default(), [[7; BATCH_ROWS]; 3]);
             finder.bins.clone_from(&bins);
             finder.answer(&questions, n_rows, isa);
-            finder.find(&forks, &questions, &mut leaves, isa);
-            leaves[..n_rows].to_vec()
+            finder.find(&[Vec::new(), forks.clone()], &questions, &mut leaves, isa);
+            assert!(leaves[0][..n_rows].iter().chain(&leaves[2][..n_rows]).all(|&leaf| leaf == 0));
+            leaves[1][..n_rows].to_vec()
         });
     }
 
     #[test]
-    fn serving_leaves(seed: u64, n_leaves in 1..40_usize, width in 4..20_usize, is_bounded: bool) {
+    fn serving_leaves(seed: u64, n_trees in 1..=ABREAST, n_leaves in 1..40_usize, width in 4..40_usize, is_bounded: bool) {
         let mut inputs = inputs(seed);
-        let (rows, leaves) = (served_rows(&mut inputs, width, is_bounded), inputs.bytes(n_leaves));
-        let mut four = |shift: f32| [(); ROW_SLOPES].map(|()| 0.3 * inputs.random.uniform() as f32 + shift);
-        let lines: Vec<LeafLine> = (0..n_leaves)
-            .map(|_| LeafLine { slopes: four(-0.1), lows: four(-0.2), highs: four(0.2), regressors: [4, 3, 2, 1].map(|back| width as u16 - back), intercept: four(0.0)[0] })
-            .collect();
-        let expected = |row: usize| {
-            let line = &lines[usize::from(leaves[row])];
+        let rows = served_rows(&mut inputs, width, is_bounded);
+        let random = &mut inputs.random;
+        let trees: Vec<RowTree> = (0..n_trees).map(|_| row_tree(n_leaves, width, random)).collect();
+        let mut leaves = [[0; BATCH_ROWS]; ABREAST];
+        leaves[..n_trees].as_flattened_mut().fill_with(|| random.below(n_leaves) as u8);
+        let of_tree = |tree: usize, row: usize| {
+            let line = &trees[tree].lines[usize::from(leaves[tree][row])];
             let term = |i: usize| {
                 let x = rows.rows[(row + 1) * width - ROW_SLOPES + i];
-                f64::from(line.slopes[i] * if is_bounded { x.clamp(line.lows[i], line.highs[i]) } else { x })
+                f64::from(line.slopes[i] * if is_bounded { x.clamp(line.lows[i].into(), line.highs[i].into()) } else { x })
             };
             f64::from(line.intercept) + (0..ROW_SLOPES).map(term).sum::<f64>()
         };
-        let table = |i: usize| (0..3).flat_map(|kind| lines.iter().map(move |line| [line.slopes, line.lows, line.highs][kind][i])).collect();
+        let lines = &trees[0].lines;
+        let table = |i: usize| (0..3).flat_map(|kind| lines.iter().map(move |line| [line.slopes[i], line.lows[i].into(), line.highs[i].into()][kind])).collect();
         let terms = (0..ROW_SLOPES).map(|regressor| Term { regressor, tables: table(regressor) }).collect();
         let by_column = ColumnTree { intercepts: lines.iter().map(|line| line.intercept).collect(), terms };
-        check(1e-6, expected, |isa| {
+        check(1e-6, |row| of_tree(0, row), |isa| {
             let mut sums = vec![Lanes::default(); rows.n_rows / LANES];
-            isa.add_by_column(&by_column, &leaves, &rows, &mut sums);
+            isa.add_by_column(&by_column, &leaves[0], &rows, &mut sums);
             flat(&sums).to_vec()
         });
-        let vector = |line: &LeafLine| std::array::from_fn(|i| Lanes([if i == 0 { line.intercept } else { line.slopes[i - 1] }; LANES]));
-        let by_row = RowTree { vectors: lines.iter().map(vector).collect(), lines: lines.clone() };
+        let expected = |row: usize| (0..n_trees).map(|tree| of_tree(tree, row)).sum();
         check(1e-6, expected, |isa| {
             let mut sums = vec![[0.0; ROW_SLOPES]; rows.n_rows];
-            isa.add_by_row(&by_row, &leaves, &rows, &mut sums);
+            isa.add_lines(&trees, &leaves, &rows, &mut sums);
             sums.iter().map(|parts| parts.iter().sum::<f32>()).collect()
         });
         check(1e-6, |index| expected(index / LANES), |isa| {
             let mut sums = vec![Lanes::default(); rows.n_rows];
-            isa.add_vectors(&by_row, &leaves, &rows, &mut sums);
+            isa.add_vectors(&trees, &leaves, &rows, &mut sums);
             flat(&sums).to_vec()
         });
     }
+}
+
+/// Its slopes are on the last regressors. A wide row's are numbered within the tree, half the time.
+fn row_tree(n_leaves: usize, width: usize, random: &mut Random) -> RowTree {
+    let last = [4, 3, 2, 1].map(|back| width - back);
+    let is_renumbered = width > PICKED && random.chance(0.5);
+    let mut line = || LeafLine {
+        slopes: [(); 4].map(|()| 4e-4 * (random.uniform() as f32 - 0.5)),
+        intercept: 0.1 * random.uniform() as f32,
+        lows: [(); 4].map(|()| random.below(128) as u8),
+        highs: [(); 4].map(|()| 128 + random.below(128) as u8),
+        regressors: if is_renumbered { [0, 1, 2, 3] } else { last.map(|place| place as u8) },
+    };
+    let lines: Vec<LeafLine> = (0..n_leaves).map(|_| line()).collect();
+    let vector = |line: &LeafLine| {
+        std::array::from_fn(|i| {
+            Lanes([if i == 0 { line.intercept } else { line.slopes[i - 1] }; LANES])
+        })
+    };
+    let regressors = if is_renumbered { last.to_vec() } else { Vec::new() };
+    RowTree { vectors: lines.iter().map(vector).collect(), lines, regressors }
 }

@@ -4,6 +4,8 @@ use super::{LANES, Lanes};
 
 /// A `MOST` that leaves a table its full size.
 pub const ANY: usize = usize::MAX;
+/// The most values that [`Vector::pick`] picks from.
+pub const PICKED: usize = 2 * LANES;
 
 /// The lanes of an [`Accumulator`] that share a register. `index` says which.
 pub trait Part: Copy {
@@ -73,10 +75,42 @@ pub trait Vector: Accumulator {
     /// `values[leaf]`, for any number of leaves but none.
     fn gather(values: &[f32], leaves: &[u8; LANES]) -> Self;
 
-    /// The values at four `places`, which are below `MOST`.
     #[inline(always)]
-    fn pick<const MOST: usize>(values: &[f32; LANES], places: [u16; 4]) -> [f32; 4] {
-        places.map(|place| values[usize::from(place) % LANES])
+    fn of_quarters(quarters: [[f32; 4]; 4]) -> Self {
+        Self::load(&bytemuck::cast(quarters))
+    }
+
+    #[inline(always)]
+    fn fold_quarters(self) -> [f32; 4] {
+        let mut lanes = Lanes::default();
+        self.store(&mut lanes);
+        let [a, b, c, d]: [[f32; 4]; 4] = bytemuck::cast(lanes);
+        std::array::from_fn(|i| (a[i] + c[i]) + (b[i] + d[i]))
+    }
+
+    /// In each quarter, the four bytes of its lane number `lane`, as integers.
+    #[inline(always)]
+    fn spread(self, lane: usize) -> Self {
+        let mut lanes = Lanes::default();
+        self.store(&mut lanes);
+        let quarters: [[[u8; 4]; 4]; 4] = bytemuck::cast(lanes);
+        Self::load(&bytemuck::cast(quarters.map(|quarter| quarter[lane].map(i32::from))))
+    }
+
+    /// Of lanes that hold integers.
+    #[inline(always)]
+    fn to_floats(self) -> Self {
+        let mut lanes = Lanes::default();
+        self.store(&mut lanes);
+        Self::load(&Lanes(lanes.0.map(|bits| bits.to_bits() as i32 as f32)))
+    }
+
+    /// The values at `places`, which are integers below `MOST`.
+    #[inline(always)]
+    fn pick<const MOST: usize>(values: &[f32; PICKED], places: Self) -> Self {
+        let mut lanes = Lanes::default();
+        places.store(&mut lanes);
+        Self::load(&Lanes(lanes.0.map(|place| values[place.to_bits() as usize % PICKED])))
     }
 }
 

@@ -5,11 +5,11 @@
 use std::ops::Range;
 
 use super::Rows;
-use super::packed::{Packed, Sum};
-use super::packing::Leaves;
+use super::packed::{Draw, Packed};
 use crate::data::{Extrapolation, Feature};
 use crate::kernels::{
-    BATCH_ROWS, Inputs, Isa, LANES, Lanes, LeafFinder, Questions, ROW_SLOPES, flat, flat_mut,
+    ABREAST, BATCH_ROWS, FoundLeaves, Inputs, Isa, LANES, Lanes, LeafFinder, PICKED, Questions,
+    ROW_SLOPES, flat, flat_mut,
 };
 
 /// Keeps an extreme value from overflowing, which would turn a slope of zero into NaN.
@@ -54,32 +54,23 @@ pub fn evaluate(
     batch.finder.answer(&packed.questions, n_rows, isa);
     // An odd number of vectors, or a row's draws would all compete for one set of the cache.
     let per_draw = ((n_rows * n_sums).div_ceil(LANES) | 1) * LANES;
-    let (mut all, leaves) = (std::mem::take(&mut batch.sums), &mut [0; BATCH_ROWS]);
+    let (mut all, leaves) = (std::mem::take(&mut batch.sums), &mut [[0; BATCH_ROWS]; ABREAST]);
     all.resize(packed.n_draws * per_draw, 0.0);
     for (draw, sums) in packed.draws.iter().zip(all.chunks_exact_mut(per_draw)) {
         let sums = &mut sums[..n_rows * n_sums];
+        if n_rows == 1 {
+            batch.lone_additive_parts(draw, sums);
+        }
         for (place, sum) in draw.sums.iter().enumerate() {
-            if n_rows == 1 && sum.trees.is_empty() {
-                sums[place] = batch.lone_additive_part(sum);
-                continue;
-            }
-            batch.evaluate_sum(sum, &packed.questions, leaves, isa);
-            for (row, &value) in sums.chunks_exact_mut(n_sums).zip(flat(&batch.sum)) {
-                row[place] = value;
+            if n_rows > 1 || sum.n_trees() + sum.levels.len() > 0 {
+                batch.evaluate_sum(draw, place, &packed.questions, leaves, isa);
+                for (row, &value) in sums.chunks_exact_mut(n_sums).zip(flat(&batch.sum)) {
+                    row[place] = value;
+                }
             }
         }
-        if !draw.shared.is_empty() {
-            let stride = n_sums.div_ceil(LANES);
-            refill(&mut batch.vectors, n_rows * stride, Lanes::default());
-            draw.shared.iter().for_each(|(forks, _)| batch.finder.fetch(forks));
-            for (forks, tree) in &draw.shared {
-                tree.fetch(n_rows);
-                batch.finder.find(forks, &packed.questions, leaves, isa);
-                isa.add_vectors(tree, leaves, &batch.inputs, &mut batch.vectors);
-            }
-            for (sums, vector) in sums.chunks_mut(n_sums).zip(batch.vectors.chunks(stride)) {
-                sums.iter_mut().zip(flat(vector)).for_each(|(sum, more)| *sum += more);
-            }
+        if !draw.shared.leaves.is_empty() {
+            batch.add_shared_trees(draw, &packed.questions, leaves, sums, isa);
         }
     }
     (batch.sums, batch.n_sums, batch.per_draw) = (all, n_sums, per_draw);
@@ -126,7 +117,7 @@ impl Batch {
         }
 
         refill(&mut inputs.regressors, packed.regressors.len() * length / LANES, Lanes::default());
-        refill(&mut inputs.rows, n_rows * inputs.n_regressors + LANES, 0.0);
+        refill(&mut inputs.rows, n_rows * inputs.n_regressors + PICKED, 0.0);
         for (index, &column) in packed.regressors.iter().enumerate() {
             let Some(numeric) = features[column as usize].numeric() else { continue };
             let [low, high] = numeric.limits(rows.extrapolation);
@@ -137,8 +128,10 @@ impl Batch {
                 let regressor = numeric.regressor(value.clamp(low, high));
                 *x = regressor.clamp(-LARGEST_REGRESSOR, LARGEST_REGRESSOR) as f32;
             }
+            let steps = numeric.steps();
+            let per_step = 1.0 / steps.size;
             for (row, &x) in inputs.rows.chunks_exact_mut(inputs.n_regressors).zip(&*own) {
-                row[index] = x;
+                row[index] = ((f64::from(x) - steps.first) * per_step) as f32;
             }
         }
 
@@ -149,49 +142,44 @@ impl Batch {
         }
     }
 
-    /// What [`Self::evaluate_sum`] gives one row if there are no trees. Many classes have hundreds
-    /// of such sums, where setting up its loops would take longer than the arithmetic.
-    fn lone_additive_part(&self, sum: &Sum) -> f32 {
-        let mut total = sum.intercept;
-        for &(regressor, slope) in &sum.slopes {
-            total += slope * self.inputs.rows[regressor as usize];
+    /// What [`Self::evaluate_sum`] gives one row where there are no trees or levels. Many classes
+    /// have hundreds of such sums, and setting up its loops would take longer than the arithmetic.
+    fn lone_additive_parts(&self, draw: &Draw, sums: &mut [f32]) {
+        sums.copy_from_slice(&draw.intercepts);
+        for (slopes, Lanes([x, ..])) in draw.slopes.chunks(sums.len()).zip(&self.inputs.regressors)
+        {
+            sums.iter_mut().zip(slopes).for_each(|(sum, slope)| *sum += slope * x);
         }
-        for (category, intercepts) in &sum.levels {
-            total += intercepts[self.levels[*category] as usize];
-        }
-        total
     }
 
     fn evaluate_sum(
         &mut self,
-        sum: &Sum,
+        draw: &Draw,
+        place: usize,
         questions: &Questions,
-        found: &mut [u8; BATCH_ROWS],
+        found: &mut FoundLeaves,
         isa: Isa,
     ) {
-        let Inputs { n_rows, length, .. } = self.inputs;
-        refill(&mut self.sum, n_rows.div_ceil(LANES), Lanes([sum.intercept; LANES]));
+        let (n_rows, length, sum) = (self.inputs.n_rows, self.inputs.length, &draw.sums[place]);
+        refill(&mut self.sum, length / LANES, Lanes([draw.intercepts[place]; LANES]));
+        for (forks, trees) in sum.by_column.groups(1) {
+            let [found, ..] = found;
+            self.finder.find(forks, questions, std::array::from_mut(found), isa);
+            isa.add_by_column(&trees[0], found, &self.inputs, &mut self.sum);
+        }
         self.partial_sums.clear();
-        for (forks, leaves) in &sum.trees {
-            if let Leaves::ByRow(tree) = leaves {
-                tree.fetch(n_rows);
-            }
+        for (forks, trees) in sum.by_row.groups(ABREAST) {
+            self.partial_sums.resize(n_rows, [0.0; ROW_SLOPES]);
             self.finder.find(forks, questions, found, isa);
-            match leaves {
-                Leaves::ByColumn(tree) => {
-                    isa.add_by_column(tree, found, &self.inputs, &mut self.sum)
-                }
-                Leaves::ByRow(tree) => {
-                    self.partial_sums.resize(n_rows, [0.0; ROW_SLOPES]);
-                    isa.add_by_row(tree, found, &self.inputs, &mut self.partial_sums);
-                }
-            }
+            trees.iter().for_each(|tree| tree.fetch(n_rows));
+            isa.add_lines(trees, found, &self.inputs, &mut self.partial_sums);
         }
         isa.vectorize(
             #[inline(always)]
             || {
-                for &(regressor, slope) in &sum.slopes {
-                    let values = &self.inputs.regressors[regressor as usize * length / LANES..];
+                let columns = self.inputs.regressors.chunks_exact(length / LANES);
+                for (slopes, values) in draw.slopes.chunks_exact(draw.sums.len()).zip(columns) {
+                    let slope = slopes[place];
                     for (Lanes(totals), Lanes(values)) in self.sum.iter_mut().zip(values) {
                         *totals = std::array::from_fn(|i| totals[i] + slope * values[i]);
                     }
@@ -203,13 +191,32 @@ impl Batch {
                 }
             },
         );
-        let totals = flat_mut(&mut self.sum);
         for (category, intercepts) in &sum.levels {
             let levels = &self.levels[category * n_rows..][..n_rows];
-            totals
-                .iter_mut()
-                .zip(levels)
-                .for_each(|(total, &level)| *total += intercepts[level as usize]);
+            for (total, &level) in flat_mut(&mut self.sum).iter_mut().zip(levels) {
+                *total += intercepts[level as usize];
+            }
+        }
+    }
+
+    /// `sums` are by row and sum.
+    fn add_shared_trees(
+        &mut self,
+        draw: &Draw,
+        questions: &Questions,
+        found: &mut FoundLeaves,
+        sums: &mut [f32],
+        isa: Isa,
+    ) {
+        let (n_sums, stride) = (draw.sums.len(), draw.sums.len().div_ceil(LANES));
+        refill(&mut self.vectors, self.inputs.n_rows * stride, Lanes::default());
+        for (forks, trees) in draw.shared.groups(ABREAST) {
+            self.finder.find(forks, questions, found, isa);
+            trees.iter().for_each(|tree| tree.fetch(self.inputs.n_rows));
+            isa.add_vectors(trees, found, &self.inputs, &mut self.vectors);
+        }
+        for (sums, vector) in sums.chunks_mut(n_sums).zip(self.vectors.chunks(stride)) {
+            sums.iter_mut().zip(flat(vector)).for_each(|(sum, more)| *sum += more);
         }
     }
 }

@@ -2,27 +2,59 @@
 
 use super::Part;
 use super::packing::{Leaves, Packer, Shared};
-use crate::kernels::{BATCH_ROWS, Fork, LANES, PADDING, Questions, RowTree};
+use crate::kernels::{BATCH_ROWS, ColumnTree, Fork, LANES, PADDING, Questions, RowTree};
 use crate::model::{History, Model};
 use crate::tree::ModelTree;
 
 /// A batch is as long as this allows, since every tree is read from memory once for each.
 const MOST_SUMS: usize = 1 << 21;
 
+/// Each tree's forks, and beside them its leaves.
+pub struct Trees<T> {
+    pub forks: Vec<Vec<Fork>>,
+    pub leaves: Vec<T>,
+}
+
+impl<T> Default for Trees<T> {
+    fn default() -> Self {
+        Self { forks: Vec::new(), leaves: Vec::new() }
+    }
+}
+
+impl<T> Trees<T> {
+    fn push(&mut self, forks: Vec<Fork>, leaves: T) {
+        self.forks.push(forks);
+        self.leaves.push(leaves);
+    }
+
+    pub fn groups(&self, size: usize) -> impl Iterator<Item = (&[Vec<Fork>], &[T])> {
+        self.forks.chunks(size).zip(self.leaves.chunks(size))
+    }
+}
+
 #[derive(Default)]
 pub struct Sum {
-    pub trees: Vec<(Vec<Fork>, Leaves)>,
-    pub intercept: f32,
-    /// With the regressor's number.
-    pub slopes: Vec<(u32, f32)>,
+    pub by_column: Trees<ColumnTree>,
+    pub by_row: Trees<RowTree>,
     /// With the category's number.
     pub levels: Vec<(usize, Vec<f32>)>,
 }
 
+impl Sum {
+    pub fn n_trees(&self) -> usize {
+        self.by_column.leaves.len() + self.by_row.leaves.len()
+    }
+}
+
+#[derive(Default)]
 pub struct Draw {
     pub sums: Vec<Sum>,
+    /// By sum.
+    pub intercepts: Vec<f32>,
+    /// The additive part's, by regressor and sum. Those past the end are zero.
+    pub slopes: Vec<f32>,
     /// Trees with a vector in each leaf, which has an entry for every sum.
-    pub shared: Vec<(Vec<Fork>, RowTree)>,
+    pub shared: Trees<RowTree>,
 }
 
 pub struct Packed {
@@ -77,7 +109,8 @@ impl Packed {
                 for effect in &chain.histories[output].effects {
                     for (lasting, values) in effect.spans() {
                         for draw in &mut draws[first..][lasting] {
-                            draw.sums[sum].add_effect(
+                            draw.add_effect(
+                                sum,
                                 effect.column,
                                 values,
                                 &mut packer,
@@ -94,8 +127,8 @@ impl Packed {
 
     /// Roughly the multiplications per row.
     pub fn cost(&self) -> usize {
-        let own: usize = self.draws[0].sums.iter().map(|sum| sum.trees.len()).sum();
-        10 * self.n_draws * (own + self.draws[0].shared.len() * self.n_sums.div_ceil(LANES))
+        let own: usize = self.draws[0].sums.iter().map(Sum::n_trees).sum();
+        10 * self.n_draws * (own + self.draws[0].shared.leaves.len() * self.n_sums.div_ceil(LANES))
     }
 
     pub fn rows_per_batch(&self) -> usize {
@@ -112,47 +145,54 @@ impl Draw {
         n_sums: usize,
         packer: &mut Packer<'_>,
     ) -> Self {
-        let mut draw =
-            Self { sums: (0..n_sums).map(|_| Sum::default()).collect(), shared: Vec::new() };
+        let mut draw = Self { intercepts: vec![0.0; n_sums], ..Self::default() };
+        draw.sums.resize_with(n_sums, Sum::default);
         for index in 0..trees.iter().map(|own| own.len()).max().unwrap_or(0) {
             if let Some(tree) = shared(trees, index).filter(|_| outputs.len() == n_sums)
                 && let Some(leaves) = packer.by_row(&tree)
             {
-                draw.shared.push((packer.forks(tree.member), leaves));
+                draw.shared.push(packer.forks(tree.member), leaves);
                 continue;
             }
             for (own, &(_, sum)) in trees.iter().zip(outputs) {
                 match own.get(index) {
-                    Some((_, [constant])) => draw.sums[sum].intercept += constant,
-                    Some((member, set)) => draw.sums[sum]
-                        .trees
-                        .push((packer.forks(member), packer.leaves(member, set))),
+                    Some((_, [constant])) => draw.intercepts[sum] += constant,
+                    Some((member, set)) => match (packer.forks(member), packer.leaves(member, set))
+                    {
+                        (forks, Leaves::ByColumn(tree)) => {
+                            draw.sums[sum].by_column.push(forks, tree)
+                        }
+                        (forks, Leaves::ByRow(tree)) => draw.sums[sum].by_row.push(forks, tree),
+                    },
                     None => {}
                 }
             }
         }
         draw
     }
-}
 
-impl Sum {
     fn add_effect(
         &mut self,
+        sum: usize,
         column: Option<u32>,
         values: &[f32],
         packer: &mut Packer<'_>,
         categories: &mut Vec<u32>,
     ) {
         match (column, values) {
-            (None, _) => self.intercept += values[0],
-            (Some(column), &[slope]) => self.slopes.push((packer.regressor(column) as u32, slope)),
+            (None, _) => self.intercepts[sum] += values[0],
+            (Some(column), &[slope]) => {
+                let (regressor, n_sums) = (packer.regressor(column), self.sums.len());
+                self.slopes.resize(self.slopes.len().max((regressor + 1) * n_sums), 0.0);
+                self.slopes[regressor * n_sums + sum] += slope;
+            }
             (Some(column), _) => {
                 let place =
                     categories.iter().position(|&known| known == column).unwrap_or_else(|| {
                         categories.push(column);
                         categories.len() - 1
                     });
-                self.levels.push((place, values.to_vec()));
+                self.sums[sum].levels.push((place, values.to_vec()));
             }
         }
     }

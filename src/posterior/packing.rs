@@ -2,9 +2,9 @@
 
 use std::collections::HashMap;
 
-use crate::data::{Feature, MISSING_BIN};
+use crate::data::{Feature, MISSING_BIN, Steps};
 use crate::kernels::{
-    ColumnTree, Fork, LANES, Lanes, LeafLine, Question, Questions, ROW_SLOPES, RowTree, Term,
+    ColumnTree, Fork, LANES, LeafLine, Question, Questions, ROW_SLOPES, RowTree, Term,
 };
 use crate::tree::{ModelTree, Rule, Test};
 
@@ -128,31 +128,56 @@ impl<'a> Packer<'a> {
         ColumnTree { intercepts: intercepts.to_vec(), terms }
     }
 
-    /// Nothing if a leaf has too many slopes.
+    /// Nothing if a leaf has too many slopes, or the tree too many columns.
     pub fn by_row(&mut self, Shared { member, sets }: &Shared<'_>) -> Option<RowTree> {
         let n_leaves = member.tree.n_leaves();
+        let numbers: Vec<_> = member.columns.iter().map(|&column| self.regressor(column)).collect();
+        let fits_bytes = numbers.iter().all(|&number| u8::try_from(number).is_ok());
         let width = if sets.len() > 1 { sets.len().div_ceil(LANES) } else { 0 };
-        let mut lines = vec![LeafLine::default(); n_leaves];
-        let mut vectors = vec![[Lanes::default(); 1 + ROW_SLOPES]; n_leaves * width];
-        for (leaf, line) in lines.iter_mut().enumerate() {
-            let mut fill_vectors = |slot: usize, place: usize| {
-                for (output, set) in sets.iter().enumerate().filter(|_| width > 0) {
-                    vectors[leaf * width + output / LANES][slot].0[output % LANES] = set[place];
-                }
-            };
+        let mut tree =
+            RowTree { vectors: vec![Default::default(); n_leaves * width], ..RowTree::default() };
+        for leaf in 0..n_leaves {
             let place = |index: usize| (index + 1) * n_leaves + leaf;
-            line.intercept = sets[0][leaf];
-            fill_vectors(0, leaf);
-            let used = (0..member.columns.len())
-                .filter(|&index| sets.iter().any(|set| set[place(index)] != 0.0));
-            for (slot, index) in used.enumerate() {
-                *line.regressors.get_mut(slot)? =
-                    self.regressor(member.columns[index]).try_into().ok()?;
-                [line.lows[slot], line.highs[slot]] = self.bounds(member, index, leaf);
-                line.slopes[slot] = sets[0][place(index)];
-                fill_vectors(1 + slot, place(index));
+            let mut used =
+                (0..numbers.len()).filter(|&index| sets.iter().any(|set| set[place(index)] != 0.0));
+            let (mut line, mut terms) = (LeafLine::default(), [None; ROW_SLOPES]);
+            for (slot, index) in (0..ROW_SLOPES).zip(&mut used) {
+                let numeric = self.features[member.columns[index] as usize].numeric()?;
+                let reach = member.reaches.get(index * n_leaves + leaf);
+                [line.lows[slot], line.highs[slot]] = *reach.unwrap_or(&[0, u8::MAX]);
+                line.regressors[slot] =
+                    if fits_bytes { numbers[index] } else { index }.try_into().ok()?;
+                terms[slot] = Some((place(index), numeric.steps()));
+            }
+            if used.next().is_some() {
+                return None;
+            }
+            let [intercept, slopes @ ..] = in_steps(sets[0], leaf, terms);
+            tree.lines.push(LeafLine { intercept, slopes, ..line });
+            for (output, set) in sets.iter().enumerate().filter(|_| width > 0) {
+                let vectors = &mut tree.vectors[leaf * width + output / LANES];
+                for (vector, value) in vectors.iter_mut().zip(in_steps(set, leaf, terms)) {
+                    vector.0[output % LANES] = value;
+                }
             }
         }
-        Some(RowTree { lines, vectors })
+        tree.regressors = if fits_bytes { Vec::new() } else { numbers };
+        Some(tree)
     }
+}
+
+/// A leaf's intercept and slopes, for regressors that are measured in steps. A term has its place
+/// in `set`, and its column's steps.
+fn in_steps(
+    set: &[f32],
+    leaf: usize,
+    terms: [Option<(usize, Steps)>; ROW_SLOPES],
+) -> [f32; 1 + ROW_SLOPES] {
+    let mut line = [0.0; 1 + ROW_SLOPES];
+    line[0] = f64::from(set[leaf]);
+    for (slot, (place, steps)) in (1..).zip(terms.into_iter().flatten()) {
+        line[0] += f64::from(set[place]) * steps.first;
+        line[slot] = f64::from(set[place]) * steps.size;
+    }
+    line.map(|value| value as f32)
 }

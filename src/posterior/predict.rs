@@ -42,8 +42,7 @@ impl Posterior {
         }
         let ensemble = self.ensemble_for(query);
         let Ensemble { n_draws, n_sums, .. } = *ensemble;
-        let prediction =
-            Prediction { posterior: self, model: &self.model, n_draws, n_sums, rows, query };
+        let prediction = Prediction { posterior: self, n_draws, n_sums, rows, query };
         self.answer_rows(ensemble, rows, &(prediction, ensemble), out, workers)
     }
 
@@ -73,7 +72,6 @@ impl Posterior {
         let (model, packed) = (&self.model, self.packed(query.part(&self.model)));
         let prediction = Prediction {
             posterior: self,
-            model,
             n_draws: packed.n_draws,
             n_sums: packed.n_sums,
             rows,
@@ -120,7 +118,6 @@ impl Posterior {
 
 struct Prediction<'a, 'r> {
     posterior: &'a Posterior,
-    model: &'a Model,
     n_draws: usize,
     n_sums: usize,
     rows: Rows<'r>,
@@ -151,8 +148,12 @@ impl TileTask for (Prediction<'_, '_>, &Ensemble) {
 }
 
 impl Prediction<'_, '_> {
+    fn model(&self) -> &Model {
+        &self.posterior.model
+    }
+
     fn width(&self) -> usize {
-        self.query.shape(self.model).iter().product()
+        self.query.shape(self.model()).iter().product()
     }
 
     /// `sums_of` gives the sums of a row, counted from `first_row`.
@@ -165,7 +166,7 @@ impl Prediction<'_, '_> {
         out: &mut [f64],
         workers: &Workers,
     ) -> Result<()> {
-        let part = self.query.part(self.model);
+        let part = self.query.part(self.model());
         let mut distribution =
             (part == Part::Response).then(|| self.posterior.distribution(workers.isa));
         for (row, out) in (first_row..).zip(out.chunks_exact_mut(self.width())) {
@@ -179,7 +180,7 @@ impl Prediction<'_, '_> {
                 distribution.load(draws, self.rows.weights.map_or(1.0, |weights| weights[row]));
                 self.answer_row(row, distribution.as_mut(), [draws, values], out);
             } else {
-                restore(self.model, part, draws);
+                restore(self.model(), part, draws);
                 self.summarise(draws, values, out);
             }
         }
@@ -195,7 +196,7 @@ impl Prediction<'_, '_> {
         out: &mut [f64],
     ) {
         distribution.log_densities(self.observed(row), out);
-        let is_time = self.model.link.continuous().is_some_and(|link| link.is_time);
+        let is_time = self.model().link.continuous().is_some_and(|link| link.is_time);
         if let Some(entries) = self.rows.covariate.filter(|entries| is_time && entries[row] > 0.0) {
             spare.resize(out.len(), 0.0);
             distribution.log_densities([entries[row], f64::INFINITY], spare);
@@ -210,7 +211,7 @@ impl Prediction<'_, '_> {
     /// Folds a row's treatment into its first sum.
     fn add_treatment(&self, row: usize, sums: &mut [f64]) {
         let (covariate, n_sums) = (self.rows.covariate.map(|all| all[row]), self.n_sums);
-        for (output, role) in self.model.roles.iter().enumerate() {
+        for (output, role) in self.model().roles.iter().enumerate() {
             if let Some(multiplier) = role.multiplier(covariate.unwrap_or(0.0)) {
                 sums.chunks_exact_mut(n_sums).for_each(|draw| draw[0] += multiplier * draw[output]);
             }
@@ -228,13 +229,13 @@ impl Prediction<'_, '_> {
         let mean_and_quantiles = |draws: &mut [f64], levels: &[f64], out: &mut [f64]| {
             out[0] = quantiles::mean(draws.iter().copied());
             out[1..].iter_mut().zip(levels).for_each(|(out, &level)| {
-                *out = quantiles::quantile(draws, level, self.model.recording)
+                *out = quantiles::quantile(draws, level, self.model().recording)
             });
         };
         draws.resize(n_draws, 0.0);
         match self.query {
             Query::Mean(part) | Query::Draws(part) | Query::Quantiles(part, _) => {
-                draws.resize(n_draws * part.width(self.model), 0.0);
+                draws.resize(n_draws * part.width(self.model()), 0.0);
                 distribution.responses(draws);
                 self.summarise(draws, spare, out);
             }
@@ -253,7 +254,7 @@ impl Prediction<'_, '_> {
             Query::Crps => out[0] = distribution.crps(y[0]),
             Query::Sample { size, seed } => {
                 let mut random = Random::for_row(*seed, self.rows.first + row);
-                let window = self.model.recording.window.get() as usize;
+                let window = self.model().recording.window.get() as usize;
                 for (index, out) in out.iter_mut().enumerate() {
                     let draw = size.map_or(index / window, |_| random.below(n_draws));
                     *out = distribution.sample(draw, &mut random);
@@ -283,7 +284,7 @@ impl Prediction<'_, '_> {
                     spare.clear();
                     spare.extend(of_output(draws, output, width));
                     out.iter_mut().zip(levels).for_each(|(out, &level)| {
-                        *out = quantiles::quantile(spare, level, self.model.recording)
+                        *out = quantiles::quantile(spare, level, self.model().recording)
                     });
                 }
             }
