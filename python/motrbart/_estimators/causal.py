@@ -14,14 +14,14 @@ from .._fitted import Choices, Predictor
 from .._input import Source, read_values
 from .._input.messages import some_of
 from .._input.treatment import learn_arms, read_treatment, refuse_copy
-from .._rules import tails
 from .._sampling import fingerprint
 from .._types import Columns, Data, Floats, Given, Seed, Target
 from . import pilot
 from . import propensity as propensities
-from .answers import Noisy, Quantity
+from .answers import Quantity
 from .docstrings import extends, with_parameters
-from .effects import Effects, r_score
+from .effect_answers import EffectAnswers
+from .effects import r_score
 from .family import Family
 from .parameter_values import checked
 from .training import Training, as_modelled
@@ -40,7 +40,7 @@ class _Treated(Family):
 
 
 @with_parameters
-class MotrBartCausalRegressor(Noisy):
+class MotrBartCausalRegressor(EffectAnswers):
     """A causal forest with linear leaves: y = μ(x, propensity) + τ(x) · treatment + noise.
 
     The effects are causal only if X holds everything that drives both the treatment and the
@@ -265,212 +265,6 @@ class MotrBartCausalRegressor(Noisy):
             self._fitted.helpers, self._predictor.encode(X)[0], self.n_jobs
         )
         return propensities.for_user(columns, self._fitted.choices)
-
-    def effect(
-        self, X: Data, *, treatment: Any = None, control: Any = None, propensity: Data = None
-    ) -> Floats:
-        """Each row's posterior mean effect.
-
-        Parameters
-        ----------
-        X : table of shape (rows, columns)
-            An array, a frame, a dict for one row, or a list of such dicts.
-        treatment : label or float, optional
-            The arm or the dose whose effect is wanted. With two arms it is the treated one unless
-            given. For a dose, the effect is per unit unless this and `control` are given.
-        control : label or float, optional
-            The arm or the dose to compare with. It is the control arm unless given.
-        propensity : array of shape (rows,) or (rows, arms), optional
-            The propensity of these rows. It is needed only if `fit` was given one and the answer
-            involves the outcome.
-
-        Returns
-        -------
-        ndarray of shape (rows,)
-            Differences in y, or in probability for a binary outcome.
-
-        Examples
-        --------
-        >>> model.effect(X[:3], treatment=1, control=0).shape
-        (3,)
-        """
-        return Effects.of(self._predictor, X, treatment, control, propensity).means()
-
-    def effect_interval(
-        self,
-        X: Data,
-        level: float = 0.9,
-        *,
-        treatment: Any = None,
-        control: Any = None,
-        propensity: Data = None,
-    ) -> Floats:
-        """Central credible intervals for `effect`.
-
-        Parameters
-        ----------
-        X : table of shape (rows, columns)
-            An array, a frame, a dict for one row, or a list of such dicts.
-        level : float, default=0.9
-            The share of the distribution that an interval holds.
-        treatment : label or float, optional
-            The arm or the dose whose effect is wanted. With two arms it is the treated one unless
-            given. For a dose, the effect is per unit unless this and `control` are given.
-        control : label or float, optional
-            The arm or the dose to compare with. It is the control arm unless given.
-        propensity : array of shape (rows,) or (rows, arms), optional
-            The propensity of these rows. It is needed only if `fit` was given one and the answer
-            involves the outcome.
-
-        Returns
-        -------
-        ndarray of shape (rows, 2)
-            The lower and the upper bounds.
-
-        Examples
-        --------
-        >>> model.effect_interval(X[:3]).shape
-        (3, 2)
-        """
-        return Effects.of(self._predictor, X, treatment, control, propensity).quantiles(
-            self._fitted.resolved(tails(level))
-        )
-
-    def effect_draws(
-        self, X: Data, *, treatment: Any = None, control: Any = None, propensity: Data = None
-    ) -> Floats:
-        """Posterior draws of `effect`.
-
-        Parameters
-        ----------
-        X : table of shape (rows, columns)
-            An array, a frame, a dict for one row, or a list of such dicts.
-        treatment : label or float, optional
-            The arm or the dose whose effect is wanted. With two arms it is the treated one unless
-            given. For a dose, the effect is per unit unless this and `control` are given.
-        control : label or float, optional
-            The arm or the dose to compare with. It is the control arm unless given.
-        propensity : array of shape (rows,) or (rows, arms), optional
-            The propensity of these rows. It is needed only if `fit` was given one and the answer
-            involves the outcome.
-
-        Returns
-        -------
-        ndarray of shape (chains, draws, rows)
-            Successive draws within a `window` are equal.
-
-        Examples
-        --------
-        >>> model.effect_draws(X[:3]).shape
-        (4, 1000, 3)
-        """
-        draws = Effects.of(self._predictor, X, treatment, control, propensity).draws()
-        return np.asarray(self._fitted.spread(np.moveaxis(draws, 0, -1)))
-
-    def ate(
-        self, X: Data, *, treatment: Any = None, control: Any = None, propensity: Data = None
-    ) -> float:
-        """The average of `effect` over some rows: all, the treated or any other group.
-
-        Parameters
-        ----------
-        X : table of shape (rows, columns)
-            An array, a frame, a dict for one row, or a list of such dicts.
-        treatment : label or float, optional
-            The arm or the dose whose effect is wanted. With two arms it is the treated one unless
-            given. For a dose, the effect is per unit unless this and `control` are given.
-        control : label or float, optional
-            The arm or the dose to compare with. It is the control arm unless given.
-        propensity : array of shape (rows,) or (rows, arms), optional
-            The propensity of these rows. It is needed only if `fit` was given one and the answer
-            involves the outcome.
-
-        Returns
-        -------
-        float
-            The posterior mean of that average.
-
-        Examples
-        --------
-        >>> round(model.ate(X))
-        2
-        """
-        return float(
-            Effects.of(self._predictor, X, treatment, control, propensity).averages().mean()
-        )
-
-    def ate_interval(
-        self,
-        X: Data,
-        level: float = 0.9,
-        *,
-        treatment: Any = None,
-        control: Any = None,
-        propensity: Data = None,
-    ) -> Floats:
-        """The central credible interval for `ate`.
-
-        Parameters
-        ----------
-        X : table of shape (rows, columns)
-            An array, a frame, a dict for one row, or a list of such dicts.
-        level : float, default=0.9
-            The share of the distribution that an interval holds.
-        treatment : label or float, optional
-            The arm or the dose whose effect is wanted. With two arms it is the treated one unless
-            given. For a dose, the effect is per unit unless this and `control` are given.
-        control : label or float, optional
-            The arm or the dose to compare with. It is the control arm unless given.
-        propensity : array of shape (rows,) or (rows, arms), optional
-            The propensity of these rows. It is needed only if `fit` was given one and the answer
-            involves the outcome.
-
-        Returns
-        -------
-        ndarray of shape (2,)
-            The lower and the upper bound.
-
-        Examples
-        --------
-        >>> model.ate_interval(X, level=0.95).shape
-        (2,)
-        """
-        levels, effects = (
-            self._fitted.resolved(tails(level)),
-            Effects.of(self._predictor, X, treatment, control, propensity),
-        )
-        return self._fitted.quantiles(effects.averages().ravel(), levels, 0)
-
-    def ate_draws(
-        self, X: Data, *, treatment: Any = None, control: Any = None, propensity: Data = None
-    ) -> Floats:
-        """Posterior draws of `ate`.
-
-        Parameters
-        ----------
-        X : table of shape (rows, columns)
-            An array, a frame, a dict for one row, or a list of such dicts.
-        treatment : label or float, optional
-            The arm or the dose whose effect is wanted. With two arms it is the treated one unless
-            given. For a dose, the effect is per unit unless this and `control` are given.
-        control : label or float, optional
-            The arm or the dose to compare with. It is the control arm unless given.
-        propensity : array of shape (rows,) or (rows, arms), optional
-            The propensity of these rows. It is needed only if `fit` was given one and the answer
-            involves the outcome.
-
-        Returns
-        -------
-        ndarray of shape (chains, draws)
-            Successive draws within a `window` are equal.
-
-        Examples
-        --------
-        >>> model.ate_draws(X).shape
-        (4, 1000)
-        """
-        averages = Effects.of(self._predictor, X, treatment, control, propensity).averages()
-        return np.asarray(self._fitted.spread(averages))
 
     def score(self, X: Data, y: Data, treatment: Data = None, propensity: Data = None) -> float:
         """How well the effects explain held-out rows, by the R-loss of Nie and Wager (2021).
