@@ -42,9 +42,16 @@ CONSTRAINTS = {
     "churn": {"number_customer_service_calls": 1},
     "attrition": {"DistanceFromHome": 1, "MonthlyIncome": -1},
 }
+LARGE_CONSTRAINTS = {
+    "kc_house": {"sqft_living": 1, "grade": 1, "view": 1, "condition": 1},
+    "diamonds_full": {"carat": 1},
+    "california_full": {"medianIncome": 1},
+    "adult": {"education_years": 1, "hours": 1},
+    "electricity": {"nswprice": 1, "nswdemand": 1},
+}
 #: Their second class, in sorted order, is the good outcome.
 REVERSED = {"credit_data", "credit_g"}
-CLASSES = {"credit_data", "pima", "credit_g", "churn", "attrition"}
+CLASSES = {"credit_data", "pima", "credit_g", "churn", "attrition", "adult", "electricity"}
 
 
 def boosted(split: Split, directions: list[int], has_classes: bool) -> list[Any]:
@@ -68,12 +75,12 @@ def boosted(split: Split, directions: list[int], has_classes: bool) -> list[Any]
 
 
 def compare(folder: Path, name: str, k: int, parameters: dict[str, Any]) -> dict[str, Any]:
-    split, has_classes = Split.read(folder, name, k), name in CLASSES
+    split = Split.read(folder, name, k) if name in CONSTRAINTS else Split.read_large(folder, name)
+    signs, has_classes = (CONSTRAINTS | LARGE_CONSTRAINTS)[name], name in CLASSES
     directions = [
-        CONSTRAINTS[name].get(column, 0) * (-1 if name in REVERSED else 1)
-        for column in split.X.columns
+        signs.get(column, 0) * (-1 if name in REVERSED else 1) for column in split.X.columns
     ]
-    assert np.count_nonzero(directions) == len(CONSTRAINTS[name]), name
+    assert np.count_nonzero(directions) == len(signs), name
     found: dict[str, Any] = {"table": name}
     for title, constraint in [("constrained", directions), ("free", None)]:
         kind = motrbart.MotrBartClassifier if has_classes else motrbart.MotrBartRegressor
@@ -110,6 +117,7 @@ def main() -> None:
     parser.add_argument("--splits", nargs="+", type=int, default=[0, 1, 2, 3])
     a = parser.parse_args()
     cases = [(a.data, name, k, a.set) for name in CONSTRAINTS for k in a.splits]
+    cases += [(a.data, name, 0, a.set) for name in LARGE_CONSTRAINTS]
     means = pl.DataFrame(each(compare, cases, a.jobs)).group_by("table", maintain_order=True).mean()
     ratios = means.select(
         "table",
@@ -118,9 +126,13 @@ def main() -> None:
         time_over_free=pl.col("constrained seconds") / pl.col("free seconds"),
     )
     show("The constrained fit", ratios)
-    print(
-        "\nGeometric means:", *(f"{geometric_mean(column):.3f}" for column in ratios.drop("table"))
-    )
+    for title, names in [
+        ("small", CONSTRAINTS),
+        ("large", LARGE_CONSTRAINTS),
+        ("all", ratios["table"]),
+    ]:
+        own = ratios.filter(pl.col("table").is_in(list(names))).drop("table")
+        print(f"Geometric means, {title}:", *(f"{geometric_mean(column):.3f}" for column in own))
     small = each(small_sample, [(seed,) for seed in range(100)], a.jobs)
     print(f"200 rows, over the free fit: {geometric_mean(small):.3f}")
 

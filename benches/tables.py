@@ -53,7 +53,7 @@ class Split:
         return [name for name, kind in self.X.schema.items() if kind == pl.String]
 
     def with_text(self) -> tuple[pd.DataFrame, pd.DataFrame]:
-        """X and X_test for CatBoost, which takes no gaps in text."""
+        """X and X_test for CatBoost, which takes no missing values in text."""
         train, test = (
             X.with_columns(pl.col(self.text).fill_null("missing")).to_pandas()
             for X in (self.X, self.X_test)

@@ -15,7 +15,7 @@ pub struct Settings {
     /// Absent for the exact sampler.
     pub regrowing: Option<Regrowing>,
     pub max_bins: usize,
-    /// Whether a regressor's wild values are held at a fence.
+    /// Whether a regressor with outliers is winsorised.
     pub trims_regressors: bool,
     pub family: Family,
     /// For [`Family::Logit`]: a factor on each class's probability, or none at all.

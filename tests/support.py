@@ -36,7 +36,7 @@ def friedman(n_rows, n_columns=6, seed=0, noise=1.0):
 
 
 def mixed(task="regression", n_rows=300, seed=0):
-    """Numbers with and without gaps, a category with gaps, and a date."""
+    """Numbers with and without nulls, a category with nulls, and a date."""
     rng = np.random.default_rng(seed)
     size, age = rng.uniform(20, 200, n_rows), rng.uniform(0, 50, n_rows)
     town, day = rng.integers(5, size=n_rows), rng.integers(1000, size=n_rows)

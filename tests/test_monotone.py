@@ -54,12 +54,35 @@ def test_every_draw_and_quantile_keeps_the_order(name, options):
         assert (after - before).min() > -1e-6
 
 
-def test_no_violation_in_a_million_pairs():
-    model = MotrBartRegressor(monotonic_cst=CONSTRAINTS, n_chains=1, random_state=0).fit(
-        *mixed(n_rows=1000)
-    )
+@pytest.mark.parametrize("n_rows", [1000, 10_000])
+def test_no_violation_in_a_million_pairs(n_rows):
+    model = MotrBartRegressor(monotonic_cst=CONSTRAINTS, n_chains=1, random_state=0)
+    model.fit(*mixed(n_rows=n_rows))
     before, after = (model.predict(rows) for rows in pairs(1_000_000))
     assert (after >= before).all()
+
+
+def test_deep_trees_keep_the_order_and_find_interactions():
+    rng = np.random.default_rng(0)
+    X = rng.random((14_000, 5))
+    X[:, 4] = rng.integers(6, size=14_000)
+    squares = np.sin(15 * X[:, 2]) * np.sin(15 * X[:, 3]) > 0
+    truth = (X[:, 0] > np.where(squares, 0.3, 0.7)) * (2 + X[:, 4] % 3) - X[:, 1] * squares
+    y = truth + 0.3 * rng.normal(size=14_000)
+    X[rng.random(14_000) < 0.1, 1] = np.nan
+    held, free = (
+        MotrBartRegressor(
+            monotonic_cst=signs, categorical_features=[4], n_chains=2, random_state=0
+        ).fit(X[:10_000], y[:10_000])
+        for signs in ([1, -1, 0, 0, 0], None)
+    )
+    errors = [rmse(model.predict(X[10_000:]), truth[10_000:]) for model in (held, free)]
+    assert errors[0] < 1.1 * errors[1]
+    for column, sign in [(0, 1), (1, -1)]:
+        paths = np.repeat(X[10_000:10_300, None], 60, axis=1)
+        paths[..., column] = sign * np.sort(sign * rng.uniform(-0.2, 1.2, (300, 60)))
+        draws = held.predict_draws(paths.reshape(-1, 5))[:, ::250].reshape(-1, 300, 60)
+        assert np.diff(draws).min() >= 0
 
 
 def test_a_true_constraint_helps_and_keeps_its_slopes():

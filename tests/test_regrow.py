@@ -73,6 +73,29 @@ def test_the_same_bits_anywhere_and_the_released_identities(task, monkeypatch, t
         np.testing.assert_array_equal(fit(n_jobs=2).predict_draws(rows), draws)
 
 
+@pytest.mark.parametrize("n_columns", [12, 20, 30, 40, 400])
+def test_tables_of_any_width_predict_what_their_trees_say(n_columns):
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(9000, n_columns))
+    y = np.abs(X).sum(axis=1) + X[:, 0] * X[:, -1]
+    options = {"n_trees": 9, "n_chains": 1, "beta": 0.1, "variance": "constant"}
+    model = MotrBartRegressor(**REGROWN, **options, random_state=0).fit(X, y)
+    rows = 2 * X[:5]
+    for extrapolation in ["bounded", "linear"]:
+        model.set_params(extrapolation=extrapolation)
+        table = inspection.contributions(model, rows, background=X[:2])
+        totals = table["contribution"].to_numpy().reshape(5, -1).sum(axis=1) + table["baseline"][0]
+        np.testing.assert_allclose(model.predict(rows), totals, atol=1e-5 * y.std())
+
+
+def test_small_trees_on_a_large_table_are_refined():
+    (X, y), (X_new, truth) = friedman(20_000), friedman(2000, seed=1, noise=0)
+    model = MotrBartRegressor(random_state=0).fit(X, y)
+    exact = MotrBartRegressor(sampler="exact", random_state=0).fit(X, y)
+    assert "refining sweeps" in model.choices_["choice"]
+    assert rmse(model.predict(X_new), truth) < 1.15 * rmse(exact.predict(X_new), truth)
+
+
 def test_one_chain_shares_its_rows_among_threads_with_the_same_bits():
     X, y = mixed("regression", 50_000)
     one, two = (

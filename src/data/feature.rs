@@ -1,8 +1,8 @@
 //! What a model remembers of one column: enough to bin and standardise new values.
 
 use super::Scale;
-use super::fence;
 use super::ranks::RankScale;
+use super::winsor;
 
 /// Observed values take the bins below this one.
 pub const MISSING_BIN: u8 = 255;
@@ -27,8 +27,8 @@ pub struct Numeric {
     pub has_missing: bool,
     pub scale: Scale,
     pub range: [f64; 2],
-    /// Regressors are held within this. A side is infinite unless training had wild values there.
-    pub fence: [f64; 2],
+    /// Regressors are held within this. A side is infinite unless training had outliers there.
+    pub winsor_limits: [f64; 2],
     pub ranks: RankScale,
 }
 
@@ -97,7 +97,7 @@ impl Feature {
     }
 
     /// The values that the column's additive effect takes: a slope, or an intercept for each code,
-    /// for a level not yet seen and for a gap.
+    /// for a level not yet seen and for a missing value.
     pub fn n_effects(&self) -> usize {
         match *self {
             Self::Numeric(_) => 1,
@@ -105,7 +105,8 @@ impl Feature {
         }
     }
 
-    /// Which of [`Self::n_effects`] applies. A gap is an unknown level unless training had some.
+    /// Which of [`Self::n_effects`] applies. A missing value is an unknown level unless training
+    /// had some.
     pub fn effect(&self, value: f64) -> u32 {
         match *self {
             Self::Numeric(_) => 0,
@@ -121,10 +122,10 @@ impl Feature {
             return (u32::from(n_levels)..u32::MAX - 1).contains(&n_codes);
         }
         self.numeric().is_none_or(
-            |Numeric { cuts, scale, range: [low, high], fence, ranks, .. }| {
-                fence[0] <= *high
-                    && *low <= fence[1]
-                    && fence[0] <= fence[1]
+            |Numeric { cuts, scale, range: [low, high], winsor_limits, ranks, .. }| {
+                winsor_limits[0] <= *high
+                    && *low <= winsor_limits[1]
+                    && winsor_limits[0] <= winsor_limits[1]
                     && cuts.len() < usize::from(MISSING_BIN)
                     && cuts.iter().chain([low, high]).all(|value| value.is_finite())
                     && cuts.is_sorted()
@@ -145,19 +146,21 @@ impl Numeric {
             sorted.push(0.0);
         }
         sorted.sort_unstable_by(f64::total_cmp);
-        let fence = if trims { fence::fence(&sorted) } else { fence::NO_FENCE };
+        let winsor_limits = if trims { winsor::limits(&sorted) } else { winsor::NO_LIMITS };
         Self {
-            fence,
+            winsor_limits,
             cuts: cut_points(&sorted, max_bins),
             has_missing,
-            scale: Scale::of(sorted.iter().map(|&x| (x.clamp(fence[0], fence[1]), 1.0))),
+            scale: Scale::of(
+                sorted.iter().map(|&x| (x.clamp(winsor_limits[0], winsor_limits[1]), 1.0)),
+            ),
             range: [sorted[0], sorted[sorted.len() - 1]],
             ranks: RankScale::of(&sorted),
         }
     }
 
-    /// The value that splits see. Where training had no gaps, the rules learned no direction
-    /// for them, so a gap goes where the mean goes.
+    /// The value that splits see. Where training had no missing values, the rules learned no
+    /// direction for them, so one goes where the mean goes.
     pub fn routed(&self, value: f64) -> f64 {
         if value.is_nan() && !self.has_missing { self.scale.mean } else { value }
     }
@@ -171,10 +174,10 @@ impl Numeric {
         }
     }
 
-    /// The value that leaves see. A gap sits at the mean.
+    /// The value that leaves see. A missing value sits at the mean.
     #[inline(always)]
     pub fn regressor(&self, value: f64) -> f64 {
-        let value = value.clamp(self.fence[0], self.fence[1]);
+        let value = value.clamp(self.winsor_limits[0], self.winsor_limits[1]);
         // Bounded, so that a leaf with weight zero contributes zero and never NaN.
         if value.is_nan() { 0.0 } else { self.scale.standardise(value).clamp(-1e100, 1e100) }
     }

@@ -36,13 +36,13 @@ impl Numeric {
 
     /// What the column is held to throughout the table, in its own units.
     pub fn limits(&self, extrapolation: Extrapolation) -> [f64; 2] {
-        let fenced = |value: f64| value.clamp(self.fence[0], self.fence[1]);
-        let [low, high] = self.range.map(fenced);
+        let winsorised = |value: f64| value.clamp(self.winsor_limits[0], self.winsor_limits[1]);
+        let [low, high] = self.range.map(winsorised);
         let margin = MARGIN * high - MARGIN * low;
         match extrapolation {
-            Extrapolation::Linear => self.fence,
+            Extrapolation::Linear => self.winsor_limits,
             Extrapolation::Clip => [low, high],
-            Extrapolation::Bounded => [low - margin, high + margin].map(fenced),
+            Extrapolation::Bounded => [low - margin, high + margin].map(winsorised),
         }
     }
 
@@ -69,7 +69,7 @@ impl Numeric {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::data::NO_FENCE;
+    use crate::data::NO_LIMITS;
 
     fn column(extra: &[f64]) -> Numeric {
         let values: Vec<f64> = (0..200).map(f64::from).chain(extra.iter().copied()).collect();
@@ -77,12 +77,14 @@ mod tests {
     }
 
     #[test]
-    fn only_wild_values_are_fenced() {
-        assert_eq!(column(&[250.0]).fence, NO_FENCE);
-        let wild = column(&[99_999.0; 2]);
-        assert!(wild.fence[0].is_infinite() && wild.fence[1] < 300.0);
-        assert!(wild.scale.deviation < 1.1 * column(&[]).scale.deviation);
-        assert!(column(&[-1e9; 15]).fence[0] > -1e4);
+    fn only_outliers_are_winsorised() {
+        assert_eq!(column(&[250.0]).winsor_limits, NO_LIMITS);
+        let with_outliers = column(&[99_999.0; 2]);
+        assert!(
+            with_outliers.winsor_limits[0].is_infinite() && with_outliers.winsor_limits[1] < 300.0
+        );
+        assert!(with_outliers.scale.deviation < 1.1 * column(&[]).scale.deviation);
+        assert!(column(&[-1e9; 15]).winsor_limits[0] > -1e4);
     }
 
     #[test]

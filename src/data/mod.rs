@@ -2,14 +2,14 @@
 
 mod dataset;
 mod feature;
-mod fence;
 mod limits;
 mod ranks;
 mod scale;
+mod winsor;
 
 pub use dataset::{Block, Dataset, Levels, Table};
 pub use feature::{Feature, MISSING_BIN, Numeric};
-pub use fence::NO_FENCE;
 pub use limits::{Extrapolation, Reach, Steps};
 pub use ranks::RankScale;
 pub use scale::Scale;
+pub use winsor::NO_LIMITS;

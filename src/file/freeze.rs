@@ -46,7 +46,7 @@ fn scale(Scale { mean, deviation }: Scale) -> v3::Scale {
 fn feature(feature: &Feature) -> v3::Feature {
     match feature.clone() {
         Feature::Numeric(numeric) => v3::Feature::Numeric {
-            fence: numeric.fence,
+            winsor_limits: numeric.winsor_limits,
             column: v3::Numeric {
                 cuts: numeric.cuts,
                 has_missing: numeric.has_missing,

@@ -54,12 +54,12 @@ fn scale(v3::Scale { mean, deviation }: v3::Scale) -> Scale {
 
 fn feature(feature: v3::Feature) -> Feature {
     match feature {
-        v3::Feature::Numeric { column, fence } => Feature::Numeric(Numeric {
+        v3::Feature::Numeric { column, winsor_limits } => Feature::Numeric(Numeric {
             cuts: column.cuts,
             has_missing: column.has_missing,
             scale: scale(column.scale),
             range: column.range,
-            fence,
+            winsor_limits,
             ranks: RankScale { knots: column.rank_knots },
         }),
         v3::Feature::Categorical { n_levels, n_codes, has_missing } => {

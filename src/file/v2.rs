@@ -20,7 +20,7 @@ pub struct Body {
 
 #[derive(Serialize, Deserialize)]
 pub enum Feature {
-    Numeric { column: Numeric, fence: [f64; 2] },
+    Numeric { column: Numeric, winsor_limits: [f64; 2] },
     Categorical { n_levels: u8, n_codes: u32, has_missing: bool },
 }
 
@@ -142,7 +142,7 @@ impl From<v1::Body> for Body {
         };
         let features = each(features, |feature| match feature {
             v1::Feature::Numeric(column) => {
-                Feature::Numeric { column, fence: [f64::NEG_INFINITY, f64::INFINITY] }
+                Feature::Numeric { column, winsor_limits: [f64::NEG_INFINITY, f64::INFINITY] }
             }
             v1::Feature::Categorical { n_levels, has_missing } => {
                 Feature::Categorical { n_levels, n_codes: n_levels.into(), has_missing }

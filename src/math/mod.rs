@@ -2,6 +2,7 @@
 
 pub mod argmax;
 pub mod beta;
+pub mod isotonic;
 pub mod normal;
 pub mod polya_gamma;
 mod random;

@@ -163,7 +163,7 @@ impl Posterior {
                 Feature::Numeric(numeric) => {
                     facts.set_item("mean", numeric.scale.mean)?;
                     facts.set_item("range", numeric.range)?;
-                    facts.set_item("fence", numeric.fence)?;
+                    facts.set_item("winsor_limits", numeric.winsor_limits)?;
                     facts.set_item("has_missing", numeric.has_missing)?;
                     facts.set_item("rank_knots", &numeric.ranks.knots)?;
                 }

@@ -191,7 +191,7 @@ impl Edit<'_> {
         self.tree.splits().nth(self.random.below(n_splits)).map(|split| (split.node, *split.rule))
     }
 
-    /// Moves a cut by a few bins, or gaps or a level to the other side. Each is symmetric.
+    /// Moves a cut by a few bins, or missing values or a level across. Each is symmetric.
     fn nudge(&mut self) -> Edited {
         let (node, old) = self.pick_split()?;
         let test = match (old.test, &self.features[old.column as usize]) {

@@ -6,6 +6,8 @@ use crate::data::MISSING_BIN;
 pub struct LevelSet(pub [u64; 4]);
 
 impl LevelSet {
+    pub const EVERY: Self = Self([u64::MAX; 4]);
+
     /// The levels `0..n_levels`, and the missing bin if asked for.
     pub fn all(n_levels: u8, with_missing: bool) -> Self {
         let word = |i: usize| {

@@ -30,6 +30,14 @@ impl Test {
             Self::Levels(ref levels) => levels.contains(bin),
         }
     }
+
+    pub fn left_bins(&self) -> LevelSet {
+        match *self {
+            Self::Cut { cut, missing_left } => LevelSet::all(cut + 1, missing_left),
+            Self::Observed => LevelSet::all(MISSING_BIN, false),
+            Self::Levels(levels) => levels,
+        }
+    }
 }
 
 impl Rule {

@@ -1,6 +1,8 @@
 """Sets a regrown fit's temperature and calibration from rows that short runs did not see."""
 
-from dataclasses import replace
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,8 +14,9 @@ from . import calibration
 from .training import Training
 
 _N_FOLDS = 5
-#: Folds are run until they have held out this many rows, and none holds out more.
-_ENOUGH_HELD_OUT = 3000
+#: Folds are run until they have held out this many rows. A larger table can spare more, and
+#: needs them, since its pilots differ by less.
+_ENOUGH_HELD_OUT, _LEAST_HELD_OUT_SHARE = 3000, 0.075
 _MOST_ROWS = 100_000
 #: A pilot's sweeps of burn-in, and the forests that its chains store between them.
 _N_BURN, _N_FORESTS = 2, 4
@@ -35,9 +38,10 @@ def _folds(training: Training, has_classes: bool) -> list[tuple[Training, Traini
     order, is_spare = np.random.RandomState(0).permutation(n_rows), np.ones(n_rows, bool)
     if has_classes:
         is_spare[order[np.unique(training.y[order], return_index=True)[1]]] = False
-    spare, size = order[is_spare[order]], min(_ENOUGH_HELD_OUT, n_rows // _N_FOLDS)
+    enough = max(_ENOUGH_HELD_OUT, int(_LEAST_HELD_OUT_SHARE * min(n_rows, _MOST_ROWS)))
+    spare, size = order[is_spare[order]], min(enough, n_rows // _N_FOLDS)
     folds = []
-    for fold in range(min(_N_FOLDS, -(-_ENOUGH_HELD_OUT // size)) if size else 0):
+    for fold in range(min(_N_FOLDS, math.ceil(enough / size)) if size else 0):
         held, is_fitted = spare[fold * size : (fold + 1) * size], np.ones(n_rows, bool)
         is_fitted[held] = is_fitted[spare[_MOST_ROWS:]] = False
         if len(held):
@@ -95,41 +99,62 @@ def tune_classes(training: Training, choices: Choices) -> Choices:
     )
 
 
-def tune_regression(
-    training: Training, choices: Choices, candidates: list[dict[str, float]]
-) -> Choices:
-    """Picks among ways to regrow, and rescales the noise.
+@dataclass(frozen=True)
+class Pilot:
+    """Two short chains of a regression, and the rows that they did and did not see."""
 
-    A cold fit lies close to its own rows and its forests scatter, so its noise needs a factor.
-    """
+    choices: Choices
+    chains: Posterior
+    fitted: Training
+    held: Training
+
+    def _of_both_and_of_one(self, measure: Callable[[Posterior], float]) -> tuple[float, float]:
+        alone = [measure(self.chains.chain(chain)) for chain in (0, 1)]
+        return measure(self.chains), sum(alone) / 2
+
+    def error(self) -> float:
+        """That of the usual chains. The part that pooling removes goes as one over their number."""
+        of_both, of_one = self._of_both_and_of_one(
+            lambda chains: _squared_error(chains, self.held, self.choices)
+        )
+        return of_both + (of_one - of_both) * (2 / _USUAL_CHAINS - 1)
+
+    def leaves_per_tree(self) -> float:
+        n_trees = (self.fitted.parameters | self.choices.overrides)["n_trees"]
+        return float(self.chains.trace()["leaves"].mean() / n_trees)
+
+    def calibrated(self) -> Choices:
+        """A cold fit lies close to its rows and its forests scatter, so its noise needs a factor."""
+        components, _ = calibration.error_shape(self.chains, self.fitted, self.choices)
+        amounts = _amounts(self.held, self.choices)
+        of_both, of_one = self._of_both_and_of_one(
+            lambda chains: _noise_factor(chains, components, amounts, self.choices)
+        )
+        n_chains = self.fitted.parameters["n_chains"]
+        factor = of_one if n_chains == 1 else of_both
+        if n_chains >= _USUAL_CHAINS:
+            # A second doubling changes the factor by about the same ratio as the first.
+            factor *= of_both / of_one
+        factor = round(factor, 2)
+        reason = f"it makes a pilot's {_LEVEL:.0%} intervals cover that share of held-out rows"
+        return self.choices.because("scale of the noise", factor, reason, calibration=factor)
+
+
+def best_pilot(training: Training, choices: Choices, ways: list[dict[str, float]]) -> Pilot | None:
+    """Among some ways to regrow a regression. None if too few rows can be held out."""
     fitted, held = _folds(training, has_classes=False)[0]
-    amounts = held.rows(held.y > 0) if choices.has_hurdle else held
-    if len(amounts.y) < _N_FOLDS:
-        return choices
-    pairs = [_run(fitted, replace(choices, regrowing=way), 10, n_chains=2) for way in candidates]
-    errors = [_pooled_error(pair, held, choices) for pair in pairs]
-    pair, way = pairs[np.argmin(errors)], candidates[np.argmin(errors)]
-    reason = f"of {len(candidates)} pilots, this one had the least error on held-out rows"
-    choices = choices.because("temperature", way["temperature"], reason, regrowing=way)
-    components, _ = calibration.error_shape(pair, fitted, choices)
-    of_two, *of_one = (
-        _noise_factor(posterior, components, amounts, choices)
-        for posterior in (pair, pair.chain(0), pair.chain(1))
-    )
-    # Doubling the chains changes the factor by about the same ratio, as far as we have measured.
-    ratio, n_chains = of_two / (sum(of_one) / 2), training.parameters["n_chains"]
-    factor = round(of_two * {1: 1 / ratio, 2: 1, 3: 1}.get(n_chains, ratio), 2)
-    reason = f"it makes a pilot's {_LEVEL:.0%} intervals cover that share of held-out rows"
-    return choices.because("scale of the noise", factor, reason, calibration=factor)
+    if len(_amounts(held, choices).y) < _N_FOLDS:
+        return None
+    reason = f"of {len(ways)} pilots, this one had the least error on held-out rows"
+    pilots = []
+    for way in ways:
+        own = choices.because("temperature", way["temperature"], reason, regrowing=way)
+        pilots.append(Pilot(own, _run(fitted, own, 10, n_chains=2), fitted, held))
+    return min(pilots, key=Pilot.error)
 
 
-def _pooled_error(pair: Posterior, held: Training, choices: Choices) -> float:
-    """That of the usual chains. The part that pooling removes goes as one over their number."""
-    of_two, *of_one = (
-        _squared_error(posterior, held, choices)
-        for posterior in (pair, pair.chain(0), pair.chain(1))
-    )
-    return of_two + (sum(of_one) / 2 - of_two) * (2 / _USUAL_CHAINS - 1)
+def _amounts(rows: Training, choices: Choices) -> Training:
+    return rows.rows(rows.y > 0) if choices.has_hurdle else rows
 
 
 def _squared_error(posterior: Posterior, held: Training, choices: Choices) -> float:

@@ -19,7 +19,7 @@ _REGROWN_FORESTS, _REGROWN_CLASS_FORESTS = 4, 8
 
 #: With fewer rows the exact sampler is quick, and as accurate.
 _LEAST_REGROWN_ROWS, _LEAST_REGROWN_CLASS_ROWS = 1000, 500
-#: Exact moves refine a regrown forest up to this many rows. Beyond, they are too slow to matter.
+#: Exact moves refine any regression up to this many rows. Beyond, they are too slow for large trees.
 _MOST_REFINED_ROWS = 8000
 #: Families whose regrowing leans on latents gain from it only on tables of this size.
 _LEAST_ROWS_WITH_LATENTS = 20_000
@@ -53,6 +53,11 @@ _REFINED = Recipe(0.75, 0.7, 1.0, 255, 80, {"n_burn": 4})
 _LARGE = Recipe(0.42, 0.23, 1.0, 255, 0, {"n_burn": 3, "n_trees": 30})
 #: Held-out rows may prefer these changes, as they do where a simple function has plain noise.
 _WARM: dict[str, Any] = {"temperature": 0.75, "deviation": 0.6}
+#: If so, and its trees have no more leaves than this, exact moves are worth their time.
+_MOST_SIMPLE_LEAVES = 16
+#: Refining sweeps times rows, which take about as long as boosting does on 50,000 rows. Fewer
+#: sweeps than the least do no good.
+_REFINING_BUDGET, _LEAST_LARGE_REFINING, _MOST_LARGE_REFINING = 8_000_000, 32, 160
 #: On average, in the trees of `_LARGE`. Smaller leaves take longer and predict no better.
 _LEAST_ROWS_PER_LEAF = 112
 #: A narrow prior that stays fixed, for a faint signal under skewed noise.
@@ -183,8 +188,22 @@ def regrowing(training: Training, choices: Choices) -> Choices:
         choices = choices.because("rows weighed by their noise", False, reason, weighs_mean=False)
     if len(training.y) <= _MOST_REFINED_ROWS:
         return choices
-    warm = recipe._replace(**_WARM)
-    return held_out.tune_regression(training, choices, [recipe.for_core(), warm.for_core()])
+    return _large_regression(training, choices, recipe)
+
+
+def _large_regression(training: Training, choices: Choices, cold: Recipe) -> Choices:
+    warm = cold._replace(**_WARM).for_core()
+    pilot = held_out.best_pilot(training, choices, [cold.for_core(), warm])
+    if pilot is None:
+        return choices
+    sweeps = min(_MOST_LARGE_REFINING, _REFINING_BUDGET // len(training.y))
+    is_simple = pilot.choices.regrowing == warm and pilot.leaves_per_tree() <= _MOST_SIMPLE_LEAVES
+    # Trees that are to be refined may not split on a constrained column, which costs more.
+    if is_simple and sweeps >= _LEAST_LARGE_REFINING and "monotonic_cst" not in training.changed:
+        reason = "a pilot with small trees did best on held-out rows, and exact moves improve those"
+        refined = warm | {"temperature": 1.0, "refining_sweeps": sweeps}
+        return choices.because("refining sweeps", sweeps, reason, regrowing=refined)
+    return pilot.calibrated()
 
 
 def _has_classes(choices: Choices) -> bool:

@@ -158,8 +158,8 @@ def _from_mappings(X: Data) -> tuple[Any, None, list[Any]]:
 
 def _as_matrix(X: Data) -> Any:
     if isinstance(X, np.ma.MaskedArray):
-        gap: Any = np.nan if X.dtype.kind in "bf" else None
-        X = np.where(np.ma.getmaskarray(X), gap, X.data)
+        missing: Any = np.nan if X.dtype.kind in "bf" else None
+        X = np.where(np.ma.getmaskarray(X), missing, X.data)
     array = np.asarray(X)
     if array.dtype.kind in "US" and not isinstance(X, np.ndarray):
         # NumPy would turn the numbers in a mixed list into text.

@@ -87,10 +87,10 @@ class _Forest:
         place = np.arange(len(rows)) - np.searchsorted(leaf, leaf)
         bounds = table["minimum"][rows], table["maximum"][rows]
         if self.predictor.extrapolation == Extrapolation.Linear:
-            fences = np.array(
-                [feature.get("fence", (0, 0)) for feature in self.predictor.fitted.features]
+            limits = np.array(
+                [feature.get("winsor_limits", (0, 0)) for feature in self.predictor.fitted.features]
             )
-            bounds = fences[column, 0], fences[column, 1]
+            bounds = limits[column, 0], limits[column, 1]
         found = []
         for values in (column, table["value"][rows], *bounds):
             found.append(np.zeros((self.is_leaf.sum(), place.max(initial=-1) + 1), values.dtype))

@@ -224,10 +224,12 @@ impl Lister<'_> {
                 (Some(column), values) => {
                     self.start(draw, tree, 0.0);
                     // An unknown label is in no list, so it ends in the last leaf.
-                    let (unseen, gap) =
+                    let (unseen, missing) =
                         (values.len() as u32 - 2, self.features[column as usize].effect(f64::NAN));
-                    let order: Vec<u32> =
-                        (0..unseen).chain((gap != unseen).then_some(gap)).chain([unseen]).collect();
+                    let order: Vec<u32> = (0..unseen)
+                        .chain((missing != unseen).then_some(missing))
+                        .chain([unseen])
+                        .collect();
                     self.levels([0, 0], column, &order, values);
                     tree += 1;
                 }
@@ -248,11 +250,11 @@ impl Lister<'_> {
             );
         }
         let (left, right) = order.split_at(order.len() / 2);
-        let (children, gap) =
+        let (children, missing) =
             ([node + 1, node + 2 * left.len()], self.features[column as usize].effect(f64::NAN));
         let codes =
             left.iter().copied().filter(|&code| (code as usize) < values.len() - 2).collect();
-        self.split([node, depth], children, column, left.contains(&gap), f64::NAN, Some(codes));
+        self.split([node, depth], children, column, left.contains(&missing), f64::NAN, Some(codes));
         self.levels([children[0], depth + 1], column, left, values);
         self.levels([children[1], depth + 1], column, right, values);
     }

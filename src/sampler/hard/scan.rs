@@ -89,13 +89,13 @@ fn draw_cut(
     if first >= last {
         return None;
     }
-    let gaps = sums[usize::from(MISSING_BIN)];
-    let (mut left, mut lefts) = (if missing_left { gaps } else { [0.0; 2] }, [[0.0; 256]; 2]);
+    let missing = sums[usize::from(MISSING_BIN)];
+    let (mut left, mut lefts) = (if missing_left { missing } else { [0.0; 2] }, [[0.0; 256]; 2]);
     for (cut, &bin) in observed.iter().enumerate().take(last).skip(first) {
         left = add(left, bin);
         [lefts[0][cut], lefts[1][cut]] = left;
     }
-    let whole = add(add(left, observed[last]), if missing_left { [0.0; 2] } else { gaps });
+    let whole = add(add(left, observed[last]), if missing_left { [0.0; 2] } else { missing });
     let (precision, scale) = (prior.precisions[0] as f32, (0.5 / prior.variance) as f32);
     let explained = |weight: f32, total: f32| total * total / (weight.abs() + precision);
     let mut gains = [0.0; 256];

@@ -86,6 +86,18 @@ impl Histogram {
         scores
     }
 
+    /// Closes each cut across which the mean goes against a constraint.
+    pub fn close_wrong_ways(&self, is_rising: bool, scores: &mut Scores) {
+        let add = |[w, p]: [f32; 2], sums: &[f32; 4]| [w + sums[0], p + sums[1]];
+        let ([weight, pull], mut left) = (self.0.iter().fold([0.0; 2], add), [0.0; 2]);
+        for (score, sums) in scores.iter_mut().zip(&self.0) {
+            left = add(left, sums);
+            if (left[1] * weight < pull * left[0]) != is_rising {
+                *score = IMPOSSIBLE;
+            }
+        }
+    }
+
     /// By moment and then by bucket, running totals that include that bucket.
     #[inline(always)]
     fn running_moments(&self, buckets: &Buckets) -> [[f32; BUCKETS]; 5] {

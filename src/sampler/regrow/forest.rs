@@ -2,7 +2,8 @@
 
 use super::grow::Grower;
 use super::leaves::Leaves;
-use super::pulls::{Precisions, Pulls};
+use super::pulls::{NO_SLOPE, Precisions, Pulls};
+use super::steps::Flights;
 use crate::kernels::{flat, flat_mut};
 use crate::math::Random;
 use crate::model::ForestState;
@@ -12,6 +13,7 @@ use crate::sampler::likelihood::Linearised;
 use crate::sampler::prior::ForestPrior;
 use crate::sampler::working::Working;
 use crate::settings::{Regressors, Regrowing, Role};
+use crate::tree::{ModelTree, Tree};
 
 /// A row that is confidently wrong has a slope but no curvature, so its Newton step has no end.
 const LONGEST_STEP: f32 = 4.0;
@@ -44,9 +46,9 @@ impl<'a> RegrownForest<'a> {
             temperature: regrowing.temperature,
             precisions: [
                 precision,
-                if has_slopes { precision * regrowing.slope_shrinkage as f32 } else { 1e12 },
+                if has_slopes { precision * regrowing.slope_shrinkage as f32 } else { NO_SLOPE },
             ],
-            grower: Grower::new(problem, prior, regrowing.max_leaves),
+            grower: Grower::new(problem, prior, regrowing),
             leaves: Leaves::new(problem, has_slopes, prior.outputs.len()),
             fits: vec![vec![0.0; pulls.pulls.len()]; settings.n_trees],
             new_fit: vec![0.0; pulls.pulls.len()],
@@ -109,8 +111,7 @@ impl<'a> RegrownForest<'a> {
             },
         );
         let shape = self.grower.grow(&self.pulls, self.precisions, random);
-        let members =
-            self.leaves.draw(shape, &self.pulls, self.precisions, &mut self.new_fit, random);
+        let members = self.draw_leaves(shape, random);
         let (n_rows, is_linearised) = (self.pulls.n_rows, self.linearised().is_some());
         let fits = self.fits[tree].chunks(n_rows).zip(self.new_fit.chunks(n_rows));
         for (of, (old, new)) in working.iter_mut().zip(fits) {
@@ -123,6 +124,15 @@ impl<'a> RegrownForest<'a> {
         std::mem::swap(&mut self.fits[tree], &mut self.new_fit);
         let slots = state.trees[tree..].iter_mut().step_by(self.prior.settings.n_trees);
         slots.zip(members).for_each(|(slot, member)| *slot = member);
+    }
+
+    fn draw_leaves(&mut self, shape: Tree, random: &mut Random) -> Vec<ModelTree> {
+        let (pulls, fits) = (&self.pulls, &mut self.new_fit);
+        let Some(flights) = Flights::of(&shape, &self.prior.constraints) else {
+            return self.leaves.draw(shape, pulls, self.precisions, fits, random);
+        };
+        let pruned = self.leaves.draw(flights.pruned.clone(), pulls, self.precisions, fits, random);
+        vec![flights.add_steps(&pruned[0], self.problem, (pulls, self.precisions[0]), fits, random)]
     }
 
     #[inline(always)]

@@ -10,13 +10,14 @@ use smallvec::SmallVec;
 
 use super::buckets::{BinMeans, Buckets};
 use super::cuts::{self, Histogram};
-use super::pulls::{Precisions, Pulls};
+use super::pulls::{NO_SLOPE, Precisions, Pulls};
 use super::sample::{Entry, Sample};
+use super::steps::direction;
 use crate::data::{Feature, MISSING_BIN};
 use crate::math::Random;
 use crate::sampler::Problem;
 use crate::sampler::prior::ForestPrior;
-use crate::settings::Splits;
+use crate::settings::{Regrowing, Splits};
 use crate::tree::{Rule, Test, Tree};
 
 /// A node is judged on about this many rows at the most. A quarter as many cost 2% in error.
@@ -36,6 +37,8 @@ struct Node {
     rows: Range<usize>,
     depth: usize,
     parent: usize,
+    /// Whether an ancestor splits on a constrained column.
+    is_in_flight: bool,
     /// The rule, and the left child, which the right one follows.
     split: Option<(Rule, usize)>,
 }
@@ -60,6 +63,7 @@ pub struct Grower<'a> {
     problem: &'a Problem,
     forest: &'a ForestPrior,
     max_leaves: usize,
+    columns: Vec<u32>,
     /// By column, for numbers.
     means: Vec<Option<BinMeans>>,
     /// The column of each split in the forest.
@@ -73,15 +77,21 @@ pub struct Grower<'a> {
 }
 
 impl<'a> Grower<'a> {
-    pub fn new(problem: &'a Problem, forest: &'a ForestPrior, max_leaves: usize) -> Self {
+    pub fn new(problem: &'a Problem, forest: &'a ForestPrior, regrowing: Regrowing) -> Self {
         let data = &problem.data;
         let of_column = |(column, feature): (u32, &Feature)| {
             feature.numeric().map(|_| BinMeans::of(data, column))
         };
+        let mut columns = forest.splittable.clone();
+        // The exact sampler could not refine a tree that splits on these.
+        if regrowing.refining_sweeps == 0 && forest.outputs.len() == 1 {
+            columns.extend(forest.constraints.iter().map(|held| held.column));
+        }
         Self {
             problem,
             forest,
-            max_leaves: max_leaves.min(forest.trees.max_leaves),
+            max_leaves: regrowing.max_leaves.min(forest.trees.max_leaves),
+            columns,
             means: (0..).zip(&data.features).map(of_column).collect(),
             pool: Vec::new(),
             nodes: Vec::new(),
@@ -106,6 +116,7 @@ impl<'a> Grower<'a> {
             rows: 0..self.sample.entries[0].len(),
             depth: 0,
             parent: 0,
+            is_in_flight: false,
             split: None,
         });
         // Breadth first, so that the limit on leaves stops every branch alike.
@@ -147,7 +158,9 @@ impl<'a> Grower<'a> {
         // The largest of each log evidence plus a Gumbel variate is a draw in proportion to them.
         let (mut chosen, mut highest) = (None, f64::NEG_INFINITY);
         for candidate in 0..self.candidates.len() {
-            let Some((last, log_evidence)) = self.draw_cut(candidate, random) else { continue };
+            let Some((last, log_evidence)) = self.draw_cut(node, candidate, random) else {
+                continue;
+            };
             let bid = f64::from(log_evidence) - libm::log(random.exponential());
             if bid > highest {
                 (chosen, highest) = (Some(Offer { candidate, last }), bid);
@@ -184,7 +197,7 @@ impl<'a> Grower<'a> {
     }
 
     fn draw_columns(&self, random: &mut Random) -> SmallVec<[u32; 16]> {
-        let all = &self.forest.splittable;
+        let all = &self.columns;
         let wanted = (2 * all.len()).div_ceil(3).clamp(LEAST_COLUMNS, MOST_COLUMNS);
         if all.len() <= wanted {
             return all.iter().copied().collect();
@@ -324,13 +337,25 @@ impl<'a> Grower<'a> {
         self.histograms = found;
     }
 
+    fn makes_steps(&self, node: usize, column: u32) -> bool {
+        self.nodes[node].is_in_flight || direction(&self.forest.constraints, column).is_some()
+    }
+
+    /// A cut that makes steps gives its sides no slopes of their own.
+    fn prior_for(&self, node: usize, column: u32) -> Precisions {
+        if self.makes_steps(node, column) { [self.prior[0], NO_SLOPE] } else { self.prior }
+    }
+
     /// The last bucket that goes left, and the candidate's log evidence.
     #[inline(always)]
-    fn draw_cut(&self, candidate: usize, random: &mut Random) -> Option<(usize, f32)> {
+    fn draw_cut(&self, node: usize, candidate: usize, random: &mut Random) -> Option<(usize, f32)> {
         let Candidate { buckets, handicap } = &self.candidates[candidate];
         let mut scores = self.histograms[candidate].open_cuts(self.least_rows() as f32);
+        if let Some(is_rising) = direction(&self.forest.constraints, buckets.column) {
+            self.histograms[candidate].close_wrong_ways(is_rising, &mut scores);
+        }
         for histogram in self.histograms[candidate..].iter().step_by(self.candidates.len()) {
-            histogram.add_scores(buckets, self.prior, &mut scores);
+            histogram.add_scores(buckets, self.prior_for(node, buckets.column), &mut scores);
         }
         cuts::draw(&scores, random).map(|(last, log_evidence)| (last, log_evidence - handicap))
     }
@@ -361,7 +386,7 @@ impl<'a> Grower<'a> {
                 Some(place) => self.histograms[place * self.candidates.len() + candidate],
                 None => self.histograms_of::<1>(node, output, candidate)[0],
             };
-            let [first, second] = histogram.lines(buckets, last, self.prior);
+            let [first, second] = histogram.lines(buckets, last, self.prior_for(node, column));
             let ([left, right], mut fits) =
                 (if is_mirrored { [second, first] } else { [first, second] }, [0.0; 256]);
             for ((fit, x), &is_left) in fits.iter_mut().zip(means).zip(&goes_left) {
@@ -371,8 +396,9 @@ impl<'a> Grower<'a> {
         }
         let (middle, depth) = (rows.start + n_left, self.nodes[node].depth + 1);
         self.nodes[node].split = Some((Rule { column, test }, self.nodes.len()));
+        let is_in_flight = self.makes_steps(node, column);
         for rows in [rows.start..middle, middle..rows.end] {
-            self.nodes.push(Node { rows, depth, parent: node, split: None });
+            self.nodes.push(Node { rows, depth, parent: node, is_in_flight, split: None });
         }
     }
 }

@@ -10,6 +10,7 @@ mod leaves;
 mod line;
 mod pulls;
 mod sample;
+mod steps;
 mod sums;
 
 pub use chain::RegrownChain;

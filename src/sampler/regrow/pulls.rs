@@ -35,3 +35,6 @@ impl Pulls {
 
 /// Of a leaf's intercept and of its slopes.
 pub type Precisions = [f32; 2];
+
+/// A precision that holds a slope at zero.
+pub const NO_SLOPE: f32 = 1e12;

@@ -121,7 +121,7 @@ impl Sample {
         Self::new(Array2::from_shape_fn((12, 2), value), vec![None, None])
     }
 
-    /// A numeric column with gaps and a categorical one, with weights.
+    /// A numeric column with missing values and a categorical one, with weights.
     pub fn mixed_grid() -> Self {
         let value = |(row, column): (usize, usize)| {
             if column == 0 { [0.0, 1.0, f64::NAN][row % 3] } else { (row / 3 % 3) as f64 }
@@ -129,7 +129,7 @@ impl Sample {
         Self::new(Array2::from_shape_fn((14, 2), value), vec![None, Some(3)]).weighted()
     }
 
-    /// A column with gaps, three plain ones and a categorical one.
+    /// A column with missing values, three plain ones and a categorical one.
     pub fn continuous(n_rows: usize) -> Self {
         let mut random = Random::stream(2, 0);
         let value = |(row, column): (usize, usize)| match column {

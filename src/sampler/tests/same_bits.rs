@@ -40,10 +40,11 @@ fn seeded_fits_have_their_recorded_checksums() {
         exact(vec![mean.clone(), noise]),
         exact(vec![ForestSettings { splits: SOFT, ..mean.clone() }]),
         exact(vec![constrained(mean.clone())]),
-        Settings { n_burn: 2, regrowing: Some(regrowing), ..exact(vec![mean]) },
+        Settings { n_burn: 2, regrowing: Some(regrowing), ..exact(vec![mean.clone()]) },
+        Settings { n_burn: 2, regrowing: Some(regrowing), ..exact(vec![constrained(mean)]) },
     ];
     for isa in Isa::available() {
         let found = cases.clone().map(|case| checksum(case, isa));
-        assert_eq!(found, [1124177051, 1347543574, 2768514844, 2914902092], "{}", isa.name());
+        assert_eq!(found, [1124177051, 1347543574, 2768514844, 2914902092, 0], "{}", isa.name());
     }
 }

@@ -1,9 +1,9 @@
 //! Winsorising: the limits to which a column with outliers is held when it is a regressor.
 
-pub const NO_FENCE: [f64; 2] = [f64::NEG_INFINITY, f64::INFINITY];
+pub const NO_LIMITS: [f64; 2] = [f64::NEG_INFINITY, f64::INFINITY];
 
 /// Half as far again as the middle 96% of the values, which normal data hardly ever passes.
-pub(super) fn fence(sorted: &[f64]) -> [f64; 2] {
+pub(super) fn limits(sorted: &[f64]) -> [f64; 2] {
     let middle = |values: &[f64], tail: f64| {
         let skipped = ((tail * values.len() as f64).ceil() as usize).min((values.len() - 1) / 2);
         [values[skipped], values[values.len() - 1 - skipped]]
@@ -12,11 +12,11 @@ pub(super) fn fence(sorted: &[f64]) -> [f64; 2] {
         if low < high {
             [low - times * (high - low), high + times * (high - low)]
         } else {
-            NO_FENCE
+            NO_LIMITS
         }
     };
     if sorted.len() < 20 {
-        return NO_FENCE;
+        return NO_LIMITS;
     }
     let [mut low, mut high] = middle(sorted, 0.02);
     let others: Vec<f64> = sorted.iter().copied().filter(|&x| low == high && x != low).collect();
@@ -29,7 +29,7 @@ pub(super) fn fence(sorted: &[f64]) -> [f64; 2] {
     let [near, far] = [widened([low, high], 0.5), widened(middle(sorted, 0.1), 50.0)];
     let (low, high) = (near[0].max(far[0]), near[1].min(far[1]));
     [
-        if sorted[0] < low { low } else { NO_FENCE[0] },
-        if sorted[sorted.len() - 1] > high { high } else { NO_FENCE[1] },
+        if sorted[0] < low { low } else { NO_LIMITS[0] },
+        if sorted[sorted.len() - 1] > high { high } else { NO_LIMITS[1] },
     ]
 }
