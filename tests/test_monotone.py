@@ -5,6 +5,7 @@ import polars as pl
 import pytest
 from families import case
 from motrbart import MotrBartRegressor, inspection, load
+from sklearn.ensemble import HistGradientBoostingRegressor
 from support import assert_same_draws, classifier, mixed, regressor, rmse
 
 #: The truth rises with size and waves with age, so the data fight the second constraint.
@@ -70,14 +71,16 @@ def test_deep_trees_keep_the_order_and_find_interactions():
     truth = (X[:, 0] > np.where(squares, 0.3, 0.7)) * (2 + X[:, 4] % 3) - X[:, 1] * squares
     y = truth + 0.3 * rng.normal(size=14_000)
     X[rng.random(14_000) < 0.1, 1] = np.nan
-    held, free = (
-        MotrBartRegressor(
-            monotonic_cst=signs, categorical_features=[4], n_chains=2, random_state=0
-        ).fit(X[:10_000], y[:10_000])
-        for signs in ([1, -1, 0, 0, 0], None)
+    options = {"monotonic_cst": [1, -1, 0, 0, 0], "categorical_features": [4], "random_state": 0}
+    held, boosted = (
+        model.fit(X[:10_000], y[:10_000])
+        for model in (
+            MotrBartRegressor(n_chains=2, **options),
+            HistGradientBoostingRegressor(max_iter=500, **options),
+        )
     )
-    errors = [rmse(model.predict(X[10_000:]), truth[10_000:]) for model in (held, free)]
-    assert errors[0] < 1.1 * errors[1]
+    errors = [rmse(model.predict(X[10_000:]), truth[10_000:]) for model in (held, boosted)]
+    assert errors[0] < errors[1]
     for column, sign in [(0, 1), (1, -1)]:
         paths = np.repeat(X[10_000:10_300, None], 60, axis=1)
         paths[..., column] = sign * np.sort(sign * rng.uniform(-0.2, 1.2, (300, 60)))

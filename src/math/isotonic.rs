@@ -1,6 +1,6 @@
 //! Weighted least squares under a partial order.
 
-/// More change a fit by less than its seed does.
+/// The envelopes close whatever these leave.
 const ROUNDS: usize = 12;
 
 #[derive(Default)]

@@ -28,7 +28,7 @@ const SLOPES_PER_EARLY_SWEEP: u64 = 256;
 const LEVELS_PER_SWEEP: u64 = 512;
 /// An exact sweep visits one in this many ramps, and a regrown one visits each this often.
 const RAMP_PERIOD: usize = 4;
-const RAMP_ROUNDS: usize = 12;
+const RAMP_ROUNDS: usize = 4;
 
 pub fn subtract(problem: &Problem, part: &Additive, working: &mut Working) {
     for ramp in part.ramps.iter().flatten() {
@@ -50,10 +50,11 @@ pub struct Update<'u> {
 
 impl Update<'_> {
     /// Updates every effect, for a sampler whose sweeps are few.
-    pub fn all(&mut self, part: &mut Additive) {
+    pub fn all(&mut self, part: &mut Additive, is_first_sweep: bool) {
         self.effects(part, true, |_, _| true);
-        for _ in 0..RAMP_ROUNDS {
-            self.ramps(part, 0, 1);
+        // Ramps that came first would take what other columns explain, and be slow to give it back.
+        if !is_first_sweep {
+            (0..RAMP_ROUNDS).for_each(|_| self.ramps(part, 0, 1));
         }
     }
 

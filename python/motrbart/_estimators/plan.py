@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from .._fitted import Choices
-from . import held_out
+from . import constraints, held_out
 from .family import Family
 from .training import Training
 
@@ -62,6 +62,8 @@ _REFINING_BUDGET, _LEAST_LARGE_REFINING, _MOST_LARGE_REFINING = 8_000_000, 32, 1
 _LEAST_ROWS_PER_LEAF = 112
 #: A narrow prior that stays fixed, for a faint signal under skewed noise.
 _CAUTIOUS = Recipe(1.0, 0.15, 1.0, 255, 0, {"n_burn": 4})
+#: Parts that are each monotone cannot cancel one another's errors, so they take longer to settle.
+_CONSTRAINED_RUN = {"n_burn": 6}
 #: Held-out rows replace these temperatures.
 _CLASS_RUN = {"n_burn": 3, "n_trees": 30, "beta": 1.25}
 _PROBIT = Recipe(0.15, 0.6, 2.0, 128, 0, _CLASS_RUN)
@@ -163,7 +165,8 @@ def regrowing(training: Training, choices: Choices) -> Choices:
     if _has_classes(choices) and training.n_levels > 2:
         choices = replace(choices, likelihood="logit")
     recipe = _recipe(training, choices)
-    overrides = {name: value for name, value in recipe.run.items() if name not in training.changed}
+    run = recipe.run | (_CONSTRAINED_RUN if _is_constrained(training) else {})
+    overrides = {name: value for name, value in run.items() if name not in training.changed}
     for name, value in overrides.items():
         choices = choices.because(
             name, value, "a regrown sweep replaces every tree, so this suits it better"
@@ -199,11 +202,15 @@ def _large_regression(training: Training, choices: Choices, cold: Recipe) -> Cho
     sweeps = min(_MOST_LARGE_REFINING, _REFINING_BUDGET // len(training.y))
     is_simple = pilot.choices.regrowing == warm and pilot.leaves_per_tree() <= _MOST_SIMPLE_LEAVES
     # Trees that are to be refined may not split on a constrained column, which costs more.
-    if is_simple and sweeps >= _LEAST_LARGE_REFINING and "monotonic_cst" not in training.changed:
+    if is_simple and sweeps >= _LEAST_LARGE_REFINING and not _is_constrained(training):
         reason = "a pilot with small trees did best on held-out rows, and exact moves improve those"
         refined = warm | {"temperature": 1.0, "refining_sweeps": sweeps}
         return choices.because("refining sweeps", sweeps, reason, regrowing=refined)
     return pilot.calibrated()
+
+
+def _is_constrained(training: Training) -> bool:
+    return bool(constraints.read(training.parameters, training.schema, Choices("continuous")))
 
 
 def _has_classes(choices: Choices) -> bool:

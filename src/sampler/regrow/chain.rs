@@ -104,14 +104,15 @@ impl<'a> RegrownChain<'a> {
 
     fn regrow(&mut self, index: usize, tree: usize) {
         let (likelihood, (place, forest)) = (&self.problem.likelihood, &mut self.forests[index]);
-        let State { forests, variance, random, .. } = &mut self.state;
+        let State { sweeps, forests, variance, random, .. } = &mut self.state;
         let (state, outputs) = (&mut forests[*place], forest.prior.outputs.clone());
         if likelihood.linearised().is_none() {
             likelihood.before_output(outputs.start, &mut self.working, *variance, random);
         }
         let variance = if forest.prior.shares_variance() { *variance } else { 1.0 };
         if tree == 0 {
-            forest.start_sweep(state, &mut self.working[outputs.clone()], variance, random);
+            let working = &mut self.working[outputs.clone()];
+            forest.start_sweep(state, working, variance, *sweeps == 0, random);
         }
         forest.regrow(tree, state, &mut self.working[outputs.clone()], variance, random);
         likelihood.after_output(outputs.start, &mut self.working);

@@ -65,6 +65,7 @@ impl<'a> RegrownForest<'a> {
         state: &mut ForestState,
         working: &mut [Working],
         variance: f64,
+        is_first: bool,
         random: &mut Random,
     ) {
         let trees = &state.trees[..self.prior.settings.n_trees];
@@ -75,7 +76,7 @@ impl<'a> RegrownForest<'a> {
         let Some(likelihood) = self.linearised() else {
             let working = &mut working[0];
             return Update { problem, prior, working, variance, random }
-                .all(&mut state.additives[0]);
+                .all(&mut state.additives[0], is_first);
         };
         self.linearise(likelihood, working);
         let mut step = Working::latent(&self.problem.data);
@@ -89,7 +90,8 @@ impl<'a> RegrownForest<'a> {
             }
             let isa = self.problem.isa;
             isa.combine(&mut of.response, &step.residual, |fit, before| fit + before);
-            Update { problem, prior, working: &mut step, variance: 1.0, random }.all(part);
+            Update { problem, prior, working: &mut step, variance: 1.0, random }
+                .all(part, is_first);
             isa.combine(&mut of.response, &step.residual, |fit, after| fit - after);
         }
     }
@@ -132,7 +134,7 @@ impl<'a> RegrownForest<'a> {
             return self.leaves.draw(shape, pulls, self.precisions, fits, random);
         };
         let pruned = self.leaves.draw(flights.pruned.clone(), pulls, self.precisions, fits, random);
-        vec![flights.add_steps(&pruned[0], self.problem, (pulls, self.precisions[0]), fits, random)]
+        vec![flights.add_steps(&pruned[0], self.problem, pulls, self.precisions[0], fits)]
     }
 
     #[inline(always)]

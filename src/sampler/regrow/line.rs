@@ -16,7 +16,7 @@ use crate::sampler::hard::leaf;
 
 /// The share of its conditional variance with which a leaf is drawn. Regrowing already scatters
 /// the forests, and the whole variance on top of that made their mean worse.
-pub const DRAWN_VARIANCE: f64 = 0.4;
+const DRAWN_VARIANCE: f64 = 0.4;
 
 /// The intercept, and the slope on each of a leaf's columns.
 pub type Line = [f32; 1 + ROW_SLOPES];

@@ -4,9 +4,7 @@
 //! has no slope on a constrained column, and each adds a *step* of its own. So the tree is monotone
 //! wherever the steps are.
 
-use super::line::DRAWN_VARIANCE;
 use super::pulls::Pulls;
-use crate::math::Random;
 use crate::math::isotonic::{self, Order};
 use crate::sampler::Problem;
 use crate::sampler::routing::route;
@@ -50,13 +48,14 @@ impl<'a> Flights<'a> {
     }
 
     /// Turns the `pruned` tree's leaves into the whole one's, and adds the steps to its `fits`.
+    /// The steps are not drawn, since putting noise in order would leave a false trend.
     pub fn add_steps(
         self,
         pruned: &ModelTree,
         problem: &Problem,
-        (pulls, precision): (&Pulls, f32),
+        pulls: &Pulls,
+        precision: f32,
         fits: &mut [f32],
-        random: &mut Random,
     ) -> ModelTree {
         let (leaves, [pulls, weights]) = (self.route(problem), pulls.of(0));
         let mut sums = vec![[0.0, f64::from(precision)]; self.hosts.len()];
@@ -65,11 +64,8 @@ impl<'a> Flights<'a> {
             *left_over += f64::from(pull - weight * fit);
             *total += f64::from(*weight);
         }
-        let draw = |&[pull, weight]: &[f64; 2]| {
-            (pull + (DRAWN_VARIANCE * weight).sqrt() * random.normal()) / weight
-        };
         let (mut steps, weights): (Vec<f64>, Vec<f64>) =
-            (sums.iter().map(draw).collect(), sums.iter().map(|sums| sums[1]).collect());
+            sums.iter().map(|[pull, weight]| (pull / weight, weight)).unzip();
         isotonic::project(&mut steps, &weights, &self.order());
         let kept = |(step, host): (&f64, &(usize, bool))| if host.1 { *step as f32 } else { 0.0 };
         let steps: Vec<f32> = steps.iter().zip(&self.hosts).map(kept).collect();
@@ -150,5 +146,23 @@ impl Pairing<'_> {
                 self.path.pop();
             }
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_leaves_that_one_row_can_pass_between_are_ordered() {
+        let cut = |column, cut| Some(Rule { column, test: Test::Cut { cut, missing_left: false } });
+        // Leaf 0 is outside the flight. Column 1 parts leaves 1 and 2 at 3, and 3 and 4 at 6.
+        let preorder =
+            vec![cut(2, 0), None, cut(0, 5), cut(1, 3), None, None, cut(1, 6), None, None];
+        let constraints = [Constraint { column: 0, is_rising: false }];
+        let flights = Flights::of(&preorder.try_into().unwrap(), &constraints).unwrap();
+        assert_eq!(flights.pruned.n_leaves(), 2);
+        let Order { pairs, sorted } = flights.order();
+        assert_eq!((pairs, sorted), (vec![[3, 1], [3, 2], [4, 2]], vec![0, 3, 4, 1, 2]));
     }
 }
