@@ -180,6 +180,9 @@ impl Batch {
                 let columns = self.inputs.regressors.chunks_exact(length / LANES);
                 for (slopes, values) in draw.slopes.chunks_exact(draw.sums.len()).zip(columns) {
                     let slope = slopes[place];
+                    if slope == 0.0 {
+                        continue;
+                    }
                     for (Lanes(totals), Lanes(values)) in self.sum.iter_mut().zip(values) {
                         *totals = std::array::from_fn(|i| totals[i] + slope * values[i]);
                     }

@@ -124,7 +124,7 @@ class Pilot:
         return float(self.chains.trace()["leaves"].mean() / n_trees)
 
     def calibrated(self) -> Choices:
-        """A cold fit lies close to its rows and its forests scatter, so its noise needs a factor."""
+        """A cold fit lies close to its own rows, so its noise needs a factor."""
         components, _ = calibration.error_shape(self.chains, self.fitted, self.choices)
         amounts = _amounts(self.held, self.choices)
         of_both, of_one = self._of_both_and_of_one(

@@ -19,7 +19,7 @@ _REGROWN_FORESTS, _REGROWN_CLASS_FORESTS = 4, 8
 
 #: With fewer rows the exact sampler is quick, and as accurate.
 _LEAST_REGROWN_ROWS, _LEAST_REGROWN_CLASS_ROWS = 1000, 500
-#: Exact moves refine any regression up to this many rows. Beyond, they are too slow for large trees.
+#: Exact moves refine any regression up to this many rows. Beyond, large trees take too long.
 _MOST_REFINED_ROWS = 8000
 #: Families whose regrowing leans on latents gain from it only on tables of this size.
 _LEAST_ROWS_WITH_LATENTS = 20_000

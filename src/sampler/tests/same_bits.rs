@@ -45,6 +45,11 @@ fn seeded_fits_have_their_recorded_checksums() {
     ];
     for isa in Isa::available() {
         let found = cases.clone().map(|case| checksum(case, isa));
-        assert_eq!(found, [1124177051, 1347543574, 2768514844, 2914902092, 0], "{}", isa.name());
+        assert_eq!(
+            found,
+            [1124177051, 1347543574, 2768514844, 3884722389, 3116261426],
+            "{}",
+            isa.name()
+        );
     }
 }
