@@ -1,7 +1,6 @@
 """Sets a regrown fit's temperature and calibration from rows that short runs did not see."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -27,9 +26,9 @@ _TEMPERATURES = (0.004, 0.5)
 #: The factors on the latents that are tried, and the prior standard deviation of their logarithm.
 _FACTORS = np.arange(10, 61) / 20
 _FACTOR_SPREAD = 0.15
-_LEVEL = 0.9
-#: The least and the greatest factor on the noise.
-_NOISE_FACTORS = (0.3, 4.0)
+#: A whole fit, with its further chains and rows, is a little less optimistic than its pilot. This
+#: exponent gave the truest coverage on large tables.
+_OPTIMISM_KEPT = 0.9
 
 
 def _folds(training: Training, has_classes: bool) -> list[tuple[Training, Training]]:
@@ -108,42 +107,33 @@ class Pilot:
     fitted: Training
     held: Training
 
-    def _of_both_and_of_one(self, measure: Callable[[Posterior], float]) -> tuple[float, float]:
-        alone = [measure(self.chains.chain(chain)) for chain in (0, 1)]
-        return measure(self.chains), sum(alone) / 2
-
     def error(self) -> float:
         """That of the usual chains. The part that pooling removes goes as one over their number."""
-        of_both, of_one = self._of_both_and_of_one(
-            lambda chains: _squared_error(chains, self.held, self.choices)
+        of_both, *of_each = (
+            _squared_error(chains, self.held, self.choices)
+            for chains in (self.chains, self.chains.chain(0), self.chains.chain(1))
         )
-        return of_both + (of_one - of_both) * (2 / _USUAL_CHAINS - 1)
+        return of_both + (sum(of_each) / 2 - of_both) * (2 / _USUAL_CHAINS - 1)
 
     def leaves_per_tree(self) -> float:
         n_trees = (self.fitted.parameters | self.choices.overrides)["n_trees"]
         return float(self.chains.trace()["leaves"].mean() / n_trees)
 
-    def calibrated(self) -> Choices:
-        """A cold fit lies close to its own rows, so its noise needs a factor."""
+    def with_optimism(self) -> Choices:
+        """A cold fit lies closer to its own rows than to new ones."""
         components, _ = calibration.error_shape(self.chains, self.fitted, self.choices)
-        amounts = _amounts(self.held, self.choices)
-        of_both, of_one = self._of_both_and_of_one(
-            lambda chains: _noise_factor(chains, components, amounts, self.choices)
+        of_new, of_own = (
+            calibration.noise_factor(self.chains, components, rows, self.choices)
+            for rows in (self.held, self.fitted)
         )
-        n_chains = self.fitted.parameters["n_chains"]
-        factor = of_one if n_chains == 1 else of_both
-        if n_chains >= _USUAL_CHAINS:
-            # A second doubling changes the factor by about the same ratio as the first.
-            factor *= of_both / of_one
-        factor = round(factor, 2)
-        reason = f"it makes a pilot's {_LEVEL:.0%} intervals cover that share of held-out rows"
-        return self.choices.because("scale of the noise", factor, reason, calibration=factor)
+        optimism = _core.exp(_OPTIMISM_KEPT * _core.log(np.array([of_new / of_own])))
+        return replace(self.choices, optimism=round(float(optimism[0]), 3))
 
 
 def best_pilot(training: Training, choices: Choices, ways: list[dict[str, float]]) -> Pilot | None:
     """Among some ways to regrow a regression. None if too few rows can be held out."""
     fitted, held = _folds(training, has_classes=False)[0]
-    if len(_amounts(held, choices).y) < _N_FOLDS:
+    if len(calibration.amounts(held, choices).y) < _N_FOLDS:
         return None
     reason = f"of {len(ways)} pilots, this one had the least error on held-out rows"
     pilots = []
@@ -153,32 +143,6 @@ def best_pilot(training: Training, choices: Choices, ways: list[dict[str, float]
     return min(pilots, key=Pilot.error)
 
 
-def _amounts(rows: Training, choices: Choices) -> Training:
-    return rows.rows(rows.y > 0) if choices.has_hurdle else rows
-
-
 def _squared_error(posterior: Posterior, held: Training, choices: Choices) -> float:
     errors = held.y - held.ask(posterior, choices, Query.mean(Part.Response))[:, 0]
     return float(np.average(errors**2, weights=held.target.weights))
-
-
-def _noise_factor(
-    posterior: Posterior, components: list[list[float]], held: Training, choices: Choices
-) -> float:
-    low, high = _NOISE_FACTORS
-    for _ in range(9):
-        factor = float(np.sqrt(low * high))
-        if _coverage(calibration.widened(posterior, components, factor), held, choices) < _LEVEL:
-            low = factor
-        else:
-            high = factor
-    return float(np.sqrt(low * high))
-
-
-def _coverage(posterior: Posterior, held: Training, choices: Choices) -> float:
-    places = held.ask(posterior, choices, Query.cdf())[:, 0]
-    if choices.has_hurdle:
-        zeros = replace(held, target=held.target._replace(values=np.zeros(len(held.y))))
-        below = zeros.ask(posterior, choices, Query.cdf())[:, 0]
-        places = (places - below) / np.maximum(1 - below, 1e-12)
-    return float(np.mean(np.abs(places - 0.5) < _LEVEL / 2))

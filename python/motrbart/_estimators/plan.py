@@ -201,12 +201,14 @@ def _large_regression(training: Training, choices: Choices, cold: Recipe) -> Cho
         return choices
     sweeps = min(_MOST_LARGE_REFINING, _REFINING_BUDGET // len(training.y))
     is_simple = pilot.choices.regrowing == warm and pilot.leaves_per_tree() <= _MOST_SIMPLE_LEAVES
-    # Trees that are to be refined may not split on a constrained column, which costs more.
-    if is_simple and sweeps >= _LEAST_LARGE_REFINING and not _is_constrained(training):
+    # Uneven noise needs the pilot's calibration, and a constraint needs trees that split on its
+    # column. A refined fit has neither.
+    is_plain = not choices.has_noise_trees and not _is_constrained(training)
+    if is_simple and is_plain and sweeps >= _LEAST_LARGE_REFINING:
         reason = "a pilot with small trees did best on held-out rows, and exact moves improve those"
         refined = warm | {"temperature": 1.0, "refining_sweeps": sweeps}
         return choices.because("refining sweeps", sweeps, reason, regrowing=refined)
-    return pilot.calibrated()
+    return pilot.with_optimism()
 
 
 def _is_constrained(training: Training) -> bool:

@@ -41,6 +41,8 @@ class Choices:
     least_leaf: int = 0
     #: What held-out rows asked for: a factor on the noise, or on a classifier's latents.
     calibration: float = 1.0
+    #: That factor on the noise, over the one that would suit the training rows.
+    optimism: float | None = None
 
     #: A factor on each class's probability, if they have any.
     class_weights: list[float] = field(default_factory=list)
