@@ -36,8 +36,13 @@ def pairs(n_pairs, seed=0):
 @pytest.mark.filterwarnings("ignore:the fitted distribution")
 @pytest.mark.parametrize(
     "options",
-    [{}, {"sampler": "regrow", "n_burn": 3}, {"splits": "soft"}],
-    ids=["exact", "regrow", "soft"],
+    [
+        {},
+        {"sampler": "regrow", "n_burn": 3},
+        {"sampler": "regrow", "n_burn": 2, "n_trees": 4, "n_rows": 8100},
+        {"splits": "soft"},
+    ],
+    ids=["exact", "regrow", "regrow_unrefined", "soft"],
 )
 @pytest.mark.parametrize("name", KINDS)
 def test_every_draw_and_quantile_keeps_the_order(name, options):
