@@ -170,3 +170,12 @@ def test_intervals_are_calibrated_where_the_forests_scatter_more_than_they_err(t
     model = load(tmp_path / "model")
     low, high = model.predict_interval(X[20_000:]).T
     assert np.mean((low < y[20_000:]) & (y[20_000:] < high)) == pytest.approx(0.9, abs=0.03)
+
+
+def test_mostly_skewed_noise_is_not_refined():
+    rng = np.random.default_rng(0)
+    X = rng.random((12_000, 3))
+    y = X[:, 0] + rng.lognormal(0, 1, 12_000)
+    for seed in range(4):
+        model = MotrBartRegressor(variance="constant", n_chains=1, random_state=seed).fit(X, y)
+        assert "refining sweeps" not in model.choices_["choice"]

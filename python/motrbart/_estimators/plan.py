@@ -201,14 +201,18 @@ def _large_regression(training: Training, choices: Choices, cold: Recipe) -> Cho
         return choices
     sweeps = min(_MOST_LARGE_REFINING, _REFINING_BUDGET // len(training.y))
     is_simple = pilot.choices.regrowing == warm and pilot.leaves_per_tree() <= _MOST_SIMPLE_LEAVES
-    # Uneven noise needs the pilot's calibration, and a constraint needs trees that split on its
-    # column. A refined fit has neither.
-    is_plain = not choices.has_noise_trees and not _is_constrained(training)
-    if is_simple and is_plain and sweeps >= _LEAST_LARGE_REFINING:
+    if is_simple and _suits_exact_moves(training, choices) and sweeps >= _LEAST_LARGE_REFINING:
         reason = "a pilot with small trees did best on held-out rows, and exact moves improve those"
         refined = warm | {"temperature": 1.0, "refining_sweeps": sweeps}
         return choices.because("refining sweeps", sweeps, reason, regrowing=refined)
     return pilot.with_optimism()
+
+
+def _suits_exact_moves(training: Training, choices: Choices) -> bool:
+    # Uneven noise needs the pilot's calibration, which a refined fit does not get. Exact moves
+    # would chase skewed noise, and cannot split on a constrained column.
+    is_plain = not choices.has_noise_trees and not choices.is_mostly_skewed_noise
+    return is_plain and not _is_constrained(training)
 
 
 def _is_constrained(training: Training) -> bool:
