@@ -99,6 +99,11 @@ pub struct Constraint {
     pub is_rising: bool,
 }
 
+/// Whether `column` rises, if it is constrained.
+pub fn direction(constraints: &[Constraint], column: u32) -> Option<bool> {
+    constraints.iter().find(|held| held.column == column).map(|held| held.is_rising)
+}
+
 #[derive(Clone, Debug, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct ForestSettings {

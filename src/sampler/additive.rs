@@ -18,6 +18,7 @@ use super::working::Working;
 use crate::kernels::{Lanes, Precision, flat, flat_mut};
 use crate::math::Random;
 use crate::model::{Additive, Effect};
+use crate::settings::direction;
 
 /// A sweep updates about this many slopes, and this many categories, at the most.
 const SLOPES_PER_SWEEP: u64 = 8;
@@ -117,11 +118,11 @@ impl Update<'_> {
         let [square, cross] =
             problem.isa.dots(Precision::Single, working.weights.as_deref(), pairs);
         let sums = [square / *variance, (cross + square * f64::from(old)) / *variance];
-        let held = self.prior.constraints.iter().find(|held| Some(held.column) == effect.column);
+        let held = effect.column.and_then(|column| direction(&self.prior.constraints, column));
         effect.values[0] = match held {
             None => draw_mean(shared_variance * effect.variance, sums, self.random),
-            Some(held) => {
-                let sign = if held.is_rising { 1.0 } else { -1.0 };
+            Some(is_rising) => {
+                let sign = if is_rising { 1.0 } else { -1.0 };
                 let sums = [sums[0], sign * sums[1]];
                 (sign * ramps::draw_positive(shared_variance * effect.variance, sums, self.random))
                     as f32

@@ -1,8 +1,8 @@
-//! Applies one split of a hard tree to a column of leaf numbers.
+//! Applies the splits of a hard tree to a column of leaf numbers.
 
-use crate::data::MISSING_BIN;
+use crate::data::{Block, Dataset, MISSING_BIN};
 use crate::kernels::Isa;
-use crate::tree::{Split, Test};
+use crate::tree::{Split, Test, Tree};
 
 /// Moves the rows that go right, and returns how many they are. `marks` is free to use.
 #[inline]
@@ -25,5 +25,15 @@ pub fn route(
             isa.mark_bins(bins, left.bins(), marks);
             isa.split_leaf(leaves, marks, sides, |is_left| is_left == 0)
         }
+    }
+}
+
+/// Sets `leaves` to the leaf of each of `rows`.
+pub fn route_tree(isa: Isa, tree: &Tree, data: &Dataset, rows: Block, leaves: &mut Vec<u8>) {
+    leaves.clear();
+    leaves.resize(rows.rows().len(), 0);
+    let mut marks = Vec::new();
+    for split in tree.splits() {
+        route(isa, split, data.bins(split.rule.column, rows), leaves, &mut marks);
     }
 }

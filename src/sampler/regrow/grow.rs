@@ -12,12 +12,11 @@ use super::buckets::{BinMeans, Buckets};
 use super::cuts::{self, Histogram};
 use super::pulls::{NO_SLOPE, Precisions, Pulls};
 use super::sample::{Entry, Sample};
-use super::steps::direction;
 use crate::data::{Feature, MISSING_BIN};
 use crate::math::Random;
 use crate::sampler::Problem;
 use crate::sampler::prior::ForestPrior;
-use crate::settings::{Regrowing, Splits};
+use crate::settings::{Regrowing, Splits, direction};
 use crate::tree::{Rule, Test, Tree};
 
 /// A node is judged on about this many rows at the most. A quarter as many cost 2% in error.

@@ -11,7 +11,7 @@ use crate::data::{Block, Dataset, Feature};
 use crate::kernels::{Isa, ROW_SLOPES, flat};
 use crate::math::Random;
 use crate::sampler::Problem;
-use crate::sampler::routing::route;
+use crate::sampler::routing::route_tree;
 use crate::tree::{ModelTree, Tree};
 
 /// Rows are sorted by leaf within parts of this length, whose columns stay in cache.
@@ -156,12 +156,7 @@ impl<'a> Leaves<'a> {
 
 impl Part {
     fn sort(&mut self, data: &Dataset, isa: Isa, tree: &Tree, rows: Block) {
-        self.leaves.clear();
-        self.leaves.resize(rows.rows().len(), 0);
-        let mut marks = Vec::new();
-        for split in tree.splits() {
-            route(isa, split, data.bins(split.rule.column, rows), &mut self.leaves, &mut marks);
-        }
+        route_tree(isa, tree, data, rows, &mut self.leaves);
         let leaves = &self.leaves[..rows.rows().end.min(data.n_rows) - rows.rows().start];
         let mut next = [0; 257];
         leaves.iter().for_each(|&leaf| next[usize::from(leaf) + 1] += 1);

@@ -7,8 +7,8 @@
 use super::pulls::Pulls;
 use crate::math::isotonic::{self, Order};
 use crate::sampler::Problem;
-use crate::sampler::routing::route;
-use crate::settings::Constraint;
+use crate::sampler::routing::route_tree;
+use crate::settings::{Constraint, direction};
 use crate::tree::{LevelSet, ModelTree, Rule, Test, Tree};
 
 pub struct Flights<'a> {
@@ -18,11 +18,6 @@ pub struct Flights<'a> {
     pub pruned: Tree,
     /// For each leaf of `whole`: its leaf in `pruned`, and whether it is in a flight.
     hosts: Vec<(usize, bool)>,
-}
-
-/// Whether `column` rises, if it is constrained.
-pub fn direction(constraints: &[Constraint], column: u32) -> Option<bool> {
-    constraints.iter().find(|held| held.column == column).map(|held| held.is_rising)
 }
 
 impl<'a> Flights<'a> {
@@ -52,12 +47,13 @@ impl<'a> Flights<'a> {
     pub fn add_steps(
         self,
         pruned: &ModelTree,
-        problem: &Problem,
+        Problem { data, isa, .. }: &Problem,
         pulls: &Pulls,
         precision: f32,
         fits: &mut [f32],
     ) -> ModelTree {
-        let (leaves, [pulls, weights]) = (self.route(problem), pulls.of(0));
+        let (mut leaves, [pulls, weights]) = (Vec::new(), pulls.of(0));
+        route_tree(*isa, &self.whole, data, data.all_rows(), &mut leaves);
         let mut sums = vec![[0.0, f64::from(precision)]; self.hosts.len()];
         for (((&leaf, pull), weight), fit) in leaves.iter().zip(pulls).zip(weights).zip(&*fits) {
             let [left_over, total] = &mut sums[usize::from(leaf)];
@@ -81,16 +77,6 @@ impl<'a> Flights<'a> {
     fn share_out<T: Copy>(&self, values: &[T]) -> Vec<T> {
         let terms = values.chunks(self.pruned.n_leaves());
         terms.flat_map(|term| self.hosts.iter().map(|host| term[host.0])).collect()
-    }
-
-    /// Each row's leaf.
-    fn route(&self, Problem { data, isa, .. }: &Problem) -> Vec<u8> {
-        let (all, mut marks) = (data.all_rows(), Vec::new());
-        let mut leaves = vec![0; all.rows().len()];
-        for split in self.whole.splits() {
-            route(*isa, split, data.bins(split.rule.column, all), &mut leaves, &mut marks);
-        }
-        leaves
     }
 
     /// Two leaves need an order if a row can pass between them by a change in one constrained column.
