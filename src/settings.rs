@@ -146,11 +146,23 @@ pub enum LeafPrior {
     /// β ~ N(0, σ²/τ), with a Gamma prior on the intercepts' τ₀ and on the slopes' τ₁.
     Learned { shape: f64, rate: f64 },
     /// The same, with each times a Gamma(`tree_shape`, `tree_shape`) factor for each tree.
-    Adaptive { shape: f64, rate: f64, tree_shape: f64 },
+    /// If it `is_joined`, a hard leaf's line is measured from its cuts: see `leaf::anchors`.
+    /// If it `starts_smooth`, τ₀ is held high early in the burn-in.
+    Adaptive { shape: f64, rate: f64, tree_shape: f64, is_joined: bool, starts_smooth: bool },
     /// The same with τ₀ = τ₁ = the number of trees.
     Fixed,
     /// Plain BART: μ ~ N(0, σ_μ²), not scaled by σ².
     Bart { k: f64 },
+}
+
+impl LeafPrior {
+    pub fn is_joined(self) -> bool {
+        matches!(self, Self::Adaptive { is_joined: true, .. })
+    }
+
+    pub fn starts_smooth(self) -> bool {
+        matches!(self, Self::Adaptive { starts_smooth: true, .. })
+    }
 }
 
 /// σ² ~ InverseGamma(df / 2, df · λ / 2).

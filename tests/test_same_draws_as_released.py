@@ -29,7 +29,7 @@ CHECKSUMS = {
 def test_the_exact_sampler_draws_what_the_last_release_drew(name):
     found = []
     for splits in ["hard", "soft"]:
-        example = case(name, splits=splits)
+        example = case(name, splits=splits, leaf_prior="adaptive")
         given = example.model.get_params()
         # Pilots may now choose otherwise, so their choices are made for them.
         plain = {"errors": "normal", "variance": "constant"}

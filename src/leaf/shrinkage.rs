@@ -1,10 +1,14 @@
 //! The prior on the coefficients.
 
+use super::anchors::anchors;
+use crate::data::Feature;
 use crate::math::Random;
-use crate::settings::Regressors;
+use crate::settings::{ForestSettings, Regressors};
 use crate::tree::ModelTree;
 
-/// Intercepts are N(0, variance / precisions[0]) and slopes N(0, variance / precisions[1]).
+/// Intercepts are N(0, variance / precisions[0]) and slopes N(0, variance / precisions[1]). Under
+/// the joined prior, an intercept is the line's value at its anchors, and an enclosed slope counts
+/// among the intercepts.
 #[derive(Clone, Copy, Debug)]
 pub struct Shrinkage {
     pub variance: f64,
@@ -33,22 +37,57 @@ pub struct CoefficientSquares {
 
 impl CoefficientSquares {
     /// Each tree's squares count times its scale.
-    pub fn of(trees: &[ModelTree], scales: &[f64], regressors: &Regressors) -> Self {
+    pub fn of(
+        trees: &[ModelTree],
+        scales: &[f64],
+        settings: &ForestSettings,
+        features: &[Feature],
+    ) -> Self {
         let mut squares = Self::default();
-        for (member, scale) in trees.iter().zip(scales) {
-            // A term that a leaf does not use has a coefficient of zero.
-            let (intercepts, slopes) = member.coefficients.split_at(member.tree.n_leaves());
-            for (sum, values) in squares.sums.iter_mut().zip([intercepts, slopes]) {
-                *sum += scale * values.iter().map(|&x| f64::from(x) * f64::from(x)).sum::<f64>();
-            }
-            squares.counts[0] += intercepts.len();
-            if matches!(regressors, Regressors::Ancestors) {
-                squares.counts[1] += slopes.iter().filter(|&&slope| slope != 0.0).count();
+        for (member, &scale) in trees.iter().zip(scales) {
+            if settings.leaf_prior.is_joined() {
+                squares.add_joined(member, scale, &settings.regressors, features);
             } else {
-                squares.counts[1] += slopes.len();
+                squares.add(member, scale, &settings.regressors);
             }
         }
         squares
+    }
+
+    fn add(&mut self, member: &ModelTree, scale: f64, regressors: &Regressors) {
+        let (intercepts, slopes) = member.coefficients.split_at(member.tree.n_leaves());
+        for (sum, values) in self.sums.iter_mut().zip([intercepts, slopes]) {
+            *sum += scale * values.iter().map(|&x| f64::from(x) * f64::from(x)).sum::<f64>();
+        }
+        self.counts[0] += intercepts.len();
+        self.counts[1] += slopes.iter().filter(|&&slope| is_used(slope, regressors)).count();
+    }
+
+    fn add_joined(
+        &mut self,
+        member: &ModelTree,
+        scale: f64,
+        regressors: &Regressors,
+        features: &[Feature],
+    ) {
+        let mut include = |kind: usize, value: f64| {
+            self.counts[kind] += 1;
+            self.sums[kind] += scale * value * value;
+        };
+        let ModelTree { tree, columns, coefficients, .. } = member;
+        for (leaf, node) in tree.leaf_nodes().enumerate() {
+            let slopes = coefficients[leaf..].iter().step_by(tree.n_leaves()).skip(1);
+            let mut value = f64::from(coefficients[leaf]);
+            for (anchor, &slope) in
+                anchors(tree, node, columns.iter().copied(), features).iter().zip(slopes)
+            {
+                if is_used(slope, regressors) {
+                    value += anchor.origin * f64::from(slope);
+                    include(usize::from(!anchor.is_enclosed()), slope.into());
+                }
+            }
+            include(0, value);
+        }
     }
 
     pub fn count(&self) -> usize {
@@ -75,4 +114,9 @@ impl CoefficientSquares {
             draw.clamp(1e-30, f64::INFINITY)
         })
     }
+}
+
+/// A term that a leaf does not use has a coefficient of zero.
+fn is_used(slope: f32, regressors: &Regressors) -> bool {
+    slope != 0.0 || !matches!(regressors, Regressors::Ancestors)
 }

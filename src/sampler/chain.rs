@@ -81,7 +81,12 @@ impl<'a> Chain<'a> {
     fn squares(&self) -> Vec<CoefficientSquares> {
         let forests = self.problem.forests.iter().zip(&self.state.forests);
         let of_forest = |(prior, state): (&ForestPrior, &ForestState)| {
-            CoefficientSquares::of(&state.trees, &state.tree_scales, &prior.settings.regressors)
+            CoefficientSquares::of(
+                &state.trees,
+                &state.tree_scales,
+                &prior.settings,
+                &self.problem.data.features,
+            )
         };
         forests.map(of_forest).collect()
     }
@@ -108,10 +113,14 @@ impl<'a> Chain<'a> {
     }
 
     fn draw_hyperpriors(&mut self, squares: &[CoefficientSquares]) {
-        let State { forests, variance, random, .. } = &mut self.state;
+        let State { sweeps, forests, variance, random, .. } = &mut self.state;
+        let (problem, phase) =
+            (self.problem, Phase { sweep: *sweeps, n_burn: self.problem.settings.n_burn });
         for ((forest, state), squares) in self.forests.iter().zip(forests).zip(squares) {
             let variance = forest.variance(*variance);
-            hyperpriors::draw(&forest.prior.settings, state, squares, variance, random);
+            let (settings, features) = (&forest.prior.settings, &problem.data.features);
+            hyperpriors::draw_precisions(settings, state, squares, variance, phase, random);
+            hyperpriors::draw_tree_scales(settings, features, state, variance, random);
         }
     }
 

@@ -53,7 +53,7 @@ impl<'a> Forest<'a> {
                 Box::new(NoiseTrees::new(problem, n_slots, min_samples_leaf))
             }
             Splits::Hard { min_samples_leaf } => {
-                Box::new(HardTrees::new(problem, &settings.regressors, n_slots, min_samples_leaf))
+                Box::new(HardTrees::new(problem, settings, n_slots, min_samples_leaf))
             }
             Splits::Soft { .. } => Box::new(SoftTrees::new(problem, &settings.regressors, n_slots)),
         };

@@ -12,6 +12,11 @@ impl Phase {
         self.sweep < self.n_burn / 2
     }
 
+    /// Jumps fit a curve sooner than slopes do, and would then be slow to give it back.
+    pub fn keeps_jumps_small(self) -> bool {
+        self.sweep < self.n_burn / 3
+    }
+
     /// The last quarter of the burn-in is left for exact moves to undo what a search overdid.
     pub fn may_search(self) -> bool {
         self.sweep < self.n_burn / 4 * 3

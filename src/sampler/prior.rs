@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::{additive_prior, noise_prior};
+use super::{additive_prior, hyperpriors};
 use crate::data::Feature;
 use crate::error::{Result, require};
 use crate::model::ForestState;
@@ -54,6 +54,7 @@ impl ForestPrior {
             settings.role != Role::Noise || settings.moves_per_visit.get() == 1,
             "the noise's trees take one move at a time",
         )?;
+        require(!is_soft || !settings.leaf_prior.is_joined(), "soft trees have no jumps to join")?;
         let is_allowed = |column: &u32| {
             features[*column as usize].is_splittable()
                 && settings
@@ -93,10 +94,7 @@ impl ForestPrior {
         ForestState {
             trees: vec![stump; n_slots],
             tree_scales: vec![1.0; n_slots],
-            precisions: match settings.role {
-                Role::Noise => [noise_prior::typical_shape(settings.n_trees), 1.0],
-                _ => [settings.n_trees as f64; 2],
-            },
+            precisions: hyperpriors::initial_precisions(settings),
             concentration: match settings.split_prior {
                 SplitPrior::Dirichlet(concentration) => concentration,
                 SplitPrior::Uniform | SplitPrior::Learned => 1.0,

@@ -61,7 +61,7 @@ class MotrBartOrdinalClassifier(Classes, Ordered):
         thin: int = 1,
         leaf: Literal["linear", "constant"] = "linear",
         leaf_features: Literal["tree", "ancestors", "all"] | Columns = "tree",
-        leaf_prior: Literal["adaptive", "learned", "fixed"] = "adaptive",
+        leaf_prior: Literal["joined", "adaptive", "learned", "fixed"] = "adaptive",
         additive: bool = True,
         trim_regressors: bool = True,
         extrapolation: Literal["bounded", "linear", "clip"] = "bounded",

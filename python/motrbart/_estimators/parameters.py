@@ -173,9 +173,10 @@ ADVANCED = {
         "category has no slope.",
     ),
     "leaf_prior": Parameter(
-        one_of("adaptive", "learned", "fixed"),
-        'Whether the precisions of the coefficients are `"learned"`, `"adaptive"` with a learned '
-        'scale for each tree as well, or `"fixed"`.',
+        one_of("joined", "adaptive", "learned", "fixed"),
+        'The precisions of the coefficients are `"fixed"`, `"learned"`, or `"adaptive"` with a '
+        'learned scale for each tree as well. `"joined"` is adaptive, and also learns how nearly '
+        "the lines of neighbouring leaves meet.",
     ),
     "additive": Parameter(
         BOOLEAN,

@@ -49,7 +49,7 @@ class MotrBartRegressor(RegressorMixin, Noisy):
         errors: Literal["auto", "normal", "student"] = "auto",
         leaf: Literal["linear", "constant"] = "linear",
         leaf_features: Literal["tree", "ancestors", "all"] | Columns = "tree",
-        leaf_prior: Literal["adaptive", "learned", "fixed"] = "adaptive",
+        leaf_prior: Literal["joined", "adaptive", "learned", "fixed"] = "joined",
         additive: bool = True,
         trim_regressors: bool = True,
         extrapolation: Literal["bounded", "linear", "clip"] = "bounded",
@@ -120,7 +120,8 @@ class MotrBartRegressor(RegressorMixin, Noisy):
             training = training.rows(training.y > 0)
         if family != "real":
             choices = pilot.power(training, choices)
-        return replace(pilot.noise(training, choices), has_hurdle=family == "nonnegative")
+        choices = pilot.start(training, pilot.noise(training, choices))
+        return replace(choices, has_hurdle=family == "nonnegative")
 
     def _read_given(self, source: Source, given: Given, has_y: bool) -> tuple[Predictor, Target]:
         return self._predictor, Target(

@@ -143,7 +143,7 @@ class ModelSettings:
             "constraints": [{"column": i, "is_rising": sign > 0} for i, sign in directions.items()],
             "n_ramps": n_ramps if directions else 0,
             "regressors": regressors,
-            "leaf_prior": _leaf_prior(p),
+            "leaf_prior": _leaf_prior(p, self.choices),
             "split_prior": _split_prior(p),
             "splits": splits,
             "move_probabilities": [*p["move_probabilities"], 0.0][:5],
@@ -155,10 +155,19 @@ def _is_plain_bart(p: Parameters) -> bool:
     return bool(p["leaf"] == "constant" and p["leaf_prior"] == "fixed")
 
 
-def _leaf_prior(p: Parameters) -> Any:
-    gamma = {"shape": p["tau_shape"], "rate": p["tau_rate"]}
+def joins_lines(p: Parameters, choices: Choices) -> bool:
+    """Soft trees have no jumps. Regrown ones rely on theirs, and gain nothing from this prior."""
+    has_jumping_lines = p["leaf"] == "linear" and p["splits"] == "hard"
+    return bool(p["leaf_prior"] == "joined" and has_jumping_lines and not choices.regrowing)
+
+
+def _leaf_prior(p: Parameters, choices: Choices) -> Any:
+    gamma, is_joined = {"shape": p["tau_shape"], "rate": p["tau_rate"]}, joins_lines(p, choices)
+    joining = {"is_joined": is_joined, "starts_smooth": is_joined and choices.starts_smooth}
+    adaptive = {"adaptive": gamma | joining | {"tree_shape": _TREE_SHAPE}}
     return {
-        "adaptive": {"adaptive": gamma | {"tree_shape": _TREE_SHAPE}},
+        "joined": adaptive,
+        "adaptive": adaptive,
         "learned": {"learned": gamma},
         "fixed": {"bart": {"k": p["k"]}} if _is_plain_bart(p) else "fixed",
     }[p["leaf_prior"]]
@@ -176,7 +185,7 @@ def _moves_per_visit(p: Parameters, choices: Choices) -> int:
     # The other priors are the paper's, and keep its sampler. Separable classes need every tree to
     # follow each draw of their latents, and a few trees cannot wait their turn.
     has_classes = choices.likelihood in ("probit", "logit", "ordinal")
-    is_suited = p["leaf_prior"] == "adaptive" and not has_classes
+    is_suited = p["leaf_prior"] in ("joined", "adaptive") and not has_classes
     return 4 if is_suited and p["n_trees"] >= 16 else 1
 
 

@@ -65,7 +65,7 @@ class MotrBartSurvival(Noisy):
         variance: Literal["auto", "constant", "trees"] = "auto",
         leaf: Literal["linear", "constant"] = "linear",
         leaf_features: Literal["tree", "ancestors", "all"] | Columns = "tree",
-        leaf_prior: Literal["adaptive", "learned", "fixed"] = "adaptive",
+        leaf_prior: Literal["joined", "adaptive", "learned", "fixed"] = "adaptive",
         additive: bool = True,
         trim_regressors: bool = True,
         extrapolation: Literal["bounded", "linear", "clip"] = "bounded",

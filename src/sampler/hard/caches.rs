@@ -7,7 +7,7 @@ use super::partition::Partitions;
 use crate::kernels::Precision;
 use crate::sampler::Problem;
 use crate::sampler::team::STRETCH;
-use crate::settings::Regressors;
+use crate::settings::ForestSettings;
 
 pub struct HardTrees<'a> {
     pub(super) problem: &'a Problem,
@@ -17,7 +17,7 @@ pub struct HardTrees<'a> {
     pub(super) sums: Vec<LeafSums>,
     pub(super) revisions: Vec<Option<u64>>,
     pub(super) candidate: Candidate,
-    pub(super) conditional: Conditional,
+    pub(super) conditional: Conditional<'a>,
     /// Of the tree and of its candidate, for each stretch of rows but the first.
     pub(super) later_sums: Vec<[LeafSums; 2]>,
     /// The tree whose fit is still in the residual. Taking it out waits for the next tree's
@@ -28,7 +28,7 @@ pub struct HardTrees<'a> {
 impl<'a> HardTrees<'a> {
     pub fn new(
         problem: &'a Problem,
-        regressors: &Regressors,
+        settings: &ForestSettings,
         n_slots: usize,
         min_samples_leaf: usize,
     ) -> Self {
@@ -39,7 +39,7 @@ impl<'a> HardTrees<'a> {
             sums: vec![LeafSums::default(); n_slots],
             revisions: vec![None; n_slots],
             candidate: Candidate::default(),
-            conditional: Conditional::new(*regressors == Regressors::Ancestors),
+            conditional: Conditional::new(settings, &problem.data.features),
             later_sums: problem.data.blocks(STRETCH).skip(1).map(|_| Default::default()).collect(),
             unsettled: None,
         }

@@ -3,43 +3,96 @@
 use super::candidate::Candidate;
 use super::leaf::{self, Evidence, unrolled};
 use super::leaf_sums::LeafSums;
-use crate::leaf::Shrinkage;
+use crate::data::Feature;
+use crate::leaf::{Shrinkage, anchors};
 use crate::math::Random;
 use crate::sampler::moves::Proposal;
-use crate::tree::ModelTree;
+use crate::sampler::mutation::term;
+use crate::settings::{ForestSettings, Regressors};
+use crate::tree::{ModelTree, Tree};
+
+trait Columns: Iterator<Item = u32> + Clone {}
+impl<I: Iterator<Item = u32> + Clone> Columns for I {}
+
+/// One leaf of a tree, and the regressors in the order of its sums.
+struct Leaf<'t, C> {
+    tree: &'t Tree,
+    index: usize,
+    columns: C,
+}
+
+impl<C> Leaf<'_, C> {
+    fn node(&self) -> usize {
+        self.tree.leaf_nodes().nth(self.index).unwrap_or(0)
+    }
+}
 
 #[derive(Default)]
-pub struct Conditional {
+pub struct Conditional<'a> {
+    features: &'a [Feature],
     /// Whether a leaf has slopes only for the columns that its ancestors split on.
     follows_ancestors: bool,
+    is_joined: bool,
     /// By leaf of the tree that was last factored. One more factor is scratch space.
     factors: LeafSums,
     evidence: Vec<Evidence>,
     /// By column of the sums.
     precisions: Vec<f64>,
+    /// One leaf's sums, with each regressor measured from its anchor.
+    shifted: Vec<f64>,
     values: Vec<f64>,
 }
 
-impl Conditional {
-    pub fn new(follows_ancestors: bool) -> Self {
-        Self { follows_ancestors, ..Self::default() }
+impl<'a> Conditional<'a> {
+    pub fn new(settings: &ForestSettings, features: &'a [Feature]) -> Self {
+        Self {
+            features,
+            follows_ancestors: settings.regressors == Regressors::Ancestors,
+            is_joined: settings.leaf_prior.is_joined(),
+            ..Self::default()
+        }
     }
 
-    /// Leaves out those of `columns` that are not above one leaf of `member`.
-    fn restrict(
-        &mut self,
-        member: &ModelTree,
-        leaf: usize,
-        columns: impl Iterator<Item = u32> + Clone,
-        prior: &Shrinkage,
-    ) {
-        let node = member.tree.leaf_nodes().nth(leaf).unwrap_or(0);
+    /// Leaves out those of `columns` that are not above one leaf.
+    fn restrict(&mut self, leaf: &Leaf<'_, impl Columns>, prior: &Shrinkage) {
         self.precisions[2..].fill(f64::INFINITY);
-        for (_, rule, _) in member.tree.path(node) {
-            if let Some(index) = columns.clone().position(|column| column == rule.column) {
+        for (_, rule, _) in leaf.tree.path(leaf.node()) {
+            if let Some(index) = leaf.columns.clone().position(|column| column == rule.column) {
                 self.precisions[2 + index] = prior.precisions[1];
             }
         }
+    }
+
+    /// Writes the factor of one leaf's `sums` into `place`.
+    #[inline(always)]
+    fn factor_leaf(
+        &mut self,
+        size: usize,
+        leaf: &Leaf<'_, impl Columns>,
+        sums: &[f64],
+        prior: &Shrinkage,
+        place: usize,
+    ) -> Evidence {
+        if self.follows_ancestors {
+            self.restrict(leaf, prior);
+        }
+        if self.is_joined {
+            let anchors = anchors(leaf.tree, leaf.node(), leaf.columns.clone(), self.features);
+            for (precision, anchor) in self.precisions[2..].iter_mut().zip(&anchors) {
+                if precision.is_finite() {
+                    *precision = prior.precisions[usize::from(!anchor.is_enclosed())];
+                }
+            }
+            leaf::shift(size, sums, &anchors, &self.precisions, prior, &mut self.shifted);
+            return leaf::factor(
+                size,
+                &self.shifted,
+                &self.precisions,
+                prior,
+                self.factors.leaf_mut(place),
+            );
+        }
+        leaf::factor(size, sums, &self.precisions, prior, self.factors.leaf_mut(place))
     }
 
     #[inline]
@@ -51,11 +104,8 @@ impl Conditional {
         self.precisions[1] = prior.precisions[0];
         self.evidence.resize(self.evidence.len().max(n_leaves), Evidence::NONE);
         unrolled!(size => for index in 0..n_leaves {
-            if self.follows_ancestors {
-                self.restrict(member, index, member.columns.iter().copied(), prior);
-            }
-            let factor = self.factors.leaf_mut(index);
-            self.evidence[index] = leaf::factor(size, sums.leaf(index), &self.precisions, prior, factor);
+            let leaf = Leaf { tree: &member.tree, index, columns: member.columns.iter().copied() };
+            self.evidence[index] = self.factor_leaf(size, &leaf, sums.leaf(index), prior, index);
         });
     }
 
@@ -96,12 +146,10 @@ impl Conditional {
             for &site in sites {
                 old.include(self.evidence(current.tree.leaves(site)));
                 for index in member.tree.leaves(site) {
-                    if self.follows_ancestors {
-                        let columns = current.columns.iter().copied().chain(candidate.added);
-                        self.restrict(member, index, columns, prior);
-                    }
+                    let columns = current.columns.iter().copied().chain(candidate.added);
+                    let leaf = Leaf { tree: &member.tree, index, columns };
                     let sums = candidate.leaf(index, current, sums, proposal);
-                    new.include(leaf::factor(size, sums, &self.precisions, prior, self.factors.leaf_mut(spare)));
+                    new.include(self.factor_leaf(size, &leaf, sums, prior, spare));
                 }
             }
         });
@@ -119,6 +167,13 @@ impl Conditional {
         unrolled!(size => for index in 0..n_leaves {
             let values = &mut self.values[index * (size - 1)..][..size - 1];
             leaf::draw(size, self.factors.leaf(index), variance, values);
+            if self.is_joined {
+                // The stored intercept is the line's value where every regressor is zero.
+                let leaf = Leaf { tree: &member.tree, index, columns: member.columns.iter().copied() };
+                for (slope, anchor) in (1..).zip(anchors(leaf.tree, leaf.node(), leaf.columns, self.features)) {
+                    values[0] -= term("anchors", anchor.origin * values[slope]);
+                }
+            }
             for (term, &value) in values.iter().enumerate() {
                 member.coefficients[term * n_leaves + index] = value as f32;
             }

@@ -6,7 +6,7 @@
 //! more than the arithmetic, and its order of summation must not depend on the CPU.
 
 use crate::kernels::packed;
-use crate::leaf::Shrinkage;
+use crate::leaf::{Anchor, Shrinkage};
 use crate::math::wide;
 
 /// Evaluates `$body` with `$size` a constant if it is small, so that the loops below unroll.
@@ -65,6 +65,31 @@ impl Evidence {
     }
 }
 
+/// Writes what `sums` would be if each regressor had its anchor's origin taken off.
+#[inline(always)]
+pub fn shift(
+    size: usize,
+    sums: &[f64],
+    anchors: &[Anchor],
+    precisions: &[f64],
+    prior: &Shrinkage,
+    shifted: &mut Vec<f64>,
+) {
+    shifted.clear();
+    shifted.extend_from_slice(&sums[..packed(size, 0)]);
+    for (i, first) in (2..size).zip(anchors) {
+        shifted[packed(i, 0)] -= first.origin * sums[packed(1, 0)];
+        shifted[packed(i, 1)] -= first.origin * sums[packed(1, 1)];
+        for (j, second) in (2..=i).zip(anchors) {
+            shifted[packed(i, j)] -=
+                first.origin * sums[packed(j, 1)] + second.origin * shifted[packed(i, 1)];
+        }
+        // The entry may now be tiny, but it has the rounding error of what cancelled in it.
+        let cancelled = sums[packed(i, i)] + first.origin * first.origin * sums[packed(1, 1)];
+        shifted[packed(i, i)] += (prior.rounding * cancelled - precisions[i]).max(0.0);
+    }
+}
+
 /// Writes the root-free Cholesky factor of XᵀX + V⁻¹ for `sums` of `size` columns: the reciprocal
 /// pivots on the diagonal, and the forward solution in the residual's place. A term whose entry of
 /// `precisions` is infinite is left out.
@@ -115,5 +140,24 @@ pub fn draw(size: usize, factor: &[f64], variance: f64, values: &mut [f64]) {
             value -= factor[packed(j, i)] * values[j - 1];
         }
         values[i - 1] = value;
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn rounding_does_not_pass_for_a_slope_in_a_leaf_that_lies_at_its_anchor() {
+        // A thousand rows at x = 3, whose product with the residual has a rounding error.
+        let sums = [0.0, 10.0, 1000.0, 30.000_003, 3000.0, 9000.0];
+        let prior = Shrinkage { variance: 1.0, precisions: [1e-12; 2], rounding: 1e-6 };
+        let (mut anchor, precisions) = (Anchor::default(), [1e-12; 3]);
+        anchor.origin = 3.0;
+        let (mut shifted, mut factored, mut values) = (Vec::new(), [0.0; 6], [0.0; 2]);
+        shift(3, &sums, &[anchor], &precisions, &prior, &mut shifted);
+        factor(3, &shifted, &precisions, &prior, &mut factored);
+        draw(3, &factored, 1.0, &mut values);
+        assert!((values[0] - 0.01).abs() < 1e-6 && values[1].abs() < 1e-3, "{values:?}");
     }
 }

@@ -172,7 +172,13 @@ impl<'a> RegrownChain<'a> {
         let (likelihood, state, first) =
             (&self.problem.likelihood, &self.state, &self.forests[0].1);
         let (trees, scales) = (&state.forests[0].trees, &state.forests[0].tree_scales);
-        let counts = CoefficientSquares::of(trees, scales, &first.prior.settings.regressors).counts;
+        let counts = CoefficientSquares::of(
+            trees,
+            scales,
+            &first.prior.settings,
+            &self.problem.data.features,
+        )
+        .counts;
         let row = TraceRow {
             sigma: state.variance.sqrt(),
             spread: likelihood.spread(&self.working, &state.parameters),

@@ -1,6 +1,6 @@
 //! What the burn-in does differently ends before any draw is kept.
 
-use super::fixtures::{NORMAL, SOFT, Sample, forest, full_forest, settings, workers};
+use super::fixtures::{JOINED, NORMAL, SOFT, Sample, forest, full_forest, settings, workers};
 use crate::math::Random;
 use crate::model::State;
 use crate::sampler::chain::Chain;
@@ -43,4 +43,19 @@ fn the_search_for_cuts_ends_before_the_burn_in_does() {
     let [late, exact] = [512, 0].map(|n_burn| trees_after(384, n_burn));
     assert_eq!(late, exact);
     assert_ne!(trees_after(384, 700), exact);
+}
+
+#[test]
+fn the_precision_of_jumps_waits_for_a_third_of_the_burn_in() {
+    let forests = vec![ForestSettings { leaf_prior: JOINED, ..full_forest(Role::Mean) }];
+    let (sample, workers) = (Sample::continuous(300), workers());
+    let problem =
+        sample.problem_with(&sample.target(), Settings { n_burn: 60, ..settings(NORMAL, forests) });
+    let mut chain = Chain::new(&problem, problem.initial_state(Random::stream(0, 0)), &workers);
+    let first = chain.state.forests[0].precisions[0];
+    let is_held = |_: &u64| {
+        chain.sweep().unwrap();
+        chain.state.forests[0].precisions[0] == first
+    };
+    assert!((0..60).filter(is_held).eq(0..20));
 }

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use libm::lgamma;
 
-use super::fixtures::{Sample, TWO_MOVES, forest, workers};
+use super::fixtures::{JOINED, Sample, TWO_MOVES, forest, workers};
 use super::reference::Reference;
 use super::{BATCHES, WRONG, mean_and_its_variance, without};
 use crate::leaf::Shrinkage;
@@ -150,9 +150,7 @@ fn exact_posterior(
         {
             continue;
         }
-        let marginal = reference
-            .log_marginal(&reference.design(&tree, bandwidth).1, tree.n_leaves(), prior)
-            .exp();
+        let marginal = reference.log_marginal(&reference.basis(&tree, bandwidth), prior).exp();
         let mass = shape_prior
             * column_prior(&tree, settings.split_prior, problem.forests[0].splittable.len())
             * marginal;
@@ -251,6 +249,9 @@ matches_the_exact_posterior! {
     listed_regressors: grid { regressors: Regressors::Listed(vec![1]) }
     constant_leaves: grid { regressors: Regressors::Listed(vec![]) }
     plain_bart: grid { regressors: Regressors::Listed(vec![]), leaf_prior: LeafPrior::Bart { k: 2.0 } }
+    joined_lines: grid { leaf_prior: JOINED }
+    joined_ancestor_regressors: grid { leaf_prior: JOINED, regressors: Regressors::Ancestors }
+    joined_lines_with_missing_values: mixed_grid { leaf_prior: JOINED, splits: Splits::Hard { min_samples_leaf: 1 } }
     mostly_swaps: grid { move_probabilities: [0.15, 0.15, 0.1, 0.55, 0.05] }
     dirichlet_columns: grid { split_prior: SplitPrior::Dirichlet(0.8) }
     learned_concentration: grid { split_prior: SplitPrior::Learned }

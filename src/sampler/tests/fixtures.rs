@@ -15,6 +15,14 @@ use crate::workers::Workers;
 
 pub const SOFT: Splits = Splits::Soft { mean_bandwidth: 0.1, update_every: 2 };
 
+pub const JOINED: LeafPrior = LeafPrior::Adaptive {
+    shape: 5.0,
+    rate: 0.5,
+    tree_shape: 4.0,
+    is_joined: true,
+    starts_smooth: true,
+};
+
 pub const TWO_MOVES: NonZero<usize> = NonZero::new(2).unwrap();
 
 pub fn workers() -> Workers {
@@ -55,7 +63,13 @@ pub fn full_forest(role: Role) -> ForestSettings {
     }
     ForestSettings {
         additive: Some(vec![0, 1, 4]),
-        leaf_prior: LeafPrior::Adaptive { shape: 5.0, rate: 0.5, tree_shape: 4.0 },
+        leaf_prior: LeafPrior::Adaptive {
+            shape: 5.0,
+            rate: 0.5,
+            tree_shape: 4.0,
+            is_joined: false,
+            starts_smooth: false,
+        },
         split_prior: SplitPrior::Learned,
         moves_per_visit: TWO_MOVES,
         ..plain

@@ -4,7 +4,9 @@ use std::num::NonZero;
 
 use ndarray::Array1;
 
-use super::fixtures::{NORMAL, SOFT, Sample, constrained, forest, full_forest, settings, workers};
+use super::fixtures::{
+    JOINED, NORMAL, SOFT, Sample, constrained, forest, full_forest, settings, workers,
+};
 use super::simulator::Simulator;
 use super::{BATCHES, WRONG, mean_and_its_variance, without};
 use crate::kernels::Precision;
@@ -45,8 +47,12 @@ fn statistics(problem: &Problem, state: &State, fits: &[Array1<f64>]) -> Vec<f64
         let rules =
             || forest.trees.iter().flat_map(|member| member.tree.splits()).map(|split| *split.rule);
         let on_first_column = rules().filter(|rule| rule.column == 0).count() as f64;
-        let squares =
-            CoefficientSquares::of(&forest.trees, &forest.tree_scales, &prior.settings.regressors);
+        let squares = CoefficientSquares::of(
+            &forest.trees,
+            &forest.tree_scales,
+            &prior.settings,
+            &problem.data.features,
+        );
         found.extend([
             forest.precisions[0].ln(),
             forest.precisions[0].ln().powi(2),
@@ -211,6 +217,17 @@ fn monotone(case: Case) -> Case {
     Case { forests: case.forests.into_iter().map(constrained).collect(), ..case }
 }
 
+/// Its trees split often on one column, so that many leaves lie between two cuts.
+fn joined(mut case: Case) -> Case {
+    case.forests[0] = ForestSettings {
+        leaf_prior: JOINED,
+        columns: Some(vec![0, 1]),
+        beta: 0.7,
+        ..case.forests[0].clone()
+    };
+    case
+}
+
 fn soft(mut case: Case) -> Case {
     case.forests
         .iter_mut()
@@ -253,6 +270,8 @@ keeps_the_prior! {
     soft_probit: plain!(Family::Probit, TWO, splits: SOFT, regressors: Regressors::Listed(vec![])) => []
     soft_three_classes: plain!(Family::Probit, THREE, splits: SOFT) => []
     additive_part_and_tree_scales: full(NORMAL, REALS, &[]) => ["tree scale", "additive prior", "slope variance", "level variance"]
+    joined_lines: joined(full(NORMAL, REALS, &[])) => ["anchors"]
+    joined_probit: joined(full(Family::Probit, TWO, &[])) => []
     noise_trees: full(NORMAL, REALS, &[Role::Noise]) => ["noise marginal", "noise shape"]
     student: full(STUDENT, REALS, &[]) => ["degrees of freedom", "student weights"]
     soft_student_with_noise_trees: soft(full(STUDENT, REALS, &[Role::Noise])) => []

@@ -2,7 +2,7 @@
 
 use proptest::prelude::*;
 
-use super::fixtures::{SOFT, Sample, forest};
+use super::fixtures::{JOINED, SOFT, Sample, forest};
 use super::reference::Reference;
 use crate::kernels::Precision;
 use crate::leaf::Shrinkage;
@@ -33,11 +33,11 @@ fn random_tree(problem: &Problem, seed: u64, bandwidth: f64) -> ModelTree {
 }
 
 fn log_marginal(problem: &Problem, member: &ModelTree, prior: &Shrinkage) -> f64 {
-    let (mut working, regressors) = (Vec::new(), &problem.forests[0].settings.regressors);
+    let (mut working, settings) = (Vec::new(), &problem.forests[0].settings);
     problem.likelihood.start(&problem.data, &mut working);
     let mut sampler: Box<dyn TreeSampler> = match member.bandwidth {
-        0.0 => Box::new(HardTrees::new(problem, regressors, 1, 0)),
-        _ => Box::new(SoftTrees::new(problem, regressors, 1)),
+        0.0 => Box::new(HardTrees::new(problem, settings, 1, 0)),
+        _ => Box::new(SoftTrees::new(problem, &settings.regressors, 1)),
     };
     let mut trees = [member.clone()];
     sampler.rebuild(&trees, 0, &mut working[0], Precision::Double);
@@ -56,16 +56,20 @@ proptest! {
         seed: u64,
         regressors in regressors(),
         bandwidth in prop::option::of(0.01..0.5_f64),
+        is_joined: bool,
         variance in 0.2..3.0_f64,
         precisions in [0.1..10.0_f64, 0.1..10.0_f64],
     ) {
         let sample = if seed.is_multiple_of(2) { Sample::continuous(70).weighted() } else { Sample::continuous(70) };
-        let problem = sample.problem(ForestSettings { regressors, splits: SOFT, ..forest() });
+        let problem = sample.problem(match bandwidth {
+            None if is_joined => ForestSettings { regressors, leaf_prior: JOINED, ..forest() },
+            _ => ForestSettings { regressors, splits: SOFT, ..forest() },
+        });
         let (reference, prior) = (Reference { sample: &sample, problem: &problem, forest: 0 }, Shrinkage { variance, precisions, rounding: 0.0 });
         let member = random_tree(&problem, seed, bandwidth.unwrap_or(0.0));
         let found = log_marginal(&problem, &member, &prior);
-        let design = reference.design(&member.tree, member.bandwidth).1;
-        let dense = reference.log_marginal(&design, member.tree.n_leaves(), &prior) - reference.log_marginal(&[], 0, &prior);
+        let basis = reference.basis(&member.tree, member.bandwidth);
+        let dense = reference.log_marginal(&basis, &prior) - reference.log_marginal(&[], &prior);
         // The data are stored in single precision.
         prop_assert!((found - dense).abs() < 1e-3, "{found} {dense}");
     }

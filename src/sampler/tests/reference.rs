@@ -16,8 +16,11 @@ pub struct Reference<'a> {
     pub forest: usize,
 }
 
-/// A leaf's weight in each row, and the columns of its ancestors.
-type Leaf = (Vec<f64>, Vec<u32>);
+/// A leaf's weight in each row, and its ancestors' rules with the side that it is on.
+type Leaf = (Vec<f64>, Vec<(Rule, bool)>);
+
+/// What a regressor has taken off, and which of the two precisions its coefficient has.
+type TermPrior = (f64, usize);
 
 impl Reference<'_> {
     fn left_share(&self, rule: &Rule, row: usize, bandwidth: f64) -> f64 {
@@ -44,20 +47,19 @@ impl Reference<'_> {
         let (mut leaves, mut waiting) =
             (Vec::new(), vec![(vec![1.0; self.sample.y.len()], Vec::new())]);
         for rule in Vec::from(tree.clone()) {
-            let (weights, mut above): Leaf = waiting.pop().unwrap();
+            let (weights, above): Leaf = waiting.pop().unwrap();
             let Some(rule) = rule else {
                 leaves.push((weights, above));
                 continue;
             };
-            above.push(rule.column);
             let left: Vec<f64> = (0..weights.len())
                 .map(|row| weights[row] * self.left_share(&rule, row, bandwidth))
                 .collect();
             waiting.push((
                 weights.iter().zip(&left).map(|(all, left)| all - left).collect(),
-                above.clone(),
+                [&above[..], &[(rule, false)]].concat(),
             ));
-            waiting.push((left, above));
+            waiting.push((left, [&above[..], &[(rule, true)]].concat()));
         }
         leaves
     }
@@ -67,9 +69,11 @@ impl Reference<'_> {
     pub fn design(&self, tree: &Tree, bandwidth: f64) -> (Vec<u32>, Vec<Option<Array1<f64>>>) {
         let (leaves, regressors) =
             (self.leaves(tree, bandwidth), &self.problem.forests[self.forest].settings.regressors);
+        let splits_on =
+            |above: &[(Rule, bool)], column| above.iter().any(|(rule, _)| rule.column == column);
         let is_used = |column: &u32| match regressors {
             Regressors::Listed(listed) => listed.contains(column),
-            _ => leaves.iter().any(|(_, above)| above.contains(column)),
+            _ => leaves.iter().any(|(_, above)| splits_on(above, *column)),
         };
         let numeric = (0..self.sample.levels.len() as u32)
             .filter(|&column| self.sample.levels[column as usize].is_none());
@@ -79,11 +83,44 @@ impl Reference<'_> {
         for &column in &columns {
             let standardised = self.standardised(column);
             design.extend(leaves.iter().map(|(weights, above)| {
-                (*regressors != Regressors::Ancestors || above.contains(&column))
+                (*regressors != Regressors::Ancestors || splits_on(above, column))
                     .then(|| Array1::from_vec(weights.clone()) * &standardised)
             }));
         }
         (columns, design)
+    }
+
+    /// In the order of the design's columns.
+    pub fn term_priors(&self, tree: &Tree, columns: &[u32]) -> Vec<TermPrior> {
+        let (leaves, mut priors) = (self.leaves(tree, 0.0), vec![(0.0, 0); tree.n_leaves()]);
+        let is_joined = self.problem.forests[self.forest].settings.leaf_prior.is_joined();
+        for (&column, (_, above)) in
+            columns.iter().flat_map(|of| leaves.iter().map(move |leaf| (of, leaf)))
+        {
+            let cut_and_side = |&(rule, is_left): &(Rule, bool)| match rule.test {
+                Test::Cut { cut, .. } if is_joined && rule.column == column => Some((cut, is_left)),
+                _ => None,
+            };
+            let cuts: Vec<_> = above.iter().filter_map(cut_and_side).collect();
+            let ([mean, deviation], numeric) =
+                (self.moments(column), self.problem.data.features[column as usize].numeric());
+            let origin = |&(cut, _): &(u8, bool)| {
+                (numeric.unwrap().cuts[usize::from(cut)] - mean) / deviation
+            };
+            let is_open_ended = cuts.windows(2).all(|pair| pair[0].1 == pair[1].1);
+            priors.push((cuts.last().map_or(0.0, origin), usize::from(is_open_ended)));
+        }
+        priors
+    }
+
+    /// The functions whose coefficients are independent under the prior, with their precisions' index.
+    pub fn basis(&self, tree: &Tree, bandwidth: f64) -> Vec<(Array1<f64>, usize)> {
+        let (columns, design) = self.design(tree, bandwidth);
+        let of_term = |(index, (origin, kind)): (usize, TermPrior)| {
+            let intercept = design[index % tree.n_leaves()].as_ref()?;
+            Some((design[index].as_ref()? - intercept * origin, kind))
+        };
+        self.term_priors(tree, &columns).into_iter().enumerate().filter_map(of_term).collect()
     }
 
     pub fn additive(&self, part: &Additive) -> Array1<f64> {
@@ -119,11 +156,16 @@ impl Reference<'_> {
         intercept + slope * self.standardised(ramp.column)[row]
     }
 
-    fn standardised(&self, column: u32) -> Array1<f64> {
+    fn moments(&self, column: u32) -> [f64; 2] {
         let values = self.sample.table.column(column as usize);
         let observed: Array1<f64> =
             values.iter().copied().filter(|value| !value.is_nan()).collect();
-        let (mean, deviation) = (observed.mean().unwrap(), observed.std(0.0));
+        [observed.mean().unwrap(), observed.std(0.0)]
+    }
+
+    fn standardised(&self, column: u32) -> Array1<f64> {
+        let ([mean, deviation], values) =
+            (self.moments(column), self.sample.table.column(column as usize));
         values.mapv(|x| if x.is_nan() { 0.0 } else { (x - mean) / deviation })
     }
 
@@ -145,18 +187,12 @@ impl Reference<'_> {
     }
 
     /// log N(y; 0, σ²(W⁻¹ + XVXᵀ)), without its 2π.
-    pub fn log_marginal(
-        &self,
-        design: &[Option<Array1<f64>>],
-        n_leaves: usize,
-        prior: &Shrinkage,
-    ) -> f64 {
+    pub fn log_marginal(&self, basis: &[(Array1<f64>, usize)], prior: &Shrinkage) -> f64 {
         let (mut y, n) = (self.response(), self.sample.y.len());
         let mut covariance =
             Array2::from_diag(&Array1::from_shape_fn(n, |row| 1.0 / self.sample.weight(row)));
-        for (index, function) in design.iter().enumerate() {
-            let Some(function) = function else { continue };
-            let precision = prior.precisions[usize::from(index >= n_leaves)];
+        for (function, kind) in basis {
+            let precision = prior.precisions[*kind];
             covariance
                 .indexed_iter_mut()
                 .for_each(|((i, j), entry)| *entry += function[i] * function[j] / precision);

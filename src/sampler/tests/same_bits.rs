@@ -1,6 +1,6 @@
 //! A seed gives one file, byte for byte, on every instruction set and architecture.
 
-use super::fixtures::{NORMAL, SOFT, Sample, constrained, full_forest, settings};
+use super::fixtures::{JOINED, NORMAL, SOFT, Sample, constrained, full_forest, settings};
 use crate::data::Extrapolation;
 use crate::kernels::Isa;
 use crate::posterior::{Posterior, Rows};
@@ -39,6 +39,7 @@ fn seeded_fits_have_their_recorded_checksums() {
     let cases = [
         exact(vec![mean.clone(), noise]),
         exact(vec![ForestSettings { splits: SOFT, ..mean.clone() }]),
+        exact(vec![ForestSettings { leaf_prior: JOINED, ..mean.clone() }]),
         exact(vec![constrained(mean.clone())]),
         Settings { n_burn: 2, regrowing: Some(regrowing), ..exact(vec![mean.clone()]) },
         Settings { n_burn: 2, regrowing: Some(regrowing), ..exact(vec![constrained(mean)]) },
@@ -47,7 +48,7 @@ fn seeded_fits_have_their_recorded_checksums() {
         let found = cases.clone().map(|case| checksum(case, isa));
         assert_eq!(
             found,
-            [1124177051, 1347543574, 2768514844, 3884722389, 3116261426],
+            [1124177051, 1347543574, 4231327732, 2768514844, 3884722389, 3116261426],
             "{}",
             isa.name()
         );

@@ -117,10 +117,11 @@ impl Simulator<'_> {
         for ((member, tree), scale) in state.trees.iter_mut().zip(shapes).zip(&state.tree_scales) {
             let bandwidth = member.bandwidth * random.exponential();
             let (columns, design) = self.reference(forest).design(&tree, bandwidth);
+            let priors = self.reference(forest).term_priors(&tree, &columns);
             let mut draw = |index: usize| match (
                 settings.role,
                 settings.leaf_prior,
-                state.precisions[usize::from(index >= tree.n_leaves())],
+                state.precisions[priors[index].1],
             ) {
                 (Role::Noise, _, a) => -0.5 * (random.gamma(a + 0.5) / a).ln(),
                 (_, LeafPrior::Bart { k }, _) => {
@@ -128,9 +129,12 @@ impl Simulator<'_> {
                 }
                 (_, _, precision) => (variance / (precision * scale)).sqrt() * random.normal(),
             };
-            let coefficients = (0..design.len())
+            let mut coefficients: Vec<f32> = (0..design.len())
                 .map(|index| design[index].as_ref().map_or(0.0, |_| draw(index) as f32))
                 .collect();
+            for (index, (origin, _)) in priors.iter().enumerate() {
+                coefficients[index % tree.n_leaves()] -= *origin as f32 * coefficients[index];
+            }
             *member = ModelTree { tree, bandwidth, columns, coefficients, reaches: Vec::new() };
         }
         for part in &mut state.additives {

@@ -1,6 +1,7 @@
 """What the pilots share: a sample of the rows, a short run, and measures of fit."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -24,9 +25,9 @@ def winsorised_sample(training: Training) -> Training:
     )
 
 
-def run(sample: Training, choices: Choices, stream: int) -> Posterior:
+def run(sample: Training, choices: Choices, stream: int, **overrides: Any) -> Posterior:
     return sample.run_briefly(
-        choices, stream, n_trees=min(sample.parameters["n_trees"], _MAX_TREES), **_RUN
+        choices, stream, n_trees=min(sample.parameters["n_trees"], _MAX_TREES), **_RUN, **overrides
     )
 
 
@@ -41,8 +42,8 @@ def waic(posterior: Posterior, sample: Training, choices: Choices) -> float:
     return float(sample.ask(posterior, choices, Query.log_density()).sum() - logs.var(axis=1).sum())
 
 
-def pilot_waic(sample: Training, option: Choices) -> float:
-    return waic(run(sample, option, 2), sample, option)
+def pilot_waic(sample: Training, option: Choices, **overrides: Any) -> float:
+    return waic(run(sample, option, 2, **overrides), sample, option)
 
 
 def describe_gain(gain: float) -> str:
