@@ -3,13 +3,11 @@
 //! That prior is on the line's value at the leaf's own cuts, not at the centre of the table. If
 //! those values are small, neighbouring lines nearly meet, however much their slopes differ.
 
-use smallvec::SmallVec;
-
 use crate::data::Feature;
 use crate::tree::{Test, Tree};
 
 /// Of one leaf, in one regressor.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[derive(Clone, Copy, Default)]
 pub struct Anchor {
     /// The regressor at the nearest cut above the leaf, or zero if there is none.
     pub origin: f64,
@@ -23,17 +21,16 @@ impl Anchor {
     }
 }
 
-pub type Anchors = SmallVec<[Anchor; 8]>;
-
-/// Those of the leaf at `node`, one for each of `columns`.
-#[inline]
-pub fn anchors(
+/// Writes those of the leaf at `node` into `found`, one for each of `columns`.
+#[inline(always)]
+pub fn find_anchors(
     tree: &Tree,
     node: usize,
     columns: impl Iterator<Item = u32> + Clone,
     features: &[Feature],
-) -> Anchors {
-    let mut found: Anchors = columns.clone().map(|_| Anchor::default()).collect();
+    found: &mut [Anchor],
+) {
+    found.fill(Anchor::default());
     for (_, rule, is_left) in tree.path(node) {
         if let Test::Cut { cut, .. } = rule.test
             && let Some(index) = columns.clone().position(|column| column == rule.column)
@@ -43,5 +40,4 @@ pub fn anchors(
             found[index].is_bounded[usize::from(is_left)] = true;
         }
     }
-    found
 }

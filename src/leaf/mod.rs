@@ -4,5 +4,5 @@ mod anchors;
 mod regressors;
 mod shrinkage;
 
-pub use anchors::{Anchor, anchors};
+pub use anchors::{Anchor, find_anchors};
 pub use shrinkage::{CoefficientSquares, Shrinkage};

@@ -1,6 +1,8 @@
 //! The prior on the coefficients.
 
-use super::anchors::anchors;
+use smallvec::SmallVec;
+
+use super::anchors::{Anchor, find_anchors};
 use crate::data::Feature;
 use crate::math::Random;
 use crate::settings::{ForestSettings, Regressors};
@@ -70,24 +72,28 @@ impl CoefficientSquares {
         regressors: &Regressors,
         features: &[Feature],
     ) {
-        let mut include = |kind: usize, value: f64| {
-            self.counts[kind] += 1;
-            self.sums[kind] += scale * value * value;
-        };
+        // Two named totals stay in registers, where an indexed pair would not.
+        let ([mut n_jumps, mut n_slopes], [mut of_jumps, mut of_slopes]) = (self.counts, self.sums);
         let ModelTree { tree, columns, coefficients, .. } = member;
+        let mut anchors = SmallVec::<[Anchor; 8]>::new();
+        anchors.resize(columns.len(), Anchor::default());
+        let (anchors, n_leaves) = (&mut anchors[..], tree.n_leaves());
         for (leaf, node) in tree.leaf_nodes().enumerate() {
-            let slopes = coefficients[leaf..].iter().step_by(tree.n_leaves()).skip(1);
+            find_anchors(tree, node, columns.iter().copied(), features, anchors);
             let mut value = f64::from(coefficients[leaf]);
-            for (anchor, &slope) in
-                anchors(tree, node, columns.iter().copied(), features).iter().zip(slopes)
-            {
-                if is_used(slope, regressors) {
-                    value += anchor.origin * f64::from(slope);
-                    include(usize::from(!anchor.is_enclosed()), slope.into());
+            for (term, anchor) in (1..).zip(&*anchors) {
+                let slope = f64::from(coefficients[term * n_leaves + leaf]);
+                let count = usize::from(is_used(slope as f32, regressors));
+                value += anchor.origin * slope;
+                if anchor.is_enclosed() {
+                    (n_jumps, of_jumps) = (n_jumps + count, of_jumps + scale * slope * slope);
+                } else {
+                    (n_slopes, of_slopes) = (n_slopes + count, of_slopes + scale * slope * slope);
                 }
             }
-            include(0, value);
+            (n_jumps, of_jumps) = (n_jumps + 1, of_jumps + scale * value * value);
         }
+        (self.counts, self.sums) = ([n_jumps, n_slopes], [of_jumps, of_slopes]);
     }
 
     pub fn count(&self) -> usize {

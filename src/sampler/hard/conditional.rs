@@ -4,7 +4,8 @@ use super::candidate::Candidate;
 use super::leaf::{self, Evidence, unrolled};
 use super::leaf_sums::LeafSums;
 use crate::data::Feature;
-use crate::leaf::{Shrinkage, anchors};
+use crate::kernels::packed;
+use crate::leaf::{Anchor, Shrinkage, find_anchors};
 use crate::math::Random;
 use crate::sampler::moves::Proposal;
 use crate::sampler::mutation::term;
@@ -38,6 +39,8 @@ pub struct Conditional<'a> {
     evidence: Vec<Evidence>,
     /// By column of the sums.
     precisions: Vec<f64>,
+    /// Under the joined prior, by place among the factors and then by regressor.
+    anchors: Vec<Anchor>,
     /// One leaf's sums, with each regressor measured from its anchor.
     shifted: Vec<f64>,
     values: Vec<f64>,
@@ -77,13 +80,14 @@ impl<'a> Conditional<'a> {
             self.restrict(leaf, prior);
         }
         if self.is_joined {
-            let anchors = anchors(leaf.tree, leaf.node(), leaf.columns.clone(), self.features);
-            for (precision, anchor) in self.precisions[2..].iter_mut().zip(&anchors) {
+            let anchors = &mut self.anchors[place * (size - 2)..][..size - 2];
+            find_anchors(leaf.tree, leaf.node(), leaf.columns.clone(), self.features, anchors);
+            for (precision, anchor) in self.precisions[2..].iter_mut().zip(&*anchors) {
                 if precision.is_finite() {
                     *precision = prior.precisions[usize::from(!anchor.is_enclosed())];
                 }
             }
-            leaf::shift(size, sums, &anchors, &self.precisions, prior, &mut self.shifted);
+            leaf::shift(size, sums, anchors, &self.precisions, prior, &mut self.shifted);
             return leaf::factor(
                 size,
                 &self.shifted,
@@ -102,6 +106,11 @@ impl<'a> Conditional<'a> {
         self.precisions.resize(self.precisions.len().max(size + 1).max(8), 0.0);
         self.precisions.fill(prior.precisions[1]);
         self.precisions[1] = prior.precisions[0];
+        if self.is_joined {
+            // A candidate may have one more regressor.
+            self.anchors.resize(self.anchors.len().max((n_leaves + 1) * size), Anchor::default());
+            self.shifted.resize(self.shifted.len().max(packed(size + 1, 0)), 0.0);
+        }
         self.evidence.resize(self.evidence.len().max(n_leaves), Evidence::NONE);
         unrolled!(size => for index in 0..n_leaves {
             let leaf = Leaf { tree: &member.tree, index, columns: member.columns.iter().copied() };
@@ -169,8 +178,7 @@ impl<'a> Conditional<'a> {
             leaf::draw(size, self.factors.leaf(index), variance, values);
             if self.is_joined {
                 // The stored intercept is the line's value where every regressor is zero.
-                let leaf = Leaf { tree: &member.tree, index, columns: member.columns.iter().copied() };
-                for (slope, anchor) in (1..).zip(anchors(leaf.tree, leaf.node(), leaf.columns, self.features)) {
+                for (slope, anchor) in (1..size - 1).zip(&self.anchors[index * (size - 2)..]) {
                     values[0] -= term("anchors", anchor.origin * values[slope]);
                 }
             }

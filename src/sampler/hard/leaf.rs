@@ -73,10 +73,10 @@ pub fn shift(
     anchors: &[Anchor],
     precisions: &[f64],
     prior: &Shrinkage,
-    shifted: &mut Vec<f64>,
+    shifted: &mut [f64],
 ) {
-    shifted.clear();
-    shifted.extend_from_slice(&sums[..packed(size, 0)]);
+    let (sums, shifted) = (&sums[..packed(size, 0)], &mut shifted[..packed(size, 0)]);
+    shifted.copy_from_slice(sums);
     for (i, first) in (2..size).zip(anchors) {
         shifted[packed(i, 0)] -= first.origin * sums[packed(1, 0)];
         shifted[packed(i, 1)] -= first.origin * sums[packed(1, 1)];
@@ -154,7 +154,7 @@ mod tests {
         let prior = Shrinkage { variance: 1.0, precisions: [1e-12; 2], rounding: 1e-6 };
         let (mut anchor, precisions) = (Anchor::default(), [1e-12; 3]);
         anchor.origin = 3.0;
-        let (mut shifted, mut factored, mut values) = (Vec::new(), [0.0; 6], [0.0; 2]);
+        let (mut shifted, mut factored, mut values) = ([0.0; 6], [0.0; 6], [0.0; 2]);
         shift(3, &sums, &[anchor], &precisions, &prior, &mut shifted);
         factor(3, &shifted, &precisions, &prior, &mut factored);
         draw(3, &factored, 1.0, &mut values);
