@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from families import case
 from motrbart import MotrBartRegressor, load
 
 GRID = np.linspace(0.02, 0.98, 500)[:, None]
@@ -67,3 +68,17 @@ def test_a_saved_smooth_start_resumes_to_the_bits_of_one_longer_fit(tmp_path):
     whole = MotrBartRegressor(n_draws=30, **settings).fit(X, y)
     assert start(resumed) == ["smooth"]
     assert np.array_equal(resumed.predict_draws(GRID), whole.predict_draws(GRID))
+
+
+@pytest.mark.filterwarnings("ignore:the fitted distribution")
+@pytest.mark.parametrize("name", ["multiclass", "counts", "ordinal", "survival", "causal"])
+def test_the_other_estimators_take_it_as_an_option(name):
+    found = []
+    for prior in ["joined", "adaptive"]:
+        example = case(name, leaf_prior=prior)
+        X, _, keywords = example.head(100)
+        found.append(
+            example.fit().predict_draws(X, latent=True, **keywords).mean(axis=(0, 1)).ravel()
+        )
+    assert not np.array_equal(*found)
+    assert np.corrcoef(found)[0, 1] > 0.8

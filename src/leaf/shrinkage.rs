@@ -72,7 +72,6 @@ impl CoefficientSquares {
         regressors: &Regressors,
         features: &[Feature],
     ) {
-        // Two named totals stay in registers, where an indexed pair would not.
         let ([mut n_jumps, mut n_slopes], [mut of_jumps, mut of_slopes]) = (self.counts, self.sums);
         let ModelTree { tree, columns, coefficients, .. } = member;
         let mut anchors = SmallVec::<[Anchor; 8]>::new();

@@ -89,7 +89,7 @@ class Training:
     def run_briefly(self, choices: Choices, stream: int, **overrides: Any) -> _core.Posterior:
         """One exact chain, of the given length, that stores every draw."""
         if self.parameters["leaf_prior"] == "joined":
-            # The pilots' thresholds were set for this prior, which also takes less time.
+            # The pilots' thresholds were set for the adaptive prior, which is also quicker.
             overrides.setdefault("leaf_prior", "adaptive")
         return self.run_apart(
             replace(choices, regrowing=None, overrides=overrides, window=1), stream
