@@ -105,6 +105,21 @@ def test_one_chain_shares_its_rows_among_threads_with_the_same_bits():
     assert_same_draws(one, two, X[:100])
 
 
+@pytest.mark.parametrize("sampler", ["exact", "regrow"])
+def test_two_classes_get_the_sampler_that_does_better_on_held_out_rows(sampler):
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(5000, 12 if sampler == "exact" else 2))
+    plain, chequered = X @ np.ones(X.shape[1]), np.sin(3 * X[:, 0]) * np.sin(3 * X[:, 1])
+    y = plain > rng.normal(size=5000) if sampler == "exact" else chequered > 0
+    models = {
+        name: MotrBartClassifier(sampler=name, random_state=0).fit(X[:1200], y[:1200])
+        for name in ["auto", "exact", "regrow"]
+    }
+    assert_same_draws(models.pop("auto"), models[sampler], X[:50])
+    losses = {name: log_loss(y[1200:], of.predict_proba(X[1200:])) for name, of in models.items()}
+    assert min(losses, key=losses.get) == sampler
+
+
 def test_many_classes_share_their_trees_and_are_calibrated():
     rng = np.random.default_rng(0)
     X = rng.normal(size=(5000, 4))

@@ -1,4 +1,4 @@
-"""Sets a regrown fit's temperature and calibration from rows that short runs did not see."""
+"""Tunes a regrown fit, and compares it with an exact one, on rows that short runs did not see."""
 
 import math
 from dataclasses import dataclass, replace
@@ -29,10 +29,14 @@ _FACTOR_SPREAD = 0.15
 #: A whole fit, with its further chains and rows, is a little less optimistic than its pilot. This
 #: exponent gave the truest coverage on large tables.
 _OPTIMISM_KEPT = 0.9
+_EXACT_RUN = {"n_burn": 200, "n_draws": 20, "thin": 10}
+
+#: Each has the rows to fit and the rows held out.
+_Folds = list[tuple[Training, Training]]
 
 
-def _folds(training: Training, has_classes: bool) -> list[tuple[Training, Training]]:
-    """The rows to fit and the rows held out. Every class keeps a row among the first."""
+def _folds(training: Training, has_classes: bool) -> _Folds:
+    """Every class keeps a row among those to fit."""
     n_rows = len(training.y)
     order, is_spare = np.random.RandomState(0).permutation(n_rows), np.ones(n_rows, bool)
     if has_classes:
@@ -49,14 +53,14 @@ def _folds(training: Training, has_classes: bool) -> list[tuple[Training, Traini
 
 
 def _run(rows: Training, choices: Choices, stream: int, n_chains: int = 1) -> Posterior:
+    if choices.regrowing is None:
+        return rows.run_apart(replace(choices, overrides=_EXACT_RUN, window=1), stream, n_chains)
     n_draws = _N_FORESTS // n_chains * choices.window
     overrides = choices.overrides | {"n_burn": _N_BURN, "thin": 1, "n_draws": n_draws}
     return rows.run_apart(replace(choices, overrides=overrides), stream, n_chains)
 
 
-def _class_losses(
-    folds: list[tuple[Training, Training]], choices: Choices, factors: Floats
-) -> Floats:
+def _class_losses(folds: _Folds, choices: Choices, factors: Floats) -> Floats:
     """By factor on the latents, the held-out rows' total log loss."""
     losses, plain = np.zeros(len(factors)), replace(choices, class_weights=[])
     for stream, (fitted, held) in enumerate(folds):
@@ -72,10 +76,24 @@ def _class_losses(
     return losses
 
 
-def tune_classes(training: Training, choices: Choices) -> Choices:
+@dataclass(frozen=True)
+class TunedClasses:
+    """Choices for regrowing a classifier, and their pilots' total log loss on `folds`."""
+
+    choices: Choices
+    folds: _Folds
+    loss: float
+
+    def loss_of(self, other: Choices) -> float:
+        """On the same folds."""
+        return float(_class_losses(self.folds, other, np.ones(1))[0])
+
+
+def tune_classes(training: Training, choices: Choices) -> TunedClasses | None:
+    """None if no rows can be held out."""
     folds = _folds(training, has_classes=True)
     if not folds:
-        return choices
+        return None
     coarse = np.array([0.7, 1.0, 1.4, 2.0])
     first = folds[: (len(folds) + 1) // 2]
     loss = _class_losses(first, choices, coarse).min() / sum(len(held.y) for _, held in first)
@@ -90,12 +108,13 @@ def tune_classes(training: Training, choices: Choices) -> Choices:
     tried = np.array([0.7, 0.85, 1.0, 1.2, 1.5, 1.9, 2.5])
     losses = np.interp(_FACTORS, tried, _class_losses(folds, choices, tried), np.inf, np.inf)
     factor = float(_FACTORS[np.argmin(losses + 0.5 * (_core.log(_FACTORS) / _FACTOR_SPREAD) ** 2)])
-    return choices.because(
+    choices = choices.because(
         "scale of the latents",
         factor,
         "it calibrates a pilot's probabilities on held-out rows",
         calibration=factor,
     )
+    return TunedClasses(choices, folds, float(losses.min()))
 
 
 @dataclass(frozen=True)

@@ -19,6 +19,10 @@ _REGROWN_FORESTS, _REGROWN_CLASS_FORESTS = 4, 8
 
 #: With fewer rows the exact sampler is quick, and as accurate.
 _LEAST_REGROWN_ROWS, _LEAST_REGROWN_CLASS_ROWS = 1000, 500
+#: Up to this many rows of two classes, the exact sampler is quick enough to get a trial too.
+_MOST_EXACT_CLASS_ROWS = 5000
+#: A whole exact fit improves on its short pilots by more than a regrown one does.
+_EXACT_ALLOWANCE = 1.02
 #: Exact moves refine any regression up to this many rows. Beyond, large trees take too long.
 _MOST_REFINED_ROWS = 8000
 #: Families whose regrowing leans on latents gain from it only on tables of this size.
@@ -167,13 +171,14 @@ def regrowing(training: Training, choices: Choices) -> Choices:
     recipe = _recipe(training, choices)
     run = recipe.run | (_CONSTRAINED_RUN if _is_constrained(training) else {})
     overrides = {name: value for name, value in run.items() if name not in training.changed}
+    unsettled = choices
     for name, value in overrides.items():
         choices = choices.because(
             name, value, "a regrown sweep replaces every tree, so this suits it better"
         )
     choices = replace(choices, regrowing=recipe.for_core(), overrides=overrides)
     if _has_classes(choices):
-        return held_out.tune_classes(training, choices)
+        return _classes(training, choices, unsettled)
     if (
         choices.likelihood != "continuous"
         or choices.is_student
@@ -192,6 +197,25 @@ def regrowing(training: Training, choices: Choices) -> Choices:
     if len(training.y) <= _MOST_REFINED_ROWS:
         return choices
     return _large_regression(training, choices, recipe)
+
+
+def _classes(training: Training, regrown: Choices, unsettled: Choices) -> Choices:
+    """Regrowing suits classes with an intricate border, and exact moves those with few causes."""
+    tuned = held_out.tune_classes(training, regrown)
+    if tuned is None:
+        return regrown
+    is_affordable = regrown.likelihood == "probit" and len(training.y) <= _MOST_EXACT_CLASS_ROWS
+    if "sampler" in training.changed or not is_affordable:
+        return tuned.choices
+    exact = replace(unsettled, regrowing=None)
+    ratio = tuned.loss_of(exact) / tuned.loss
+    reason = (
+        f"on held-out rows, exact pilots had {ratio:.3f} times the log loss of regrown ones, and "
+        f"the exact sampler runs if that is below {_EXACT_ALLOWANCE}"
+    )
+    if ratio < _EXACT_ALLOWANCE:
+        return _with_window(training, exact.because("sampler", "exact", reason))
+    return tuned.choices.because("sampler", "regrow", reason)
 
 
 def _large_regression(training: Training, choices: Choices, cold: Recipe) -> Choices:
