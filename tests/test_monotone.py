@@ -109,6 +109,16 @@ def test_a_true_constraint_helps_and_keeps_its_slopes():
     assert slopes[0] > 1.5 * slopes[1] > 0
 
 
+def test_a_steep_end_is_followed_beyond_the_data():
+    rng = np.random.default_rng(0)
+    X = rng.random((400, 2))
+    y = np.exp(3 * X[:, 0]) + X[:, 1] + 0.3 * rng.normal(size=400)
+    model = MotrBartRegressor(monotonic_cst=[1, 0], random_state=0).fit(X, y)
+    edge, beyond, far, farther = model.predict(np.c_[[1, 1.2, 2, 3], np.full(4, 0.5)])
+    assert beyond - edge > 2  # The true slope at the edge would give 12, and the mean one 4.
+    assert far == farther
+
+
 def test_saving_resuming_and_shapley_values(tmp_path):
     X, y = mixed()
     whole = regressor(monotonic_cst=CONSTRAINTS, n_draws=200).fit(X, y)

@@ -6,7 +6,7 @@ use crate::data::{Feature, Scale};
 use crate::model::{ChainRecord, Continuous, ForestState, History, Link, State};
 use crate::posterior::Posterior;
 use crate::settings::Role;
-use crate::tree::{ModelTree, Ramp, Rule, Test};
+use crate::tree::{Course, ModelTree, Ramp, Rule, Test};
 
 pub fn body(posterior: &Posterior, metadata: &str) -> v3::Body {
     let model = &posterior.model;
@@ -151,9 +151,14 @@ fn forest(forest: ForestState) -> v3::Forest {
 }
 
 fn ramp(ramp: Ramp) -> v3::Ramp {
-    let Ramp { column, cuts, missing_left, is_rising, is_positive, height, mean, .. } = ramp;
-    let conditions = each(&ramp.conditions, |condition| (rule(&condition.rule), condition.is_left));
-    v3::Ramp { column, cuts, missing_left, is_rising, is_positive, conditions, height, mean }
+    let Ramp { column, is_rising, is_positive, height, mean, .. } = ramp;
+    let course = match ramp.course {
+        Course::Between { cuts, missing_left } => v3::Course::Between { cuts, missing_left },
+        Course::Beyond { cut } => v3::Course::Beyond { cut },
+    };
+    let [region, gates] = [ramp.region, ramp.gates]
+        .map(|all| each(all, |condition| (rule(&condition.rule), condition.is_left)));
+    v3::Ramp { column, course, is_rising, is_positive, region, gates, height, mean }
 }
 
 fn rule(&Rule { column, test }: &Rule) -> v3::Rule {

@@ -13,7 +13,7 @@ use crate::model::{
 };
 use crate::posterior::{Digest, Posterior, Probe};
 use crate::settings::Role;
-use crate::tree::{Condition, LevelSet, ModelTree, Ramp, Rule, Test, Tree};
+use crate::tree::{Condition, Course, LevelSet, ModelTree, Ramp, Rule, Test, Tree};
 
 pub fn body(body: v3::Body) -> Result<(Posterior, String)> {
     let roles = each(body.roles, |role| match role {
@@ -164,10 +164,14 @@ fn additive(
 }
 
 fn ramp(ramp: v3::Ramp) -> Ramp {
-    let v3::Ramp { column, cuts, missing_left, is_rising, is_positive, height, mean, .. } = ramp;
-    let conditions =
-        each(ramp.conditions, |(found, is_left)| Condition { rule: rule(found), is_left });
-    Ramp { column, cuts, missing_left, is_rising, is_positive, conditions, height, mean }
+    let v3::Ramp { column, is_rising, is_positive, height, mean, .. } = ramp;
+    let course = match ramp.course {
+        v3::Course::Between { cuts, missing_left } => Course::Between { cuts, missing_left },
+        v3::Course::Beyond { cut } => Course::Beyond { cut },
+    };
+    let [region, gates] = [ramp.region, ramp.gates]
+        .map(|all| each(all, |(found, is_left)| Condition { rule: rule(found), is_left }));
+    Ramp { column, course, is_rising, is_positive, region, gates, height, mean }
 }
 
 fn rule(v3::Rule { column, test }: v3::Rule) -> Rule {

@@ -162,14 +162,20 @@ pub struct Additive {
 #[derive(Serialize, Deserialize)]
 pub struct Ramp {
     pub column: u32,
-    pub cuts: [u8; 2],
-    pub missing_left: bool,
+    pub course: Course,
     pub is_rising: bool,
     pub is_positive: bool,
     /// Each rule, and whether it holds on the left.
-    pub conditions: Vec<(Rule, bool)>,
+    pub region: Vec<(Rule, bool)>,
+    pub gates: Vec<(Rule, bool)>,
     pub height: f32,
     pub mean: f32,
+}
+
+#[derive(Serialize, Deserialize)]
+pub enum Course {
+    Between { cuts: [u8; 2], missing_left: bool },
+    Beyond { cut: u8 },
 }
 
 impl From<v2::Body> for Body {

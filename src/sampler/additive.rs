@@ -13,7 +13,7 @@ use super::additive_prior::{
 use super::mutation::term;
 use super::phase::Phase;
 use super::prior::ForestPrior;
-use super::ramps::{self, Ramps};
+use super::ramps::{self, Ramps, Shapes};
 use super::working::Working;
 use crate::kernels::{Lanes, Precision, flat, flat_mut};
 use crate::math::Random;
@@ -29,7 +29,7 @@ const SLOPES_PER_EARLY_SWEEP: u64 = 256;
 const LEVELS_PER_SWEEP: u64 = 512;
 /// An exact sweep visits one in this many ramps, and a regrown one visits each this often.
 const RAMP_PERIOD: usize = 4;
-const RAMP_ROUNDS: usize = 4;
+const RAMP_ROUNDS: usize = 2;
 
 pub fn subtract(problem: &Problem, part: &Additive, working: &mut Working) {
     for ramp in part.ramps.iter().flatten() {
@@ -44,6 +44,8 @@ pub fn subtract(problem: &Problem, part: &Additive, working: &mut Working) {
 pub struct Update<'u> {
     pub problem: &'u Problem,
     pub prior: &'u ForestPrior,
+    /// See [`Shapes::favoured`].
+    pub favoured: &'u [u32],
     pub working: &'u mut Working,
     pub variance: f64,
     pub random: &'u mut Random,
@@ -103,7 +105,9 @@ impl Update<'_> {
 
     fn ramps(&mut self, part: &mut Additive, first: usize, step: usize) {
         if !self.prior.constraints.is_empty() {
-            let mut ramps = Ramps::new(self.problem, self.prior, self.variance, part.ramp_variance);
+            let Self { problem, prior, favoured, .. } = *self;
+            let shapes = Shapes { features: &problem.data.features, prior, favoured };
+            let mut ramps = Ramps::new(problem, shapes, self.variance, part.ramp_variance);
             for slot in part.ramps.iter_mut().skip(first).step_by(step) {
                 ramps.visit(slot, self.working, self.random);
             }

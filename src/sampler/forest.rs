@@ -43,6 +43,8 @@ pub struct Forest<'a> {
     proposal: Proposal,
     precision: Precision,
     split_probabilities: SplitProbabilities,
+    /// By the conditions of its ramps. Only a chain that refines a regrown one has any.
+    pub favoured: Vec<u32>,
 }
 
 impl<'a> Forest<'a> {
@@ -57,8 +59,16 @@ impl<'a> Forest<'a> {
             }
             Splits::Soft { .. } => Box::new(SoftTrees::new(problem, &settings.regressors, n_slots)),
         };
-        let (proposal, split_probabilities) = Default::default();
-        Self { problem, prior, trees, proposal, precision: Precision::Single, split_probabilities }
+        let (proposal, split_probabilities, favoured) = Default::default();
+        Self {
+            problem,
+            prior,
+            trees,
+            proposal,
+            precision: Precision::Single,
+            split_probabilities,
+            favoured,
+        }
     }
 
     pub fn slots(&self, output: usize) -> Range<usize> {
@@ -144,7 +154,8 @@ impl<'a> Forest<'a> {
     ) {
         let part = &mut state.additives[output - self.prior.outputs.start];
         let (problem, prior, variance) = (self.problem, self.prior, self.variance(variance));
-        additive::Update { problem, prior, working, variance, random }.due(part, phase);
+        let favoured = &self.favoured;
+        additive::Update { problem, prior, favoured, working, variance, random }.due(part, phase);
     }
 
     /// The trees of `output` whose turn it is.

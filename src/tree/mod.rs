@@ -10,6 +10,6 @@ mod shape;
 pub use levels::LevelSet;
 pub use model_tree::ModelTree;
 pub use prior::TreePrior;
-pub use ramp::{Condition, Ramp};
+pub use ramp::{Condition, Course, Ramp};
 pub use rule::{Rule, Test};
 pub use shape::{MAX_LEAVES, Split, Tree};

@@ -39,7 +39,9 @@ impl ModelTree {
 
     #[inline]
     pub fn has_shape_of(&self, other: &Self) -> bool {
-        self.bandwidth == other.bandwidth && self.tree == other.tree
+        self.bandwidth == other.bandwidth
+            && self.tree == other.tree
+            && self.columns == other.columns
     }
 
     /// Multiplies every coefficient, and keeps the slopes to sixteen bits if `is_short`.
@@ -67,5 +69,17 @@ impl ModelTree {
             && !self.coefficients.is_empty()
             && self.coefficients.len().is_multiple_of(self.width())
             && self.coefficients.iter().all(|value| value.is_finite())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Ramps on two columns can have the same splits, if each is gated by the other.
+    #[test]
+    fn trees_with_other_regressors_have_another_shape() {
+        let on = |column| ModelTree { columns: vec![column], ..ModelTree::default() };
+        assert!(on(0).has_shape_of(&on(0)) && !on(0).has_shape_of(&on(1)));
     }
 }

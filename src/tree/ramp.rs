@@ -10,82 +10,117 @@ pub struct Condition {
     pub is_left: bool,
 }
 
-/// Where every condition holds, it goes in a straight line from one level to another between two
-/// cuts of a column. Elsewhere it is zero. One of the levels is zero, and the other is `height`
-/// above or below it, so a condition on a constrained column keeps the order if it holds on the
-/// side that agrees with that sign.
+/// Where along its column a ramp has its slope.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Course {
+    /// The cuts are in either order, and equal ones make a step.
+    Between { cuts: [u8; 2], missing_left: bool },
+    /// It never levels off, and gains its height in each standard deviation of the column. A missing
+    /// value stays at zero.
+    Beyond { cut: u8 },
+}
+
+/// At one end of its column it is zero, and it leaves zero in a straight line. So it keeps one
+/// sign, and a gate keeps the order if it opens on the side that agrees with that sign.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Ramp {
     pub column: u32,
-    /// In either order. Equal cuts make a step.
-    pub cuts: [u8; 2],
-    pub missing_left: bool,
-    /// Whether it rises with the column, and whether its other level is above zero.
+    pub course: Course,
     pub is_rising: bool,
     pub is_positive: bool,
-    pub conditions: Vec<Condition>,
+    /// Conditions on free columns. Where one fails, the ramp adds nothing.
+    pub region: Vec<Condition>,
+    /// Conditions on other constrained columns. Where one fails, the ramp stays at zero.
+    pub gates: Vec<Condition>,
     pub height: f32,
-    /// Its mean over the training rows at unit height, which is taken off everywhere.
+    /// Its mean at unit height over the training rows of its region. That is taken off in the
+    /// region, so that the trees need not make up for a shift there.
     pub mean: f32,
 }
 
 impl Ramp {
-    /// At unit height: the level up to the first cut, and the level past the second.
+    pub fn conditions(&self) -> impl Iterator<Item = &Condition> {
+        self.region.iter().chain(&self.gates)
+    }
+
+    pub fn is_zero_on_the_left(&self) -> bool {
+        self.is_rising == self.is_positive
+    }
+
+    /// At unit height: the level on the left, and the level on the right.
     pub fn levels(&self) -> [f32; 2] {
         let low = if self.is_positive { 0.0 } else { -1.0 };
         if self.is_rising { [low, low + 1.0] } else { [low + 1.0, low] }
     }
 
-    pub fn sorted_cuts(&self) -> [u8; 2] {
-        [self.cuts[0].min(self.cuts[1]), self.cuts[0].max(self.cuts[1])]
+    /// The cuts in order, and where a missing value goes.
+    pub fn cuts(&self) -> ([u8; 2], bool) {
+        match self.course {
+            Course::Between { cuts: [a, b], missing_left } => ([a.min(b), a.max(b)], missing_left),
+            Course::Beyond { cut } => ([cut; 2], self.is_zero_on_the_left()),
+        }
     }
 
-    /// The regressor at each cut.
+    /// The regressor where the line is at each of the levels.
     pub fn ends(&self, features: &[Feature]) -> [f64; 2] {
         let numeric = features[self.column as usize].numeric();
-        self.sorted_cuts()
-            .map(|cut| numeric.map_or(0.0, |of| of.regressor(of.cuts[usize::from(cut)])))
+        let at = |cut: u8| numeric.map_or(0.0, |of| of.regressor(of.cuts[usize::from(cut)]));
+        let [start, end] = self.cuts().0.map(at);
+        match self.course {
+            Course::Between { .. } => [start, end],
+            Course::Beyond { .. } if self.is_zero_on_the_left() => [start, start + 1.0],
+            Course::Beyond { .. } => [end - 1.0, end],
+        }
     }
 
     fn rules(&self) -> [Rule; 2] {
-        let test = |cut| Test::Cut { cut, missing_left: self.missing_left };
-        self.sorted_cuts().map(|cut| Rule { column: self.column, test: test(cut) })
+        let (cuts, missing_left) = self.cuts();
+        cuts.map(|cut| Rule { column: self.column, test: Test::Cut { cut, missing_left } })
     }
 
     pub fn is_valid(&self, features: &[Feature]) -> bool {
-        let conditions = self.conditions.iter().map(|condition| condition.rule);
-        self.conditions.len() < 100
+        let conditions = self.conditions().map(|condition| condition.rule);
+        self.conditions().count() < 100
             && conditions.chain(self.rules()).all(|rule| rule.suits(features))
             && (self.height * self.mean).is_finite()
     }
 
-    /// A chain of its conditions, and at the end of it a leaf for each level and one for the line.
+    /// A chain of its conditions, and at the end of it a leaf for the line and for each flat part.
     pub fn to_tree(&self, features: &[Feature]) -> ModelTree {
-        let (mut tree, mut node) = (Tree::default(), 0);
-        for condition in &self.conditions {
-            tree.grow(node, condition.rule);
-            node = tree.children(node)[usize::from(!condition.is_left)];
-        }
+        let mut tree = Tree::default();
+        let region = descend(&mut tree, 0, &self.region);
+        let node = descend(&mut tree, region, &self.gates);
         let [first, second] = self.rules();
-        tree.grow(node, first);
-        tree.grow(tree.children(node)[1], second);
-
-        let (n_leaves, before) = (tree.n_leaves(), tree.leaves(node).start);
         let value = |level: f32| self.height * (level - self.mean);
         let levels = self.levels().map(value);
-        let [intercept, slope] = line_between(self.ends(features), levels.map(f64::from));
-        let mut coefficients = vec![value(0.0); n_leaves];
-        coefficients[before..before + 3].copy_from_slice(&[levels[0], intercept, levels[1]]);
-        coefficients.resize(2 * n_leaves, 0.0);
-        coefficients[n_leaves + before + 1] = slope;
-        ModelTree {
-            tree,
-            bandwidth: 0.0,
-            columns: vec![self.column],
-            coefficients,
-            reaches: Vec::new(),
+        let line = line_between(self.ends(features), levels.map(f64::from));
+        tree.grow(node, first);
+        let pieces = match self.course {
+            Course::Between { .. } => {
+                tree.grow(tree.children(node)[1], second);
+                vec![[levels[0], 0.0], line, [levels[1], 0.0]]
+            }
+            Course::Beyond { .. } if self.is_zero_on_the_left() => {
+                vec![[levels[0], 0.0], line]
+            }
+            Course::Beyond { .. } => vec![line, [levels[1], 0.0]],
+        };
+
+        let mut coefficients = vec![0.0; 2 * tree.n_leaves()];
+        coefficients[tree.leaves(region)].fill(value(0.0));
+        for (leaf, [intercept, slope]) in tree.leaves(node).zip(pieces) {
+            (coefficients[leaf], coefficients[tree.n_leaves() + leaf]) = (intercept, slope);
         }
+        ModelTree { tree, columns: vec![self.column], coefficients, ..ModelTree::default() }
     }
+}
+
+/// Grows each condition under the last, and returns the node where they all hold.
+fn descend(tree: &mut Tree, node: usize, conditions: &[Condition]) -> usize {
+    conditions.iter().fold(node, |node, condition| {
+        tree.grow(node, condition.rule);
+        tree.children(node)[usize::from(!condition.is_left)]
+    })
 }
 
 /// `[intercept, slope]`, flattened just enough that rounding cannot carry it past either level.

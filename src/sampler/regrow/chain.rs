@@ -159,6 +159,9 @@ impl<'a> RegrownChain<'a> {
             }
         }
         let mut chain = Chain::new(self.problem, state, self.workers);
+        for (place, forest) in &self.forests {
+            chain.forests[*place].favoured = forest.free_split_columns(&self.state.forests[*place]);
+        }
         (0..self.refining_sweeps).try_for_each(|_| chain.sweep())?;
         self.state.moves = chain.state.moves;
         Ok(chain)

@@ -12,7 +12,7 @@ use crate::sampler::additive::Update;
 use crate::sampler::likelihood::Linearised;
 use crate::sampler::prior::ForestPrior;
 use crate::sampler::working::Working;
-use crate::settings::{Regressors, Regrowing, Role};
+use crate::settings::{Regressors, Regrowing, Role, direction};
 use crate::tree::{ModelTree, Tree};
 
 /// A row that is confidently wrong has a slope but no curvature, so its Newton step has no end.
@@ -60,6 +60,17 @@ impl<'a> RegrownForest<'a> {
         self.problem.likelihood.linearised()
     }
 
+    fn split_columns<'s>(&self, state: &'s ForestState) -> impl Iterator<Item = u32> + use<'s> {
+        let trees = &state.trees[..self.prior.settings.n_trees];
+        trees.iter().flat_map(|member| member.tree.splits()).map(|split| split.rule.column)
+    }
+
+    /// The columns that matter to the trees are the likeliest to interact with a constrained one.
+    pub fn free_split_columns(&self, state: &ForestState) -> Vec<u32> {
+        let is_free = |&column: &u32| direction(&self.prior.constraints, column).is_none();
+        self.split_columns(state).filter(is_free).collect()
+    }
+
     pub fn start_sweep(
         &mut self,
         state: &mut ForestState,
@@ -68,14 +79,12 @@ impl<'a> RegrownForest<'a> {
         is_first: bool,
         random: &mut Random,
     ) {
-        let trees = &state.trees[..self.prior.settings.n_trees];
-        self.grower.favour(
-            trees.iter().flat_map(|member| member.tree.splits()).map(|split| split.rule.column),
-        );
+        self.grower.favour(self.split_columns(state));
+        let favoured = &self.free_split_columns(state);
         let (problem, prior) = (self.problem, self.prior);
         let Some(likelihood) = self.linearised() else {
             let working = &mut working[0];
-            return Update { problem, prior, working, variance, random }
+            return Update { problem, prior, favoured, working, variance, random }
                 .all(&mut state.additives[0], is_first);
         };
         self.linearise(likelihood, working);
@@ -90,7 +99,7 @@ impl<'a> RegrownForest<'a> {
             }
             let isa = self.problem.isa;
             isa.combine(&mut of.response, &step.residual, |fit, before| fit + before);
-            Update { problem, prior, working: &mut step, variance: 1.0, random }
+            Update { problem, prior, favoured, working: &mut step, variance: 1.0, random }
                 .all(part, is_first);
             isa.combine(&mut of.response, &step.residual, |fit, after| fit - after);
         }

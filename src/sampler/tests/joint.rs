@@ -17,7 +17,7 @@ use crate::sampler::chain::Chain;
 use crate::sampler::mutation::BLUR;
 use crate::sampler::{Problem, Target, likelihood, rescale};
 use crate::settings::{Family, ForestSettings, LeafPrior, Regressors, Role, SplitPrior};
-use crate::tree::Test;
+use crate::tree::{Course, Test};
 
 const STEPS_PER_BATCH: usize = 500;
 const N_ROWS: usize = 12;
@@ -77,8 +77,10 @@ fn statistics(problem: &Problem, state: &State, fits: &[Array1<f64>]) -> Vec<f64
             forest.additives[0].ramp_variance.ln(),
             ramps().count() as f64,
             ramps().filter(|ramp| ramp.is_positive).count() as f64,
-            ramps().map(|ramp| ramp.conditions.len() as f64).sum(),
-            ramps().map(|ramp| f64::from(ramp.cuts[0].abs_diff(ramp.cuts[1]))).sum(),
+            ramps().filter(|ramp| matches!(ramp.course, Course::Beyond { .. })).count() as f64,
+            ramps().map(|ramp| ramp.region.len() as f64).sum(),
+            ramps().map(|ramp| ramp.gates.len() as f64).sum(),
+            ramps().map(|ramp| f64::from(ramp.cuts().0[1] - ramp.cuts().0[0])).sum(),
             ramps().map(|ramp| f64::from(ramp.height).tanh()).sum(),
         ]);
         let effects = forest.additives[0].effects.iter();

@@ -12,7 +12,7 @@ use crate::sampler::additive_prior::{
 };
 use crate::sampler::likelihood::THRESHOLD_DEVIATION;
 use crate::sampler::noise_prior::{SHAPE_DEVIATION, typical_shape};
-use crate::sampler::ramps::{Ramps, draw_shape};
+use crate::sampler::ramps::{Ramps, Shapes};
 use crate::sampler::{Problem, Target};
 use crate::settings::{LeafPrior, Role, SplitPrior, Splits};
 use crate::tree::{ModelTree, Tree};
@@ -157,10 +157,11 @@ impl Simulator<'_> {
         if !part.ramps.is_empty() {
             part.ramp_variance = half_t_variance(RAMP_VARIANCE, random);
         }
-        let mut support = Ramps::new(self.problem, prior, 1.0, 1.0);
+        let shapes = Shapes { features: &self.problem.data.features, prior, favoured: &[] };
+        let mut support = Ramps::new(self.problem, shapes, 1.0, 1.0);
         for slot in &mut part.ramps {
             *slot = loop {
-                let Some(mut ramp) = draw_shape(self.problem, prior, random) else { break None };
+                let Some(mut ramp) = shapes.draw(random) else { break None };
                 if support.stage(&mut ramp) {
                     ramp.height = (part.ramp_variance.sqrt() * random.normal().abs()) as f32;
                     break Some(ramp);
