@@ -109,6 +109,21 @@ def test_a_true_constraint_helps_and_keeps_its_slopes():
     assert slopes[0] > 1.5 * slopes[1] > 0
 
 
+def test_a_column_that_stands_in_for_others_gives_their_effect_back():
+    rng = np.random.default_rng(0)
+    X = rng.random((12_000, 3))
+    place = np.sin(9 * X[:, 1]) * np.sin(9 * X[:, 2])
+    X[:, 0] = place + 0.15 * rng.normal(size=12_000)
+    truth = 3 * place + 0.5 * X[:, 0]
+    y = (truth + 0.5 * rng.normal(size=12_000))[:9000]
+    held, free = (
+        MotrBartRegressor(monotonic_cst=signs, n_chains=2, random_state=0).fit(X[:9000], y)
+        for signs in ([1, 0, 0], None)
+    )
+    errors = [rmse(model.predict(X[9000:]), truth[9000:]) for model in (held, free)]
+    assert errors[0] < 1.3 * errors[1]
+
+
 def test_a_steep_end_is_followed_beyond_the_data():
     rng = np.random.default_rng(0)
     X = rng.random((400, 2))

@@ -52,12 +52,28 @@ pub struct Update<'u> {
 }
 
 impl Update<'_> {
-    /// Updates every effect, for a sampler whose sweeps are few.
-    pub fn all(&mut self, part: &mut Additive, is_first_sweep: bool) {
-        self.effects(part, true, |_, _| true);
+    /// What a regrown sweep updates before it replaces `tree`.
+    pub fn before_regrowing(&mut self, part: &mut Additive, tree: usize, is_first_sweep: bool) {
+        if tree == 0 {
+            self.effects(part, true, |_, _| true);
+        } else {
+            self.constrained_slopes(part);
+        }
+        let n_trees = self.prior.settings.n_trees;
         // Ramps that came first would take what other columns explain, and be slow to give it back.
-        if !is_first_sweep {
-            (0..RAMP_ROUNDS).for_each(|_| self.ramps(part, 0, 1));
+        if !is_first_sweep || 3 * tree >= n_trees {
+            let step = (n_trees / RAMP_ROUNDS).max(1);
+            self.ramps(part, tree % step, step);
+        }
+    }
+
+    /// Such a slope starts with all that its column explains alone. No tree or ramp can cancel the
+    /// excess, and each update gives up only what the trees have taken since the last.
+    fn constrained_slopes(&mut self, part: &mut Additive) {
+        for effect in &mut part.effects {
+            if effect.column.is_none_or(|of| direction(&self.prior.constraints, of).is_some()) {
+                self.draw_slope(effect, part.slope_variance);
+            }
         }
     }
 
@@ -95,7 +111,7 @@ impl Update<'_> {
                     );
                 }
             } else if are_slopes_due {
-                self.draw_slope(effect, effect.column.map_or(1.0, |_| part.slope_variance));
+                self.draw_slope(effect, part.slope_variance);
             }
         }
         if are_slopes_due && part.effects.iter().any(is_slope) {
@@ -115,7 +131,9 @@ impl Update<'_> {
         }
     }
 
-    fn draw_slope(&mut self, effect: &mut Effect, shared_variance: f64) {
+    /// Or the intercept, which has no share in `slope_variance`.
+    fn draw_slope(&mut self, effect: &mut Effect, slope_variance: f64) {
+        let shared_variance = effect.column.map_or(1.0, |_| slope_variance);
         let Self { problem, working, variance, .. } = self;
         let (x, old) = (regressor(problem, effect.column), effect.values[0]);
         let pairs = [[x, x], [x, &working.residual]];

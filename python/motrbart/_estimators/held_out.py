@@ -54,7 +54,7 @@ def _folds(training: Training, has_classes: bool) -> _Folds:
 
 def _run(rows: Training, choices: Choices, stream: int, n_chains: int = 1) -> Posterior:
     if choices.regrowing is None:
-        return rows.run_apart(replace(choices, overrides=_EXACT_RUN, window=1), stream, n_chains)
+        return rows.run_apart(choices, stream, n_chains)
     n_draws = _N_FORESTS // n_chains * choices.window
     overrides = choices.overrides | {"n_burn": _N_BURN, "thin": 1, "n_draws": n_draws}
     return rows.run_apart(replace(choices, overrides=overrides), stream, n_chains)
@@ -84,9 +84,10 @@ class TunedClasses:
     folds: _Folds
     loss: float
 
-    def loss_of(self, other: Choices) -> float:
-        """On the same folds."""
-        return float(_class_losses(self.folds, other, np.ones(1))[0])
+    def exact_loss_ratio(self, exact: Choices) -> float:
+        """That of exact pilots on the same folds, over this one."""
+        brief = replace(exact, overrides=_EXACT_RUN, window=1)
+        return float(_class_losses(self.folds, brief, np.ones(1))[0]) / self.loss
 
 
 def tune_classes(training: Training, choices: Choices) -> TunedClasses | None:

@@ -19,10 +19,11 @@ _REGROWN_FORESTS, _REGROWN_CLASS_FORESTS = 4, 8
 
 #: With fewer rows the exact sampler is quick, and as accurate.
 _LEAST_REGROWN_ROWS, _LEAST_REGROWN_CLASS_ROWS = 1000, 500
-#: Up to this many rows of two classes, the exact sampler is quick enough to get a trial too.
-_MOST_EXACT_CLASS_ROWS = 5000
-#: A whole exact fit improves on its short pilots by more than a regrown one does.
-_EXACT_ALLOWANCE = 1.02
+#: Up to this many rows of two classes, the exact sampler gets a trial too.
+_MOST_EXACT_CLASS_ROWS = 50_000
+#: It runs if its pilots' loss over the regrown ones' is below a limit. That is above one, since a
+#: whole exact fit improves more on its pilots. It is stricter where exact moves take long.
+_EXACT_LIMIT, _LARGE_EXACT_LIMIT = 1.02, 1.01
 #: Exact moves refine any regression up to this many rows. Beyond, large trees take too long.
 _MOST_REFINED_ROWS = 8000
 #: Families whose regrowing leans on latents gain from it only on tables of this size.
@@ -200,7 +201,7 @@ def regrowing(training: Training, choices: Choices) -> Choices:
 
 
 def _classes(training: Training, regrown: Choices, unsettled: Choices) -> Choices:
-    """Regrowing suits classes with an intricate border, and exact moves those with few causes."""
+    """Regrowing suits classes with a sharp and intricate border, and exact moves the rest."""
     tuned = held_out.tune_classes(training, regrown)
     if tuned is None:
         return regrown
@@ -208,12 +209,13 @@ def _classes(training: Training, regrown: Choices, unsettled: Choices) -> Choice
     if "sampler" in training.changed or not is_affordable:
         return tuned.choices
     exact = replace(unsettled, regrowing=None)
-    ratio = tuned.loss_of(exact) / tuned.loss
+    ratio = tuned.exact_loss_ratio(exact)
+    limit = _EXACT_LIMIT if len(training.y) <= _MOST_REFINED_ROWS else _LARGE_EXACT_LIMIT
     reason = (
         f"on held-out rows, exact pilots had {ratio:.3f} times the log loss of regrown ones, and "
-        f"the exact sampler runs if that is below {_EXACT_ALLOWANCE}"
+        f"the exact sampler runs if that is below {limit}"
     )
-    if ratio < _EXACT_ALLOWANCE:
+    if ratio < limit:
         return _with_window(training, exact.because("sampler", "exact", reason))
     return tuned.choices.because("sampler", "regrow", reason)
 

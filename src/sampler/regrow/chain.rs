@@ -110,11 +110,9 @@ impl<'a> RegrownChain<'a> {
             likelihood.before_output(outputs.start, &mut self.working, *variance, random);
         }
         let variance = if forest.prior.shares_variance() { *variance } else { 1.0 };
-        if tree == 0 {
-            let working = &mut self.working[outputs.clone()];
-            forest.start_sweep(state, working, variance, *sweeps == 0, random);
-        }
-        forest.regrow(tree, state, &mut self.working[outputs.clone()], variance, random);
+        let working = &mut self.working[outputs.clone()];
+        forest.prepare(tree, state, working, variance, *sweeps == 0, random);
+        forest.regrow(tree, state, working, variance, random);
         likelihood.after_output(outputs.start, &mut self.working);
     }
 

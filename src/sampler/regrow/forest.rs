@@ -71,21 +71,27 @@ impl<'a> RegrownForest<'a> {
         self.split_columns(state).filter(is_free).collect()
     }
 
-    pub fn start_sweep(
+    /// Updates the additive part, once in a sweep or with constraints before every tree.
+    pub fn prepare(
         &mut self,
+        tree: usize,
         state: &mut ForestState,
         working: &mut [Working],
         variance: f64,
-        is_first: bool,
+        is_first_sweep: bool,
         random: &mut Random,
     ) {
-        self.grower.favour(self.split_columns(state));
+        if tree == 0 {
+            self.grower.favour(self.split_columns(state));
+        } else if self.prior.constraints.is_empty() {
+            return;
+        }
         let favoured = &self.free_split_columns(state);
         let (problem, prior) = (self.problem, self.prior);
         let Some(likelihood) = self.linearised() else {
             let working = &mut working[0];
             return Update { problem, prior, favoured, working, variance, random }
-                .all(&mut state.additives[0], is_first);
+                .before_regrowing(&mut state.additives[0], tree, is_first_sweep);
         };
         self.linearise(likelihood, working);
         let mut step = Working::latent(&self.problem.data);
@@ -100,7 +106,7 @@ impl<'a> RegrownForest<'a> {
             let isa = self.problem.isa;
             isa.combine(&mut of.response, &step.residual, |fit, before| fit + before);
             Update { problem, prior, favoured, working: &mut step, variance: 1.0, random }
-                .all(part, is_first);
+                .before_regrowing(part, tree, is_first_sweep);
             isa.combine(&mut of.response, &step.residual, |fit, after| fit - after);
         }
     }
