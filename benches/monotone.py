@@ -1,5 +1,6 @@
 """Constrained fits on real tables, beside constrained boosting and our own free fit."""
 
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -74,7 +75,9 @@ def boosted(split: Split, directions: list[int], has_classes: bool) -> list[Any]
     return found
 
 
-def compare(folder: Path, name: str, k: int, parameters: dict[str, Any]) -> dict[str, Any]:
+def compare(
+    folder: Path, name: str, k: int, seed: int, parameters: dict[str, Any]
+) -> dict[str, Any]:
     split = Split.read(folder, name, k) if name in CONSTRAINTS else Split.read_large(folder, name)
     signs, has_classes = (CONSTRAINTS | LARGE_CONSTRAINTS)[name], name in CLASSES
     directions = [
@@ -85,7 +88,7 @@ def compare(folder: Path, name: str, k: int, parameters: dict[str, Any]) -> dict
     for title, constraint in [("constrained", directions), ("free", None)]:
         kind = motrbart.MotrBartClassifier if has_classes else motrbart.MotrBartRegressor
         model, seconds = cpu_timed(
-            kind(monotonic_cst=constraint, random_state=0, n_jobs=1, **parameters).fit,
+            kind(monotonic_cst=constraint, random_state=seed, n_jobs=1, **parameters).fit,
             split.X,
             split.y,
         )
@@ -115,9 +118,10 @@ def small_sample(seed: int) -> float:
 def main() -> None:
     parser = command_line(__doc__)
     parser.add_argument("--splits", nargs="+", type=int, default=[0, 1, 2, 3])
+    parser.add_argument("--seeds", nargs="+", type=int, default=[10, 11, 12], help="of our fits")
     a = parser.parse_args()
-    cases = [(a.data, name, k, a.set) for name in CONSTRAINTS for k in a.splits]
-    cases += [(a.data, name, 0, a.set) for name in LARGE_CONSTRAINTS]
+    splits = [*product(CONSTRAINTS, a.splits), *product(LARGE_CONSTRAINTS, [0])]
+    cases = [(a.data, name, k, seed, a.set) for seed in a.seeds for name, k in splits]
     means = pl.DataFrame(each(compare, cases, a.jobs)).group_by("table", maintain_order=True).mean()
     ratios = means.select(
         "table",
@@ -133,7 +137,7 @@ def main() -> None:
     ]:
         own = ratios.filter(pl.col("table").is_in(list(names))).drop("table")
         print(f"Geometric means, {title}:", *(f"{geometric_mean(column):.3f}" for column in own))
-    small = each(small_sample, [(seed,) for seed in range(100)], a.jobs)
+    small = each(small_sample, [(seed,) for seed in range(1000, 1300)], a.jobs)
     print(f"200 rows, over the free fit: {geometric_mean(small):.3f}")
 
 

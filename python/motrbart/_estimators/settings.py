@@ -18,7 +18,7 @@ Parameters = Mapping[str, Any]
 _TREE_SHAPE = 3.0
 _LEAST_NOISE_LEAF = 20
 #: Every ramp climbs, so more of them than the rows can pin down would bend a curve to the prior.
-_RAMPS_PER_TREE, _ROWS_PER_RAMP, _LEAST_RAMPS = 2, 8, 10
+_RAMPS_PER_TREE, _ROWS_PER_RAMP, _LEAST_RAMPS = 2, 12, 10
 _NOISE_FOREST = {
     "role": "noise",
     "n_trees": 10,

@@ -10,7 +10,7 @@ use crate::tree::{Condition, Course, LevelSet, Ramp, Rule, Test, Tree};
 
 /// The chance that a slot holds a ramp, and that a ramp never levels off.
 const FILLED: f64 = 0.5;
-const UNENDING: f64 = 0.25;
+const UNENDING: f64 = 0.15;
 /// Each of this many possible conditions of a kind is there by the same chance.
 const MOST_CONDITIONS: usize = 5;
 const GATE_CHANCE: f64 = 0.07;
@@ -223,7 +223,7 @@ mod tests {
             let counts = [1, ramp.region.len(), ramp.gates.len(), usize::from(is_unending)];
             sums.iter_mut().zip(counts).for_each(|(sum, count)| *sum += count as f64 / 1e6);
         }
-        for (found, expected) in sums.into_iter().zip([1.0, 5.0 * 0.4, 5.0 * 0.07, 0.25]) {
+        for (found, expected) in sums.into_iter().zip([1.0, 5.0 * 0.4, 5.0 * 0.07, 0.15]) {
             assert!((found / (0.5 * expected) - 1.0).abs() < 0.03, "{sums:?}");
         }
     }

@@ -48,7 +48,7 @@ fn seeded_fits_have_their_recorded_checksums() {
         let found = cases.clone().map(|case| checksum(case, isa));
         assert_eq!(
             found,
-            [1124177051, 1347543574, 4231327732, 884730035, 3884722389, 2589063471],
+            [1124177051, 1347543574, 4231327732, 2108722119, 3884722389, 4038461128],
             "{}",
             isa.name()
         );
