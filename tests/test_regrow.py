@@ -120,6 +120,12 @@ def test_two_classes_get_the_sampler_that_does_better_on_held_out_rows(sampler):
     assert min(losses, key=losses.get) == sampler
 
 
+def test_a_pilot_may_make_no_error_at_all():
+    y = np.arange(900) % 2
+    model = MotrBartClassifier(random_state=0).fit(y[:, None], y)
+    assert log_loss(y, model.predict_proba(y[:, None])) < 1e-3
+
+
 def test_many_classes_share_their_trees_and_are_calibrated():
     rng = np.random.default_rng(0)
     X = rng.normal(size=(5000, 4))

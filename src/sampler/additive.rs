@@ -131,7 +131,7 @@ impl Update<'_> {
         }
     }
 
-    /// Or the intercept, which has no share in `slope_variance`.
+    /// `effect` may be the intercept, whose prior does not depend on `slope_variance`.
     fn draw_slope(&mut self, effect: &mut Effect, slope_variance: f64) {
         let shared_variance = effect.column.map_or(1.0, |_| slope_variance);
         let Self { problem, working, variance, .. } = self;

@@ -84,10 +84,10 @@ class TunedClasses:
     folds: _Folds
     loss: float
 
-    def exact_loss_ratio(self, exact: Choices) -> float:
-        """That of exact pilots on the same folds, over this one."""
+    def exact_loss(self, exact: Choices) -> float:
+        """That of exact pilots on the same folds."""
         brief = replace(exact, overrides=_EXACT_RUN, window=1)
-        return float(_class_losses(self.folds, brief, np.ones(1))[0]) / self.loss
+        return float(_class_losses(self.folds, brief, np.ones(1))[0])
 
 
 def tune_classes(training: Training, choices: Choices) -> TunedClasses | None:

@@ -205,17 +205,18 @@ def _classes(training: Training, regrown: Choices, unsettled: Choices) -> Choice
     tuned = held_out.tune_classes(training, regrown)
     if tuned is None:
         return regrown
+    # Weights and further classes bring the logit link, whose exact sweeps are slow.
     is_affordable = regrown.likelihood == "probit" and len(training.y) <= _MOST_EXACT_CLASS_ROWS
     if "sampler" in training.changed or not is_affordable:
         return tuned.choices
     exact = replace(unsettled, regrowing=None)
-    ratio = tuned.exact_loss_ratio(exact)
+    exact_loss = tuned.exact_loss(exact)
     limit = _EXACT_LIMIT if len(training.y) <= _MOST_REFINED_ROWS else _LARGE_EXACT_LIMIT
     reason = (
-        f"on held-out rows, exact pilots had {ratio:.3f} times the log loss of regrown ones, and "
-        f"the exact sampler runs if that is below {limit}"
+        f"on held-out rows, regrown pilots had a total log loss of {tuned.loss:.1f} and exact ones "
+        f"of {exact_loss:.1f}; the exact sampler runs unless its loss is {limit - 1:.0%} higher"
     )
-    if ratio < limit:
+    if exact_loss < limit * tuned.loss:
         return _with_window(training, exact.because("sampler", "exact", reason))
     return tuned.choices.because("sampler", "regrow", reason)
 
