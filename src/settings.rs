@@ -196,3 +196,13 @@ pub enum Splits {
         update_every: u64,
     },
 }
+
+impl Splits {
+    /// In a leaf.
+    pub fn least_rows(&self) -> usize {
+        match *self {
+            Self::Hard { min_samples_leaf } => min_samples_leaf,
+            Self::Soft { .. } => 1,
+        }
+    }
+}

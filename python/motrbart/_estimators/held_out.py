@@ -1,6 +1,7 @@
 """Tunes a regrown fit, and compares it with an exact one, on rows that short runs did not see."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -29,7 +30,6 @@ _FACTOR_SPREAD = 0.15
 #: A whole fit, with its further chains and rows, is a little less optimistic than its pilot. This
 #: exponent gave the truest coverage on large tables.
 _OPTIMISM_KEPT = 0.9
-_EXACT_RUN = {"n_burn": 200, "n_draws": 20, "thin": 10}
 
 #: Each has the rows to fit and the rows held out.
 _Folds = list[tuple[Training, Training]]
@@ -53,18 +53,25 @@ def _folds(training: Training, has_classes: bool) -> _Folds:
 
 
 def _run(rows: Training, choices: Choices, stream: int, n_chains: int = 1) -> Posterior:
-    if choices.regrowing is None:
-        return rows.run_apart(choices, stream, n_chains)
     n_draws = _N_FORESTS // n_chains * choices.window
     overrides = choices.overrides | {"n_burn": _N_BURN, "thin": 1, "n_draws": n_draws}
     return rows.run_apart(replace(choices, overrides=overrides), stream, n_chains)
 
 
-def _class_losses(folds: _Folds, choices: Choices, factors: Floats) -> Floats:
+def _run_exact(rows: Training, choices: Choices, stream: int) -> Posterior:
+    return rows.run_briefly(choices, stream, n_burn=200, n_draws=20, thin=10)
+
+
+def _class_losses(
+    folds: _Folds,
+    choices: Choices,
+    factors: Floats,
+    run: Callable[[Training, Choices, int], Posterior] = _run,
+) -> Floats:
     """By factor on the latents, the held-out rows' total log loss."""
     losses, plain = np.zeros(len(factors)), replace(choices, class_weights=[])
     for stream, (fitted, held) in enumerate(folds):
-        posterior = _run(fitted, plain, 10 + stream)
+        posterior = run(fitted, plain, 10 + stream)
         weights = (
             np.ones(len(held.y))
             if held.target.weights is None
@@ -86,8 +93,7 @@ class TunedClasses:
 
     def exact_loss(self, exact: Choices) -> float:
         """That of exact pilots on the same folds."""
-        brief = replace(exact, overrides=_EXACT_RUN, window=1)
-        return float(_class_losses(self.folds, brief, np.ones(1))[0])
+        return float(_class_losses(self.folds, exact, np.ones(1), _run_exact)[0])
 
 
 def tune_classes(training: Training, choices: Choices) -> TunedClasses | None:

@@ -19,7 +19,6 @@ use super::working::Working;
 use crate::kernels::Precision;
 use crate::math::{Random, normal};
 use crate::model::Additive;
-use crate::settings::Splits;
 use crate::tree::Ramp;
 
 /// A visit costs one more pass over the rows than it makes moves.
@@ -118,10 +117,7 @@ impl<'a> Ramps<'a> {
     pub fn stage(&mut self, ramp: &mut Ramp) -> bool {
         let n_held;
         (ramp.mean, n_held) = self.candidate.fill(self.problem, ramp);
-        let least = match self.shapes.prior.settings.splits {
-            Splits::Hard { min_samples_leaf } => min_samples_leaf,
-            Splits::Soft { .. } => 1,
-        };
+        let least = self.shapes.prior.settings.splits.least_rows();
         n_held >= least && ramp.mean != 0.0 && ramp.mean.abs() != 1.0
     }
 

@@ -16,7 +16,7 @@ use crate::data::{Feature, MISSING_BIN};
 use crate::math::Random;
 use crate::sampler::Problem;
 use crate::sampler::prior::ForestPrior;
-use crate::settings::{Regrowing, Splits, direction};
+use crate::settings::{Regrowing, direction};
 use crate::tree::{Rule, Test, Tree};
 
 /// A node is judged on about this many rows at the most. A quarter as many cost 2% in error.
@@ -136,10 +136,7 @@ impl<'a> Grower<'a> {
     }
 
     fn least_rows(&self) -> usize {
-        match self.forest.settings.splits {
-            Splits::Hard { min_samples_leaf } => min_samples_leaf,
-            Splits::Soft { .. } => 1,
-        }
+        self.forest.settings.splits.least_rows()
     }
 
     #[inline(always)]
