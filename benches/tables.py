@@ -15,6 +15,7 @@ from sklearn.preprocessing import OneHotEncoder, StandardScaler
 
 SPLITS = [0, 1, 2, 3]
 TRAINING_ROWS, TEST_ROWS = 3000, 2000
+ARENA_TRAINING_ROWS, ARENA_TEST_ROWS = 20_000, 6000
 
 
 def names(folder: Path, task: str, collection: str = "tables") -> list[str]:
@@ -47,6 +48,17 @@ class Split:
         edge, y = 3 * table.height // 4, table.columns[-1]
         train, test = ((rows.drop(y), rows[y].to_numpy()) for rows in (table[:edge], table[edge:]))
         return cls(f"large-{name}", *train, *test)
+
+    @classmethod
+    def read_arena(cls, folder: Path, name: str, has_classes: bool) -> "Split":
+        """The same, with fewer rows, and without test rows of a class that training lacks."""
+        table = pl.read_csv(folder / f"arena/{name}.csv.gz", infer_schema_length=None)
+        edge, y = 3 * table.height // 4, table.columns[-1]
+        train, test = table[:edge].head(ARENA_TRAINING_ROWS), table[edge:].tail(ARENA_TEST_ROWS)
+        if has_classes:
+            test = test.filter(pl.col(y).is_in(train[y].implode()))
+        parts = [(rows.drop(y), rows[y].to_numpy()) for rows in (train, test)]
+        return cls(f"arena-{name}", *parts[0], *parts[1])
 
     @property
     def text(self) -> list[str]:

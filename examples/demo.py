@@ -20,7 +20,10 @@ def report(name: str, predicted: np.ndarray, lower: np.ndarray, upper: np.ndarra
 
 model = MotrBartRegressor(family="auto", random_state=0).fit(X, y)
 print(f"Diabetes progression: {len(y)} training rows and {len(y_test)} held out")
-print(f"It chose a {model.family_} response, with {model.variance_} variance.\n")
+print(f"It chose a {model.family_} response, with {model.variance_} variance.")
+print(
+    "It checked itself on training rows that its pilots held out:", model.validation_, "", sep="\n"
+)
 
 bounds = model.predict_interval(X_test, level=0.9)
 print(f"{'':<22}{'RMSE':>8}{'90% coverage':>16}")

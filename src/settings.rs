@@ -32,10 +32,8 @@ pub struct Settings {
 pub struct Regrowing {
     /// Divides the log-likelihood when cuts and leaves are drawn.
     pub temperature: f64,
-    /// The prior standard deviation of a whole forest.
+    /// The prior standard deviation of a whole forest, over that of the noise.
     pub deviation: f64,
-    /// A slope's prior precision over an intercept's.
-    pub slope_shrinkage: f64,
     pub max_leaves: usize,
     /// Exact sweeps that follow regrowing before each draw is kept.
     pub refining_sweeps: u64,

@@ -117,14 +117,13 @@ class TestWeights:
         shares = np.average(probabilities, axis=0, weights=1 / np.bincount(y)[y])
         np.testing.assert_allclose(shares, 1 / 3, atol=0.02)
 
-    def test_count_as_repeated_rows(self):
-        def width(weight):
-            model = classifier(n_burn=400, n_draws=400).fit(
-                self.X[:500], self.y[:500], np.full(500, weight)
-            )
-            return model.predict_draws(self.X[:500])[..., 1].mean(axis=2).std()
-
-        assert width(0.5) / width(2.0) == pytest.approx(2, rel=0.25)
+    @pytest.mark.parametrize("scale", [2.0**-9, 2.0**9])
+    def test_only_their_ratios_matter(self, scale):
+        X, y, weights = self.X[:500], self.y[:500], np.linspace(0.5, 2, 500)
+        assert_same_draws(*(classifier().fit(X, y, w) for w in (weights, scale * weights)), X[:9])
+        assert_same_draws(
+            classifier().fit(X, y), classifier().fit(X, y, np.full(500, scale)), X[:9]
+        )
 
     def test_zero_drops_the_row_and_an_unknown_class_is_named(self):
         kept = np.arange(3000) < 200

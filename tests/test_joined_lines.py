@@ -18,10 +18,6 @@ def table(truth, seed, n_rows=150, n_columns=1):
     return X, truth(X) + rng.normal(0, 0.15, n_rows)
 
 
-def start(model):
-    return model.choices_.filter(choice="start")["value"].to_list()
-
-
 def test_a_smooth_curve_has_less_error_and_smaller_jumps():
     found = {"joined": [], "adaptive": []}
     for seed in range(4):
@@ -40,13 +36,16 @@ def test_a_real_step_stays_sharp():
     assert above - below == pytest.approx(1.5 + np.diff(wave(np.array([[0.48], [0.52]]))), abs=0.2)
 
 
-@pytest.mark.parametrize(
-    ("truth", "expected"),
-    [(wave, "smooth"), (lambda X: 3 * (X[:, 0] > 0.5) * (X[:, 1] - X[:, 2]), "stepped")],
-)
-def test_the_start_is_smooth_only_where_a_curve_in_each_column_is_enough(truth, expected):
-    model = MotrBartRegressor(n_burn=30, n_draws=10, random_state=0)
-    assert start(model.fit(*table(truth, seed=0, n_columns=3))) == [expected]
+def test_a_smooth_start_still_finds_a_jump_across_an_interaction():
+    def truth(X):
+        return 3 * (X[:, 0] > 0.5) * (X[:, 1] - X[:, 2])
+
+    new, errors = np.random.default_rng(9).random((2000, 3)), {}
+    for prior in ["joined", "adaptive"]:
+        model = MotrBartRegressor(leaf_prior=prior, sampler="exact", random_state=0)
+        fits = (model.fit(*table(truth, seed, 400, 3)).predict(new) for seed in range(4))
+        errors[prior] = np.mean([np.abs(fit - truth(new)).mean() for fit in fits])
+    assert errors["joined"] < 1.1 * errors["adaptive"]
 
 
 @pytest.mark.parametrize("settings", [{"splits": "soft"}, {"leaf": "constant"}])
@@ -57,7 +56,6 @@ def test_it_is_the_adaptive_prior_where_no_lines_jump(settings):
         for prior in ["joined", "adaptive"]
     )
     assert np.array_equal(joined.fit(X, y).predict(GRID), adaptive.fit(X, y).predict(GRID))
-    assert start(joined) == []
 
 
 def test_a_saved_smooth_start_resumes_to_the_bits_of_one_longer_fit(tmp_path):
@@ -66,7 +64,6 @@ def test_a_saved_smooth_start_resumes_to_the_bits_of_one_longer_fit(tmp_path):
     MotrBartRegressor(n_draws=10, **settings).fit(X, y).save(tmp_path / "model")
     resumed = load(tmp_path / "model").set_params(warm_start=True, n_draws=30).fit(X, y)
     whole = MotrBartRegressor(n_draws=30, **settings).fit(X, y)
-    assert start(resumed) == ["smooth"]
     assert np.array_equal(resumed.predict_draws(GRID), whole.predict_draws(GRID))
 
 

@@ -79,3 +79,12 @@ def test_a_faint_signal_under_skewed_noise_beats_a_constant(n_rows):
         errors.append([np.mean((guess - mean[n_rows:]) ** 2) for guess in (predicted, y.mean())])
     ours, constant = np.mean(errors, axis=0)
     assert ours < 0.8 * constant
+
+
+def test_a_code_for_unknown_goes_only_where_it_does_not_fit():
+    tier = np.arange(1500) % 3
+    y = np.where(tier == 2, 999, 200 + 300 * tier + 10 * noise)
+    y[0] = 999
+    with pytest.warns(UserWarning, match="1 of 1500 rows"):
+        model = regressor().fit(np.column_stack([tier, X]), y)
+    assert model.predict([[2, 0, 0, 0]]) == pytest.approx(999, abs=10)

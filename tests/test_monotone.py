@@ -97,12 +97,16 @@ def test_a_true_constraint_helps_and_keeps_its_slopes():
     rng = np.random.default_rng(0)
     X = rng.random((1200, 3))
     truth = 2 / (1 + np.exp(-12 * (X[:, 0] - 0.5))) + 2 * X[:, 1] * X[:, 2]
-    y = (truth + 0.7 * rng.normal(size=1200))[:200]
-    held, free = (
-        MotrBartRegressor(monotonic_cst=signs, random_state=0).fit(X[:200], y)
-        for signs in ([1, 1, 1], None)
-    )
-    assert rmse(held.predict(X), truth) < rmse(free.predict(X), truth)
+    errors = np.zeros(2)
+    # One table's gain is within its noise.
+    for _ in range(6):
+        y = truth[:200] + 0.7 * rng.normal(size=200)
+        held, free = (
+            MotrBartRegressor(monotonic_cst=signs, random_state=0).fit(X[:200], y)
+            for signs in ([1, 1, 1], None)
+        )
+        errors += [rmse(model.predict(X), truth) for model in (held, free)]
+    assert errors[0] < errors[1]
     slopes = inspection.slopes(held, np.array([[0.5, 0.5, 0.5], [0.95, 0.5, 0.5]])).filter(
         feature="x0"
     )["slope"]

@@ -18,10 +18,9 @@ def test_matches_the_exact_sampler_and_covers(n_rows):
         MotrBartRegressor(sampler=name, random_state=0).fit(X, y) for name in ("auto", "exact")
     )
     assert (regrown.sampler_, exact.sampler_) == ("regrow", "exact")
-    assert rmse(regrown.predict(X_new), exact.predict(X_new)) < 0.35
+    assert rmse(regrown.predict(X_new), truth) < 1.15 * rmse(exact.predict(X_new), truth)
     y_new = truth + np.random.default_rng(2).normal(size=4000)
-    assert rmse(regrown.predict(X_new), y_new) < 1.03 * rmse(exact.predict(X_new), y_new)
-    for values, noise, bounds in [(y_new, True, (0.88, 0.925)), (truth, False, (0.85, 1))]:
+    for values, noise, bounds in [(y_new, True, (0.88, 0.92)), (truth, False, (0.85, 0.98))]:
         low, high = regrown.predict_interval(X_new, noise=noise).T
         assert bounds[0] < np.mean((low < values) & (values < high)) < bounds[1]
 
@@ -43,7 +42,7 @@ def test_every_family_fits_as_the_exact_sampler_does(name):
 
 @pytest.mark.parametrize("task", ["regression", "binary", "multiclass"])
 def test_the_same_bits_anywhere_and_the_released_identities(task, monkeypatch, tmp_path):
-    X, y = mixed(task, 9000 if task == "regression" else 1200)
+    X, y = mixed(task, 1200)
     kind = MotrBartRegressor if task == "regression" else MotrBartClassifier
 
     def fit(**options):
@@ -88,12 +87,11 @@ def test_tables_of_any_width_predict_what_their_trees_say(n_columns):
         np.testing.assert_allclose(model.predict(rows), totals, atol=1e-5 * y.std())
 
 
-def test_small_trees_on_a_large_table_are_refined():
-    (X, y), (X_new, truth) = friedman(20_000), friedman(2000, seed=1, noise=0)
-    model = MotrBartRegressor(random_state=0).fit(X, y)
-    exact = MotrBartRegressor(sampler="exact", random_state=0).fit(X, y)
-    assert "refining sweeps" in model.choices_["choice"]
-    assert rmse(model.predict(X_new), truth) < 1.15 * rmse(exact.predict(X_new), truth)
+def test_five_columns_are_found_among_a_thousand():
+    (X, y), (X_new, truth) = friedman(600, 1000), friedman(500, 1000, seed=1, noise=0)
+    model = MotrBartRegressor(sampler="regrow", random_state=0).fit(X, y)
+    assert set(np.argsort(model.feature_importances_)[-5:]) == set(range(5))
+    assert rmse(model.predict(X_new), truth) < 1
 
 
 def test_one_chain_shares_its_rows_among_threads_with_the_same_bits():
@@ -105,28 +103,13 @@ def test_one_chain_shares_its_rows_among_threads_with_the_same_bits():
     assert_same_draws(one, two, X[:100])
 
 
-@pytest.mark.parametrize("sampler", ["exact", "regrow"])
-def test_two_classes_get_the_sampler_that_does_better_on_held_out_rows(sampler):
-    rng = np.random.default_rng(0)
-    X = rng.normal(size=(5000, 12 if sampler == "exact" else 2))
-    plain, chequered = X @ np.ones(X.shape[1]), np.sin(3 * X[:, 0]) * np.sin(3 * X[:, 1])
-    y = plain > rng.normal(size=5000) if sampler == "exact" else chequered > 0
-    models = {
-        name: MotrBartClassifier(sampler=name, random_state=0).fit(X[:1200], y[:1200])
-        for name in ["auto", "exact", "regrow"]
-    }
-    assert_same_draws(models.pop("auto"), models[sampler], X[:50])
-    losses = {name: log_loss(y[1200:], of.predict_proba(X[1200:])) for name, of in models.items()}
-    assert min(losses, key=losses.get) == sampler
-
-
 def test_a_pilot_may_make_no_error_at_all():
     y = np.arange(900) % 2
     model = MotrBartClassifier(random_state=0).fit(y[:, None], y)
     assert log_loss(y, model.predict_proba(y[:, None])) < 1e-3
 
 
-def test_many_classes_share_their_trees_and_are_calibrated():
+def test_many_classes_are_calibrated():
     rng = np.random.default_rng(0)
     X = rng.normal(size=(5000, 4))
     truth = softmax(X @ rng.normal(0, 1.5, (4, 20)), axis=1)
@@ -137,8 +120,14 @@ def test_many_classes_share_their_trees_and_are_calibrated():
     assert chances.max(axis=1).mean() == pytest.approx(
         np.mean(chances.argmax(axis=1) == y[3000:]), abs=0.04
     )
+
+
+def test_the_classes_of_a_cold_fit_share_their_trees():
+    X = np.random.default_rng(0).random((2000, 2))
+    y = (X * 4).astype(int).sum(axis=1) % 5
+    model = MotrBartClassifier(random_state=0).fit(X, y)
     splits = model.trees_frame(chain=0, draw=0).filter(kind="split")
-    assert splits.group_by("tree", "node", "threshold").len()["len"].unique().to_list() == [20]
+    assert splits.group_by("tree", "node", "threshold").len()["len"].unique().to_list() == [5]
 
 
 @pytest.mark.parametrize("sampler", ["exact", "regrow"])
@@ -154,7 +143,8 @@ def test_large_weights_add_no_evidence(sampler):
 
 
 def test_settings_of_the_exact_sampler_keep_it():
-    X, y = friedman(500)
+    X, y = friedman(2000)
+    assert MotrBartRegressor(n_draws=10).fit(X, y).sampler_ == "regrow"
     assert MotrBartRegressor(tau_rate=0.1, n_draws=10).fit(X, y).sampler_ == "exact"
     assert MotrBartRegressor.from_paper("motr", n_draws=10).fit(X, y).sampler_ == "exact"
     with pytest.raises(ValueError, match="does not support splits='soft'"):
@@ -191,12 +181,3 @@ def test_intervals_are_calibrated_where_the_forests_scatter_more_than_they_err(t
     model = load(tmp_path / "model")
     low, high = model.predict_interval(X[20_000:]).T
     assert np.mean((low < y[20_000:]) & (y[20_000:] < high)) == pytest.approx(0.9, abs=0.03)
-
-
-def test_mostly_skewed_noise_is_not_refined():
-    rng = np.random.default_rng(0)
-    X = rng.random((12_000, 3))
-    y = X[:, 0] + rng.lognormal(0, 1, 12_000)
-    for seed in range(4):
-        model = MotrBartRegressor(variance="constant", n_chains=1, random_state=seed).fit(X, y)
-        assert "refining sweeps" not in model.choices_["choice"]

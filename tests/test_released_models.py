@@ -111,3 +111,20 @@ def test_version_3_answers_the_same(path):
     expected = json.loads(path.with_suffix(".json").read_text())
     for found, answer in zip(stored_answers(opened(path), example), expected, strict=True):
         np.testing.assert_allclose(found, answer, rtol=1e-9)
+
+
+@pytest.mark.parametrize(
+    "path", sorted((FIXTURES / "v3").glob("*.motrbart")), ids=lambda path: path.name
+)
+def test_version_3_keeps_its_choices_and_resumes(path, tmp_path):
+    example = (newer_cases().get(path.stem) or case(path.stem))._replace(model=opened(path))
+    example.model.save(tmp_path / "model")
+    assert load(tmp_path / "model").choices_.equals(example.model.choices_)
+    n_draws = example.model.n_draws
+    before = np.array(stored_answers(example.model, example)[0])
+    example.model.set_params(warm_start=True, n_draws=2 * n_draws)
+    is_exact, after = example.model.sampler_ == "exact", stored_answers(example.fit(), example)[0]
+    assert np.shape(after)[1] == 2 * n_draws
+    # A regrown model runs again from its seed, and a transformed mean rests on all the draws.
+    if is_exact and path.stem not in ("windows", "hurdle"):
+        np.testing.assert_allclose(np.array(after)[:, :n_draws], before, rtol=1e-9)

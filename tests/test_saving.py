@@ -64,7 +64,7 @@ def test_the_file_is_compact_and_does_not_grow_with_the_rows(tmp_path):
 
 
 def sealed(body):
-    return b"MOTRBART" + struct.pack("<IQI", 3, len(body), zlib.crc32(body)) + body
+    return b"MOTRBART" + struct.pack("<IQI", 4, len(body), zlib.crc32(body)) + body
 
 
 @pytest.mark.parametrize(
@@ -76,7 +76,7 @@ def sealed(body):
         (lambda data: data[:-1], "truncated"),
         (lambda data: data + b"\n", "should have"),
         (lambda data: data[:-9] + bytes([data[-9] ^ 1]) + data[-8:], "checksum"),
-        (lambda data: data[:8] + struct.pack("<I", 4) + data[12:], "newer.*upgrade"),
+        (lambda data: data[:8] + struct.pack("<I", 5) + data[12:], "newer.*upgrade"),
         (lambda data: sealed(data[24:-50]), "cannot be decoded"),
         (lambda data: sealed(b"\0" + b"\xff" * 8 + b"\x7f"), "cannot be decoded"),
     ],

@@ -36,6 +36,7 @@ pub fn decode(bytes: &[u8]) -> Result<(Posterior, String)> {
     let body = match version {
         1 => v2::Body::from(parse::<v1::Body>(body)?).into(),
         2 => parse::<v2::Body>(body)?.into(),
+        // Version 4 changed only the metadata.
         _ => parse::<v3::Body>(body)?,
     };
     thaw::body(body).map_err(damaged)

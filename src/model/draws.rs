@@ -65,22 +65,6 @@ impl Model {
         Ok(Self { error_shape, ..self })
     }
 
-    /// With every latent of a classifier `factor` times as far from its offset.
-    pub fn sharpened(mut self, factor: f32) -> Result<Self> {
-        for ChainRecord { histories, checkpoint, .. } in &mut self.chains {
-            for (history, (trees, _)) in histories.iter_mut().zip(checkpoint.outputs()) {
-                for (index, tree) in history.trees.iter_mut().enumerate() {
-                    // A ramp, which follows the trees, needs every bit to stay in order.
-                    let is_short = self.recording.is_regrown && index < trees.len();
-                    tree.runs.iter_mut().for_each(|run| run.scale(factor, is_short));
-                }
-                let effects = history.effects.iter_mut().flat_map(|effect| &mut effect.values);
-                effects.for_each(|value| *value *= factor);
-            }
-        }
-        Self::new(self.features, self.link, self.roles, self.chains, self.recording)
-    }
-
     pub fn error_components(&self) -> &[Component] {
         self.error_shape.as_ref().map_or(&[Component::STANDARD], |shape| &shape.components)
     }

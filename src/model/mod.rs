@@ -1,5 +1,6 @@
 //! What the sampler writes and the posterior reads.
 
+mod calibration;
 mod draws;
 mod error_shape;
 mod link;

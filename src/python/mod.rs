@@ -28,7 +28,7 @@ mod _core {
     use pyo3::prelude::*;
 
     #[pymodule_export]
-    use super::fit::fit;
+    use super::fit::{fit, fit_each};
     #[pymodule_export]
     use super::posterior::Posterior;
     #[pymodule_export]

@@ -86,8 +86,9 @@ impl Posterior {
             .map_or(0, |(output, _)| model.chains[0].histories[output].trees.len())
     }
 
-    fn sharpened(&self, factor: f32) -> PyResult<Self> {
-        Ok(Self(self.0.model.clone().sharpened(factor)?.into()))
+    /// The arguments are those of [`Model::calibrated`].
+    fn calibrated(&self, py: Python<'_>, factor: f64, shifts: Vec<f64>) -> PyResult<Self> {
+        run_briefly(py, |_| Ok(Self(self.0.model.clone().calibrated(factor, &shifts)?.into())))
     }
 
     /// The draws that each stored one stands for.

@@ -20,6 +20,8 @@ pub struct Problem {
     pub(super) forests: Vec<ForestPrior>,
     pub(super) variance_prior: VariancePrior,
     pub(super) likelihood: Box<dyn Likelihood>,
+    /// See [`likelihood::unweighed`].
+    unweighed: Option<Box<dyn Likelihood>>,
     pub(super) isa: Isa,
     pub(super) team: Team,
 }
@@ -58,6 +60,7 @@ impl Problem {
                 workers,
             )?,
             likelihood: likelihood::build(target, &link, &roles, &settings, workers.isa)?,
+            unweighed: likelihood::unweighed(target, &link, &roles, &settings, workers.isa)?,
             isa: workers.isa,
             team: Team::new(1, data.n_rows),
             data,
@@ -71,6 +74,10 @@ impl Problem {
     /// Lets each chain use this many threads, if it has the rows for them.
     pub fn with_threads_per_chain(self, threads: usize) -> Self {
         Self { team: Team::new(threads, self.data.n_rows), ..self }
+    }
+
+    pub(super) fn likelihood_for_regrowing(&self) -> &dyn Likelihood {
+        self.unweighed.as_deref().unwrap_or(&*self.likelihood)
     }
 
     pub(super) fn initial_state(&self, random: Random) -> State {

@@ -60,6 +60,11 @@ def summary(fitted: Fitted) -> pl.DataFrame:
     for move, (proposed, accepted) in zip(_MOVES, counts, strict=True):
         if proposed:
             rows[f"acceptance[{move}]"] = [accepted / proposed]
+    for name, model, constant, ideal, *_ in fitted.validation:
+        figures = {name: model, f"{name} of a constant": constant, f"ideal {name}": ideal}
+        rows |= {f"validation[{of}]": [x] for of, x in figures.items() if x is not None}
+        if model is None:
+            rows[f"validation: {name}"] = []
     for name, value, reason in fitted.choices.frame().rows():
         rows[f"choice[{name}] = {value}: {reason}"] = []
     table = np.array([[*row, *[np.nan] * (len(_STATISTICS) - len(row))] for row in rows.values()])

@@ -12,7 +12,7 @@ from sklearn.exceptions import NotFittedError
 
 from .._core import Extrapolation, Part, Query
 from .._diagnostics import arviz, display, loo, summary, trees
-from .._fitted import Fitted, Predictor, unpickle, write_atomically
+from .._fitted import Fitted, Predictor, unpickle, validation, write_atomically
 from .._input import Source, read_values
 from .._rules import RANDOM_STATE, integer
 from .._types import Data, Floats, Given, Seed, Target
@@ -239,6 +239,16 @@ class BaseMotrBart(Fitting, BaseEstimator):
         return self._fitted.choices.frame()
 
     @property
+    def validation_(self) -> pl.DataFrame:
+        """How short runs of the chosen fit did on rows that they did not see.
+
+        Each `measure` has the figure of the `model`, and beside it that of a `constant` or the
+        `ideal`, with the `standard_error` of the difference and the number of held-out `rows`. If
+        no rows were held out, its one row says so.
+        """
+        return validation.frame(self._fitted.validation)
+
+    @property
     def feature_importances_(self) -> Floats:
         """Each column's share of the effects on the training rows, of shape (columns,)."""
         effects = np.array(self._fitted.posterior.training_effects())
@@ -250,7 +260,7 @@ class BaseMotrBart(Fitting, BaseEstimator):
         return summary.trace(self._fitted)
 
     def summary(self) -> pl.DataFrame:
-        """Diagnostics of the chains, followed by the choices that were made for the fit.
+        """Diagnostics of the chains, followed by `validation_` and the choices for the fit.
 
         Returns
         -------
@@ -370,9 +380,10 @@ class BaseMotrBart(Fitting, BaseEstimator):
 
     @property
     def _repr_html_(self) -> Any:
-        """scikit-learn's picture, which is absent unless it is turned on, and then the choices."""
+        """scikit-learn's picture, which is absent unless it is turned on, and then two tables."""
         picture = super()._repr_html_
-        return lambda: picture() + (display.choices_as_html(self.choices_) if self._fit else "")
+        frames = [self.validation_, self.choices_] if self._fit else []
+        return lambda: picture() + "".join(map(display.as_html, frames))
 
     def __getstate__(self) -> dict[str, Any]:
         # Plain bytes, which skops can rebuild as well as pickle.

@@ -1,129 +1,194 @@
-"""What is learned about the predictive distribution once the forests are fitted."""
+"""The scale of the noise, and the intercepts of classes, that suit held-out rows best."""
 
-from dataclasses import replace
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 from .. import _core
-from .._core import Posterior, Query
+from .._core import Part, Posterior, Query
+from .._diagnostics.misfit import normal_scores
 from .._fitted import Choices
 from .._types import Floats
+from .checks import places
+from .error_shape import NORMAL, Components
+from .folds import Fold
+from .ladder import LOGIT_SCALE
 from .pilot import thresholds
-from .pilot.errors import errors_and_log_factors
 from .training import Training
 
-#: The shape is fitted to about this many errors, which are of several draws if the rows are few.
-_N_ERRORS = 6000
-#: Where the noise has trees, a few of all the draws give a row far more noise than the rest do. The
-#: stored forests are too few to hold those, so a rare, wide component stands in for them.
-_NORMAL_WITH_A_TAIL = [[0.98, 0.0, 0.96], [0.02, 0.0, 3.0]]
-#: Behind a transform, that tail would raise the mean once the noise is a larger share of y.
-_MOST_NOISE_FOR_A_TAIL = 0.2
-_LEVEL = 0.9
-#: The range that is searched for a factor on the noise, and how often it is halved.
-_NOISE_FACTORS, _N_HALVINGS = (0.15, 4.0), 5
-#: More rows would move that factor by less than the seed does.
-_MOST_COVERED_ROWS = 7500
+#: The logarithm of the scale is searched in steps of this length, and at most this many from zero.
+_STEP, _MOST_STEPS = 0.35, 8
+#: The prior standard deviation of that logarithm, and of a shift in a class's log odds.
+_SPREAD = 0.3
+_NEWTON_STEPS = 4
 
 
-def apply(posterior: Posterior, training: Training, choices: Choices) -> tuple[Posterior, Choices]:
-    if choices.likelihood != "continuous":
-        is_plain = choices.calibration == 1
-        return posterior if is_plain else posterior.sharpened(choices.calibration), choices
-    if not choices.keeps_parameters or choices.is_student or training.target.upper is not None:
-        return posterior, choices
-    components, gain = error_shape(posterior, training, choices)
-    if choices.optimism is not None:
-        factor = round(choices.optimism * noise_factor(posterior, components, training, choices), 2)
-        reason = (
-            f"{_LEVEL:.0%} intervals must be {choices.optimism:.2f} times as wide for new rows as "
-            "for the training rows, by a pilot's held-out rows"
-        )
-        choices = choices.because("scale of the noise", factor, reason, calibration=factor)
-    if training.parameters["errors"] == "auto":
-        reason = (
-            f"a mixture adds {gain:.0f} to the log-likelihood, and must add "
-            f"{thresholds.LEAST_GAIN:.0f}"
-        )
-        shape = "a mixture of normals" if len(components) > 1 else "normal"
-        if len(components) == 1 and _needs_a_tail(posterior, choices):
-            components, shape = _NORMAL_WITH_A_TAIL, "normal, with a wider tail"
-            reason += "; the tail stands in for the draws that are not stored"
-        choices = choices.because("errors", shape, reason)
-    if len(components) == 1 and choices.calibration == 1:
-        return posterior, choices
-    return _widened(posterior, components, choices.calibration), choices
+class Calibration(NamedTuple):
+    #: A factor on the noise. For classes, it divides the latents.
+    scale: float = 1.0
+    #: Added to each latent, if there are any.
+    shifts: Sequence[float] = ()
+    #: Before the factor.
+    pilots_noise: float = math.inf
+
+    def apply(self, posterior: Posterior, errors: Components | None) -> Posterior:
+        """`errors` is their shape, in a family that learns one."""
+        if self.scale != 1 or any(self.shifts):
+            posterior = posterior.calibrated(self.scale, list(self.shifts))
+        if errors is None or (errors == NORMAL and self.scale >= 1):
+            return posterior
+        # Where y has almost no noise, the forests' scatter alone may be too wide.
+        return posterior.with_error_shape(errors, min(self.scale, 1.0))
+
+    def for_fit(self, posterior: Posterior, training: Training, choices: Choices) -> "Calibration":
+        """From the pilots' to that of the whole fit."""
+        if self.scale == 1 or choices.likelihood != "continuous":
+            return self
+        # The chains' own noise may be larger than the pilots', but their error is not.
+        ratio = min(1.0, self.pilots_noise / float(posterior.trace()["sigma"].mean()))
+        scale = _rounded(self.scale * ratio)
+        if posterior.power is None or training.target.upper is not None:
+            return Calibration(scale)
+        sample = training.sampled(thresholds.MOST_ROWS)
+        return Calibration(scale, [_shift_that_keeps_the_total(posterior, scale, sample, choices)])
+
+    def recorded(self, choices: Choices) -> Choices:
+        if self.scale != 1:
+            reason = "it calibrates the pilots on held-out rows"
+            choices = choices.because("scale of the noise", self.scale, reason)
+        if any(self.shifts):
+            reason = (
+                "they keep the total of y"
+                if choices.power is not None
+                else "they make each class as common as it is on held-out rows"
+            )
+            choices = choices.because("shifts of the latents", list(self.shifts), reason)
+        return choices
 
 
-def _needs_a_tail(posterior: Posterior, choices: Choices) -> bool:
-    if not choices.has_noise_trees or choices.window == 1 or choices.calibration != 1:
-        return False
-    if posterior.power is None:
-        return True
-    _, centre = posterior.power
-    return bool(posterior.trace()["sigma"].mean() < _MOST_NOISE_FOR_A_TAIL * centre)
+@dataclass
+class Pilot:
+    """A short run on one fold."""
+
+    posterior: Posterior
+    fold: Fold
+    errors: Components | None
+    _losses: dict[int, Floats] = field(default_factory=dict)
+
+    def calibrated(self, calibration: Calibration) -> Posterior:
+        return calibration.apply(self.posterior, self.errors)
+
+    def losses(self, steps: int) -> Floats:
+        """With the noise scaled by this many steps."""
+        if steps not in self._losses:
+            calibration = Calibration(scale_of(steps * _STEP))
+            self._losses[steps] = self.fold.losses(self.calibrated(calibration))
+        return self._losses[steps]
 
 
-def _widened(posterior: Posterior, components: list[list[float]], factor: float) -> Posterior:
-    """A factor below one also draws the forests together, whose scatter may be too wide alone."""
-    scaled = [[share, factor * mean, factor * sd] for share, mean, sd in components]
-    return posterior.with_error_shape(scaled, min(factor, 1.0))
+def _rounded(value: float) -> float:
+    """So that it reads well."""
+    return float(f"{value:.3g}")
 
 
-def amounts(rows: Training, choices: Choices) -> Training:
-    """The rows that have noise, which zeros behind a hurdle do not."""
-    return rows.rows(rows.y > 0) if choices.has_hurdle else rows
+def scale_of(log_scale: float) -> float:
+    return _rounded(float(_core.exp(np.array(log_scale))))
 
 
-def noise_factor(
-    posterior: Posterior, components: list[list[float]], rows: Training, choices: Choices
+def best_scale(pilots: Sequence[Pilot], copies: int = 1) -> tuple[float, Floats]:
+    """Its logarithm, and each row's loss there. The pilots may hold several `copies` of a row."""
+
+    def losses(steps: int) -> Floats:
+        return np.concatenate([pilot.losses(steps) for pilot in pilots])
+
+    def total(steps: int) -> float:
+        penalty = steps * _STEP / _SPREAD
+        return float(losses(steps).sum()) / copies + 0.5 * penalty * penalty
+
+    best = 0
+    while abs(best) < _MOST_STEPS and total(lower := min(best - 1, best + 1, key=total)) < total(
+        best
+    ):
+        best = lower
+    # The lowest point of the parabola through the best step and its neighbours.
+    below, level, above = (total(best + side) for side in (-1, 0, 1))
+    bend = below - 2 * level + above
+    offset = float(np.clip((below - above) / (2 * bend), -0.5, 0.5)) if bend > 0 else 0.0
+    before, middle, after = (losses(best + side) for side in (-1, 0, 1))
+    change = (after - before + offset * (before - 2 * middle + after)) * offset / 2
+    return (best + offset) * _STEP, middle + change
+
+
+def log_scale(pilots: Sequence[Pilot], copies: int) -> float:
+    if pilots[0].posterior.is_continuous:
+        return _scale_for_intervals(pilots)
+    return best_scale(pilots, copies)[0]
+
+
+def at(pilots: Sequence[Pilot], log_scale: float) -> Calibration:
+    scale, likelihood = scale_of(log_scale), pilots[0].fold.choices.likelihood
+    if likelihood in ("probit", "logit"):
+        return Calibration(scale, _class_shifts(pilots, scale))
+    noise = np.mean([pilot.posterior.trace()["sigma"] for pilot in pilots])
+    return Calibration(scale, (), float(noise))
+
+
+def _scale_for_intervals(pilots: Sequence[Pilot]) -> float:
+    """The logarithm at which the held-out rows' normal scores have a mean square of one.
+
+    The likeliest scale would be too wide for a whole fit, since it has to fill the gaps between a
+    pilot's few forests.
+    """
+
+    def excess(steps: int) -> float:
+        calibration = Calibration(scale_of(steps * _STEP))
+        found = [places(of.calibrated(calibration), of.fold.held, of.fold.choices) for of in pilots]
+        return float(normal_scores(*np.hstack(found))[1].mean()) - 1
+
+    steps, here = 0, excess(0)
+    side = 1 if here > 0 else -1
+    while abs(steps) < _MOST_STEPS:
+        if side * (there := excess(steps + side)) < 0:
+            return (steps + side * here / (here - there)) * _STEP
+        steps, here = steps + side, there
+    return steps * _STEP
+
+
+def _class_shifts(pilots: Sequence[Pilot], scale: float) -> list[float]:
+    """By Fisher scoring, until each class is predicted about as often as it occurs."""
+    shifts = np.zeros(pilots[0].posterior.width(Part.Response))
+    unit = LOGIT_SCALE if len(shifts) == 1 and pilots[0].fold.choices.likelihood == "probit" else 1
+    weights = np.concatenate([pilot.fold.weights for pilot in pilots])[:, None]
+    occurs = np.concatenate([pilot.fold.occurrences(len(shifts)) for pilot in pilots])
+    precision = 1 / (_SPREAD * _SPREAD)
+    for _ in range(_NEWTON_STEPS):
+        calibration = Calibration(scale, (shifts / unit).tolist())
+        chances = np.concatenate([_chances(pilot, calibration) for pilot in pilots])
+        gradient = (weights * (occurs - chances)).sum(axis=0) - precision * shifts
+        # Doubled, since what one class gains its rival loses.
+        shifts += gradient / (2 * (weights * chances * (1 - chances)).sum(axis=0) + precision)
+    return [float(shift) for shift in (shifts / unit).round(3)]
+
+
+def _chances(pilot: Pilot, calibration: Calibration) -> Floats:
+    fold = pilot.fold
+    return fold.held.ask(pilot.calibrated(calibration), fold.choices, Query.mean(Part.Response))
+
+
+def _shift_that_keeps_the_total(
+    posterior: Posterior, scale: float, sample: Training, choices: Choices
 ) -> float:
-    """The one with which intervals cover their stated share of `rows`."""
-    sample = amounts(rows, choices).sampled(_MOST_COVERED_ROWS)
-    # Each end is a factor with its coverage. The first two are not tried.
-    low, high = (_NOISE_FACTORS[0], 0.0), (_NOISE_FACTORS[1], 1.0)
-    for _ in range(_N_HALVINGS):
-        factor = float(np.sqrt(low[0] * high[0]))
-        covered = _coverage(_widened(posterior, components, factor), sample, choices)
-        if covered < _LEVEL:
-            low = factor, covered
-        else:
-            high = factor, covered
-    return low[0] + (high[0] - low[0]) * (_LEVEL - low[1]) / (high[1] - low[1])
+    """Behind a transform, more noise would raise the mean. This is Newton's method."""
 
+    def total(factor: float, shift: float) -> float:
+        shifted = posterior.calibrated(factor, [shift])
+        return float(sample.ask(shifted, choices, Query.mean(Part.Response)).sum())
 
-def _coverage(posterior: Posterior, rows: Training, choices: Choices) -> float:
-    places = rows.ask(posterior, choices, Query.cdf())[:, 0]
-    if choices.has_hurdle:
-        zeros = replace(rows, target=rows.target._replace(values=np.zeros(len(rows.y))))
-        below = zeros.ask(posterior, choices, Query.cdf())[:, 0]
-        places = (places - below) / np.maximum(1 - below, 1e-12)
-    return float(np.mean(np.abs(places - 0.5) < _LEVEL / 2))
-
-
-def error_shape(
-    posterior: Posterior, training: Training, choices: Choices
-) -> tuple[list[list[float]], float]:
-    """The errors' components, and what a mixture gains over a normal whether it is taken or not."""
-    normal = [[1.0, 0.0, 1.0]]
-    noisy = amounts(training, choices)
-    if training.parameters["errors"] != "auto" or len(noisy.y) < thresholds.LEAST_ROWS:
-        return normal, 0.0
-    sample = noisy.sampled(_N_ERRORS)
-    components, gain = _core.fit_error_shape(_standard_errors(posterior, sample, choices).tolist())
-    gain *= len(sample.y)
-    return components if gain > thresholds.LEAST_GAIN else normal, gain
-
-
-def _standard_errors(posterior: Posterior, sample: Training, choices: Choices) -> Floats:
-    """Each row's error under a few draws, in units of that draw's noise."""
-    sigmas, found = posterior.noise_scales(), []
-    n_rows, per_row = len(sample.y), min(len(sigmas), _N_ERRORS // len(sample.y))
-    step = max(1, 2**21 // len(sigmas))
-    for start in range(0, n_rows, step):
-        rows = np.arange(start, min(n_rows, start + step))
-        misses, logs = errors_and_log_factors(posterior, sample.rows(rows), choices, Query.draws)
-        draws = (rows[:, None] * 7 + np.arange(per_row) * len(sigmas) // per_row) % len(sigmas)
-        misses, logs = (np.take_along_axis(values, draws, 1) for values in (misses, logs))
-        found.append(misses * _core.exp(-logs) / sigmas[draws])
-    return np.concatenate(found).ravel()
+    wanted, shift, step = total(1, 0), 0.0, float(posterior.noise_scales().mean()) / 100
+    for _ in range(_NEWTON_STEPS):
+        found = total(scale, shift)
+        shift += step * (wanted - found) / (total(scale, shift + step) - found or math.inf)
+    return _rounded(shift)

@@ -49,7 +49,7 @@ def warn_of_misfit(
     strongest = np.argsort(-effects, kind="stable")[:_MOST_COLUMNS]
     variables = {f"column {sample.schema.names[i]!r}": sample.table[:, i] for i in strongest}
     variables["the fitted latent"] = means
-    scores, found = _scores(posterior, sample, choices), None
+    scores, found = misfit.normal_scores(*places(posterior, sample, choices)), None
     if sample.target.covariate is not None and family.covariate:
         variables[family.covariate] = sample.target.covariate
         if choices.centres and not choices.arms:
@@ -90,7 +90,8 @@ def _possible_faults(training: Training, choices: Choices) -> set[str]:
     return faults if training.target.upper is None else faults | {"high", "low"}
 
 
-def _scores(posterior: Posterior, sample: Training, choices: Choices) -> tuple[Floats, Floats]:
+def places(posterior: Posterior, sample: Training, choices: Choices) -> tuple[Floats, Floats]:
+    """Where each row's y begins and ends in its fitted CDF."""
     target = as_modelled(sample.target, choices)
 
     def cdf(values: Floats) -> Floats:
@@ -99,12 +100,10 @@ def _scores(posterior: Posterior, sample: Training, choices: Choices) -> tuple[F
 
     lower = np.asarray(target.values)
     if choices.likelihood != "continuous":
-        return misfit.normal_scores(cdf(lower - 1), cdf(lower))
+        return cdf(lower - 1), cdf(lower)
     below = cdf(lower)
     if target.upper is None:
-        return misfit.normal_scores(np.where(choices.has_hurdle & (lower == 0), 0, below), below)
+        return np.where(choices.has_hurdle & (lower == 0), 0, below), below
     up_to = np.where(np.isinf(target.upper), 1, cdf(np.minimum(target.upper, 1e300)))
     entered = 0.0 if target.covariate is None else np.minimum(cdf(target.covariate), 1 - 1e-9)
-    return misfit.normal_scores(
-        (below - entered) / (1 - entered), (up_to - entered) / (1 - entered)
-    )
+    return (below - entered) / (1 - entered), (up_to - entered) / (1 - entered)

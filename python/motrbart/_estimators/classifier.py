@@ -41,7 +41,7 @@ class MotrBartClassifier(Classes):
         n_chains: int = 4,
         splits: Literal["hard", "soft"] = "hard",
         class_weight: Literal["balanced"] | Mapping[Any, float] | None = None,
-        n_trees: int = 50,
+        n_trees: int = 32,
         n_burn: int = 600,
         n_draws: int = 1000,
         window: int | Literal["auto"] = "auto",
@@ -84,7 +84,7 @@ class MotrBartClassifier(Classes):
             Labels, which may be text, booleans or whole numbers.
         sample_weight : array of shape (rows,), optional
             How much each row counts. The probabilities are then for a population that is mixed as
-            the weights say. Large weights are scaled down, so that they add no evidence.
+            the weights say. Only their ratios matter.
 
         Returns
         -------
@@ -119,14 +119,15 @@ class MotrBartClassifier(Classes):
                 "use MotrBartRegressor if it is a quantity"
             )
         target = Target(np.searchsorted(classes, labels).astype(float), weights=weights)
-        if np.isin(weights, [0, 1]).all() and len(set(factors)) < 2:
-            return self._fit_chains(source, target, Choices("probit"), classes)
-        known = Choices("logit", class_weights=factors.tolist())
+        is_even = np.isin(weights, [0, weights.max(initial=0)]).all() and len(set(factors)) < 2
+        known = Choices("probit") if is_even else Choices("logit", class_weights=factors.tolist())
+        if np.isin(weights, [0, 1]).all():
+            return self._fit_chains(source, target, known, classes)
         # Kish's effective number of rows is all the evidence that weighted rows can hold.
-        scale = float(weights.sum() / np.square(weights / weights.max()).sum() / weights.max() ** 2)
-        if scale < 1:
-            reason = "the weights would otherwise count for more than the effective number of rows"
-            known = known.because("sample_weight", f"times {scale:.3g}", reason, weight_scale=scale)
+        shares = weights / weights.max()
+        scale = float(shares.sum() / np.square(shares).sum() / weights.max())
+        reason = "the weights then add up to the effective number of rows"
+        known = known.because("sample_weight", f"times {scale:.3g}", reason, weight_scale=scale)
         return self._fit_chains(source, target, known, classes)
 
     def _class_weights(self, classes: list[Any], totals: Floats) -> Floats:

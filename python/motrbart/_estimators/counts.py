@@ -27,7 +27,6 @@ from .training import Training
 
 
 class _Counts(Family):
-    regrows_slowly = True
     covariate = "the exposure"
 
     def advise(self, found: Misfit, choices: Choices) -> str:

@@ -7,8 +7,6 @@ from .._fitted import Choices
 class Family:
     """That of a continuous y. An estimator whose family differs has a subclass beside it."""
 
-    #: Whether regrowing would have to go through latents, which move a fit only slowly.
-    regrows_slowly = False
     #: The name of what each row is given besides X, if the fit is checked along it.
     covariate: str | None = None
 

@@ -8,13 +8,18 @@ from numpy.typing import NDArray
 
 from .._core import Extrapolation, Posterior
 from .._fitted import Choices, Fitted, Rows
+from .._fitted.validation import Measure, none_held_out
 from .._input import Source, warn_of_repeated_rows
 from .._sampling import Runtime, fingerprint, run_chains
 from .._types import Floats, Target
-from . import calibration, checks, constraints, plan
+from . import checks, constraints, error_shape, ladder, validation
+from .calibration import Calibration
+from .comparison import compare
 from .family import Family
+from .folds import folds
 from .parameter_values import changed, checked, earlier_values, public_class
 from .parameters import PARAMETERS
+from .pilot import thresholds
 from .resuming import can_continue, check_same_data, check_same_parameters
 from .training import Training, draw_seed
 
@@ -58,30 +63,52 @@ class Fitting:
             previous = previous if can_continue(previous, training) else None
         constraints.read(p, training.schema, known, training.n_levels)
         warn_of_repeated_rows(training.table, training.y)
+        ladder.refuse_conflicts(training)
 
-        choices = (
-            previous.choices
-            if previous
-            else plan.sampler(training, replace(known, keeps_parameters=True), self._family)
-        )
+        choices = previous.choices if previous else replace(known, keeps_parameters=True)
         helpers = previous.helpers if previous else None
         training, choices, helpers = self._extend(training, choices, helpers)
-        training.task(choices).budget_for_draws(p["n_chains"], 0)
-        if not previous:
-            choices = plan.regrowing(training, self._choose(training, choices))
+        # A fit that cannot be held in memory fails before its pilots run.
+        training.task(ladder.candidates(training, choices)[0]).budget_for_draws(p["n_chains"], 0)
+        choices = choices if previous else self._choose(training, choices)
         checks.warn_of_outliers(training, choices)
         training = training.without(choices.distrusted)
+        choices, calibration, measures = (
+            (choices, Calibration(), previous.validation) if previous else _plan(training, choices)
+        )
 
         posterior = _sample(training, choices, previous.posterior if previous else None)
-        posterior, choices = calibration.apply(posterior, training, choices)
-        posterior.compute_digest(Rows(training.table, Extrapolation.Linear), Runtime(p["n_jobs"]))
+        posterior, choices = _finish(posterior, training, choices, calibration)
         checks.warn_of_misfit(posterior, training, choices, self._family)
+        validation.warn_of_failure(measures, choices)
         defining = {name: value for name, value in p.items() if PARAMETERS[name].shapes_chains}
         name = public_class(type(self)).__name__
         self._fit = Fitted(
-            name, posterior, training.schema, classes, choices, seed, digest, defining, helpers
+            name,
+            posterior,
+            training.schema,
+            classes,
+            choices,
+            seed,
+            digest,
+            defining,
+            measures,
+            helpers,
         )
         return self
+
+
+def _plan(training: Training, choices: Choices) -> tuple[Choices, Calibration, list[Measure]]:
+    """Lets held-out rows pick a candidate, calibrate it and check it."""
+    candidates = ladder.candidates(training, choices)
+    found = folds(training, choices) if len(training.y) >= thresholds.LEAST_ROWS else []
+    if not found:
+        reason, first = "there are too few to spare", candidates[0]
+        if first.regrowing is None and len(candidates) > 1:
+            first = first.because("sampler", "exact", "there are too few rows to compare")
+        return first, Calibration(), none_held_out(reason)
+    verdict = compare(candidates, found)
+    return verdict.choices, verdict.calibration, validation.measure(verdict.judged)
 
 
 def _sample(training: Training, choices: Choices, previous: Posterior | None) -> Posterior:
@@ -89,3 +116,18 @@ def _sample(training: Training, choices: Choices, previous: Posterior | None) ->
     with Runtime(p["n_jobs"], p["progress"], p["n_chains"] * task.n_sweeps, "sweep") as runtime:
         runtime.report(0)
         return run_chains(task, p["n_chains"], previous, runtime)
+
+
+def _finish(
+    posterior: Posterior, training: Training, choices: Choices, calibration: Calibration
+) -> tuple[Posterior, Choices]:
+    """Gives the errors their shape, calibrates the draws, and takes their digest."""
+    errors, choices = error_shape.learn(posterior, training, choices)
+    calibration = calibration.for_fit(posterior, training, choices)
+    posterior = calibration.apply(posterior, errors)
+    rows, runtime = (
+        Rows(training.table, Extrapolation.Linear),
+        Runtime(training.parameters["n_jobs"]),
+    )
+    posterior.compute_digest(rows, runtime)
+    return posterior, calibration.recorded(choices)

@@ -21,8 +21,6 @@ from .parameter_values import checked
 
 
 class _Ordered(Family):
-    regrows_slowly = True
-
     def advise(self, found: Misfit, choices: Choices) -> str:
         return (
             "The classes do not follow one latent with shared thresholds (proportional odds); "

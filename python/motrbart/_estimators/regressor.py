@@ -40,7 +40,7 @@ class MotrBartRegressor(RegressorMixin, Noisy):
         sampler: Literal["auto", "exact", "regrow"] = "auto",
         n_chains: int = 4,
         splits: Literal["hard", "soft"] = "hard",
-        n_trees: int = 40,
+        n_trees: int = 32,
         n_burn: int = 600,
         n_draws: int = 1000,
         window: int | Literal["auto"] = "auto",
@@ -120,8 +120,8 @@ class MotrBartRegressor(RegressorMixin, Noisy):
             training = training.rows(training.y > 0)
         if family != "real":
             choices = pilot.power(training, choices)
-        choices = pilot.start(training, pilot.noise(training, choices))
-        return replace(choices, has_hurdle=family == "nonnegative")
+        choices = pilot.noise(training, choices)
+        return replace(choices, has_hurdle=family == "nonnegative", starts_smooth=True)
 
     def _read_given(self, source: Source, given: Given, has_y: bool) -> tuple[Predictor, Target]:
         return self._predictor, Target(

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from .._fitted import Fitted
 from .._input import Schema
-from . import plan
+from . import windows
 from .training import Training
 
 _ADVICE = "set warm_start=False to start again"
@@ -49,4 +49,4 @@ def check_same_data(
 def can_continue(fitted: Fitted, training: Training) -> bool:
     """If not, the chains run again from their seed, which also gives the bits of one longer fit."""
     is_exact = fitted.choices.regrowing is None
-    return is_exact and fitted.choices.window == plan.exact_window(training, fitted.choices)
+    return is_exact and fitted.choices.window == windows.length(training, fitted.choices)

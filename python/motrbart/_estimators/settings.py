@@ -156,9 +156,10 @@ def _is_plain_bart(p: Parameters) -> bool:
 
 
 def joins_lines(p: Parameters, choices: Choices) -> bool:
-    """Soft trees have no jumps. Regrown ones rely on theirs, and gain nothing from this prior."""
+    """Soft trees have no jumps, and only exact sweeps follow this prior."""
     has_jumping_lines = p["leaf"] == "linear" and p["splits"] == "hard"
-    return bool(p["leaf_prior"] == "joined" and has_jumping_lines and not choices.regrowing)
+    has_exact_sweeps = choices.regrowing is None or choices.is_refined
+    return bool(p["leaf_prior"] == "joined" and has_jumping_lines and has_exact_sweeps)
 
 
 def _leaf_prior(p: Parameters, choices: Choices) -> Any:
@@ -184,8 +185,7 @@ def _moves_per_visit(p: Parameters, choices: Choices) -> int:
     """Later moves of a visit find the tree's sums in place, and its draws are stored once."""
     # The other priors are the paper's, and keep its sampler. Separable classes need every tree to
     # follow each draw of their latents, and a few trees cannot wait their turn.
-    has_classes = choices.likelihood in ("probit", "logit", "ordinal")
-    is_suited = p["leaf_prior"] in ("joined", "adaptive") and not has_classes
+    is_suited = p["leaf_prior"] in ("joined", "adaptive") and not choices.has_classes
     return 4 if is_suited and p["n_trees"] >= 16 else 1
 
 

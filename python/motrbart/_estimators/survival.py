@@ -19,15 +19,10 @@ from .._types import Columns, Data, Directions, Floats, Seed, Target
 from . import pilot
 from .answers import Noisy
 from .docstrings import with_parameters
-from .family import Family
 from .parameter_values import checked
 from .training import Training, as_modelled
 
 _TIME = number(0, 1e300)
-
-
-class _Times(Family):
-    regrows_slowly = True
 
 
 @with_parameters
@@ -45,8 +40,6 @@ class MotrBartSurvival(Noisy):
     >>> y = pl.DataFrame({"time": np.minimum(time, 5), "event": time < 5})
     >>> model = motrbart.MotrBartSurvival(random_state=0).fit(X, y)
     """
-
-    _family = _Times()
 
     def __init__(
         self,

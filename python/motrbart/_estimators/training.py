@@ -61,6 +61,15 @@ class Training:
     def y(self) -> Floats:
         return np.asarray(self.target.values)
 
+    @property
+    def n_latents(self) -> int:
+        """One, or one for each of three or more unordered classes."""
+        return self.n_levels if self.n_levels > 2 and "order" not in self.parameters else 1
+
+    def on_stream(self, stream: int) -> Self:
+        """With a seed that the fit's own chains do not use."""
+        return replace(self, seed=(self.seed + (1 + stream) * 0x2545F4914F6CDD1D) % 2**64)
+
     def rows(self, rows: Any) -> Self:
         positions = np.asarray(self.positions)[rows]
         return replace(
@@ -91,16 +100,9 @@ class Training:
         if self.parameters["leaf_prior"] == "joined":
             # The pilots' thresholds were set for the adaptive prior, which is also quicker.
             overrides.setdefault("leaf_prior", "adaptive")
-        return self.run_apart(
-            replace(choices, regrowing=None, overrides=overrides, window=1), stream
-        )
-
-    def run_apart(self, choices: Choices, stream: int, n_chains: int = 1) -> _core.Posterior:
-        """Chains in this process, on a random stream that the fit's own chains do not use."""
-        seed = (self.seed + (1 + stream) * 0x2545F4914F6CDD1D) % 2**64
-        task, runtime = replace(self, seed=seed).task(choices), Runtime(self.parameters["n_jobs"])
-        budget = task.budget_for_draws(n_chains, n_chains)
-        return _core.fit(task, list(range(n_chains)), None, budget, runtime)
+        choices = replace(choices, regrowing=None, overrides=overrides, window=1)
+        task, runtime = self.on_stream(stream).task(choices), Runtime(self.parameters["n_jobs"])
+        return _core.fit(task, [0], None, task.budget_for_draws(1, 1), runtime)
 
     def ask(self, posterior: _core.Posterior, choices: Choices, query: _core.Query) -> Floats:
         """About these rows: by row, and then by whatever else the answer has."""
@@ -108,6 +110,14 @@ class Training:
         return answer(posterior, rows, query, Runtime(self.parameters["n_jobs"])).reshape(
             len(self.y), -1
         )
+
+
+def run_side_by_side(plans: list[tuple[Training, Choices]], n_chains: int) -> list[_core.Posterior]:
+    """Several short fits, which share this process's threads."""
+    tasks = [training.task(choices) for training, choices in plans]
+    runtime, n_runs = Runtime(plans[0][0].parameters["n_jobs"]), len(tasks) * n_chains
+    room = tasks[-1].budget_for_draws(n_runs, runtime.threads())
+    return _core.fit_each(tasks, n_chains, room // n_runs, runtime)
 
 
 def as_modelled(target: Target, choices: Choices) -> Target:

@@ -29,10 +29,8 @@ class Choices:
     power: float | None = None
     is_student: bool = False
     has_noise_trees: bool = False
-    #: Whether a pilot found the noise to vary severalfold among the rows.
-    is_very_uneven: bool = False
-    #: Whether it found y to be mostly noise, and that noise very skewed.
-    is_mostly_skewed_noise: bool = False
+    #: Whether a pilot found the noise to vary too little for weights to gain much.
+    is_mildly_uneven: bool = False
     #: Whether those trees also weigh the rows for the mean.
     weighs_mean: bool = True
     #: Whether a forest gives the chance of a zero amount, of an extra zero count, or of a cure.
@@ -41,10 +39,6 @@ class Choices:
     distrusted: list[int] = field(default_factory=list)
     #: The fewest rows in a leaf that skewed errors call for.
     least_leaf: int = 0
-    #: What held-out rows asked for: a factor on the noise, or on a classifier's latents.
-    calibration: float = 1.0
-    #: That factor on the noise, over the one that would suit the training rows.
-    optimism: float | None = None
 
     #: A factor on each class's probability, if they have any.
     class_weights: list[float] = field(default_factory=list)
@@ -70,6 +64,15 @@ class Choices:
     has_arms_apart: bool = False
     #: The precision of each arm's noise, if they differ.
     arm_weights: list[float] = field(default_factory=list)
+
+    @property
+    def is_refined(self) -> bool:
+        """Whether each regrown forest ends with exact sweeps."""
+        return bool(self.regrowing and self.regrowing["refining_sweeps"])
+
+    @property
+    def has_classes(self) -> bool:
+        return self.likelihood in ("probit", "logit", "ordinal")
 
     @property
     def has_many_arms(self) -> bool:

@@ -19,6 +19,7 @@ from .._rules import SEED
 from .._sampling import memory
 from .._types import Floats
 from .choices import Choices
+from .validation import Measure, none_held_out
 
 #: A value is far out once it lies this many of its column's ranges beyond that range.
 _FAR = 5
@@ -38,6 +39,7 @@ class Fitted:
     fingerprint: str
     #: Those that defined the chains, in the form that JSON holds.
     parameters: dict[str, Any]
+    validation: list[Measure]
     #: The models whose mean is the propensity, if that was fitted.
     helpers: list[_core.Posterior] = field(default_factory=list)
     #: The release that fitted it.
@@ -102,6 +104,7 @@ class Fitted:
             "parameters": current_parameters,
             "fit_parameters": self.parameters,
             "choices": asdict(self.choices),
+            "validation": self.validation,
             "seed": self.seed,
             "fingerprint": self.fingerprint,
             "schema": asdict(self.schema),
@@ -130,6 +133,8 @@ def decode(payload: bytes) -> tuple[Fitted, dict[str, Any]]:
         metadata = json.loads(text)
         if "estimator" not in metadata:
             metadata = _from_version_1(metadata)
+        if "validation" not in metadata:
+            metadata = _from_version_3(metadata)
         columns = [Column(**column) for column in metadata["schema"]["columns"]]
         fitted = Fitted(
             metadata["estimator"],
@@ -140,6 +145,7 @@ def decode(payload: bytes) -> tuple[Fitted, dict[str, Any]]:
             metadata["seed"],
             metadata["fingerprint"],
             {**metadata["fit_parameters"]},
+            [Measure(*row) for row in metadata["validation"]],
             [_core.Posterior.decode(base64.b64decode(text))[0] for text in metadata["helpers"]],
             str(metadata["package_version"]),
         )
@@ -164,6 +170,14 @@ def _from_version_1(metadata: dict[str, Any]) -> dict[str, Any]:
         "choices": {"likelihood": "continuous" if is_regression else "probit"},
         "helpers": [],
     }
+
+
+def _from_version_3(metadata: dict[str, Any]) -> dict[str, Any]:
+    """The retired choices changed no answer once the fit had ended, and `reasons` keeps them."""
+    retired = {"is_very_uneven", "is_mostly_skewed_noise", "calibration", "optimism"}
+    choices = {name: value for name, value in metadata["choices"].items() if name not in retired}
+    validation = none_held_out("the release that fitted this model did not check it")
+    return metadata | {"choices": choices, "validation": validation}
 
 
 def _decode_classes(labels: Any, dtype: Any) -> NDArray[Any] | None:
@@ -216,4 +230,7 @@ def _check_agreement(fitted: Fitted) -> None:
         or not all(isinstance(number, float) for number in [choices.unit, *choices.centres])
     ):
         raise ValueError("choices")
+    for name, *figures, rows in fitted.validation:
+        if (type(name), type(rows)) != (str, int) or {*map(type, figures)} - {float, type(None)}:
+            raise ValueError("validation")
     SEED.check("seed", fitted.seed)

@@ -94,3 +94,22 @@ pub fn build(
     };
     treated::with_effects(outcome, target, roles, isa)
 }
+
+/// The likelihood for regrowing, if that differs. Its noise's trees only describe the errors. If
+/// they also weighed the rows, new trees would neglect those that the first ones fitted badly.
+pub fn unweighed(
+    target: &Target<'_>,
+    link: &Link,
+    roles: &[Role],
+    settings: &Settings,
+    isa: Isa,
+) -> Result<Option<Box<dyn Likelihood>>> {
+    let Family::Continuous { power, is_student: false, weighs_mean: true } = settings.family else {
+        return Ok(None);
+    };
+    let family = Family::Continuous { power, is_student: false, weighs_mean: false };
+    let differs =
+        settings.regrowing.is_some() && roles.contains(&Role::Noise) && target.upper.is_none();
+    let settings = Settings { family, ..settings.clone() };
+    differs.then(|| build(target, link, roles, &settings, isa)).transpose()
+}

@@ -120,3 +120,61 @@ impl Buckets {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use std::collections::BTreeSet;
+
+    use super::*;
+
+    /// One row in each bin, whose regressor is the bin's number.
+    fn means() -> BinMeans {
+        let below = std::array::from_fn(|end| [end as f64, (0..end).sum::<usize>() as f64]);
+        BinMeans { means: std::array::from_fn(|bin| bin as f32), below }
+    }
+
+    #[test]
+    fn a_cut_sends_left_the_bins_of_its_buckets_and_every_cut_gets_a_turn() {
+        let random = &mut Random::stream(0, 0);
+        for open @ [first, end] in [[0, 255], [40, 141], [7, 20], [3, 5]] {
+            let mut cuts = BTreeSet::new();
+            for missing_left in [false, true].repeat(60) {
+                let buckets = Buckets::even(0, &means(), open, missing_left, random);
+                for last in 0..BUCKETS - 1 {
+                    let test = buckets.cut_test(last, open);
+                    let Test::Cut { cut, .. } = test else { continue };
+                    cuts.insert(usize::from(cut));
+                    for bin in (first..end).chain([usize::from(MISSING_BIN)]) {
+                        let is_left = usize::from(buckets.of_bin[bin]) <= last;
+                        assert_eq!(test.goes_left(bin as u8), is_left);
+                    }
+                }
+            }
+            assert!(cuts.into_iter().eq(first..end - 1));
+        }
+    }
+
+    #[test]
+    fn a_bucket_stands_for_the_mean_of_its_rows() {
+        let buckets = Buckets::even(0, &means(), [40, 141], true, &mut Random::stream(0, 0));
+        for bins in
+            (40..141).collect::<Vec<_>>().chunk_by(|&a, &b| buckets.of_bin[a] == buckets.of_bin[b])
+        {
+            let centre = buckets.centres[usize::from(buckets.of_bin[bins[0]])] + buckets.origin;
+            assert_eq!(centre, bins.iter().sum::<usize>() as f32 / bins.len() as f32);
+        }
+        assert_eq!(buckets.cut_test(0, [40, 141]), Test::Observed);
+    }
+
+    #[test]
+    fn levels_keep_their_order_and_an_absent_one_joins_the_neutral() {
+        let test = Buckets::ranked(0, &[4, 0, 3, 1], 1).level_test(1, 5);
+        assert_eq!(
+            [0, 1, 2, 3, 4].map(|level| test.goes_left(level)),
+            [true, false, true, false, true]
+        );
+        let many: Vec<u8> = (0..100).rev().collect();
+        let buckets = Buckets::ranked(0, &many, 0).of_bin;
+        assert!(buckets[..100].is_sorted_by(|a, b| a >= b) && [buckets[0], buckets[99]] == [31, 0]);
+    }
+}

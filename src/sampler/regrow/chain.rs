@@ -9,7 +9,7 @@ use crate::math::Random;
 use crate::model::{ChainRecord, State, TraceRow};
 use crate::sampler::chain::{Chain, REBUILD_EVERY};
 use crate::sampler::forest::{Forest, Sweep};
-use crate::sampler::likelihood::Step;
+use crate::sampler::likelihood::{Likelihood, Step};
 use crate::sampler::phase::Phase;
 use crate::sampler::working::Working;
 use crate::sampler::{Problem, noise_prior};
@@ -21,9 +21,13 @@ use crate::workers::Workers;
 const TREES_PER_LATENT_DRAW: usize = 3;
 /// Moves that each of the noise's trees makes in a sweep.
 const NOISE_ROUNDS: usize = 16;
+/// The additive slopes start with at most this prior variance between them. Thousands of them
+/// would otherwise fit the noise, and a few sweeps are too few to shrink them again.
+const FIRST_SLOPES_VARIANCE: f64 = 0.05;
 
 pub struct RegrownChain<'a> {
     problem: &'a Problem,
+    likelihood: &'a dyn Likelihood,
     workers: &'a Workers,
     pub state: State,
     refining_sweeps: u64,
@@ -39,11 +43,17 @@ impl<'a> RegrownChain<'a> {
     pub fn new(
         problem: &'a Problem,
         regrowing: Regrowing,
-        state: State,
+        mut state: State,
         workers: &'a Workers,
     ) -> Result<Self> {
+        let additives = state.forests.iter_mut().flat_map(|forest| &mut forest.additives);
+        for part in additives {
+            let most = FIRST_SLOPES_VARIANCE / part.effects.len() as f64;
+            part.slope_variance = part.slope_variance.min(most);
+        }
+        let likelihood = problem.likelihood_for_regrowing();
         let (mut working, mut forests, mut noise) = (Vec::new(), Vec::new(), None);
-        problem.likelihood.start(&problem.data, &mut working);
+        likelihood.start(&problem.data, &mut working);
         for (index, prior) in problem.forests.iter().enumerate() {
             if prior.settings.role == Role::Noise {
                 let (mut forest, output) = (Forest::new(problem, prior), prior.outputs.start);
@@ -59,9 +69,10 @@ impl<'a> RegrownChain<'a> {
                 forests.push((index, RegrownForest::new(problem, prior, regrowing)));
             }
         }
-        problem.likelihood.after_rebuild(&mut working);
+        likelihood.after_rebuild(&mut working);
         Ok(Self {
             problem,
+            likelihood,
             workers,
             state,
             refining_sweeps: regrowing.refining_sweeps,
@@ -95,7 +106,7 @@ impl<'a> RegrownChain<'a> {
 
     fn draw_latents(&mut self) {
         let (likelihood, State { variance, parameters, random, .. }) =
-            (&self.problem.likelihood, &mut self.state);
+            (self.likelihood, &mut self.state);
         if likelihood.linearised().is_none() {
             let step = Step { clock: 0, is_early: true, variance: *variance, parameters, random };
             likelihood.draw_latents(&mut self.working, step);
@@ -103,7 +114,7 @@ impl<'a> RegrownChain<'a> {
     }
 
     fn regrow(&mut self, index: usize, tree: usize) {
-        let (likelihood, (place, forest)) = (&self.problem.likelihood, &mut self.forests[index]);
+        let (likelihood, (place, forest)) = (self.likelihood, &mut self.forests[index]);
         let State { sweeps, forests, variance, random, .. } = &mut self.state;
         let (state, outputs) = (&mut forests[*place], forest.prior.outputs.clone());
         if likelihood.linearised().is_none() {
@@ -111,6 +122,9 @@ impl<'a> RegrownChain<'a> {
         }
         let variance = if forest.prior.shares_variance() { *variance } else { 1.0 };
         let working = &mut self.working[outputs.clone()];
+        if tree == 0 {
+            forest.favour_columns(state, working, variance, random);
+        }
         forest.prepare(tree, state, working, variance, *sweeps == 0, random);
         forest.regrow(tree, state, working, variance, random);
         likelihood.after_output(outputs.start, &mut self.working);
@@ -118,7 +132,7 @@ impl<'a> RegrownChain<'a> {
 
     fn move_noise_trees(&mut self) -> Result<()> {
         let Some((place, forest)) = &mut self.noise else { return Ok(()) };
-        let (likelihood, output) = (&self.problem.likelihood, forest.prior.outputs.start);
+        let (likelihood, output) = (self.likelihood, forest.prior.outputs.start);
         let State { sweeps, forests, variance, moves, random, .. } = &mut self.state;
         let (state, phase) = (&mut forests[*place], Phase { sweep: *sweeps, n_burn: 0 });
         likelihood.before_output(output, &mut self.working, *variance, random);
@@ -130,7 +144,7 @@ impl<'a> RegrownChain<'a> {
     }
 
     fn draw_variance(&mut self) {
-        if let Some([count, sum]) = self.problem.likelihood.noise_squares(&self.working) {
+        if let Some([count, sum]) = self.likelihood.noise_squares(&self.working) {
             let prior = &self.problem.variance_prior;
             let gamma = self.state.random.gamma(0.5 * (count + prior.df));
             self.state.variance = 0.5 * (sum + prior.df * prior.scale) / gamma;
@@ -145,9 +159,8 @@ impl<'a> RegrownChain<'a> {
         let sweeps = self.problem.settings.n_burn.next_multiple_of(REBUILD_EVERY);
         let mut state = State { sweeps, random, ..self.state.clone() };
         for (place, forest) in &self.forests {
-            let variance = if forest.prior.shares_variance() { state.variance } else { 1.0 };
             let own = &mut state.forests[*place];
-            own.precisions = [variance * f64::from(forest.precisions[0]); 2];
+            own.precisions = [f64::from(forest.precisions[0]); 2];
             for member in &mut own.trees {
                 *member = with_regressors(
                     member,
@@ -170,8 +183,7 @@ impl<'a> RegrownChain<'a> {
         if self.refining_sweeps > 0 {
             return Ok(self.refined()?.keep(record));
         }
-        let (likelihood, state, first) =
-            (&self.problem.likelihood, &self.state, &self.forests[0].1);
+        let (likelihood, state, first) = (self.likelihood, &self.state, &self.forests[0].1);
         let (trees, scales) = (&state.forests[0].trees, &state.forests[0].tree_scales);
         let counts = CoefficientSquares::of(
             trees,
@@ -188,7 +200,7 @@ impl<'a> RegrownChain<'a> {
                 state.variance,
                 &state.parameters,
             ),
-            precisions: first.precisions.map(|precision| state.variance * f64::from(precision)),
+            precisions: first.precisions.map(f64::from),
             n_leaves: counts[0] as u64,
             n_coefficients: (counts[0] + counts[1]) as u64,
             parameters: state.parameters.clone(),

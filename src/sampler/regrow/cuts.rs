@@ -179,3 +179,80 @@ pub fn draw(scores: &Scores, random: &mut Random) -> Option<(usize, f32)> {
     let cut = shares.iter().filter(|&&below| below < point).count();
     Some((cut, top + single::ln(total / n_open as f32)))
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const PRIOR: Precisions = [2.0, 3.0];
+
+    /// Ten rows in each of the first twenty buckets, whose regressor is the bucket's number.
+    fn histogram(y: impl Fn(f32) -> f32) -> (Histogram, Buckets) {
+        let (mut histogram, mut buckets) = (Histogram::default(), Buckets::ranked(0, &[0], 0));
+        for bucket in 0..20 {
+            histogram.0[bucket] = [10.0, 10.0 * y(bucket as f32), 10.0, 0.0];
+            buckets.centres[bucket] = bucket as f32;
+        }
+        (histogram, buckets)
+    }
+
+    /// By summing the likelihood times the prior over a grid of lines through the side's centre.
+    fn integrated(xs: &[f64], y: impl Fn(f32) -> f32, slope_deviation: f64) -> f64 {
+        let centre = xs.iter().sum::<f64>() / xs.len() as f64;
+        let grid = || (-1500..=1500).map(|step| f64::from(step) / 300.0);
+        let (mut total, mut mass) = (0.0, 0.0);
+        for (a, b) in grid().flat_map(|a| grid().map(move |b| (a, b))) {
+            let of_bucket = |&x: &f64| {
+                let fit = a / f64::from(PRIOR[0]).sqrt() + b * slope_deviation * (x - centre);
+                10.0 * fit * (f64::from(y(x as f32)) - 0.5 * fit)
+            };
+            let log_prior = -0.5 * (a * a + b * b);
+            total += libm::exp(log_prior + xs.iter().map(of_bucket).sum::<f64>());
+            mass += libm::exp(log_prior);
+        }
+        libm::log(total / mass)
+    }
+
+    #[test]
+    fn a_score_is_the_marginal_likelihood_of_two_lines_over_that_of_a_constant() {
+        let y = |x: f32| 0.05 * (x - 7.0).abs();
+        let ((histogram, buckets), xs) = (histogram(y), (0..20).map(f64::from).collect::<Vec<_>>());
+        let (mut scores, deviation) = ([0.0; BUCKETS], f64::from(PRIOR[1]).sqrt().recip());
+        histogram.add_scores(&buckets, PRIOR, &mut scores);
+        let sides = integrated(&xs[..8], y, deviation) + integrated(&xs[8..], y, deviation);
+        let expected = sides - integrated(&xs, y, 0.0);
+        assert!((f64::from(scores[7]) - expected).abs() < 0.02, "{} {expected}", scores[7]);
+    }
+
+    #[test]
+    fn the_best_cut_parts_two_lines_and_finds_them() {
+        let (histogram, buckets) = histogram(|x| if x < 12.0 { 0.5 * x } else { 9.0 - x });
+        let mut scores = histogram.open_cuts(10.0);
+        histogram.add_scores(&buckets, [1e-3; 2], &mut scores);
+        assert_eq!(scores[11], best(&scores));
+        let lines = histogram.lines(&buckets, 11, [1e-3; 2]);
+        let mut errors = lines.as_flattened().iter().zip([0.0, 0.5, 9.0, -1.0]);
+        assert!(errors.all(|(found, truth)| (found - truth).abs() < 0.02), "{lines:?}");
+    }
+
+    #[test]
+    fn small_sides_and_wrong_ways_are_closed() {
+        let open = |scores: Scores| (0..BUCKETS).filter(|&i| scores[i] == 0.0).collect::<Vec<_>>();
+        let (histogram, _) = histogram(|x| x);
+        let mut scores = histogram.open_cuts(25.0);
+        histogram.close_wrong_ways(true, &mut scores);
+        assert_eq!(open(scores), (2..17).collect::<Vec<_>>());
+        histogram.close_wrong_ways(false, &mut scores);
+        assert!(draw(&scores, &mut Random::stream(0, 0)).is_none());
+    }
+
+    #[test]
+    fn cuts_are_drawn_in_proportion_to_their_evidence() {
+        let (mut scores, random) = ([IMPOSSIBLE; BUCKETS], &mut Random::stream(0, 0));
+        (scores[3], scores[20]) = (100.0, 100.0 + libm::logf(3.0));
+        let draws: Vec<_> = (0..20_000).filter_map(|_| draw(&scores, random)).collect();
+        let count = |cut| draws.iter().filter(|found| found.0 == cut).count();
+        assert!(count(3) + count(20) == 20_000 && count(3).abs_diff(5000) < 250);
+        assert!((draws[0].1 - 100.0 - libm::logf(2.0)).abs() < 1e-3);
+    }
+}

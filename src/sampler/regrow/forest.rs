@@ -24,6 +24,7 @@ pub struct RegrownForest<'a> {
     problem: &'a Problem,
     pub prior: &'a ForestPrior,
     temperature: f64,
+    /// τ₀ and τ₁, which σ² divides as it does in the exact sampler.
     pub precisions: Precisions,
     grower: Grower<'a>,
     leaves: Leaves<'a>,
@@ -44,10 +45,7 @@ impl<'a> RegrownForest<'a> {
             problem,
             prior,
             temperature: regrowing.temperature,
-            precisions: [
-                precision,
-                if has_slopes { precision * regrowing.slope_shrinkage as f32 } else { NO_SLOPE },
-            ],
+            precisions: [precision, if has_slopes { precision } else { NO_SLOPE }],
             grower: Grower::new(problem, prior, regrowing),
             leaves: Leaves::new(problem, has_slopes, prior.outputs.len()),
             fits: vec![vec![0.0; pulls.pulls.len()]; settings.n_trees],
@@ -71,6 +69,24 @@ impl<'a> RegrownForest<'a> {
         self.split_columns(state).filter(is_free).collect()
     }
 
+    fn precisions_given(&self, variance: f64) -> Precisions {
+        self.precisions.map(|precision| (precision / variance as f32).min(NO_SLOPE))
+    }
+
+    /// Settles which columns the nodes of the coming sweep are likeliest to try.
+    pub fn favour_columns(
+        &mut self,
+        state: &ForestState,
+        working: &[Working],
+        variance: f64,
+        random: &mut Random,
+    ) {
+        // At temperature one, or chance would pass for evidence.
+        self.fill_pulls(0, working, variance);
+        self.grower.screen(&self.pulls, self.precisions_given(variance), random);
+        self.grower.favour(self.split_columns(state));
+    }
+
     /// Updates the additive part, once in a sweep or with constraints before every tree.
     pub fn prepare(
         &mut self,
@@ -81,9 +97,7 @@ impl<'a> RegrownForest<'a> {
         is_first_sweep: bool,
         random: &mut Random,
     ) {
-        if tree == 0 {
-            self.grower.favour(self.split_columns(state));
-        } else if self.prior.constraints.is_empty() {
+        if tree > 0 && self.prior.constraints.is_empty() {
             return;
         }
         let favoured = &self.free_split_columns(state);
@@ -119,16 +133,10 @@ impl<'a> RegrownForest<'a> {
         variance: f64,
         random: &mut Random,
     ) {
-        let (isa, precision) = (self.problem.isa, (1.0 / (variance * self.temperature)) as f32);
-        isa.vectorize(
-            #[inline(always)]
-            || match self.linearised() {
-                Some(likelihood) => self.pull_by_newton_step(likelihood, tree, working, precision),
-                None => self.pull_by_residual(tree, &working[0], precision),
-            },
-        );
-        let shape = self.grower.grow(&self.pulls, self.precisions, random);
-        let members = self.draw_leaves(shape, random);
+        self.fill_pulls(tree, working, variance * self.temperature);
+        let precisions = self.precisions_given(variance);
+        let shape = self.grower.grow(&self.pulls, precisions, random);
+        let members = self.draw_leaves(shape, precisions, random);
         let (n_rows, is_linearised) = (self.pulls.n_rows, self.linearised().is_some());
         let fits = self.fits[tree].chunks(n_rows).zip(self.new_fit.chunks(n_rows));
         for (of, (old, new)) in working.iter_mut().zip(fits) {
@@ -143,13 +151,30 @@ impl<'a> RegrownForest<'a> {
         slots.zip(members).for_each(|(slot, member)| *slot = member);
     }
 
-    fn draw_leaves(&mut self, shape: Tree, random: &mut Random) -> Vec<ModelTree> {
+    fn draw_leaves(
+        &mut self,
+        shape: Tree,
+        prior: Precisions,
+        random: &mut Random,
+    ) -> Vec<ModelTree> {
         let (pulls, fits) = (&self.pulls, &mut self.new_fit);
         let Some(flights) = Flights::of(&shape, &self.prior.constraints) else {
-            return self.leaves.draw(shape, pulls, self.precisions, fits, random);
+            return self.leaves.draw(shape, pulls, prior, fits, random);
         };
-        let pruned = self.leaves.draw(flights.pruned.clone(), pulls, self.precisions, fits, random);
-        vec![flights.add_steps(&pruned[0], self.problem, pulls, self.precisions[0], fits)]
+        let pruned = self.leaves.draw(flights.pruned.clone(), pulls, prior, fits, random);
+        vec![flights.add_steps(&pruned[0], self.problem, pulls, prior[0], fits)]
+    }
+
+    /// With what the other trees leave to `tree`.
+    fn fill_pulls(&mut self, tree: usize, working: &[Working], variance: f64) {
+        let (isa, precision) = (self.problem.isa, (1.0 / variance) as f32);
+        isa.vectorize(
+            #[inline(always)]
+            || match self.linearised() {
+                Some(likelihood) => self.pull_by_newton_step(likelihood, tree, working, precision),
+                None => self.pull_by_residual(tree, &working[0], precision),
+            },
+        );
     }
 
     #[inline(always)]

@@ -4,6 +4,7 @@
 //! the two lines of that cut leave unexplained. That changes every row's pull, which is why a
 //! child's histogram cannot be had by subtraction from its parent's.
 
+use std::collections::BTreeSet;
 use std::ops::Range;
 
 use smallvec::SmallVec;
@@ -67,6 +68,7 @@ pub struct Grower<'a> {
     means: Vec<Option<BinMeans>>,
     /// The column of each split in the forest.
     pool: Vec<u32>,
+    screened: BTreeSet<u32>,
     nodes: Vec<Node>,
     sample: Sample,
     prior: Precisions,
@@ -93,6 +95,7 @@ impl<'a> Grower<'a> {
             columns,
             means: (0..).zip(&data.features).map(of_column).collect(),
             pool: Vec::new(),
+            screened: BTreeSet::new(),
             nodes: Vec::new(),
             sample: Sample::default(),
             prior: [1.0; 2],
@@ -105,9 +108,41 @@ impl<'a> Grower<'a> {
     pub fn favour(&mut self, used: impl Iterator<Item = u32>) {
         self.pool.clear();
         self.pool.extend(used);
+        self.pool.extend(&self.screened);
     }
 
-    pub fn grow(&mut self, all: &Pulls, prior: Precisions, random: &mut Random) -> Tree {
+    /// Tries every column at the root, and favours from now on those that chance cannot explain.
+    /// A node tries so few columns that it would seldom meet the handful that matter in thousands.
+    pub fn screen(&mut self, all: &Pulls, prior: Precisions, random: &mut Random) {
+        if self.columns.len() <= MOST_COLUMNS {
+            return;
+        }
+        self.start(all, prior, random);
+        let (outputs, bar) = (self.telling_outputs(0), libm::log(self.columns.len() as f64) as f32);
+        for columns in self.columns.clone().chunks(MOST_COLUMNS) {
+            self.offer(0, columns, &outputs, random);
+            for (candidate, column) in columns.iter().enumerate() {
+                let cut = self.draw_cut(0, candidate, random);
+                if cut.is_some_and(|(_, log_evidence)| log_evidence > bar) {
+                    self.screened.insert(*column);
+                }
+            }
+        }
+    }
+
+    /// Makes these columns the node's candidates, with their histograms.
+    #[inline(always)]
+    fn offer(&mut self, node: usize, columns: &[u32], outputs: &[usize], random: &mut Random) {
+        self.candidates.clear();
+        for &column in columns {
+            let candidate = self.candidate(node, column, outputs, random);
+            self.candidates.push(candidate);
+        }
+        self.fill_histograms(node, outputs);
+    }
+
+    /// Leaves the root as the only node.
+    fn start(&mut self, all: &Pulls, prior: Precisions, random: &mut Random) {
         self.prior = prior;
         self.sample.draw(all, random);
         self.nodes.clear();
@@ -118,6 +153,10 @@ impl<'a> Grower<'a> {
             is_in_flight: false,
             split: None,
         });
+    }
+
+    pub fn grow(&mut self, all: &Pulls, prior: Precisions, random: &mut Random) -> Tree {
+        self.start(all, prior, random);
         // Breadth first, so that the limit on leaves stops every branch alike.
         let mut next = 0;
         while next < self.nodes.len() && self.nodes.len().div_ceil(2) < self.max_leaves {
@@ -145,12 +184,7 @@ impl<'a> Grower<'a> {
             return;
         }
         let outputs = self.telling_outputs(node);
-        self.candidates.clear();
-        for column in self.draw_columns(random) {
-            let candidate = self.candidate(node, column, &outputs, random);
-            self.candidates.push(candidate);
-        }
-        self.fill_histograms(node, &outputs);
+        self.offer(node, &self.draw_columns(random), &outputs, random);
         // The largest of each log evidence plus a Gumbel variate is a draw in proportion to them.
         let (mut chosen, mut highest) = (None, f64::NEG_INFINITY);
         for candidate in 0..self.candidates.len() {
@@ -398,3 +432,6 @@ impl<'a> Grower<'a> {
         }
     }
 }
+
+#[cfg(test)]
+mod tests;

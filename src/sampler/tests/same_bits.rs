@@ -29,13 +29,8 @@ fn checksum(settings: Settings, isa: Isa) -> u32 {
 fn seeded_fits_have_their_recorded_checksums() {
     let (mean, noise) = (full_forest(Role::Mean), full_forest(Role::Noise));
     let exact = |forests| Settings { n_burn: 60, n_draws: 4, ..settings(NORMAL, forests) };
-    let regrowing = Regrowing {
-        temperature: 0.3,
-        deviation: 1.0,
-        slope_shrinkage: 1.0,
-        max_leaves: 40,
-        refining_sweeps: 0,
-    };
+    let regrowing =
+        Regrowing { temperature: 0.3, deviation: 1.0, max_leaves: 40, refining_sweeps: 0 };
     let cases = [
         exact(vec![mean.clone(), noise]),
         exact(vec![ForestSettings { splits: SOFT, ..mean.clone() }]),
@@ -48,7 +43,7 @@ fn seeded_fits_have_their_recorded_checksums() {
         let found = cases.clone().map(|case| checksum(case, isa));
         assert_eq!(
             found,
-            [1124177051, 1347543574, 4231327732, 2108722119, 3884722389, 4038461128],
+            [4242500037, 3479993270, 3629870075, 179315913, 1513651556, 765821863],
             "{}",
             isa.name()
         );

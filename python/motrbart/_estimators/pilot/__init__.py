@@ -3,8 +3,8 @@
 They depend on the seed and the data alone, so every chain and every worker gets the same model.
 """
 
-from .comparisons import arms, start, times
+from .comparisons import arms, times
 from .errors import noise
 from .transform import power
 
-__all__ = ["arms", "noise", "power", "start", "times"]
+__all__ = ["arms", "noise", "power", "times"]

@@ -6,15 +6,12 @@ import numpy as np
 
 from ..._fitted import Choices
 from ..._types import Floats
-from ..settings import joins_lines
 from ..training import Training
 from . import thresholds
 from .runs import describe_gain, pilot_waic, waic, winsorised_sample
 
 #: A pilot of the usual length has not yet fitted an outcome that is hard to fit.
 _ARMS_RUN = {"n_burn": 400, "n_draws": 100, "thin": 4, "splits": "hard"}
-#: So steep a prior on depth leaves each tree one split.
-_CURVES = {"leaf_prior": "joined", "beta": 500.0}
 
 
 def arms(training: Training, choices: Choices) -> Choices:
@@ -37,26 +34,6 @@ def arms(training: Training, choices: Choices) -> Choices:
         value,
         f"learning them apart {describe_gain(scores[1] - scores[0])}",
         has_arms_apart=is_apart,
-    )
-
-
-def start(training: Training, choices: Choices) -> Choices:
-    """Whether the slopes get the first turn. The joined prior holds both smooth and stepped fits,
-    but a chain is slow to go from one kind to the other. Lines cannot meet across an interaction,
-    so the smooth start is for tables where a curve in each column is enough."""
-    if not joins_lines(training.parameters, choices) or choices.is_mostly_skewed_noise:
-        return choices
-    if len(training.y) < thresholds.LEAST_ROWS:
-        return replace(choices, starts_smooth=True)
-    sample = winsorised_sample(training.without(choices.distrusted))
-    smooth = pilot_waic(sample, replace(choices, starts_smooth=True), **_CURVES)
-    stepped = pilot_waic(sample, choices)
-    is_smooth = stepped - smooth <= thresholds.LEAST_GAIN
-    return choices.because(
-        "start",
-        "smooth" if is_smooth else "stepped",
-        f"allowing jumps and interactions {describe_gain(stepped - smooth)}",
-        starts_smooth=is_smooth,
     )
 
 

@@ -58,7 +58,6 @@ def noise(training: Training, choices: Choices) -> Choices:
             np.delete(scaled, rows),
         )
     share = _noise_share(posterior, training, choices, misses)
-    choices = _sampler(training, choices, share)
     if variance == "auto":
         choices = _variance(posterior, sample, choices)
     if choices.is_student:
@@ -73,19 +72,9 @@ def _noise_share(
     posterior: Posterior, training: Training, choices: Choices, misses: Floats
 ) -> float:
     """The spread of the pilot's errors over that of y."""
-    y = posterior.transform(training.y) * root_weights(training, choices)
-    return min(1.0, float(misses.std() / (y.std() or 1)))
-
-
-def _sampler(training: Training, choices: Choices, share: float) -> Choices:
-    is_open = choices.regrowing is not None and training.parameters["sampler"] == "auto"
-    if not is_open or share > thresholds.LEAST_NOISE:
-        return choices
-    reason = (
-        f"a pilot's errors are only {share:.1%} of the spread of y, and regrowing is too coarse "
-        "for that"
-    )
-    return choices.because("sampler", "exact", reason, regrowing=None)
+    y, roots = posterior.transform(training.y), root_weights(training, choices)
+    spread = ((y - np.average(y, weights=roots * roots)) * roots).std()
+    return min(1.0, float(misses.std() / (spread or 1)))
 
 
 def _variance(posterior: Posterior, sample: Training, choices: Choices) -> Choices:
@@ -98,7 +87,7 @@ def _variance(posterior: Posterior, sample: Training, choices: Choices) -> Choic
         f"trees add {gain:.0f} to a pilot's log-likelihood, and must add "
         f"{thresholds.LEAST_GAIN:.0f}"
     )
-    choices = replace(choices, is_very_uneven=gain > thresholds.VERY_UNEVEN * len(sample.y))
+    choices = replace(choices, is_mildly_uneven=gain < thresholds.VERY_UNEVEN * len(sample.y))
     return choices.because(
         "variance", "trees" if has_trees else "constant", reason, has_noise_trees=has_trees
     )
@@ -110,8 +99,6 @@ def _leaf_size(training: Training, choices: Choices, errors: Floats, share: floa
     usual = errors[np.argsort(np.abs(errors), kind="stable")[:-3]]
     scores = (usual - usual.mean()) / (usual.std() or 1)
     skewness = float(np.mean(scores * scores * scores))
-    is_mostly_skewed = abs(skewness) > thresholds.GREAT_SKEWNESS and share > thresholds.MOSTLY_NOISE
-    choices = replace(choices, is_mostly_skewed_noise=is_mostly_skewed)
     least = int(
         min(
             thresholds.ROWS_PER_SQUARED_SKEWNESS * (skewness * share) ** 2,

@@ -25,9 +25,10 @@ def find(errors: Floats, y: Floats) -> NDArray[np.int_]:
     # From the 90% quantile, since a fit to tied values can make most errors zero.
     distances = sizes / (np.quantile(sizes, 0.9) / 1.645 or np.inf)
     order = np.argsort(-distances, kind="stable")
-    is_code = np.zeros(len(y), bool)
-    for value in np.unique(y[distances > thresholds.OUTLIER_DISTANCE_WITHIN_RANGE]):
-        is_code |= (y == value) & bool(_CODE.fullmatch(f"{value:.15g}"))
+    far = np.unique(y[distances > thresholds.OUTLIER_DISTANCE_WITHIN_RANGE])
+    codes = [value for value in far if _CODE.fullmatch(f"{value:.15g}")]
+    # A row that has such a value and fits it is data, as where a common price is 999.
+    is_code = np.isin(y, codes) & (distances > thresholds.OUTLIER_DISTANCE)
     order, found = order[~is_code[order]], []
     while _stands_alone(distances[order[: thresholds.TAIL_ROWS + 2]]):
         row, order = order[0], order[1:]

@@ -8,12 +8,9 @@ MOST_ROWS = 5000
 #: A richer model must raise the log-likelihood, or WAIC, by this much. Two pilots of one model
 #: differ by up to half of it.
 LEAST_GAIN = 20.0
-#: From this gain for each row, the noise varies so much that a fit which did not weigh the rows
-#: by it would be too vague about the quiet ones.
-VERY_UNEVEN = 0.25
-#: Where a pilot's errors are a smaller share of the standard deviation of y, as in the output of a
-#: simulation, the exact sampler's small moves go on to fit it many times more closely.
-LEAST_NOISE = 0.04
+#: From this gain for each row, weighing the rows by their noise cuts the error of the mean by about
+#: a fifth, since its variance falls by e to four times the gain.
+VERY_UNEVEN = 0.1
 #: A pilot's errors are biased if their mean is this many standard errors from zero.
 BIAS = 3.0
 #: Below this share of the standard deviation of y, a bias costs less than the weights gain.
@@ -23,9 +20,6 @@ LEAST_BIAS = 0.03
 ROWS_PER_SQUARED_SKEWNESS = 4
 #: But never more than this share of the rows, or no tree could split.
 LARGEST_LEAF_SHARE = 0.1
-#: With errors more skewed than an exponential's that are this share of the spread of y, learned
-#: priors would widen to chase the largest values.
-GREAT_SKEWNESS, MOSTLY_NOISE = 2.0, 0.9
 #: The arms' noise is told apart once their variances differ by this factor. Less changes the
 #: interval of an average effect by under a tenth, unless one arm is very small.
 ARM_VARIANCE_RATIO = 2.0

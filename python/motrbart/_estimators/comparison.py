@@ -1,0 +1,154 @@
+"""Races the candidates on held-out rows, and takes the nearest to exact of those that tie."""
+
+import math
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from .._core import Posterior
+from .._fitted import Choices
+from .._types import Floats
+from . import calibration, error_shape, ladder
+from .calibration import Calibration, Pilot
+from .error_shape import Components
+from .folds import Fold
+from .training import run_side_by_side
+
+#: A pilot has two chains, to show what more chains gain, and each stores two forests.
+_N_CHAINS = _N_FORESTS = 2
+#: From two chains to a whole fit, the scale of the noise moves by this share of its move from one
+#: chain to two.
+_BEYOND = 0.75
+#: In standard errors behind the best: a candidate ties within the first, and leaves the race
+#: beyond the second.
+_TIE, _LOST = 1.0, 2.0
+
+
+@dataclass(eq=False)
+class _Candidate:
+    choices: Choices
+    #: By fold.
+    pilots: list[Pilot] = field(default_factory=list)
+    #: Each of their chains alone.
+    chains: list[Pilot] = field(default_factory=list)
+
+    @property
+    def is_exact(self) -> bool:
+        return self.choices.regrowing is None
+
+    def losses(self) -> Floats:
+        """Of each held-out row. What pooling removes goes as one over the number of chains, so
+        the usual four are half as far beyond a pilot's two as those are beyond one."""
+        of_both, of_one = self._losses(self.pilots, 1), self._losses(self.chains, _N_CHAINS)
+        return of_both - float(of_one.mean() - of_both.mean()) / 2
+
+    def _losses(self, pilots: list[Pilot], copies: int) -> Floats:
+        if self.is_exact:
+            return np.concatenate([pilot.losses(0) for pilot in pilots])
+        return calibration.best_scale(pilots, copies)[1]
+
+    def calibrations(self) -> tuple[Calibration, Calibration]:
+        """For the pilots, and for a whole fit. That has more forests and rows too, and so is
+        further beyond the pilots than its chains alone would take it."""
+        # An exact posterior is left as it is.
+        if self.is_exact:
+            return Calibration(), Calibration()
+        both = calibration.log_scale(self.pilots, 1)
+        whole = both + _BEYOND * (both - calibration.log_scale(self.chains, _N_CHAINS))
+        return calibration.at(self.pilots, both), calibration.at(self.pilots, whole)
+
+
+class Verdict(NamedTuple):
+    #: The winner's, with the reason for it on record.
+    choices: Choices
+    calibration: Calibration
+    #: Its pilots by fold, each with the calibration that suits the pilots themselves.
+    judged: list[tuple[Fold, Posterior]]
+
+
+def compare(candidates: list[Choices], folds: list[Fold]) -> Verdict:
+    """`candidates` are in the order of the ladder."""
+    race = _Race([_Candidate(choices) for choices in candidates], folds)
+    winner = race.run()
+    choices, (own, whole) = winner.choices, winner.calibrations()
+    if len(candidates) > 1:
+        name = "exact" if winner.is_exact else "regrow"
+        choices = choices.because("sampler", name, race.describe(winner))
+    judged = [(pilot.fold, pilot.calibrated(own)) for pilot in winner.pilots]
+    return Verdict(choices, whole, judged)
+
+
+class _Race:
+    def __init__(self, waiting: list[_Candidate], folds: list[Fold]) -> None:
+        self._waiting, self._folds = waiting, folds
+        #: By row, for each candidate that has run, in the order of the ladder.
+        self._losses: dict[_Candidate, Floats] = {}
+        #: One shape of the errors serves all, so that only the forests are compared.
+        self._errors: Components | None = None
+
+    def run(self) -> _Candidate:
+        running = [one for one in self._waiting if not ladder.waits_its_turn(one.choices)]
+        del self._waiting[: len(running)]
+        for n_folds in range(1, len(self._folds) + 1):
+            self._advance(running, n_folds)
+            while self._waiting and self._is_worth_cooling(running):
+                running.append(self._waiting.pop(0))
+                self._advance(running[-1:], n_folds)
+            running = [one for one in running if self._behind(one, running) <= _LOST]
+            # Only a regrown fit needs further rows, for its calibration.
+            if all(one.is_exact for one in running):
+                break
+        return next(one for one in running if self._behind(one, running) <= _TIE)
+
+    def describe(self, winner: _Candidate) -> str:
+        def gap(one: _Candidate) -> float:
+            losses = self._losses[one]
+            return float(losses.mean() - self._losses[winner][: len(losses)].mean())
+
+        others = [
+            f"{ladder.name(of.choices)} {gap(of):+.3f}" for of in self._losses if of != winner
+        ]
+        return (
+            f"of the candidates that tie on held-out rows, {ladder.name(winner.choices)} is the "
+            f"nearest to exact; the others' log loss, less its own: {', '.join(others)}"
+        )
+
+    def _is_worth_cooling(self, running: list[_Candidate]) -> bool:
+        """Whether the coldest so far is the best cold one, and has not lost to a warm one. It need
+        not beat those, since exact sweeps can lift them above the first cold rung alone."""
+        coldest = min(self._losses, key=lambda one: ladder.temperature(one.choices))
+        regrown = [one for one in running if not one.is_exact]
+        if coldest not in regrown or self._behind(coldest, regrown) > _LOST:
+            return False
+        cold = [one for one in regrown if ladder.waits_its_turn(one.choices)]
+        return not cold or self._best(cold) is coldest
+
+    def _best(self, among: list[_Candidate]) -> _Candidate:
+        return min(among, key=lambda one: self._losses[one].mean())
+
+    def _behind(self, one: _Candidate, among: list[_Candidate]) -> float:
+        """How far it is behind the best, in standard errors of the difference."""
+        gaps = self._losses[one] - self._losses[self._best(among)]
+        return float(gaps.mean() * math.sqrt(len(gaps)) / (gaps.std() or 1))
+
+    def _advance(self, candidates: list[_Candidate], n_folds: int) -> None:
+        """Runs the pilots that they lack, side by side, and scores them."""
+        due = [(one, fold) for one in candidates for fold in self._folds[len(one.pilots) : n_folds]]
+        plans = [(fold.fitted, _shortened(one.choices, fold)) for one, fold in due]
+        found = run_side_by_side(plans, _N_CHAINS)
+        if not self._losses:
+            self._errors = error_shape.learn(found[0], *plans[0])[0]
+        for (one, fold), posterior in zip(due, found, strict=True):
+            one.pilots.append(Pilot(posterior, fold, self._errors))
+            chains = map(posterior.chain, range(_N_CHAINS))
+            one.chains.extend(Pilot(chain, fold, self._errors) for chain in chains)
+        self._losses |= {one: one.losses() for one in candidates}
+
+
+def _shortened(choices: Choices, fold: Fold) -> Choices:
+    """Half the burn-in, and a third of that for each forest. This does not depend on the number
+    of draws or chains, so a longer fit makes the same choices."""
+    n_burn = (fold.fitted.parameters | choices.overrides)["n_burn"]
+    overrides = {"n_burn": (n_burn + 1) // 2, "thin": 1 + n_burn // 12, "n_draws": 2 * _N_FORESTS}
+    return replace(choices, overrides=overrides, window=2, class_weights=[])

@@ -1,0 +1,37 @@
+"""How many draws share each stored forest."""
+
+from dataclasses import replace
+
+from .._fitted import Choices
+from .training import Training
+
+#: The default `n_draws`. A shorter exact run stores every draw, since it has few to spare.
+USUAL_DRAWS = 1000
+#: The forests that a chain stores among that many. Regrown ones differ more from one another, so
+#: fewer do as well. An interval for an average effect rests on its draws alone, and needs more.
+_EXACT_FORESTS, _REGROWN_FORESTS, _CAUSAL_FORESTS = 8, 5, 50
+
+
+def length(training: Training, choices: Choices) -> int:
+    """The user's, or else the longest that divides `n_draws` and leaves enough forests."""
+    window, n_draws = training.parameters["window"], training.parameters["n_draws"]
+    if window != "auto":
+        if n_draws % window:
+            raise ValueError(f"window must divide n_draws, but {window} does not divide {n_draws}")
+        return int(window)
+    if choices.regrowing is None and n_draws < USUAL_DRAWS:
+        return 1
+    n_forests = _REGROWN_FORESTS if choices.regrowing else _EXACT_FORESTS
+    longest = min(n_draws, USUAL_DRAWS) // (
+        _CAUSAL_FORESTS if choices.n_propensities else n_forests
+    )
+    return next(window for window in range(max(1, longest), 0, -1) if n_draws % window == 0)
+
+
+def choose(training: Training, choices: Choices) -> Choices:
+    window = length(training, choices)
+    if training.parameters["window"] != "auto" or window == 1:
+        reasons = {name: why for name, why in choices.reasons.items() if name != "window"}
+        return replace(choices, window=window, reasons=reasons)
+    reason = "that many draws share each stored forest, which keeps the model small and fast"
+    return choices.because("window", window, reason, window=window)
