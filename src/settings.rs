@@ -37,6 +37,8 @@ pub struct Regrowing {
     pub max_leaves: usize,
     /// Exact sweeps that follow regrowing before each draw is kept.
     pub refining_sweeps: u64,
+    /// The kept states that share each forest. It is one unless no window divides the draws well.
+    pub copies: NonZero<u64>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Deserialize)]

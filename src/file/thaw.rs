@@ -31,6 +31,14 @@ pub fn body(body: v3::Body) -> Result<(Posterior, String)> {
             .with_error_shape(
                 body.error_shape.map(|shape| ErrorShape::new(&shape.components, shape.scatter)),
             )?;
+    // A log-likelihood can be minus infinity, and a probe of a time that never comes is infinite.
+    let is_sound = |row: &TraceRow| {
+        row.log_likelihood < f64::INFINITY && row.precisions.iter().all(|tau| tau.is_finite())
+    };
+    let mut effects = body.digest.iter().flat_map(|digest| &digest.effects);
+    if !(model.trace().all(is_sound) && effects.all(|effect| effect.is_finite())) {
+        return Err(invalid("it holds a number that is not finite"));
+    }
     let posterior = Posterior::from(model);
     if let Some(v3::Digest { effects, probes }) = body.digest {
         let probes =

@@ -113,6 +113,19 @@ impl ChainRecord {
         bytes
     }
 
+    /// Adds the last draw again, and returns the bytes that this takes.
+    pub(crate) fn repeat(&mut self, times: usize) -> usize {
+        for _ in 0..times {
+            self.trace.extend(self.trace.last().cloned());
+            for History { trees, effects } in &mut self.histories {
+                trees.iter_mut().for_each(TreeHistory::repeat);
+                let lengths = effects.iter_mut().filter_map(|effect| effect.lengths.last_mut());
+                lengths.for_each(|length| *length += 1);
+            }
+        }
+        2 * times * size_of::<TraceRow>()
+    }
+
     pub(super) fn has_size_of(&self, other: &Self) -> bool {
         let size = |history: &History| (history.trees.len(), history.effects.len());
         self.trace.len() == other.trace.len()
@@ -190,6 +203,12 @@ impl TreeHistory {
         }
         self.lengths.push(1);
         bytes
+    }
+
+    fn repeat(&mut self) {
+        let Some(run) = self.runs.last() else { return };
+        let coefficients = run.sets().next_back().unwrap_or_default().to_vec();
+        self.keep(&ModelTree { coefficients, ..run.clone() }, Vec::new);
     }
 
     fn is_valid(&self, features: &[Feature], n_draws: usize) -> bool {

@@ -74,7 +74,7 @@ fn run(
         Some(regrowing) => Box::new(RegrownChain::new(problem, regrowing, start, workers)?),
         None => Box::new(Chain::new(problem, start, workers)),
     };
-    let mut bytes = 0;
+    let (mut bytes, copies) = (0, settings.regrowing.map_or(1, |of| of.copies.get()));
     workers.advance(chain.state().sweeps as usize);
     while (record.trace.len() as u64) < settings.n_draws {
         chain.advance()?;
@@ -87,8 +87,9 @@ fn run(
         if state.sweeps == last_checkpoint(settings, state.sweeps) {
             record.checkpoint = state.clone();
         }
-        if state.sweeps == settings.n_burn + (n_kept + 1) * settings.thin {
+        if state.sweeps == settings.n_burn + (n_kept / copies + 1) * settings.thin {
             bytes += chain.keep_in(&mut record)?;
+            bytes += record.repeat(copies.min(settings.n_draws - n_kept) as usize - 1);
             if bytes > max_bytes {
                 return Err(Error::Memory(format!(
                     "the stored draws filled the available memory after {} draws per chain; lower n_draws, n_chains or n_trees",

@@ -151,4 +151,4 @@ def _shortened(choices: Choices, fold: Fold) -> Choices:
     of draws or chains, so a longer fit makes the same choices."""
     n_burn = (fold.fitted.parameters | choices.overrides)["n_burn"]
     overrides = {"n_burn": (n_burn + 1) // 2, "thin": 1 + n_burn // 12, "n_draws": 2 * _N_FORESTS}
-    return replace(choices, overrides=overrides, window=2, class_weights=[])
+    return replace(choices, overrides=overrides, window=2, copies=1, class_weights=[])

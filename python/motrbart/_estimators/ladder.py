@@ -99,6 +99,7 @@ def _regrown(training: Training, choices: Choices, temperature: float) -> Choice
         "refining_sweeps": budget.refining_sweeps(training) if temperature in _WARM else 0,
     }
     choices = windows.choose(training, replace(choices, regrowing=regrowing))
+    choices = replace(choices, copies=windows.copies(training, choices))
     if "n_burn" in training.changed:
         return choices
     is_constrained = constraints.read(training.parameters, training.schema, choices)

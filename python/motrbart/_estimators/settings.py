@@ -64,7 +64,7 @@ class ModelSettings:
             "n_draws": p["n_draws"] // choices.window,
             "thin": p["thin"] * (1 if choices.regrowing else choices.window),
             "window": choices.window,
-            "regrowing": choices.regrowing,
+            "regrowing": choices.regrowing and choices.regrowing | {"copies": choices.copies},
             "max_bins": p["max_bins"],
             "trims_regressors": p["trim_regressors"],
             "family": families.get(choices.likelihood, choices.likelihood),

@@ -21,11 +21,21 @@ def length(training: Training, choices: Choices) -> int:
         return int(window)
     if choices.regrowing is None and n_draws < USUAL_DRAWS:
         return 1
+    longest = _longest(training, choices)
+    return next(window for window in range(longest, 0, -1) if n_draws % window == 0)
+
+
+def copies(training: Training, choices: Choices) -> int:
+    """The windows that share each regrown forest. Where no long window divides `n_draws`, growing
+    one for each would take many times as long."""
+    is_chosen = training.parameters["window"] == "auto"
+    return _longest(training, choices) // length(training, choices) if is_chosen else 1
+
+
+def _longest(training: Training, choices: Choices) -> int:
     n_forests = _REGROWN_FORESTS if choices.regrowing else _EXACT_FORESTS
-    longest = min(n_draws, USUAL_DRAWS) // (
-        _CAUSAL_FORESTS if choices.n_propensities else n_forests
-    )
-    return next(window for window in range(max(1, longest), 0, -1) if n_draws % window == 0)
+    n_draws = min(training.parameters["n_draws"], USUAL_DRAWS)
+    return max(1, n_draws // (_CAUSAL_FORESTS if choices.n_propensities else n_forests))
 
 
 def choose(training: Training, choices: Choices) -> Choices:

@@ -22,6 +22,8 @@ class Choices:
     #: Values that take the place of parameters which were left at their defaults.
     overrides: dict[str, Any] = field(default_factory=dict)
     window: int = 1
+    #: The windows that share each regrown forest.
+    copies: int = 1
     #: Whether the burn-in keeps the jumps between leaves small at first.
     starts_smooth: bool = False
 

@@ -45,7 +45,8 @@ class Task:
     @property
     def n_sweeps(self) -> int:
         settings = json.loads(self.settings)
-        return int(settings["n_burn"] + settings["n_draws"] * settings["thin"])
+        n_forests = math.ceil(settings["n_draws"] / (settings["regrowing"] or {}).get("copies", 1))
+        return int(settings["n_burn"] + n_forests * settings["thin"])
 
     def budget_for_draws(self, n_chains: int, n_threads: int) -> int:
         """Raises at once if even the least that the fit needs is not there."""

@@ -29,8 +29,13 @@ fn checksum(settings: Settings, isa: Isa) -> u32 {
 fn seeded_fits_have_their_recorded_checksums() {
     let (mean, noise) = (full_forest(Role::Mean), full_forest(Role::Noise));
     let exact = |forests| Settings { n_burn: 60, n_draws: 4, ..settings(NORMAL, forests) };
-    let regrowing =
-        Regrowing { temperature: 0.3, deviation: 1.0, max_leaves: 40, refining_sweeps: 0 };
+    let regrowing = Regrowing {
+        temperature: 0.3,
+        deviation: 1.0,
+        max_leaves: 40,
+        refining_sweeps: 0,
+        copies: std::num::NonZero::<u64>::MIN,
+    };
     let cases = [
         exact(vec![mean.clone(), noise]),
         exact(vec![ForestSettings { splits: SOFT, ..mean.clone() }]),

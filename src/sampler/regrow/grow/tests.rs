@@ -24,7 +24,13 @@ fn problem(n_columns: usize, signal: impl Fn(ArrayView1<'_, f64>) -> f64) -> (Pr
 }
 
 fn grower(problem: &Problem, max_leaves: usize) -> Grower<'_> {
-    let regrowing = Regrowing { temperature: 1.0, deviation: 1.0, max_leaves, refining_sweeps: 0 };
+    let regrowing = Regrowing {
+        temperature: 1.0,
+        deviation: 1.0,
+        max_leaves,
+        refining_sweeps: 0,
+        copies: std::num::NonZero::<u64>::MIN,
+    };
     Grower::new(problem, &problem.forests[0], regrowing)
 }
 
