@@ -26,7 +26,8 @@ def requirements(source: str) -> list[str]:
     if source != "lowest":
         return [str(built)]
     declared = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))
-    floors = declared["project"]["dependencies"] + declared["dependency-groups"]["test"]
+    groups = declared["dependency-groups"]
+    floors = declared["project"]["dependencies"] + groups["test"] + groups["neighbours"]
     return [str(built), *(floor.replace(">=", "==") for floor in floors)]
 
 

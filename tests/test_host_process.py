@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 import joblib
 import numpy as np
 import pytest
-from motrbart._sampling import runtime
+from motrbart._sampling import Runtime, runtime
 from sklearn.model_selection import GridSearchCV
 from support import friedman, outputs, regressor, run_python
 
@@ -165,3 +165,11 @@ def test_a_long_prediction_shows_progress(capsys):
     model = regressor(n_draws=500).fit(X, y).set_params(progress=True)
     model.predict_interval(np.tile(X, (100, 1)))
     assert "20000/20000" in capsys.readouterr().err
+
+
+def test_a_preference_for_threads_keeps_every_core(monkeypatch):
+    monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
+    with joblib.parallel_config(prefer="threads"):
+        assert Runtime(None).threads() == joblib.cpu_count()
+    with joblib.parallel_config(prefer="threads", n_jobs=1):
+        assert Runtime(None).threads() == 1

@@ -174,3 +174,16 @@ class TestTargets:
         monkeypatch.setattr(os, "chmod", refuse)
         load(saved).save(saved)
         assert stat.S_IMODE(saved.stat().st_mode) == 0o600
+
+
+@pytest.mark.parametrize("place", ["tau_0", "log_likelihood", "metadata"])
+def test_a_number_that_is_not_finite_is_refused(place, saved):
+    body = saved.read_bytes()[24:]
+    if place == "metadata":
+        old, new = b'"unit": 1.0', b'"unit": NaN'
+    else:
+        old, new = (struct.pack("<d", value) for value in (load(saved).trace_[place][0], np.nan))
+    assert old in body
+    saved.write_bytes(sealed(body.replace(old, new)))
+    with pytest.raises(ValueError, match="damaged"):
+        load(saved)

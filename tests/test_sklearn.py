@@ -9,6 +9,7 @@ from motrbart import (
     MotrBartOrdinalClassifier,
     MotrBartSurvival,
 )
+from sklearn import config_context
 from sklearn.base import clone
 from sklearn.model_selection import GridSearchCV, cross_val_score
 from sklearn.pipeline import make_pipeline
@@ -87,3 +88,20 @@ def test_pickle(fitted):
     assert copy.get_params() == model.get_params()
     assert_same_draws(copy, model, X)
     np.testing.assert_array_equal(copy.feature_importances_, model.feature_importances_)
+
+
+@pytest.mark.parametrize("name", ["survival", "causal"])
+def test_a_pipeline_scores_under_routing_and_weights_count(name):
+    example = case(name, variance="constant")
+    X = example.X.with_columns(**example.given)
+    given = dict.fromkeys(example.given, "treatment")
+    with config_context(enable_metadata_routing=True):
+        if given:
+            example.model.set_fit_request(treatment=True).set_score_request(treatment=True)
+        pipeline = make_pipeline(example.model).fit(X, example.y, **given)
+        score = pipeline.score(X, example.y, **given)
+    assert score == example.model.score(X, example.y, **given, sample_weight=np.full(300, 2.0))
+    half = example.model.score(X, example.y, **given, sample_weight=np.arange(300) < 150)
+    assert half != score
+    if name == "survival":
+        assert half == pytest.approx(example.model.score(X[:150], example.y[:150]))

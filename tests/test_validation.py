@@ -112,7 +112,8 @@ def test_a_sharp_border_gets_a_cold_fit_that_beats_the_exact_one():
         for name in ["auto", "exact"]
     )
     losses = [log_loss(y[3000:], model.predict_proba(X[3000:])) for model in (chosen, exact)]
-    assert "temperature 0.0" in chosen.choices_.filter(choice="sampler")["reason"][0].split(";")[0]
+    # Only a cold fit makes no exact moves.
+    assert not chosen.summary()["quantity"].str.starts_with("acceptance").any()
     assert losses[0] < losses[1]
 
 

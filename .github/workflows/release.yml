@@ -28,10 +28,15 @@ jobs:
         shell: bash
         env:
           PYTHONUTF8: "1"
+        # The neighbours' page needs packages without wheels here, and bits are promised on Linux only.
         run: |
           python -m pip install "pip>=25.1"
-          python -m pip install dist/*.whl --group test
-          python -m pytest -q -n 2
+          python -m pip install --only-binary :all: dist/*.whl --group test
+          chosen="not neighbours.md"
+          if [ "$RUNNER_OS" != Linux ]; then
+            chosen="$chosen and not same_draws_as_released and not released_models"
+          fi
+          python -m pytest -q -n 2 -k "$chosen"
       - uses: actions/upload-artifact@v7
         with:
           name: wheel-${{ matrix.os }}

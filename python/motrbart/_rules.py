@@ -48,6 +48,7 @@ COLUMNS = Rule(
     "a list of column names or positions",
     lambda x: is_list(x) and all(isinstance(item, str) or is_a(item, Integral) for item in x),
 )
+MASK = Rule("a list of bools", lambda x: is_list(x) and all(map(BOOLEAN.holds, x)))
 LABEL = Rule("text, a number or a bool", lambda x: isinstance(x, str | Real | np.bool_))
 SEED = integer(0, 2**64 - 1)
 RANDOM_STATE = (

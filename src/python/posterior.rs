@@ -158,8 +158,9 @@ impl Posterior {
         let describe = |feature: &Feature| {
             let facts = PyDict::new(py);
             match feature {
-                Feature::Categorical { n_levels, n_codes, .. } => {
-                    facts.set_item("levels", (n_levels, n_codes))?
+                Feature::Categorical { n_levels, n_codes, has_missing } => {
+                    facts.set_item("levels", (n_levels, n_codes))?;
+                    facts.set_item("has_missing", has_missing)?;
                 }
                 Feature::Numeric(numeric) => {
                     facts.set_item("mean", numeric.scale.mean)?;

@@ -401,4 +401,5 @@ class BaseMotrBart(Fitting, BaseEstimator):
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = tags.target_tags.required = True
+        tags.input_tags.categorical = tags.input_tags.string = True
         return tags

@@ -82,10 +82,12 @@ class Pilot:
         return calibration.apply(self.posterior, self.errors)
 
     def losses(self, steps: int) -> Floats:
-        """With the noise scaled by this many steps."""
+        """With the noise scaled by this many steps, and where possible about the forests' mean.
+        A pilot has so few that their scatter would leave gaps, which a whole fit does not have."""
         if steps not in self._losses:
-            calibration = Calibration(scale_of(steps * _STEP))
-            self._losses[steps] = self.fold.losses(self.calibrated(calibration))
+            scaled = Calibration(scale_of(steps * _STEP)).apply(self.posterior, None)
+            centred = scaled.with_error_shape(self.errors, 0) if self.errors else scaled
+            self._losses[steps] = self.fold.losses(centred)
         return self._losses[steps]
 
 
@@ -139,8 +141,7 @@ def at(pilots: Sequence[Pilot], log_scale: float) -> Calibration:
 def _scale_for_intervals(pilots: Sequence[Pilot]) -> float:
     """The logarithm at which the held-out rows' normal scores have a mean square of one.
 
-    The likeliest scale would be too wide for a whole fit, since it has to fill the gaps between a
-    pilot's few forests.
+    This is about the intervals that a user gets, with the forests' scatter in them.
     """
 
     def excess(steps: int) -> float:

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from .._core import Posterior
 from .._diagnostics.misfit import Misfit
 from .._fitted import Choices, Predictor
-from .._input import Source, read_values
+from .._input import Source, read_values, read_weights
 from .._input.messages import some_of
 from .._input.treatment import learn_arms, read_treatment, refuse_copy
 from .._sampling import fingerprint
@@ -60,7 +60,7 @@ class MotrBartCausalRegressor(EffectAnswers):
         self,
         *,
         random_state: Seed = None,
-        categorical_features: Literal["from_dtype"] | Columns = "from_dtype",
+        categorical_features: Literal["from_dtype"] | Columns | None = "from_dtype",
         sampler: Literal["auto", "exact", "regrow"] = "auto",
         n_chains: int = 4,
         splits: Literal["hard", "soft"] = "hard",
@@ -266,7 +266,14 @@ class MotrBartCausalRegressor(EffectAnswers):
         )
         return propensities.for_user(columns, self._fitted.choices)
 
-    def score(self, X: Data, y: Data, treatment: Data = None, propensity: Data = None) -> float:
+    def score(
+        self,
+        X: Data,
+        y: Data,
+        treatment: Data = None,
+        propensity: Data = None,
+        sample_weight: Data = None,
+    ) -> float:
         """How well the effects explain held-out rows, by the R-loss of Nie and Wager (2021).
 
         The outcome and the treatment are each predicted from X within these rows, by cross-fitted
@@ -285,6 +292,8 @@ class MotrBartCausalRegressor(EffectAnswers):
         propensity : array of shape (rows,) or (rows, arms), optional
             The propensity of these rows. It is needed only if `fit` was given one and the answer
             involves the outcome.
+        sample_weight : array of shape (rows,), optional
+            How much each row counts in the score.
 
         Returns
         -------
@@ -298,7 +307,8 @@ class MotrBartCausalRegressor(EffectAnswers):
         """
         source = Source.of(X)
         target = Target(read_values(y, source), covariate=self._read_doses(source, treatment))
-        return r_score(self._predictor, source, target, propensity)
+        weights = read_weights(sample_weight, source, allow_zero=True)
+        return r_score(self._predictor, source, target._replace(weights=weights), propensity)
 
     @extends(Quantity.predict_draws)
     def predict_draws(

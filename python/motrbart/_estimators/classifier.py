@@ -36,7 +36,7 @@ class MotrBartClassifier(Classes):
         *,
         random_state: Seed = None,
         monotonic_cst: Directions = None,
-        categorical_features: Literal["from_dtype"] | Columns = "from_dtype",
+        categorical_features: Literal["from_dtype"] | Columns | None = "from_dtype",
         sampler: Literal["auto", "exact", "regrow"] = "auto",
         n_chains: int = 4,
         splits: Literal["hard", "soft"] = "hard",

@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._core import Posterior
+from .. import _core
+from .._core import Part, Posterior, Query
 from .._fitted import Choices
 from .._types import Floats
 from . import calibration, error_shape, ladder
@@ -44,9 +45,16 @@ class _Candidate:
         return of_both - float(of_one.mean() - of_both.mean()) / 2
 
     def _losses(self, pilots: list[Pilot], copies: int) -> Floats:
-        if self.is_exact:
+        if self.choices.least_leaf:
+            return _normal_losses(pilots)
+        # Without its scatter, even an exact pilot's noise needs a scale.
+        if self.is_exact and not pilots[0].errors:
             return np.concatenate([pilot.losses(0) for pilot in pilots])
-        return calibration.best_scale(pilots, copies)[1]
+        if not pilots[0].errors:
+            return calibration.best_scale(pilots, copies)[1]
+        # A fold's noise depends on which of the largest values it saw, so each gets its own scale.
+        folds = (pilots[first : first + copies] for first in range(0, len(pilots), copies))
+        return np.concatenate([calibration.best_scale(own, copies)[1] for own in folds])
 
     def calibrations(self) -> tuple[Calibration, Calibration]:
         """For the pilots, and for a whole fit. That has more forests and rows too, and so is
@@ -57,6 +65,16 @@ class _Candidate:
         both = calibration.log_scale(self.pilots, 1)
         whole = both + _BEYOND * (both - calibration.log_scale(self.chains, _N_CHAINS))
         return calibration.at(self.pilots, both), calibration.at(self.pilots, whole)
+
+
+def _normal_losses(pilots: list[Pilot]) -> Floats:
+    """Under constant normal noise about the mean. A density with a long tail and noise that varies
+    would hardly notice a mean that has chased one large value."""
+    query = Query.mean(Part.Response)
+    means = [of.fold.held.ask(of.posterior, of.fold.choices, query)[:, 0] for of in pilots]
+    errors = np.concatenate([of.fold.held.y for of in pilots]) - np.concatenate(means)
+    variance = np.mean(errors * errors, keepdims=True)
+    return np.asarray(0.5 * (errors * errors / variance + _core.log(variance)))
 
 
 class Verdict(NamedTuple):
@@ -111,7 +129,7 @@ class _Race:
         ]
         return (
             f"of the candidates that tie on held-out rows, {ladder.name(winner.choices)} is the "
-            f"nearest to exact; the others' log loss, less its own: {', '.join(others)}"
+            f"safest; the others' log loss, less its own: {', '.join(others)}"
         )
 
     def _is_worth_cooling(self, running: list[_Candidate]) -> bool:

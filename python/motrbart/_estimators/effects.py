@@ -143,4 +143,5 @@ def r_score(predictor: Predictor, source: Source, target: Target, propensity: Da
             errors
             - surprise(received) * Effects.of(predictor, source, arm, None, propensity).means()
         )
-    return float(1 - np.mean(errors**2) / np.mean(unexplained**2))
+    ours, of_none = np.average([errors**2, unexplained**2], axis=1, weights=target.weights)
+    return float(1 - ours / of_none)

@@ -62,7 +62,7 @@ class Fitting:
             check_same_data(previous, training.schema, digest, classes)
             previous = previous if can_continue(previous, training) else None
         constraints.read(p, training.schema, known, training.n_levels)
-        warn_of_repeated_rows(training.table, training.y)
+        has_copies = warn_of_repeated_rows(training.table, training.y)
         ladder.refuse_conflicts(training)
 
         choices = previous.choices if previous else replace(known, keeps_parameters=True)
@@ -80,7 +80,9 @@ class Fitting:
         posterior = _sample(training, choices, previous.posterior if previous else None)
         posterior, choices = _finish(posterior, training, choices, calibration)
         checks.warn_of_misfit(posterior, training, choices, self._family)
-        validation.warn_of_failure(measures, choices)
+        # Their warning has named the cause of any failure.
+        if not has_copies:
+            validation.warn_of_failure(measures, choices)
         defining = {name: value for name, value in p.items() if PARAMETERS[name].shapes_chains}
         name = public_class(type(self)).__name__
         self._fit = Fitted(

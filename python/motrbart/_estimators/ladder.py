@@ -14,7 +14,8 @@ _WARM = {1.0: 4, 0.4: 16}
 #: Even two exact sweeps would undo these.
 _COLD = (0.3, 0.1, 0.03, 0.01)
 #: Where the errors are so skewed that leaves had to grow, the other rungs may all chase the largest
-#: values. One more then weakens the likelihood, and has a prior as narrow as the coldest's.
+#: values. One more then weakens the likelihood, and has a prior as narrow as the coldest's. Held-out
+#: rows seldom show that fault clearly, so this rung comes first and wins a tie.
 _HOT = 3.0
 #: Regrown sweeps before the first stored forest. Parts that are each monotone cannot cancel one
 #: another's errors, so a constrained forest gets twice as many.
@@ -43,7 +44,7 @@ def refuse_conflicts(training: Training) -> None:
 
 
 def candidates(training: Training, choices: Choices) -> list[Choices]:
-    """Those that the parameters allow and the budget affords, with the nearest to exact first."""
+    """Those that the parameters allow and the budget affords, with the safest first."""
     p, choices = training.parameters, windows.choose(training, choices)
     if p["sampler"] == "exact":
         return [choices]
@@ -52,12 +53,13 @@ def candidates(training: Training, choices: Choices) -> list[Choices]:
     if choices.has_noise_trees and choices.is_mildly_uneven and not choices.is_student:
         reason = "the weights would gain little, and would neglect the rows that are hard to fit"
         choices = choices.because("rows weighed by their noise", False, reason, weighs_mean=False)
-    temperatures = [*_WARM, *[_HOT] * bool(choices.least_leaf), *_COLD]
+    temperatures = [*_WARM, *_COLD]
     regrown = [_regrown(training, choices, rung) for rung in temperatures]
     if choices.n_propensities:
         return regrown[:1]
     is_affordable = p["n_burn"] + windows.USUAL_DRAWS <= budget.exact_sweeps(training)
-    return [choices, *regrown[1:]] if p["sampler"] == "auto" and is_affordable else regrown
+    ladder = [choices, *regrown[1:]] if p["sampler"] == "auto" and is_affordable else regrown
+    return [_regrown(training, choices, _HOT), *ladder] if choices.least_leaf else ladder
 
 
 def temperature(candidate: Choices) -> float:

@@ -9,6 +9,7 @@ from .._rules import (
     FRACTION,
     JOBS,
     LABEL,
+    MASK,
     NONE,
     POSITIVE,
     PROGRESS,
@@ -88,14 +89,14 @@ MAIN = {
         earlier=None,
     ),
     "categorical_features": Parameter(
-        one_of("from_dtype") | COLUMNS,
-        'Numeric columns to treat as categories, by name or position. With `"from_dtype"`, only '
-        "text and categorical columns are.",
+        one_of("from_dtype") | NONE | COLUMNS | MASK,
+        "Numeric columns to treat as categories, by name, by position or as a boolean mask. With "
+        '`"from_dtype"` or `None`, only text and categorical columns are.',
     ),
     "sampler": Parameter(
         one_of("auto", "exact", "regrow"),
         '`"exact"` targets the posterior exactly. `"regrow"` is approximate, and more accurate '
-        'for its time on all but the smallest tables. `"auto"` picks one.',
+        'for its time on all but small tables. `"auto"` lets held-out rows choose.',
         earlier="exact",
     ),
     "n_chains": Parameter(

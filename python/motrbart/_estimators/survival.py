@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from .._core import Query
 from .._diagnostics.concordance import concordance
 from .._fitted import Choices
-from .._input import Source
+from .._input import Source, read_weights
 from .._input.messages import warn
 from .._input.times import read_spans, read_times
 from .._input.values import read
@@ -46,7 +46,7 @@ class MotrBartSurvival(Noisy):
         *,
         random_state: Seed = None,
         monotonic_cst: Directions = None,
-        categorical_features: Literal["from_dtype"] | Columns = "from_dtype",
+        categorical_features: Literal["from_dtype"] | Columns | None = "from_dtype",
         sampler: Literal["auto", "exact", "regrow"] = "auto",
         n_chains: int = 4,
         splits: Literal["hard", "soft"] = "hard",
@@ -370,7 +370,7 @@ class MotrBartSurvival(Noisy):
         times = read_times(y, Source.of(X))
         return times.lower, bool((times.lower != times.upper).any())
 
-    def score(self, X: Data, y: Data) -> float:
+    def score(self, X: Data, y: Data, sample_weight: Data = None) -> float:
         """Harrell's concordance of the predictions with the observed times.
 
         Parameters
@@ -379,6 +379,8 @@ class MotrBartSurvival(Noisy):
             An array, a frame, a dict for one row, or a list of such dicts.
         y : array of shape (rows,)
             The observed values, in a form that `fit` takes.
+        sample_weight : array of shape (rows,), optional
+            How much each row counts in the score.
 
         Returns
         -------
@@ -390,5 +392,8 @@ class MotrBartSurvival(Noisy):
         >>> model.score(X, y) > 0.7
         True
         """
-        lower, upper, *_ = read_times(y, Source.of(X))
-        return concordance(self._finite_medians(X)[0], lower, upper)
+        source = Source.of(X)
+        lower, upper, *_ = read_times(y, source)
+        weights = read_weights(sample_weight, source, allow_zero=True)
+        weights = np.ones(len(lower)) if weights is None else weights
+        return concordance(self._finite_medians(X)[0], lower, upper, weights)

@@ -49,7 +49,7 @@ class Training:
             target = target._replace(weights=None)
         categorical = p["categorical_features"]
         schema = Schema.learn(
-            source, [] if categorical == "from_dtype" else categorical, p["additive"]
+            source, [] if categorical in ("from_dtype", None) else categorical, p["additive"]
         )
         memory.require(
             9 * len(positions) * source.shape[1], "reading X", "pass fewer rows or columns"

@@ -13,6 +13,8 @@ from numpy.typing import NDArray
 
 from .. import _core
 from .._input import Column, Schema
+from .._input.clock import Zone
+from .._input.labels import LabelType
 from .._input.messages import warn
 from .._input.values import Kind
 from .._rules import SEED
@@ -135,6 +137,8 @@ def decode(payload: bytes) -> tuple[Fitted, dict[str, Any]]:
             metadata = _from_version_1(metadata)
         if "validation" not in metadata:
             metadata = _from_version_3(metadata)
+        # This raises for a number that is not finite.
+        json.dumps([metadata["choices"], metadata["schema"]], allow_nan=False)
         columns = [Column(**column) for column in metadata["schema"]["columns"]]
         fitted = Fitted(
             metadata["estimator"],
@@ -209,6 +213,8 @@ def _check_agreement(fitted: Fitted) -> None:
             )
             or any(labels != sorted(set(labels)) for labels in (column.levels, column.rare))
             or feature.get("levels") != column.sizes
+            or column.label_type not in (None, *get_args(LabelType))
+            or column.zone not in (None, *get_args(Zone))
             or not isinstance(column.tick, float | None)
         ):
             raise ValueError("columns")

@@ -1,17 +1,21 @@
 """What a model remembers of one column, and how it encodes new values to match."""
 
+import re
 from collections import Counter
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
 from .._types import Floats
+from . import labels as spelling
+from .clock import Zone
+from .labels import LabelType
 from .messages import warn
 from .text import check_text
-from .values import Kind, Values, from_text, plain_label
+from .values import Kind, Values, from_text
 
 #: One byte per row holds the level that rules see, and one value of it means missing.
 MAX_LEVELS = 255
@@ -24,6 +28,7 @@ _MANY_LEVELS = 1000
 POOLED_LABEL = "(other)"
 #: Unknown levels remembered per column, for the warning.
 _MAX_UNSEEN = 1000
+_DAY, _WHOLE_SECONDS = 86_400, re.compile(r"[0-9]{8,10}")
 
 
 @dataclass(frozen=True)
@@ -38,12 +43,23 @@ class Column:
     rare: list[str] = field(default_factory=list)
     #: See `Source.tick`.
     tick: float | None = field(default=None, compare=False)
+    #: What a category's values were. This and the zone are unknown in files of formats 1 to 3.
+    label_type: LabelType | None = field(default=None, compare=False)
+    zone: Zone | None = field(default=None, compare=False)
 
     @classmethod
     def learn(cls, values: Values, is_categorical: bool, keeps_rare: bool) -> Self:
+        column = cls._with_levels(values, is_categorical, keeps_rare)
+        label_type = values.label_type if column.kind == "category" else None
+        # Winter in London has no offset, and summer has one.
+        zones = values.zones - {"utc"} or values.zones
+        return replace(column, label_type=label_type, zone=min(zones) if len(zones) == 1 else None)
+
+    @classmethod
+    def _with_levels(cls, values: Values, is_categorical: bool, keeps_rare: bool) -> Self:
         if values.kind == "empty" or not (is_categorical or values.kind == "category"):
             return cls(values.name, values.kind)
-        counts = Counter(label for label in values.labels() if label is not None)
+        counts = Counter(str(label) for label in values.labels() if label is not None)
         if values.is_text and not is_categorical:
             check_text(values.name, counts)
         is_sparse = len(counts) > max(_FEW_LEVELS, counts.total() // 2)
@@ -91,14 +107,40 @@ class Column:
 
     @cached_property
     def _plain_codes(self) -> dict[str, float]:
-        return {plain_label(label): code for label, code in self.codes.items() if label is not None}
+        stored = self.codes.items()
+        return {spelling.plain(label): code for label, code in stored if label is not None}
 
-    def _code_by_another_spelling(self, label: str) -> float | None:
+    def code(self, label: str | None) -> float | None:
+        """Under any spelling. None for a label that training did not have."""
+        if label is None or label in self.codes:
+            return self.codes[label]
+        if (former := getattr(label, "former", "")) and former in self.codes:
+            return self.codes[former]
         # Files of version 1 spell a huge whole number as a float if its column had nulls.
         with suppress(ValueError):
             if label.lstrip("-").isdecimal() and "e+" in (rounded := repr(float(label))):
                 return self.codes.get(rounded)
-        return self._plain_codes.get(plain_label(label))
+        return self._plain_codes.get(spelling.plain(label))
+
+    def spellings(self) -> list[list[str]]:
+        """For each level that has a label: the usual texts that `code` takes for it."""
+        return [
+            [
+                text
+                for text in spelling.spellings(label, self._guessed_type)
+                if self.code(text) == code
+            ]
+            for label, code in self.codes.items()
+            if label is not None
+        ]
+
+    @cached_property
+    def _guessed_type(self) -> LabelType | None:
+        """An older file does not say which categories were dates, so whole days pass for them."""
+        numbers = [spelling.plain(label) for label in self.levels]
+        if self.label_type or self.rare or not all(map(_WHOLE_SECONDS.fullmatch, numbers)):
+            return self.label_type
+        return "date" if numbers and not any(int(count) % _DAY for count in numbers) else None
 
     def encode(
         self, values: Values, unseen: dict[str, list[str]], is_array: bool = False
@@ -106,9 +148,12 @@ class Column:
         if "empty" in (self.kind, values.kind):
             return np.full(len(values.data), np.nan)
         if self.kind == "category":
+            if self.zone:
+                self._check_zones(from_text(values, "date") if values.is_text else values)
             return self._encode_labels(values.labels(), unseen)
         if values.is_text:
             values = from_text(values, self.kind)
+        self._check_zones(values)
         if is_array and self.tick and values.kind == "number":
             return np.round(values.floats() * (self.tick * 1e6)) / 1e6
         if values.kind != self.kind:
@@ -119,13 +164,21 @@ class Column:
             )
         return values.floats()
 
+    def _check_zones(self, values: Values) -> None:
+        """A time without a zone counts as UTC, which beside local times is seldom what was meant."""
+        if self.zone == "local" and "none" in values.zones:
+            warn(
+                f"column {self.name!r} had a time zone in training and has none now, so its times "
+                "are taken to be in UTC; give them their zone or offset"
+            )
+        if self.zone == "none" and "local" in values.zones:
+            warn(
+                f"column {self.name!r} had no time zone in training and has one now, so its times "
+                "are converted to UTC; drop the zone if the training times were local"
+            )
+
     def _encode_labels(self, labels: list[Any], unseen: dict[str, list[str]]) -> Floats:
-        found = {
-            label: self.codes[label]
-            if label in self.codes
-            else self._code_by_another_spelling(label)
-            for label in set(labels)
-        }
+        found = {label: self.code(label) for label in set(labels)}
         unknown = {label for label, code in found.items() if code is None}
         if unknown and (self.rare or not self.is_pooled):
             unseen[self.name] = sorted(unknown.union(unseen.get(self.name, [])))[:_MAX_UNSEEN]

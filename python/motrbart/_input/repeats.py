@@ -46,10 +46,12 @@ def originals(table: Floats, y: Floats) -> NDArray[np.intp] | None:
     return firsts[places]
 
 
-def warn_of_repeated_rows(table: Floats, y: Floats) -> None:
+def warn_of_repeated_rows(table: Floats, y: Floats) -> bool:
+    """Returns whether it did."""
     if (rows := originals(table, y)) is not None:
         warn(
             f"only {_count(rows):,} of the {len(y):,} training rows are distinct. Each repeated "
             "row counts as new evidence, so intervals may be too narrow; if the duplicates are "
             "copies, as from a join, drop them"
         )
+    return rows is not None

@@ -12,6 +12,7 @@ from .._types import Columns, Floats
 from .columns import Column
 from .messages import some_of, warn
 from .source import Source
+from .text import lookalikes
 
 
 @dataclass(frozen=True)
@@ -35,12 +36,13 @@ class Schema:
             names = list(map(str, labels))
             _refuse_namesakes(names, names)
             labelled_by = "text" if all(isinstance(label, str) for label in labels) else "other"
-        chosen = set(_positions(names, categorical, "categorical_features"))
+        chosen = _chosen(names, categorical)
         columns = [
             Column.learn(source.column(i, name), i in chosen, keeps_rare)
             for i, name in enumerate(names)
         ]
         columns = [replace(column, tick=source.tick(i)) for i, column in enumerate(columns)]
+        _warn_of_lookalikes(columns)
         return cls(columns, labelled_by)
 
     @cached_property
@@ -126,6 +128,28 @@ def warn_of_unseen(unseen: dict[str, list[str]]) -> None:
             f"{some_of(labels)} in column {name!r}" for name, labels in unseen.items()
         )
         warn(f"levels not seen in training are treated as missing or unknown: {found}")
+
+
+def _warn_of_lookalikes(columns: list[Column]) -> None:
+    pairs = [(column.name, pair) for column in columns if (pair := lookalikes(column.labels))]
+    if pairs:
+        found = "; ".join(f"{a!a} and {b!a} in column {name!r}" for name, (a, b) in pairs[:5])
+        warn(
+            "levels that differ only in case, spaces or Unicode form are kept apart; clean them up "
+            f"if they are the same: {found}"
+        )
+
+
+def _chosen(names: list[str], categorical: Columns) -> set[int]:
+    """From names, positions or a mask."""
+    if not any(isinstance(item, bool) for item in categorical):
+        return set(_positions(names, categorical, "categorical_features"))
+    if len(categorical) != len(names):
+        raise ValueError(
+            f"categorical_features is a mask of {len(categorical)} entries, but X has {len(names)} "
+            "columns"
+        )
+    return {position for position, is_chosen in enumerate(categorical) if is_chosen}
 
 
 def _refuse_namesakes(names: list[str], needed: list[str]) -> None:

@@ -10,9 +10,10 @@ from sklearn.utils.multiclass import type_of_target
 from sklearn.utils.validation import column_or_1d
 
 from .._types import Data, Floats
+from .labels import is_gap
 from .messages import some_of, warn
 from .source import Source
-from .values import is_gap, read
+from .values import read
 
 
 def read_vector(data: Data, role: str, source: Source) -> tuple[Any, str]:

@@ -1,6 +1,7 @@
-"""Spots numbers and dates that arrived as text, and would lose their order as categories."""
+"""Spots text that would make poor categories: numbers, dates, and several spellings of a level."""
 
 import re
+import unicodedata
 from collections import Counter
 
 from .messages import some_of, warn
@@ -30,6 +31,7 @@ _LIKELY = {
 }
 #: With fewer distinct values, a category loses little.
 _FEW_VALUES = 4
+_MOST_BANDS = 50
 _GAP_MARKER = re.compile(r"|na|n/a|n\.a\.|nan|null|none|nil|missing|[-+]?inf|#.*|[-–—?.*]+", re.I)
 
 
@@ -44,11 +46,27 @@ def check_text(name: str, counts: Counter[str]) -> None:
             f"column {name!r} is text, but its values look like {what} ({some_of(matches[:3])}). "
             "Parse it, or name it in categorical_features if they really are labels"
         )
-        if len(matches) == len(texts):
+        if len(matches) == len(texts) and not _are_bands(counts):
             raise ValueError(message)
         warn(f"{message}; it is treated as categorical")
         return
     _warn_of_likely_quantities(name, counts, texts)
+
+
+def _are_bands(counts: Counter[str]) -> bool:
+    """A few repeated values, of which one is open-ended, such as "<1". No number can stand for it."""
+    is_few = len(counts) <= min(_MOST_BANDS, counts.total() / 2)
+    return is_few and any(text.strip().startswith(("<", ">")) for text in counts)
+
+
+def lookalikes(labels: list[str]) -> tuple[str, str] | None:
+    """Two labels that differ only in case, in spaces or in their Unicode form."""
+    seen: dict[str, str] = {}
+    for label in labels:
+        folded = "".join(unicodedata.normalize("NFKC", label).casefold().split())
+        if seen.setdefault(folded, label) != label:
+            return seen[folded], label
+    return None
 
 
 def _warn_of_likely_quantities(name: str, counts: Counter[str], texts: list[str]) -> None:

@@ -8,9 +8,9 @@ import onnx
 from .._core import Part
 from .._diagnostics.summary import family_parameters
 from .._fitted import Fitted, Predictor
-from .._input import Column
 from . import forests, links
 from .graph import Graph
+from .inputs import Inputs, declare, describe
 
 #: Beyond this many rows of `trees_frame`, the graph would near ONNX's limit of 2 GB.
 _MOST_TERMS = 30_000_000
@@ -19,7 +19,7 @@ _MOST_TERMS = 30_000_000
 def export(predictor: Predictor) -> onnx.ModelProto:
     fitted, graph = predictor.fitted, Graph()
     _refuse_what_has_no_operators(fitted)
-    inputs = _inputs(graph, fitted)
+    inputs = declare(graph, fitted)
     by_draw = _responses(graph, predictor, inputs)
     if fitted.choices.has_exposure:
         name = fitted.choices.given_column or "exposure"
@@ -29,10 +29,13 @@ def export(predictor: Predictor) -> onnx.ModelProto:
             )
         by_draw = graph("Mul", by_draw, graph("Unsqueeze", graph.input(name), [2]))
     mean = graph("ReduceMean", by_draw, axes=[1], keepdims=0)
+    metadata = {"labels": json.dumps(describe(fitted))}
     if fitted.classes is None:
-        return graph.model(graph.sum(mean, 1), "prediction", [])
-    model = graph.model(mean, "probabilities", [len(fitted.classes)])
-    onnx.helper.set_model_props(model, {"classes": json.dumps(fitted.classes.tolist())})
+        model = graph.model(graph.sum(mean, 1), "prediction", [])
+    else:
+        model = graph.model(mean, "probabilities", [len(fitted.classes)])
+        metadata = {"classes": json.dumps(fitted.classes.tolist())} | metadata
+    onnx.helper.set_model_props(model, metadata)
     return model
 
 
@@ -52,43 +55,7 @@ def _refuse_what_has_no_operators(fitted: Fitted) -> None:
         raise ValueError("to_onnx cannot export so many stored forests; fit with a larger window")
 
 
-def _inputs(graph: Graph, fitted: Fitted) -> forests.Inputs:
-    routed, filled = [], []
-    for column, feature in zip(fitted.schema.columns, fitted.features, strict=True):
-        if column.kind == "category":
-            codes = _codes(graph, column)
-            routed.append(codes)
-            filled.append(codes)
-            continue
-        values = graph.input(column.name)
-        is_missing = graph("Not", graph("Equal", values, values))
-        filled.append(graph("Where", is_missing, feature["mean"], values))
-        routed.append(values if feature["has_missing"] else filled[-1])
-    return forests.Inputs(graph("Concat", *routed, axis=1), graph("Concat", *filled, axis=1))
-
-
-def _codes(graph: Graph, column: Column) -> str:
-    """After the labels' codes come one for an unknown label and one for the empty text."""
-    unknown, missing = len(column.labels), len(column.labels) + 1
-    codes = {"": missing} | {
-        label: int(code) for label, code in column.codes.items() if label is not None
-    }
-    default = (
-        len(column.levels) if column.is_pooled else unknown if column.is_population else missing
-    )
-    text = graph.input(column.name, is_text=True)
-    return graph.as_double(
-        graph(
-            "LabelEncoder",
-            text,
-            keys_strings=list(codes),
-            values_int64s=list(codes.values()),
-            default_int64=default,
-        )
-    )
-
-
-def _responses(graph: Graph, predictor: Predictor, inputs: forests.Inputs) -> str:
+def _responses(graph: Graph, predictor: Predictor, inputs: Inputs) -> str:
     """Of shape (rows, stored draws, one or classes)."""
     posterior = predictor.fitted.posterior
     description, values = (

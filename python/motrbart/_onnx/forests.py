@@ -4,7 +4,7 @@ The tree operator gives each row's leaf in each tree. That number then gathers t
 coefficients and bounds. Cuts and coefficients are doubles, so rounding moves no cut.
 """
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,26 +14,23 @@ from .._core import Extrapolation, Part
 from .._fitted import Predictor
 from .._types import Floats
 from .graph import Graph
-
-
-class Inputs(NamedTuple):
-    """Values of shape (rows, columns), in which a category is its code."""
-
-    #: What splits see, with NaN only where a rule has learned a side for it.
-    routed: str
-    #: What slopes see before their bounds, with no NaN.
-    filled: str
+from .inputs import Inputs
+from .levels import LevelIntercepts
 
 
 def sums(graph: Graph, predictor: Predictor, inputs: Inputs, part: Part) -> str:
     """The latents of one forest, of shape (rows, stored draws, outputs)."""
     posterior = predictor.fitted.posterior
-    found = []
-    for chain, draw in np.ndindex(*posterior.shape):
-        table, level_sets = posterior.tree_table(chain, draw, part, predictor.extrapolation)
-        forest = _Forest(table, level_sets, predictor, posterior.n_trees(part))
-        found.append(graph("Unsqueeze", forest.sums(graph, inputs, posterior.width(part)), [1]))
-    return graph("Concat", *found, axis=1)
+    n_outputs, found, intercepts = (
+        posterior.width(part),
+        [],
+        LevelIntercepts(predictor.fitted, part),
+    )
+    for draw, place in enumerate(np.ndindex(*posterior.shape)):
+        table, level_sets = posterior.tree_table(*place, part, predictor.extrapolation)
+        forest = _Forest(intercepts.take(draw, table, level_sets), level_sets, predictor)
+        found.append(graph("Unsqueeze", forest.sums(graph, inputs, n_outputs), [1]))
+    return intercepts.add_to(graph, inputs, graph("Concat", *found, axis=1))
 
 
 class _Forest:
@@ -44,10 +41,7 @@ class _Forest:
         table: dict[str, NDArray[Any]],
         level_sets: list[list[int]],
         predictor: Predictor,
-        n_trees: int,
     ) -> None:
-        #: Later trees list the additive part.
-        self.n_trees = n_trees
         self.table, self.level_sets, self.predictor = table, level_sets, predictor
         keys = table["output"].astype(np.int64) << 32 | table["tree"]
         trees, self.tree = np.unique(keys, return_inverse=True)
@@ -127,18 +121,17 @@ class _Forest:
         features, count = [inputs.routed], len(schema.columns)
         for column in np.unique(table["column"][table["level_set"] >= 0]):
             rows = np.flatnonzero((table["level_set"] >= 0) & (table["column"] == column))
+            # Rules see the pool in place of a rare label, and treat an unknown one as missing.
             known = schema.columns[column]
-            goes_right = np.ones((len(known.labels) + 2, len(rows)), np.uint8)
+            n_levels = len(known.levels) + known.is_pooled
+            goes_right = np.ones((n_levels + 1, len(rows)), np.uint8)
             for index, row in enumerate(rows):
-                goes_right[self.level_sets[table["level_set"][row]], index] = 0
-                goes_right[-1, index] = 1 - table["missing_left"][row]
-                # The rules treat an unknown label as missing, but its intercept is its own.
-                is_rule = table["tree"][row] < self.n_trees
-                goes_right[-2, index] = goes_right[-1, index] if is_rule else 1
-                if is_rule and known.rare:
-                    pool = len(known.levels)
-                    goes_right[pool:-2, index] = goes_right[pool, index]
+                left = np.array(self.level_sets[table["level_set"][row]], int)
+                goes_right[left[left < n_levels], index] = 0
+            goes_right[-1] = 1 - table["missing_left"][rows]
+            levels = np.append(np.arange(len(known.labels)).clip(max=n_levels - 1), [n_levels] * 2)
             codes = graph.as_index(graph("Gather", inputs.filled, column, axis=1))
+            codes = graph("Gather", graph.shared(f"levels/{column}", levels), codes)
             features.append(graph.as_double(graph("Gather", goes_right, codes)))
             columns[rows], cuts[rows], count = count + np.arange(len(rows)), 0.5, count + len(rows)
         return graph("Concat", *features, axis=1), columns, cuts

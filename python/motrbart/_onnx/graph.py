@@ -8,6 +8,8 @@ from onnx import TensorProto, helper, numpy_helper
 
 from .. import _core
 
+#: Of every value that is not an input or the output.
+PREFIX = "motrbart/"
 _OPSETS = {"": 17, "ai.onnx.ml": 3}
 _IR_VERSION = 8
 _ML_OPERATORS = {"LabelEncoder", "TreeEnsembleRegressor"}
@@ -20,6 +22,7 @@ class Graph:
         self._nodes: list[onnx.NodeProto] = []
         self._constants: list[onnx.TensorProto] = []
         self._inputs: list[onnx.ValueInfoProto] = []
+        self._shared: dict[str, str] = {}
 
     def input(self, name: str, is_text: bool = False) -> str:
         kind = TensorProto.STRING if is_text else TensorProto.DOUBLE
@@ -32,13 +35,19 @@ class Graph:
         array = np.asarray(operand)
         array = array.astype(np.int64) if array.dtype.kind == "i" else array
         self._constants.append(
-            numpy_helper.from_array(array, f"motrbart/constant/{len(self._constants)}")
+            numpy_helper.from_array(array, f"{PREFIX}constant/{len(self._constants)}")
         )
         return str(self._constants[-1].name)
 
+    def shared(self, key: str, array: Any) -> str:
+        """A constant that is stored once, however often it is asked for."""
+        if key not in self._shared:
+            self._shared[key] = self._value(array)
+        return self._shared[key]
+
     def __call__(self, operator: str, *operands: Any, **attributes: Any) -> str:
         name, domain = (
-            f"motrbart/{len(self._nodes)}",
+            f"{PREFIX}{len(self._nodes)}",
             "ai.onnx.ml" if operator in _ML_OPERATORS else "",
         )
         inputs = [self._value(operand) for operand in operands]

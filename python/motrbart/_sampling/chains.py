@@ -4,7 +4,7 @@ import joblib
 from joblib.parallel import get_active_backend
 
 from .. import _core
-from .host import inside_worker
+from .host import configured_jobs, inside_worker
 from .runtime import Runtime
 from .task import Task
 
@@ -12,7 +12,7 @@ from .task import Task
 def run_chains(
     task: Task, n_chains: int, previous: _core.Posterior | None, runtime: Runtime
 ) -> _core.Posterior:
-    n_workers = runtime.n_jobs or get_active_backend()[1]
+    n_workers = runtime.n_jobs or configured_jobs()
     if n_workers == 1 or not _user_chose_processes():
         budget = task.budget_for_draws(n_chains, runtime.threads())
         return _core.fit(task, range(n_chains), previous, budget, runtime)

@@ -30,6 +30,12 @@ def _is_workers_own_process() -> bool:
     return is_main_thread and multiprocessing.parent_process() is not None
 
 
+def configured_jobs() -> int | None:
+    """What `joblib.parallel_config` sets. Asked under a preference for threads, joblib says one."""
+    jobs: int | None = get_active_backend(prefer=None, require=None)[1]
+    return jobs
+
+
 def default_threads() -> int:
     """What `n_jobs=None` means here."""
     cores: int = joblib.cpu_count()
@@ -38,6 +44,6 @@ def default_threads() -> int:
     if inside_worker():
         # joblib tells a worker process its share through the variable. Threads have no share.
         return min(cores, *limits) if limits and _is_workers_own_process() else 1
-    if (configured := get_active_backend()[1]) is not None:
+    if (configured := configured_jobs()) is not None:
         limits.append(configured if configured > 0 else cores + 1 + configured)
     return max(1, min([cores, *limits]))

@@ -10,7 +10,8 @@ import polars as pl
 from .._core import Part
 from .._estimators.base import BaseMotrBart
 from .._input import Column
-from .._input.values import as_times, read
+from .._input.clock import as_times
+from .._input.values import read
 from .._rules import integer, tails
 from .._types import Columns, Data, Floats
 from ._frames import long_index, prepare

@@ -6,8 +6,9 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from .._estimators.base import BaseMotrBart
+from .._input.clock import as_times
 from .._input.messages import some_of
-from .._input.values import Kind, as_times
+from .._input.values import Kind
 from .._rules import integer
 from ._canvas import axes, label
 

@@ -1,0 +1,79 @@
+"""The graph's inputs: a double for each number or time, and text for each category."""
+
+from typing import Any, NamedTuple
+
+from .._fitted import Fitted
+from .._input import Column
+from .graph import PREFIX, Graph
+
+
+class Inputs(NamedTuple):
+    """Values of shape (rows, columns), in which a category is its code."""
+
+    #: What splits see, with NaN only where a rule has learned a side for it.
+    routed: str
+    #: What slopes see before their bounds, with no NaN.
+    filled: str
+
+
+def declare(graph: Graph, fitted: Fitted) -> Inputs:
+    routed, filled = [], []
+    for position, column in enumerate(fitted.schema.columns):
+        feature = fitted.features[position]
+        if obstacle := _obstacle(column, feature):
+            raise ValueError(
+                f"to_onnx cannot export the column {column.name!r} at position {position}: {obstacle}"
+            )
+        if column.kind == "category":
+            filled.append(_codes(graph, column))
+            routed.append(filled[-1])
+            continue
+        values = graph.input(column.name)
+        is_missing = graph("Not", graph("Equal", values, values))
+        filled.append(graph("Where", is_missing, feature["mean"], values))
+        routed.append(values if feature["has_missing"] else filled[-1])
+    return Inputs(graph("Concat", *routed, axis=1), graph("Concat", *filled, axis=1))
+
+
+def describe(fitted: Fitted) -> dict[str, Any]:
+    """For each category, the text of each level and that of a missing value."""
+    return {
+        column.name: {
+            "levels": [texts[0] for texts in column.spellings()],
+            "missing": None if "" in column.codes else "",
+        }
+        for column in fitted.schema.columns
+        if column.kind == "category"
+    }
+
+
+def _obstacle(column: Column, feature: dict[str, Any]) -> str | None:
+    if not column.name or column.name.startswith(PREFIX) or not _is_portable(column.name):
+        return "a graph's input cannot have that name; rename it through feature_names_in_"
+    if not all(map(_is_portable, column.labels)):
+        return "a label holds a null character or is not valid Unicode"
+    if "" in column.codes and feature["has_missing"]:
+        return "it has both empty and missing text, which a graph cannot tell apart; recode one"
+    return None
+
+
+def _is_portable(text: str) -> bool:
+    return "\0" not in text and text.encode(errors="replace").decode() == text
+
+
+def _codes(graph: Graph, column: Column) -> str:
+    """After the labels' codes come one for an unknown label and one for a missing value."""
+    unknown, missing = len(column.labels), len(column.labels) + 1
+    texts = [text for texts in column.spellings() for text in texts]
+    codes = {"": missing} | {text: int(column.code(text) or 0) for text in texts}
+    default = (
+        len(column.levels) if column.is_pooled else unknown if column.is_population else missing
+    )
+    found = graph(
+        "LabelEncoder",
+        graph.input(column.name, is_text=True),
+        keys_strings=list(codes),
+        values_int64s=list(codes.values()),
+        default_int64=default,
+    )
+    return graph.as_double(found)
