@@ -38,5 +38,5 @@ nav:
   - Start: [tutorial.md, choosing.md, input-data.md, parameters.md]
   - Guides: [pricing.md, experiments.md, serving.md]
   - Topics: [causal.md, constraints.md, inspection.md, production.md, neighbours.md]
-  - Methods: [model.md, samplers.md, automatic.md, benchmarks.md]
+  - Methods: [model.md, automatic.md, model-choices.md, samplers.md, benchmarks.md]
   - Reference: [api.md, changelog.md, file-format.md, architecture.md]

@@ -1,4 +1,4 @@
-"""The estimators: a small base, the steps of a fit, and one file for each family.
+"""The public estimators: a small base, one file for each family, and their parameters.
 
 Pickles name an estimator's class by its module, so those six files keep their names.
 """

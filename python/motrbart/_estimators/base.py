@@ -16,11 +16,11 @@ from .._fitted import Fitted, Predictor, unpickle, validation, write_atomically
 from .._input import Source, read_values
 from .._rules import RANDOM_STATE, integer
 from .._types import Data, Floats, Given, Seed, Target
-from .fitting import Fitting
+from .fitting.steps import Fitting
+from .fitting.training import draw_seed
 from .paper import paper_parameters
 from .parameter_values import checked, defaults, earlier_values
 from .parameters import PARAMETERS
-from .training import draw_seed
 
 _EXTRAPOLATIONS = {
     "bounded": Extrapolation.Bounded,

@@ -16,15 +16,15 @@ from .._input.messages import some_of
 from .._input.treatment import learn_arms, read_treatment, refuse_copy
 from .._sampling import fingerprint
 from .._types import Columns, Data, Floats, Given, Seed, Target
-from . import pilot
 from . import propensity as propensities
 from .answers import Quantity
 from .docstrings import extends, with_parameters
 from .effect_answers import EffectAnswers
 from .effects import r_score
-from .family import Family
+from .fitting import pilot
+from .fitting.family import Family
+from .fitting.training import Training, as_modelled
 from .parameter_values import checked
-from .training import Training, as_modelled
 
 
 class _Treated(Family):

@@ -20,10 +20,10 @@ from .._input.target import read_positive, refuse_rows
 from .._types import Columns, Data, Directions, Floats, Given, Seed, Target
 from .answers import Quantity
 from .docstrings import extends, with_parameters
-from .family import Family
-from .pilot import thresholds
-from .pilot.runs import describe_gain, pilot_waic
-from .training import Training
+from .fitting.family import Family
+from .fitting.pilot import thresholds
+from .fitting.pilot.runs import describe_gain, pilot_waic
+from .fitting.training import Training
 
 
 class _Counts(Family):

@@ -14,7 +14,7 @@ from .._rules import number
 from .._sampling import memory
 from .._types import Data, Floats, Target
 from . import propensity as propensities
-from .training import Training
+from .fitting.training import Training
 
 _DOSE = number(-1e300, 1e300)
 #: A probability's slope in the dose is taken over this share of the doses' standard deviation.

@@ -16,7 +16,7 @@ from .._input.ranks import read_order
 from .._types import Columns, Data, Directions, Floats, Seed, Target
 from .answers import Classes, Ordered, read_levels
 from .docstrings import with_parameters
-from .family import Family
+from .fitting.family import Family
 from .parameter_values import checked
 
 

@@ -15,8 +15,8 @@ from .._input.target import for_each_row, read_numbers, refuse_rows
 from .._sampling import Runtime
 from .._types import Data, Floats, Target
 from .classifier import MotrBartClassifier
+from .fitting.training import Training
 from .parameter_values import checked
-from .training import Training
 
 _N_FOLDS = 5
 _RUN = {

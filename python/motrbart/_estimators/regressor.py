@@ -12,11 +12,11 @@ from .._fitted import Choices, Predictor
 from .._input import Source, read_values, read_weights
 from .._input.target import refuse_rows
 from .._types import Columns, Data, Directions, Floats, Given, Seed, Target
-from . import pilot
 from .answers import Noisy, Quantity
 from .docstrings import extends, with_parameters
+from .fitting import pilot
+from .fitting.training import Training
 from .parameter_values import checked
-from .training import Training
 
 
 @with_parameters

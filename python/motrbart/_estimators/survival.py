@@ -16,11 +16,11 @@ from .._input.times import read_spans, read_times
 from .._input.values import read
 from .._rules import number, tails
 from .._types import Columns, Data, Directions, Floats, Seed, Target
-from . import pilot
 from .answers import Noisy
 from .docstrings import with_parameters
+from .fitting import pilot
+from .fitting.training import Training, as_modelled
 from .parameter_values import checked
-from .training import Training, as_modelled
 
 _TIME = number(0, 1e300)
 

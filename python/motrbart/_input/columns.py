@@ -165,7 +165,7 @@ class Column:
         return values.floats()
 
     def _check_zones(self, values: Values) -> None:
-        """A time without a zone counts as UTC, which beside local times is seldom what was meant."""
+        """A time without a zone counts as UTC, which is seldom meant beside local times."""
         if self.zone == "local" and "none" in values.zones:
             warn(
                 f"column {self.name!r} had a time zone in training and has none now, so its times "

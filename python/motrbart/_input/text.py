@@ -54,7 +54,7 @@ def check_text(name: str, counts: Counter[str]) -> None:
 
 
 def _are_bands(counts: Counter[str]) -> bool:
-    """A few repeated values, of which one is open-ended, such as "<1". No number can stand for it."""
+    """A few repeated values, of which one is open-ended, such as "<1", and so is no number."""
     is_few = len(counts) <= min(_MOST_BANDS, counts.total() / 2)
     return is_few and any(text.strip().startswith(("<", ">")) for text in counts)
 

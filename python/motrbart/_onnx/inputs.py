@@ -22,7 +22,8 @@ def declare(graph: Graph, fitted: Fitted) -> Inputs:
         feature = fitted.features[position]
         if obstacle := _obstacle(column, feature):
             raise ValueError(
-                f"to_onnx cannot export the column {column.name!r} at position {position}: {obstacle}"
+                f"to_onnx cannot export the column {column.name!r} at position {position}: "
+                f"{obstacle}"
             )
         if column.kind == "category":
             filled.append(_codes(graph, column))

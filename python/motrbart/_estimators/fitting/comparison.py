@@ -1,4 +1,4 @@
-"""Races the candidates on held-out rows, and takes the nearest to exact of those that tie."""
+"""Races the candidates on held-out rows, and takes the first on the ladder of those that tie."""
 
 import math
 from dataclasses import dataclass, field, replace
@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import _core
-from .._core import Part, Posterior, Query
-from .._fitted import Choices
-from .._types import Floats
+from ... import _core
+from ..._core import Part, Posterior, Query
+from ..._fitted import Choices
+from ..._types import Floats
 from . import calibration, error_shape, ladder
 from .calibration import Calibration, Pilot
 from .error_shape import Components
@@ -45,16 +45,16 @@ class _Candidate:
         return of_both - float(of_one.mean() - of_both.mean()) / 2
 
     def _losses(self, pilots: list[Pilot], copies: int) -> Floats:
+        """The pilots hold each fold `copies` times in a row."""
         if self.choices.least_leaf:
             return _normal_losses(pilots)
-        # Without its scatter, even an exact pilot's noise needs a scale.
-        if self.is_exact and not pilots[0].errors:
+        if pilots[0].errors:
+            # A fold's noise depends on which large values it saw, so each gets its own scale.
+            folds = (pilots[first : first + copies] for first in range(0, len(pilots), copies))
+            return np.concatenate([calibration.best_scale(own, copies)[1] for own in folds])
+        if self.is_exact:
             return np.concatenate([pilot.losses(0) for pilot in pilots])
-        if not pilots[0].errors:
-            return calibration.best_scale(pilots, copies)[1]
-        # A fold's noise depends on which of the largest values it saw, so each gets its own scale.
-        folds = (pilots[first : first + copies] for first in range(0, len(pilots), copies))
-        return np.concatenate([calibration.best_scale(own, copies)[1] for own in folds])
+        return calibration.best_scale(pilots, copies)[1]
 
     def calibrations(self) -> tuple[Calibration, Calibration]:
         """For the pilots, and for a whole fit. That has more forests and rows too, and so is

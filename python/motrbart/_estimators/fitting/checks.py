@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._core import Part, Posterior, Query
-from .._diagnostics import misfit
-from .._fitted import Choices
-from .._input.messages import some_of, warn
-from .._types import Floats, Target
+from ..._core import Part, Posterior, Query
+from ..._diagnostics import misfit
+from ..._fitted import Choices
+from ..._input.messages import some_of, warn
+from ..._types import Floats, Target
 from .family import Family
 from .training import Training, as_modelled
 

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from ... import _core
-from ..._core import Posterior, Query
-from ..._fitted import Choices
-from ..._types import Floats
+from .... import _core
+from ...._core import Posterior, Query
+from ...._fitted import Choices
+from ...._types import Floats
 from ..training import Training, as_modelled
 from . import thresholds
 

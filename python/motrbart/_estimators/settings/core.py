@@ -7,8 +7,8 @@ from typing import Any
 
 from scipy.special import gammaincinv
 
-from .._fitted import Choices
-from .._input import Schema
+from ..._fitted import Choices
+from ..._input import Schema
 from . import constraints
 
 Parameters = Mapping[str, Any]

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ... import _core
-from ..._core import Part, Query
-from ..._fitted import Choices
-from ..._types import Floats
+from .... import _core
+from ...._core import Part, Query
+from ...._fitted import Choices
+from ...._types import Floats
 from ..training import Training
 from . import thresholds
 from .runs import root_weights, run, student_fit

@@ -4,10 +4,10 @@ from typing import TypeAlias
 
 import numpy as np
 
-from .. import _core
-from .._core import Posterior, Query
-from .._fitted import Choices
-from .._types import Floats
+from ... import _core
+from ..._core import Posterior, Query
+from ..._fitted import Choices
+from ..._types import Floats
 from .pilot import thresholds
 from .pilot.errors import errors_and_log_factors
 from .training import Training

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._fitted import Choices
-from ..._types import Floats
+from ...._fitted import Choices
+from ...._types import Floats
 from ..training import Training
 from . import thresholds
 from .runs import describe_gain, pilot_waic, waic, winsorised_sample

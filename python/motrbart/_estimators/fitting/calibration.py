@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import _core
-from .._core import Part, Posterior, Query
-from .._diagnostics.misfit import normal_scores
-from .._fitted import Choices
-from .._types import Floats
+from ... import _core
+from ..._core import Part, Posterior, Query
+from ..._diagnostics.misfit import normal_scores
+from ..._fitted import Choices
+from ..._types import Floats
 from .checks import places
 from .error_shape import NORMAL, Components
 from .folds import Fold

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from .._fitted import Choices
+from ..._fitted import Choices
 from .training import Training
 
 #: The default `n_draws`. A shorter exact run stores every draw, since it has few to spare.

@@ -9,8 +9,8 @@ import re
 import numpy as np
 from numpy.typing import NDArray
 
-from ... import _core
-from ..._types import Floats
+from .... import _core
+from ...._types import Floats
 from . import thresholds
 
 #: Codes for "unknown", such as 9999 and −999.

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from .._core import Part, Posterior, Query
-from .._fitted import Choices
-from .._fitted.validation import Measure
-from .._input.messages import warn
-from .._types import Floats
+from ..._core import Part, Posterior, Query
+from ..._fitted import Choices
+from ..._fitted.validation import Measure
+from ..._input.messages import warn
+from ..._types import Floats
 from .checks import places
 from .folds import Fold
 

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ... import _core
-from ..._core import Part, Posterior, Query
-from ..._fitted import Choices
-from ..._types import Floats
+from .... import _core
+from ...._core import Part, Posterior, Query
+from ...._fitted import Choices
+from ...._types import Floats
 from ..training import Training
 from . import outliers, thresholds
 from .runs import root_weights, run, student_fit, winsorised_sample

@@ -6,19 +6,20 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from .._core import Extrapolation, Posterior
-from .._fitted import Choices, Fitted, Rows
-from .._fitted.validation import Measure, none_held_out
-from .._input import Source, warn_of_repeated_rows
-from .._sampling import Runtime, fingerprint, run_chains
-from .._types import Floats, Target
-from . import checks, constraints, error_shape, ladder, validation
+from ..._core import Extrapolation, Posterior
+from ..._fitted import Choices, Fitted, Rows
+from ..._fitted.validation import Measure, none_held_out
+from ..._input import Source, warn_of_repeated_rows
+from ..._sampling import Runtime, fingerprint, run_chains
+from ..._types import Floats, Target
+from ..parameter_values import changed, checked, earlier_values, public_class
+from ..parameters import PARAMETERS
+from ..settings import constraints
+from . import checks, error_shape, ladder, validation
 from .calibration import Calibration
 from .comparison import compare
 from .family import Family
 from .folds import folds
-from .parameter_values import changed, checked, earlier_values, public_class
-from .parameters import PARAMETERS
 from .pilot import thresholds
 from .resuming import can_continue, check_same_data, check_same_parameters
 from .training import Training, draw_seed
@@ -127,9 +128,6 @@ def _finish(
     errors, choices = error_shape.learn(posterior, training, choices)
     calibration = calibration.for_fit(posterior, training, choices)
     posterior = calibration.apply(posterior, errors)
-    rows, runtime = (
-        Rows(training.table, Extrapolation.Linear),
-        Runtime(training.parameters["n_jobs"]),
-    )
-    posterior.compute_digest(rows, runtime)
+    runtime = Runtime(training.parameters["n_jobs"])
+    posterior.compute_digest(Rows(training.table, Extrapolation.Linear), runtime)
     return posterior, calibration.recorded(choices)

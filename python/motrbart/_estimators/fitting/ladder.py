@@ -3,8 +3,9 @@
 import math
 from dataclasses import replace
 
-from .._fitted import Choices
-from . import budget, constraints, windows
+from ..._fitted import Choices
+from ..settings import constraints
+from . import budget, windows
 from .training import Training
 
 #: The rungs below the exact sampler. Each has a temperature, which divides the log-likelihood. The
@@ -14,8 +15,8 @@ _WARM = {1.0: 4, 0.4: 16}
 #: Even two exact sweeps would undo these.
 _COLD = (0.3, 0.1, 0.03, 0.01)
 #: Where the errors are so skewed that leaves had to grow, the other rungs may all chase the largest
-#: values. One more then weakens the likelihood, and has a prior as narrow as the coldest's. Held-out
-#: rows seldom show that fault clearly, so this rung comes first and wins a tie.
+#: values. One more then weakens the likelihood, and has a prior as narrow as the coldest's.
+#: Held-out rows seldom show that fault clearly, so this rung comes first and wins a tie.
 _HOT = 3.0
 #: Regrown sweeps before the first stored forest. Parts that are each monotone cannot cancel one
 #: another's errors, so a constrained forest gets twice as many.

@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
-from .._fitted import Choices
-from .._input import Schema
+from ..._fitted import Choices
+from ..._input import Schema
 
 
 def read(

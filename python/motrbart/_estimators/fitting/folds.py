@@ -5,11 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from .._core import Posterior, Query
-from .._fitted import Choices
-from .._input import Column, Schema
-from .._input.repeats import originals
-from .._types import Floats
+from ..._core import Posterior, Query
+from ..._fitted import Choices
+from ..._input import Column, Schema
+from ..._input.repeats import originals
+from ..._types import Floats
 from . import budget
 from .training import Training
 

@@ -7,12 +7,12 @@ from typing import Any, Self
 import numpy as np
 from sklearn.utils import check_random_state
 
-from .. import _core
-from .._fitted import Choices, Rows, answer
-from .._input import Schema, Source
-from .._sampling import Runtime, Task, memory
-from .._types import Floats, Target
-from .settings import ModelSettings
+from ... import _core
+from ..._fitted import Choices, Rows, answer
+from ..._input import Schema, Source
+from ..._sampling import Runtime, Task, memory
+from ..._types import Floats, Target
+from ..settings.core import ModelSettings
 
 
 def draw_seed(random_state: Any) -> int:

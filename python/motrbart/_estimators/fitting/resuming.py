@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._fitted import Fitted
-from .._input import Schema
+from ..._fitted import Fitted
+from ..._input import Schema
 from . import windows
 from .training import Training
 

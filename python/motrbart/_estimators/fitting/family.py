@@ -1,7 +1,7 @@
 """What the shared steps of a fit need to know about an estimator's family."""
 
-from .._diagnostics.misfit import Misfit
-from .._fitted import Choices
+from ..._diagnostics.misfit import Misfit
+from ..._fitted import Choices
 
 
 class Family:

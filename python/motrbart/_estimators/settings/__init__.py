@@ -1,0 +1,1 @@
+"""The translation of parameters and choices into the settings that the core reads."""
