@@ -157,5 +157,5 @@ def test_a_number_of_draws_that_no_window_divides_takes_few_forests():
     model = MotrBartRegressor(sampler="regrow", n_draws=101, random_state=0).fit(X, y)
     draws = model.predict_draws(X[:9])
     assert draws.shape == (4, 101, 9)
-    assert len(np.unique(draws[0], axis=0)) == len(np.unique(model.sigma_[0])) == 6
+    assert len(np.unique(draws[0], axis=0)) == len(np.unique(model.sigma_[0])) == 5
     np.testing.assert_allclose(model.predict(X[:9]), draws.mean(axis=(0, 1)))

@@ -7,9 +7,9 @@ from .training import Training
 
 #: The default `n_draws`. A shorter exact run stores every draw, since it has few to spare.
 USUAL_DRAWS = 1000
-#: The forests that a chain stores among that many. Regrown ones differ more from one another, so
-#: fewer do as well. An interval for an average effect rests on its draws alone, and needs more.
-_EXACT_FORESTS, _REGROWN_FORESTS, _CAUSAL_FORESTS = 8, 5, 50
+#: The forests that a chain stores among that many. An interval for an average effect rests on its
+#: draws alone, and needs more.
+_FORESTS, _CAUSAL_FORESTS = 8, 50
 
 
 def length(training: Training, choices: Choices) -> int:
@@ -33,7 +33,8 @@ def copies(training: Training, choices: Choices) -> int:
 
 
 def _longest(training: Training, choices: Choices) -> int:
-    n_forests = _REGROWN_FORESTS if choices.regrowing else _EXACT_FORESTS
+    # Regrown forests differ more from one another, so half as many do, but for a small probability.
+    n_forests = _FORESTS // 2 if choices.regrowing and not choices.has_classes else _FORESTS
     n_draws = min(training.parameters["n_draws"], USUAL_DRAWS)
     return max(1, n_draws // (_CAUSAL_FORESTS if choices.n_propensities else n_forests))
 
