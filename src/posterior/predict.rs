@@ -254,9 +254,11 @@ impl Prediction<'_, '_> {
             Query::Crps => out[0] = distribution.crps(y[0]),
             Query::Sample { size, seed } => {
                 let mut random = Random::for_row(*seed, self.rows.first + row);
+                // Every row makes the same picks, so a sample's total has the model's uncertainty.
+                let mut picks = Random::for_row(*seed, usize::MAX);
                 let window = self.model().recording.window.get() as usize;
                 for (index, out) in out.iter_mut().enumerate() {
-                    let draw = size.map_or(index / window, |_| random.below(n_draws));
+                    let draw = size.map_or(index / window, |_| picks.below(n_draws));
                     *out = distribution.sample(draw, &mut random);
                 }
             }

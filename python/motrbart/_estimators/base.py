@@ -174,7 +174,10 @@ class BaseMotrBart(Fitting, BaseEstimator):
         return loo.frame(*self._read_training_rows(X, y))
 
     def sample(self, X: Data, size: int = 100, random_state: Seed = None) -> NDArray[Any]:
-        """New observations from the predictive distribution, independent between rows.
+        """New observations from the predictive distribution.
+
+        All the rows of one sample come from one posterior draw. So totals over the rows, and
+        multiple imputations, carry the model's uncertainty as well as the noise.
 
         Parameters
         ----------

@@ -113,7 +113,13 @@ class EffectAnswers(Noisy):
         return np.asarray(self._fitted.spread(np.moveaxis(draws, 0, -1)))
 
     def ate(
-        self, X: Data, *, treatment: Any = None, control: Any = None, propensity: Data = None
+        self,
+        X: Data,
+        *,
+        treatment: Any = None,
+        control: Any = None,
+        propensity: Data = None,
+        weights: Data = None,
     ) -> float:
         """The average of `effect` over some rows: all, the treated or any other group.
 
@@ -129,6 +135,8 @@ class EffectAnswers(Noisy):
         propensity : array of shape (rows,) or (rows, arms), optional
             The propensity of these rows. It is needed only if `fit` was given one and the answer
             involves the outcome.
+        weights : array of shape (rows,) or str, optional
+            How much each row counts in the average, or the name of the column of X that says so.
 
         Returns
         -------
@@ -141,7 +149,7 @@ class EffectAnswers(Noisy):
         2
         """
         return float(
-            Effects.of(self._predictor, X, treatment, control, propensity).averages().mean()
+            Effects.of(self._predictor, X, treatment, control, propensity).averages(weights).mean()
         )
 
     def ate_interval(
@@ -152,6 +160,7 @@ class EffectAnswers(Noisy):
         treatment: Any = None,
         control: Any = None,
         propensity: Data = None,
+        weights: Data = None,
     ) -> Floats:
         """The central credible interval for `ate`.
 
@@ -169,6 +178,8 @@ class EffectAnswers(Noisy):
         propensity : array of shape (rows,) or (rows, arms), optional
             The propensity of these rows. It is needed only if `fit` was given one and the answer
             involves the outcome.
+        weights : array of shape (rows,) or str, optional
+            How much each row counts in the average, or the name of the column of X that says so.
 
         Returns
         -------
@@ -184,10 +195,16 @@ class EffectAnswers(Noisy):
             self._fitted.resolved(tails(level)),
             Effects.of(self._predictor, X, treatment, control, propensity),
         )
-        return self._fitted.quantiles(effects.averages().ravel(), levels, 0)
+        return self._fitted.quantiles(effects.averages(weights).ravel(), levels, 0)
 
     def ate_draws(
-        self, X: Data, *, treatment: Any = None, control: Any = None, propensity: Data = None
+        self,
+        X: Data,
+        *,
+        treatment: Any = None,
+        control: Any = None,
+        propensity: Data = None,
+        weights: Data = None,
     ) -> Floats:
         """Posterior draws of `ate`.
 
@@ -203,6 +220,8 @@ class EffectAnswers(Noisy):
         propensity : array of shape (rows,) or (rows, arms), optional
             The propensity of these rows. It is needed only if `fit` was given one and the answer
             involves the outcome.
+        weights : array of shape (rows,) or str, optional
+            How much each row counts in the average, or the name of the column of X that says so.
 
         Returns
         -------
@@ -214,5 +233,5 @@ class EffectAnswers(Noisy):
         >>> model.ate_draws(X).shape
         (4, 1000)
         """
-        averages = Effects.of(self._predictor, X, treatment, control, propensity).averages()
+        averages = Effects.of(self._predictor, X, treatment, control, propensity).averages(weights)
         return np.asarray(self._fitted.spread(averages))

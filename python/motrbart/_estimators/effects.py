@@ -10,6 +10,7 @@ from .._core import Part, Query
 from .._fitted import Choices, Predictor
 from .._input import Source
 from .._input.messages import some_of
+from .._input.target import read_averaging_weights
 from .._rules import number
 from .._sampling import memory
 from .._types import Data, Floats, Target
@@ -97,13 +98,13 @@ class Effects:
             out[rows] = draws
         return out
 
-    def averages(self) -> Floats:
+    def averages(self, weights: Data = None) -> Floats:
         """Over the rows, by chain and stored draw."""
         if self.source.shape[0] == 0:
             raise ValueError("X has no rows to average over")
-        return np.asarray(
-            sum(draws.sum(axis=0) for _, draws in self._chunks()) / self.source.shape[0]
-        )
+        shares = read_averaging_weights(weights, self.source)
+        totals = ((draws * shares[rows, None, None]).sum(axis=0) for rows, draws in self._chunks())
+        return np.asarray(sum(totals) / shares.sum())
 
 
 def _arms(arms: list[Any], treatment: Any, control: Any) -> tuple[int, int]:

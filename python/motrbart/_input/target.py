@@ -160,3 +160,15 @@ def read_class_positions(y: Data, source: Source, classes: NDArray[Any]) -> Floa
     if unknown := sorted(set(labels) - positions.keys()):
         raise ValueError(f"y has classes that the model was not fitted on: {some_of(unknown)}")
     return np.array([positions[label] for label in labels], dtype=float)
+
+
+def read_averaging_weights(weights: Data, source: Source) -> Floats:
+    """From one for each row, the name of a column, or None for equal ones."""
+    if weights is None:
+        return np.ones(source.shape[0])
+    given = source.named(weights, "weights") if isinstance(weights, str) else weights
+    values, title = read_numbers(given, "weights", source)
+    refuse_rows(values < 0, title, "a negative weight")
+    if not values.any():
+        raise ValueError(f"{title} is zero in every row, so there is nothing to average")
+    return values

@@ -5,9 +5,18 @@ With two classes, results are for the second. With more, frames have a "class" c
 standard deviation, "zero" for a hurdle's probit, or "mean". A causal model explains its effect.
 """
 
+from ._averages import average, contrast
 from ._by_row import contributions, slopes
 from ._importance import importance
 from ._levels import level_effects
 from ._partial_dependence import partial_dependence
 
-__all__ = ["contributions", "importance", "level_effects", "partial_dependence", "slopes"]
+__all__ = [
+    "average",
+    "contrast",
+    "contributions",
+    "importance",
+    "level_effects",
+    "partial_dependence",
+    "slopes",
+]

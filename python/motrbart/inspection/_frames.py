@@ -10,22 +10,40 @@ from .._core import Part
 from .._diagnostics.trees import output_labels
 from .._estimators.base import BaseMotrBart
 from .._fitted import Predictor
+from .._input import Column
+from .._input.values import read
 from .._types import Data, Floats
 
 
-def prepare(
-    model: Any, X: Data, max_rows: int | None = None
-) -> tuple[Predictor, Floats, Sequence[int]]:
+def predictor_of(model: Any) -> Predictor:
     if not isinstance(model, BaseMotrBart):
         raise TypeError(
             "model must be a MotrBartRegressor or another of motrbart's estimators, not "
             f"{type(model).__name__}; from a Pipeline, pass the last step and the transformed X"
         )
-    predictor = model._predictor
+    return model._predictor
+
+
+def prepare(
+    model: Any, X: Data, max_rows: int | None = None
+) -> tuple[Predictor, Floats, Sequence[int]]:
+    predictor = predictor_of(model)
     table, rows = predictor.encode(X, max_rows)
     if len(table) == 0:
         raise ValueError("X has no rows")
     return predictor, table, rows
+
+
+def given_values(column: Column, values: Any) -> Floats:
+    """Values that the user wants a column set to, as the core has them."""
+    unseen: dict[str, list[str]] = {}
+    array = values if isinstance(values, np.ndarray) else np.array(list(values), dtype=object)
+    points = column.encode(read(array.ravel(), column.name), unseen)
+    if unseen or len(points) == 0 or np.isinf(points).any():
+        raise ValueError(
+            f"the grid of {column.name!r} needs finite values or known levels, not {values!r}"
+        )
+    return points
 
 
 def long_index(predictor: Predictor, part: Part, *axes: pl.DataFrame) -> pl.DataFrame:

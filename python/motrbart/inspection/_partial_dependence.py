@@ -11,10 +11,9 @@ from .._core import Part
 from .._estimators.base import BaseMotrBart
 from .._input import Column
 from .._input.clock import as_times
-from .._input.values import read
 from .._rules import integer, tails
 from .._types import Columns, Data, Floats
-from ._frames import long_index, prepare
+from ._frames import given_values, long_index, prepare
 
 _RESULTS = ["mean", "lower", "upper"]
 
@@ -80,7 +79,7 @@ def partial_dependence(
     if not given.keys() <= set(positions):
         raise ValueError(f"grid has {list(grid)}, but the features are {chosen}")
     axes = [
-        _given_grid(schema.columns[i], given[i])
+        given_values(schema.columns[i], given[i])
         if i in given
         else _default_grid(schema.columns[i], table[:, i], n_points)
         for i in positions
@@ -116,17 +115,6 @@ def _default_grid(column: Column, values: Floats, n_points: int) -> Floats:
             low, high = points[[0, -1]]
         points = np.linspace(low, high, n_points)
     return points if len(observed) == len(values) else np.append(points, np.nan)
-
-
-def _given_grid(column: Column, values: Any) -> Floats:
-    unseen: dict[str, list[str]] = {}
-    array = values if isinstance(values, np.ndarray) else np.array(list(values), dtype=object)
-    points = column.encode(read(array.ravel(), column.name), unseen)
-    if unseen or len(points) == 0 or np.isinf(points).any():
-        raise ValueError(
-            f"the grid of {column.name!r} needs finite values or known levels, not {values!r}"
-        )
-    return points
 
 
 def _decode(column: Column, points: Floats) -> pl.DataFrame:

@@ -87,10 +87,18 @@ def _variance(posterior: Posterior, sample: Training, choices: Choices) -> Choic
         f"trees add {gain:.0f} to a pilot's log-likelihood, and must add "
         f"{thresholds.LEAST_GAIN:.0f}"
     )
-    choices = replace(choices, is_mildly_uneven=gain < thresholds.VERY_UNEVEN * len(sample.y))
+    # Where the noise rises with the mean, so does the signal, and quiet rows are worth no more.
+    means = sample.ask(posterior, choices, Query.mean(Part.Mean))[:, 0]
+    useful = gain * (1 - _squared_correlation(means, logs.mean(axis=1))) / len(sample.y)
+    choices = replace(choices, is_mildly_uneven=useful < thresholds.VERY_UNEVEN)
     return choices.because(
         "variance", "trees" if has_trees else "constant", reason, has_noise_trees=has_trees
     )
+
+
+def _squared_correlation(first: Floats, second: Floats) -> float:
+    covariance = float(np.mean((first - first.mean()) * (second - second.mean())))
+    return covariance * covariance / float(first.var() * second.var() or 1)
 
 
 def _leaf_size(training: Training, choices: Choices, errors: Floats, share: float) -> Choices:
