@@ -104,6 +104,24 @@ pub fn direction(constraints: &[Constraint], column: u32) -> Option<bool> {
     constraints.iter().find(|held| held.column == column).map(|held| held.is_rising)
 }
 
+/// A category whose levels each have an intercept, and a slope on each of some columns.
+#[derive(Clone, Debug, PartialEq, Deserialize)]
+pub struct Grouping {
+    pub column: u32,
+    pub slopes: Vec<u32>,
+}
+
+impl Grouping {
+    /// What each of a level's effects is multiplied by. The intercept comes first.
+    pub fn terms(&self) -> impl Iterator<Item = Option<u32>> + Clone {
+        std::iter::once(None).chain(self.slopes.iter().copied().map(Some))
+    }
+
+    pub fn n_terms(&self) -> usize {
+        1 + self.slopes.len()
+    }
+}
+
 #[derive(Clone, Debug, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct ForestSettings {
@@ -113,6 +131,8 @@ pub struct ForestSettings {
     pub columns: Option<Vec<u32>>,
     /// The columns with a slope, or an intercept per level, outside the trees.
     pub additive: Option<Vec<u32>>,
+    /// Their columns are in neither of those lists.
+    pub groups: Vec<Grouping>,
     /// Rules may not use these columns. Ramps and the additive part stand in for them.
     pub constraints: Vec<Constraint>,
     pub n_ramps: usize,

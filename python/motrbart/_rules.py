@@ -44,9 +44,9 @@ FRACTION = Rule("a number strictly between 0 and 1", lambda x: is_a(x, Real) and
 POSITIVE = number(1e-12, 1e12)
 NONE = Rule("None", lambda x: x is None)
 BOOLEAN = Rule("a bool", lambda x: isinstance(x, bool | np.bool_))
+COLUMN = Rule("a column's name or position", lambda x: isinstance(x, str) or is_a(x, Integral))
 COLUMNS = Rule(
-    "a list of column names or positions",
-    lambda x: is_list(x) and all(isinstance(item, str) or is_a(item, Integral) for item in x),
+    "a list of column names or positions", lambda x: is_list(x) and all(map(COLUMN.holds, x))
 )
 MASK = Rule("a list of bools", lambda x: is_list(x) and all(map(BOOLEAN.holds, x)))
 LABEL = Rule("text, a number or a bool", lambda x: isinstance(x, str | Real | np.bool_))

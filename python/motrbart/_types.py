@@ -13,6 +13,8 @@ Data: TypeAlias = Any
 Columns: TypeAlias = Sequence[str | int]
 #: For each column, whether the prediction may only rise (1) or only fall (-1) with it.
 Directions: TypeAlias = Mapping[str, int] | Sequence[int] | None
+#: By grouping column, the columns on which each of its levels has a slope.
+GroupSlopes: TypeAlias = Mapping[str, Columns] | Mapping[int, Columns] | None
 Seed: TypeAlias = int | np.random.Generator | np.random.RandomState | None
 
 

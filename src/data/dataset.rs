@@ -96,7 +96,8 @@ impl Dataset {
                     column.ranks =
                         padded(values.iter().map(|&value| numeric.ranks.rank(value) as f32));
                 }
-            } else if forests().any(|forest| forest.additive.is_some()) {
+            } else if forests().any(|forest| forest.additive.is_some() || !forest.groups.is_empty())
+            {
                 column.effects = values.iter().map(|&value| feature.effect(value)).collect();
             }
             Ok((feature, column))

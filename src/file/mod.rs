@@ -12,6 +12,7 @@ mod thaw;
 mod v1;
 mod v2;
 mod v3;
+mod v4;
 
 pub use header::{HEADER_LENGTH, check_header};
 
@@ -34,10 +35,10 @@ pub fn decode(bytes: &[u8]) -> Result<(Posterior, String)> {
         return Err(damaged("the checksum does not match"));
     }
     let body = match version {
-        1 => v2::Body::from(parse::<v1::Body>(body)?).into(),
-        2 => parse::<v2::Body>(body)?.into(),
-        // Version 4 changed only the metadata.
-        _ => parse::<v3::Body>(body)?,
+        1 => v3::Body::from(v2::Body::from(parse::<v1::Body>(body)?)).into(),
+        2 => v3::Body::from(parse::<v2::Body>(body)?).into(),
+        3 => parse::<v3::Body>(body)?.into(),
+        _ => parse::<v4::Body>(body)?,
     };
     thaw::body(body).map_err(damaged)
 }

@@ -6,11 +6,11 @@ use proptest::prelude::*;
 
 use super::{HEADER_LENGTH, decode, encode, header};
 use crate::data::Extrapolation;
-use crate::model::Model;
+use crate::model::{Model, NewLevels, NewTerm};
 use crate::posterior::explain::TreeFilter;
 use crate::posterior::{Part, Posterior, Query, Rows};
 use crate::sampler::tests::fixtures::{
-    NORMAL, SOFT, Sample, constrained, full_forest, settings, workers,
+    NORMAL, SOFT, Sample, constrained, full_forest, grouped, settings, workers,
 };
 use crate::sampler::{ChainPlan, Problem, Target, fit};
 use crate::settings::{Family, Regrowing, Role, Settings};
@@ -18,7 +18,7 @@ use crate::settings::{Family, Regrowing, Role, Settings};
 const N_KINDS: usize = 9;
 
 fn sample() -> Sample {
-    Sample::continuous(20)
+    Sample::grouped(20)
 }
 
 fn problem(kind: usize) -> Problem {
@@ -38,6 +38,9 @@ fn problem(kind: usize) -> Problem {
         [Role::Mean].iter().chain(others).map(|&role| full_forest(role)).collect();
     if kind == 1 {
         forests[0].splits = SOFT;
+    }
+    if kind == 6 {
+        forests[0] = grouped(forests[0].clone());
     }
     if kind == 8 {
         forests[0] = constrained(forests[0].clone());
@@ -65,7 +68,10 @@ fn plan(previous: Option<&Model>) -> ChainPlan<'_> {
 /// One of each kind, and then some of version 1.
 static FILES: LazyLock<Vec<Vec<u8>>> = LazyLock::new(|| {
     let current = (0..N_KINDS).map(|kind| {
-        let posterior = Posterior::from(fit(&problem(kind), &plan(None), &workers()).unwrap());
+        let model = fit(&problem(kind), &plan(None), &workers()).unwrap();
+        let terms = vec![NewTerm { output: 0, times: None, own: vec![0.5; 6] }];
+        let levels = NewLevels { column: 4, code: 5, terms };
+        let posterior = Posterior::from(model.welcoming(levels, None).unwrap());
         posterior
             .compute_digest(Rows::new(sample().table.view(), Extrapolation::Linear), &workers())
             .unwrap();

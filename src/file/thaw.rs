@@ -3,19 +3,19 @@
 use std::num::NonZero;
 
 use super::each::each;
-use super::v3;
+use super::{v3, v4};
 use crate::data::{Feature, Numeric, RankScale, Scale};
 use crate::error::{Error, Result};
 use crate::math::Random;
 use crate::model::{
-    Additive, ChainRecord, Continuous, Effect, EffectHistory, ErrorShape, ForestState, History,
-    Link, Model, Power, Recording, State, TraceRow, TreeHistory,
+    Additive, ChainRecord, Continuous, Effect, EffectHistory, ErrorShape, ForestState, Group,
+    History, Link, Model, NewLevels, NewTerm, Power, Recording, State, TraceRow, TreeHistory,
 };
 use crate::posterior::{Digest, Posterior, Probe};
-use crate::settings::Role;
+use crate::settings::{Grouping, Role};
 use crate::tree::{Condition, Course, LevelSet, ModelTree, Ramp, Rule, Test, Tree};
 
-pub fn body(body: v3::Body) -> Result<(Posterior, String)> {
+pub fn body(v4::Body { base: body, groups, new_levels }: v4::Body) -> Result<(Posterior, String)> {
     let roles = each(body.roles, |role| match role {
         v3::Role::Mean => Role::Mean,
         v3::Role::Noise => Role::Noise,
@@ -23,14 +23,20 @@ pub fn body(body: v3::Body) -> Result<(Posterior, String)> {
         v3::Role::Effect { centre, unit } => Role::Effect { centre, unit },
         v3::Role::Arm(arm) => Role::Arm(arm),
     });
-    let chains = try_each(body.chains, chain)?;
+    let mut chains = try_each(body.chains, chain)?;
+    chains.iter_mut().zip(groups).for_each(|(chain, groups)| add_groups(chain, groups));
+    let new_levels = each(new_levels, |v4::NewLevels { column, code, terms }| {
+        let term = |(output, times, own)| NewTerm { output: output as usize, times, own };
+        NewLevels { column, code, terms: each(terms, term) }
+    });
     let window = NonZero::new(body.window).ok_or_else(|| invalid("a window is empty"))?;
     let recording = Recording { window, is_regrown: body.is_regrown };
     let model =
         Model::new(each(body.features, feature), link(body.link), roles, chains, recording)?
             .with_error_shape(
                 body.error_shape.map(|shape| ErrorShape::new(&shape.components, shape.scatter)),
-            )?;
+            )?
+            .with_new_levels(new_levels)?;
     // A log-likelihood can be minus infinity, and a probe of a time that never comes is infinite.
     let is_sound = |row: &TraceRow| {
         row.log_likelihood < f64::INFINITY && row.precisions.iter().all(|tau| tau.is_finite())
@@ -46,6 +52,19 @@ pub fn body(body: v3::Body) -> Result<(Posterior, String)> {
         posterior.set_digest(Digest { effects, probes })?;
     }
     Ok((posterior, body.metadata))
+}
+
+fn add_groups(chain: &mut ChainRecord, v4::Groups { checkpoint, covariances }: v4::Groups) {
+    chain.trace.iter_mut().zip(covariances).for_each(|(row, own)| row.covariances = own);
+    let parts = chain.checkpoint.forests.iter_mut().flat_map(|forest| &mut forest.additives);
+    for ((part, history), groups) in parts.zip(&mut chain.histories).zip(checkpoint) {
+        part.groups = each(groups, |v4::Group { column, slopes, values, covariance }| Group {
+            grouping: Grouping { column, slopes },
+            values,
+            covariance,
+        });
+        history.effects.iter_mut().zip(part.terms()).for_each(|(of, term)| of.times = term.1);
+    }
 }
 
 fn invalid(cause: &str) -> Error {
@@ -124,7 +143,7 @@ fn chain(v3::Chain { mut histories, trace, moves, checkpoint }: v3::Chain) -> Re
                 Ok(TreeHistory { runs: try_each(runs, run)?, lengths })
             })?,
             effects: each(history.effects, |v3::EffectHistory { column, lengths, values }| {
-                EffectHistory { column, lengths, values }
+                EffectHistory { column, times: None, lengths, values }
             }),
         })
     };
@@ -138,6 +157,7 @@ fn chain(v3::Chain { mut histories, trace, moves, checkpoint }: v3::Chain) -> Re
             n_leaves: row.leaves,
             n_coefficients: row.coefficients,
             parameters: row.parameters,
+            covariances: Vec::new(),
         }),
         moves,
         checkpoint: state(checkpoint)?,
@@ -168,7 +188,8 @@ fn additive(
         values,
         variance,
     });
-    Additive { effects, slope_variance, ramps: each(ramps, |slot| slot.map(ramp)), ramp_variance }
+    let ramps = each(ramps, |slot| slot.map(ramp));
+    Additive { effects, slope_variance, ramps, ramp_variance, groups: Vec::new() }
 }
 
 fn ramp(ramp: v3::Ramp) -> Ramp {

@@ -34,8 +34,13 @@ impl Model {
                 }
             }
         }
-        let Self { features, link, roles, chains, recording, error_shape } = self;
-        Self::new(features, link, roles, chains, recording)?.with_error_shape(error_shape)
+        if self.link.continuous().is_none() && !matches!(self.link, Link::Counts { .. }) {
+            let terms = self.new_levels.iter_mut().flat_map(|levels| &mut levels.terms);
+            terms.flat_map(|term| &mut term.own).for_each(|value| *value /= factor as f32);
+        }
+        let Self { features, link, roles, chains, recording, error_shape, new_levels } = self;
+        let model = Self::new(features, link, roles, chains, recording)?;
+        model.with_error_shape(error_shape)?.with_new_levels(new_levels)
     }
 }
 
@@ -44,6 +49,8 @@ fn parameters(chain: &mut ChainRecord) -> impl Iterator<Item = &mut f64> {
 }
 
 fn scale_latents(chain: &mut ChainRecord, factor: f32, is_regrown: bool) {
+    let covariances = chain.trace.iter_mut().flat_map(|row| &mut row.covariances);
+    covariances.for_each(|entry| *entry *= f64::from(factor * factor));
     for (history, (trees, _)) in chain.histories.iter_mut().zip(chain.checkpoint.outputs()) {
         for (index, tree) in history.trees.iter_mut().enumerate() {
             // A ramp, which follows the trees, needs every bit to stay in order.

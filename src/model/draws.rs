@@ -2,7 +2,7 @@
 
 use std::num::NonZero;
 
-use super::{ChainRecord, Component, ErrorShape, Link, TraceRow};
+use super::{ChainRecord, Component, ErrorShape, Link, NewLevels, TraceRow};
 use crate::data::{Feature, Scale};
 use crate::error::{Result, require};
 use crate::settings::Role;
@@ -25,6 +25,7 @@ pub struct Model {
     pub(crate) recording: Recording,
     /// Takes the place of normal errors in answers.
     pub(crate) error_shape: Option<ErrorShape>,
+    pub(crate) new_levels: Vec<NewLevels>,
 }
 
 impl Model {
@@ -52,7 +53,15 @@ impl Model {
             chains.iter().all(|chain| chain.is_valid(&features, &link)),
             "a chain holds an invalid draw",
         )?;
-        Ok(Self { features, link, roles, chains, recording, error_shape: None })
+        Ok(Self {
+            features,
+            link,
+            roles,
+            chains,
+            recording,
+            error_shape: None,
+            new_levels: Vec::new(),
+        })
     }
 
     pub fn with_error_shape(self, error_shape: Option<ErrorShape>) -> Result<Self> {
@@ -63,6 +72,36 @@ impl Model {
             "the shape of the errors is invalid",
         )?;
         Ok(Self { error_shape, ..self })
+    }
+
+    pub(crate) fn with_new_levels(self, new_levels: Vec<NewLevels>) -> Result<Self> {
+        let (n_outputs, n_draws) = (self.roles.len(), self.trace().count());
+        require(
+            new_levels.iter().all(|levels| levels.is_valid(&self.features, n_outputs, n_draws)),
+            "the effects of new levels are invalid",
+        )?;
+        Ok(Self { new_levels, ..self })
+    }
+
+    /// Gives the levels that training did not have the effects of `levels`. With `shifts`, by term
+    /// and draw, those are added to the shifted effects that the chains drew.
+    pub fn welcoming(mut self, mut levels: NewLevels, shifts: Option<&[Vec<f32>]>) -> Result<Self> {
+        let n_draws = self.trace().count();
+        let fit = |all: &[Vec<f32>]| {
+            all.len() == levels.terms.len() && all.iter().all(|own| own.len() == n_draws)
+        };
+        require(
+            levels.is_valid(&self.features, self.roles.len(), n_draws) && shifts.is_none_or(fit),
+            "the effects of new levels are invalid",
+        )?;
+        levels.store(&mut self.chains, shifts);
+        self.new_levels.push(levels);
+        Ok(self)
+    }
+
+    /// Whether some column may only rise or only fall.
+    pub fn is_monotone(&self) -> bool {
+        self.chains[0].checkpoint.outputs().any(|(_, additive)| !additive.ramps.is_empty())
     }
 
     pub fn error_components(&self) -> &[Component] {

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::{Additive, Effect, Link, MoveCounts, State};
+use super::{Additive, Link, MoveCounts, State};
 use crate::data::{Feature, Reach};
 use crate::tree::ModelTree;
 
@@ -19,6 +19,8 @@ pub struct TraceRow {
     pub n_coefficients: u64,
     /// The family's own; see [`Link`].
     pub parameters: Vec<f64>,
+    /// See [`State::covariances`].
+    pub covariances: Vec<f64>,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -59,6 +61,8 @@ pub struct StoredRun<'a> {
 #[derive(Clone, Debug, PartialEq)]
 pub struct EffectHistory {
     pub column: Option<u32>,
+    /// The regressor that the values of a category's levels are slopes on, if they are.
+    pub times: Option<u32>,
     /// The draws that each set of values lasts.
     pub lengths: Vec<u32>,
     /// One set after another.
@@ -67,14 +71,15 @@ pub struct EffectHistory {
 
 impl ChainRecord {
     pub(crate) fn new(checkpoint: State) -> Self {
-        let unused = |effect: &Effect| EffectHistory {
-            column: effect.column,
+        let unused = |(column, times, _): (_, _, &[f32])| EffectHistory {
+            column,
+            times,
             lengths: Vec::new(),
             values: Vec::new(),
         };
         let empty = |(trees, additive): (&[ModelTree], &Additive)| History {
             trees: vec![TreeHistory::default(); trees.len() + additive.ramps.len()],
-            effects: additive.effects.iter().map(unused).collect(),
+            effects: additive.terms().map(unused).collect(),
         };
         Self {
             histories: checkpoint.outputs().map(empty).collect(),
@@ -106,8 +111,8 @@ impl ChainRecord {
                 let member = slot.as_ref().map_or_else(empty, |ramp| ramp.to_tree(features));
                 bytes += history.keep(&member, Vec::new);
             }
-            for (history, effect) in history.effects.iter_mut().zip(&additive.effects) {
-                bytes += history.keep(&effect.values);
+            for (history, (.., values)) in history.effects.iter_mut().zip(additive.terms()) {
+                bytes += history.keep(values);
             }
         }
         bytes
@@ -138,6 +143,8 @@ impl ChainRecord {
             [row.sigma, row.spread].iter().all(|value| value.is_finite() && *value > 0.0)
                 && link.suits(&row.parameters)
                 && row.parameters.len() == self.checkpoint.parameters.len()
+                && row.covariances.len() == self.checkpoint.covariances().count()
+                && row.covariances.iter().all(|entry| entry.is_finite())
         };
         let sizes =
             self.histories.iter().map(|history| (history.trees.len(), history.effects.len()));
@@ -149,7 +156,7 @@ impl ChainRecord {
             && sizes.eq(self
                 .checkpoint
                 .outputs()
-                .map(|(trees, more)| (trees.len() + more.ramps.len(), more.effects.len())))
+                .map(|(trees, more)| (trees.len() + more.ramps.len(), more.terms().count())))
     }
 }
 
@@ -245,6 +252,7 @@ impl EffectHistory {
             None => Some(1),
         };
         width.and_then(|width| width.checked_mul(self.lengths.len())) == Some(self.values.len())
+            && (self.times.is_none() || width > Some(1))
             && self.lengths.iter().map(|&length| length as usize).sum::<usize>() == n_draws
             && self.values.iter().all(|value| value.is_finite())
     }

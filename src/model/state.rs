@@ -3,6 +3,7 @@
 use super::Link;
 use crate::data::Feature;
 use crate::math::Random;
+use crate::settings::Grouping;
 use crate::tree::{ModelTree, Ramp};
 
 /// `[proposed, accepted]` since the burn-in, for grow, prune, change, swap, nudge and bandwidth.
@@ -45,6 +46,51 @@ pub struct Additive {
     pub ramps: Vec<Option<Ramp>>,
     /// Of their heights, under their prior.
     pub ramp_variance: f64,
+    pub groups: Vec<Group>,
+}
+
+/// The effects of the levels of one grouping column.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Group {
+    pub grouping: Grouping,
+    /// By term, and then as [`Feature::effect`] numbers the levels.
+    pub values: Vec<Vec<f32>>,
+    /// Of a level's terms under their prior, row after row.
+    pub covariance: Vec<f64>,
+}
+
+impl Group {
+    /// Multiplies one term's effects, and their standard deviation.
+    pub fn stretch(&mut self, term: usize, factor: f64) {
+        let n_terms = self.values.len();
+        self.values[term].iter_mut().for_each(|value| *value *= factor as f32);
+        for other in 0..n_terms {
+            self.covariance[term * n_terms + other] *= factor;
+            self.covariance[other * n_terms + term] *= factor;
+        }
+    }
+
+    fn is_valid(&self, features: &[Feature]) -> bool {
+        let (feature, n_terms) = (|column| features.get(column as usize), self.grouping.n_terms());
+        let n_levels = feature(self.grouping.column).map_or(0, Feature::n_effects);
+        let is_whole = |own: &Vec<f32>| own.len() == n_levels && own.iter().all(|x| x.is_finite());
+        n_levels > 1
+            && self.grouping.slopes.iter().all(|&of| feature(of).is_some_and(Feature::is_regressor))
+            && (self.values.len(), self.covariance.len()) == (n_terms, n_terms * n_terms)
+            && self.values.iter().all(is_whole)
+    }
+}
+
+impl Additive {
+    /// Each effect and then each term of each group: its column, the regressor that multiplies it,
+    /// and its values.
+    pub fn terms(&self) -> impl Iterator<Item = (Option<u32>, Option<u32>, &[f32])> {
+        let of_groups = self.groups.iter().flat_map(|Group { grouping, values, .. }| {
+            let terms = grouping.terms().zip(values);
+            terms.map(|(times, values)| (Some(grouping.column), times, values.as_slice()))
+        });
+        self.effects.iter().map(|of| (of.column, None, of.values.as_slice())).chain(of_groups)
+    }
 }
 
 /// An intercept, a column's slope, or an intercept for each level of a column.
@@ -64,6 +110,12 @@ impl State {
         })
     }
 
+    /// Those of every output's groups, one after another.
+    pub fn covariances(&self) -> impl Iterator<Item = f64> {
+        let groups = self.outputs().flat_map(|(_, additive)| &additive.groups);
+        groups.flat_map(|group| group.covariance.iter().copied())
+    }
+
     /// Whether every variance and precision is still a positive number.
     pub fn is_finite(&self) -> bool {
         let is_positive = |value: &f64| value.is_finite() && *value > 0.0;
@@ -71,6 +123,7 @@ impl State {
             is_positive(&additive.slope_variance)
                 && is_positive(&additive.ramp_variance)
                 && additive.effects.iter().all(|effect| is_positive(&effect.variance))
+                && additive.groups.iter().flat_map(|of| &of.covariance).all(|x| x.is_finite())
         };
         is_positive(&self.variance)
             && self.forests.iter().all(|forest| {
@@ -84,7 +137,9 @@ impl State {
         let is_whole = |forest: &ForestState| {
             let effects = || forest.additives.iter().flat_map(|additive| &additive.effects);
             let mut ramps = forest.additives.iter().flat_map(|additive| &additive.ramps).flatten();
+            let mut groups = forest.additives.iter().flat_map(|additive| &additive.groups);
             !forest.trees.is_empty()
+                && groups.all(|group| group.is_valid(features))
                 && ramps.all(|ramp| ramp.is_valid(features))
                 && forest.trees.len().is_multiple_of(forest.additives.len())
                 && forest.tree_scales.len() == forest.trees.len()

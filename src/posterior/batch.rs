@@ -194,10 +194,12 @@ impl Batch {
                 }
             },
         );
-        for (category, intercepts) in &sum.levels {
+        for (category, times, values) in &sum.levels {
             let levels = &self.levels[category * n_rows..][..n_rows];
-            for (total, &level) in flat_mut(&mut self.sum).iter_mut().zip(levels) {
-                *total += intercepts[level as usize];
+            let rows = flat_mut(&mut self.sum).iter_mut().zip(levels);
+            match times.map(|regressor| &flat(&self.inputs.regressors)[regressor * length..]) {
+                Some(x) => rows.zip(x).for_each(|((sum, &of), x)| *sum += values[of as usize] * x),
+                None => rows.for_each(|(sum, &level)| *sum += values[level as usize]),
             }
         }
     }

@@ -63,6 +63,8 @@ pub struct Run<'a> {
 pub struct Term {
     pub sum: usize,
     pub column: Option<u32>,
+    /// The regressor that the values of a category's levels are slopes on, if they are.
+    pub times: Option<u32>,
     pub draws: Range<usize>,
     pub values: Box<[f64]>,
 }
@@ -156,7 +158,8 @@ impl Ensemble {
                         let draws = picked(draws);
                         if !draws.is_empty() {
                             let values = values.iter().map(|&value| value.into()).collect();
-                            ensemble.push_term(Term { sum, column: effect.column, draws, values });
+                            let (column, times) = (effect.column, effect.times);
+                            ensemble.push_term(Term { sum, column, times, draws, values });
                         }
                     }
                 }
@@ -203,7 +206,8 @@ impl Ensemble {
                         .zip(values)
                         .for_each(|(mean, &value)| *mean += share * f64::from(value));
                 }
-                ensemble.push_term(Term { sum, column: effect.column, draws: 0..1, values: means });
+                let (column, times) = (effect.column, effect.times);
+                ensemble.push_term(Term { sum, column, times, draws: 0..1, values: means });
             }
         }
         ensemble.coefficients.iter_mut().for_each(|sum| *sum /= total);
@@ -254,7 +258,7 @@ impl Ensemble {
     }
 
     fn push_term(&mut self, term: Term) {
-        if let Some(column) = term.column {
+        for column in term.column.into_iter().chain(term.times) {
             self.terms_by_column[column as usize].push(self.terms.len());
         }
         self.terms.push(term);

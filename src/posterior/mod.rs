@@ -21,5 +21,5 @@ pub use digest::{Digest, Probe};
 pub use distribution::error_rule;
 pub use layouts::Posterior;
 pub use part::Part;
-pub use quantiles::quantile;
+pub use quantiles::{Tails, quantile};
 pub use query::{Query, Rows};

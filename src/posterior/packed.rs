@@ -3,7 +3,7 @@
 use super::Part;
 use super::packing::{Leaves, Packer, Shared};
 use crate::kernels::{BATCH_ROWS, ColumnTree, Fork, LANES, PADDING, Questions, RowTree};
-use crate::model::{History, Model};
+use crate::model::{EffectHistory, History, Model};
 use crate::tree::ModelTree;
 
 /// A batch is as long as this allows, since every tree is read from memory once for each.
@@ -36,8 +36,8 @@ impl<T> Trees<T> {
 pub struct Sum {
     pub by_column: Trees<ColumnTree>,
     pub by_row: Trees<RowTree>,
-    /// With the category's number.
-    pub levels: Vec<(usize, Vec<f32>)>,
+    /// With the category's number, and that of the regressor if these are slopes.
+    pub levels: Vec<(usize, Option<usize>, Vec<f32>)>,
 }
 
 impl Sum {
@@ -109,13 +109,7 @@ impl Packed {
                 for effect in &chain.histories[output].effects {
                     for (lasting, values) in effect.spans() {
                         for draw in &mut draws[first..][lasting] {
-                            draw.add_effect(
-                                sum,
-                                effect.column,
-                                values,
-                                &mut packer,
-                                &mut categories,
-                            );
+                            draw.add_effect(sum, effect, values, &mut packer, &mut categories);
                         }
                     }
                 }
@@ -174,12 +168,12 @@ impl Draw {
     fn add_effect(
         &mut self,
         sum: usize,
-        column: Option<u32>,
+        effect: &EffectHistory,
         values: &[f32],
         packer: &mut Packer<'_>,
         categories: &mut Vec<u32>,
     ) {
-        match (column, values) {
+        match (effect.column, values) {
             (None, _) => self.intercepts[sum] += values[0],
             (Some(column), &[slope]) => {
                 let (regressor, n_sums) = (packer.regressor(column), self.sums.len());
@@ -192,7 +186,8 @@ impl Draw {
                         categories.push(column);
                         categories.len() - 1
                     });
-                self.sums[sum].levels.push((place, values.to_vec()));
+                let times = effect.times.map(|column| packer.regressor(column));
+                self.sums[sum].levels.push((place, times, values.to_vec()));
             }
         }
     }

@@ -6,7 +6,7 @@ use super::distribution::{self, Distribution};
 use super::ensemble::Ensemble;
 use super::tile::Tile;
 use super::tiling::{Scratch, TileTask};
-use super::{Part, Posterior, Query, Rows, quantiles};
+use super::{Part, Posterior, Query, Rows, Tails, quantiles};
 use crate::error::{Result, require};
 use crate::math::Random;
 use crate::model::Model;
@@ -42,7 +42,14 @@ impl Posterior {
         }
         let ensemble = self.ensemble_for(query);
         let Ensemble { n_draws, n_sums, .. } = *ensemble;
-        let prediction = Prediction { posterior: self, n_draws, n_sums, rows, query };
+        let prediction = Prediction {
+            posterior: self,
+            n_draws,
+            n_sums,
+            rows,
+            query,
+            tails: Tails::of(&self.model),
+        };
         self.answer_rows(ensemble, rows, &(prediction, ensemble), out, workers)
     }
 
@@ -76,6 +83,7 @@ impl Posterior {
             n_sums: packed.n_sums,
             rows,
             query,
+            tails: Tails::of(model),
         };
         let (width, length) = (prediction.width(), packed.rows_per_batch());
         rows.check(model)?;
@@ -122,6 +130,7 @@ struct Prediction<'a, 'r> {
     n_sums: usize,
     rows: Rows<'r>,
     query: &'a Query,
+    tails: Tails,
 }
 
 impl TileTask for (Prediction<'_, '_>, &Ensemble) {
@@ -169,10 +178,13 @@ impl Prediction<'_, '_> {
         let part = self.query.part(self.model());
         let mut distribution =
             (part == Part::Response).then(|| self.posterior.distribution(workers.isa));
+        let mut order = Vec::new();
         for (row, out) in (first_row..).zip(out.chunks_exact_mut(self.width())) {
             workers.check()?;
             sums_of(row - first_row, draws);
+            let is_new = self.shuffle_new_levels(row, part, draws, &mut order);
             if let Some(distribution) = &mut distribution {
+                distribution.keep_scatter(is_new);
                 self.add_treatment(row, draws);
                 if let Some(covariates) = self.rows.covariate {
                     distribution.expose(covariates[row], draws);
@@ -185,6 +197,40 @@ impl Prediction<'_, '_> {
             }
         }
         Ok(())
+    }
+
+    /// Gives each new label of a row its own effects, and returns whether it has any. A mean takes
+    /// the stored order, so that it is the same for every new label.
+    fn shuffle_new_levels(
+        &self,
+        row: usize,
+        part: Part,
+        sums: &mut [f64],
+        order: &mut Vec<usize>,
+    ) -> bool {
+        let (model, mut is_new) = (self.model(), false);
+        let value = |column: u32| self.rows.table[[row, column as usize]];
+        let regressor = |column: u32| {
+            let numeric = model.features[column as usize].numeric()?;
+            let [low, high] = numeric.limits(self.rows.extrapolation);
+            Some(numeric.regressor(value(column).clamp(low, high)))
+        };
+        for levels in model.new_levels.iter().filter(|_| !matches!(self.query, Query::Mean(_))) {
+            if !levels.shuffle(value(levels.column), self.n_draws, order) {
+                continue;
+            }
+            is_new = true;
+            for term in &levels.terms {
+                let Some((_, sum)) = part.outputs(model).find(|of| of.0 == term.output) else {
+                    continue;
+                };
+                let x = term.times.and_then(regressor).unwrap_or(1.0);
+                for (draw, total) in sums[sum..].iter_mut().step_by(self.n_sums).enumerate() {
+                    *total += x * (f64::from(term.own[order[draw]]) - f64::from(term.own[draw]));
+                }
+            }
+        }
+        is_new
     }
 
     /// By draw. A time that was watched only from its entry is known to have outlasted that.
@@ -228,9 +274,10 @@ impl Prediction<'_, '_> {
         let (y, n_draws) = (self.observed(row), self.n_draws);
         let mean_and_quantiles = |draws: &mut [f64], levels: &[f64], out: &mut [f64]| {
             out[0] = quantiles::mean(draws.iter().copied());
-            out[1..].iter_mut().zip(levels).for_each(|(out, &level)| {
-                *out = quantiles::quantile(draws, level, self.model().recording)
-            });
+            out[1..]
+                .iter_mut()
+                .zip(levels)
+                .for_each(|(out, &level)| *out = quantiles::quantile(draws, level, self.tails));
         };
         draws.resize(n_draws, 0.0);
         match self.query {
@@ -286,7 +333,7 @@ impl Prediction<'_, '_> {
                     spare.clear();
                     spare.extend(of_output(draws, output, width));
                     out.iter_mut().zip(levels).for_each(|(out, &level)| {
-                        *out = quantiles::quantile(spare, level, self.model().recording)
+                        *out = quantiles::quantile(spare, level, self.tails)
                     });
                 }
             }

@@ -1,7 +1,22 @@
 //! Summaries of one quantity's draws.
 
 use crate::math::normal;
-use crate::model::Recording;
+use crate::model::Model;
+
+/// How the stored draws of a model stand for the tails of its posterior.
+#[derive(Clone, Copy)]
+pub struct Tails {
+    window: usize,
+    are_extended: bool,
+}
+
+impl Tails {
+    /// An extended bound rests on the draws' spread, which need not keep a monotone order.
+    pub fn of(model: &Model) -> Self {
+        let are_extended = model.recording.is_regrown && !model.is_monotone();
+        Self { window: model.recording.window.get() as usize, are_extended }
+    }
+}
 
 pub fn mean(values: impl ExactSizeIterator<Item = f64>) -> f64 {
     let count = values.len() as f64;
@@ -18,12 +33,8 @@ pub fn mean_and_variance(values: &[f64]) -> [f64; 2] {
 /// Few distinct values cannot resolve a far tail, where that would be their extreme and an
 /// interval would cover too little. For a regrown model, which stores the fewest, it goes on
 /// there to the quantile of the t that they suggest.
-pub fn quantile(
-    values: &mut [f64],
-    level: f64,
-    Recording { window, is_regrown }: Recording,
-) -> f64 {
-    let (count, window) = (values.len(), window.get() as usize);
+pub fn quantile(values: &mut [f64], level: f64, Tails { window, are_extended }: Tails) -> f64 {
+    let count = values.len();
     let position = level * (count * window - 1) as f64;
     let (_, &mut low, above) =
         values.select_nth_unstable_by(position as usize / window, f64::total_cmp);
@@ -34,7 +45,7 @@ pub fn quantile(
     } else {
         low
     };
-    if !is_regrown || count < 3 || level.min(1.0 - level) * (count + 1) as f64 >= 1.0 {
+    if !are_extended || count < 3 || level.min(1.0 - level) * (count + 1) as f64 >= 1.0 {
         return found;
     }
     let ([centre, variance], z, df) =
@@ -56,13 +67,13 @@ mod tests {
 
     #[test]
     fn a_far_tail_of_few_draws_keeps_its_coverage() {
-        let (mut random, window) = (Random::stream(0, 0), 125.try_into().unwrap());
+        let (mut random, window) = (Random::stream(0, 0), 125);
         let mut misses = 0;
         for _ in 0..40_000 {
             let mut values = [(); 32].map(|()| random.normal());
             misses += usize::from(
                 random.normal()
-                    > quantile(&mut values, 0.995, Recording { window, is_regrown: true }),
+                    > quantile(&mut values, 0.995, Tails { window, are_extended: true }),
             );
         }
         // The largest of 32 would be passed 1,212 times.

@@ -154,6 +154,18 @@ impl<const R: usize> Tile<R> {
 
     #[inline(always)]
     pub fn term(&self, term: &Term) -> [f64; R] {
+        let (values, factors) = (self.values_of(term), self.factors_of(term));
+        lanes(|i| values[i] * factors[i])
+    }
+
+    /// What the levels' slopes multiply. It is one for any other term.
+    #[inline(always)]
+    pub fn factors_of(&self, term: &Term) -> [f64; R] {
+        term.times.map_or([1.0; R], |column| self.columns[column as usize].regressors)
+    }
+
+    #[inline(always)]
+    pub fn values_of(&self, term: &Term) -> [f64; R] {
         match (term.column.map(|column| &self.columns[column as usize]), &*term.values) {
             (None, values) => [values[0]; R],
             (Some(cells), &[slope]) => lanes(|i| slope * cells.regressors[i]),

@@ -8,10 +8,11 @@ use pyo3::types::{PyBytes, PyDict};
 use super::query::{Extrapolation, Part, Query, Rows};
 use super::supervise::{Runtime, run_briefly};
 use crate::data::Feature;
+use crate::error::require;
 use crate::file;
-use crate::model::{ErrorShape, Link, Model, MoveCounts, TraceRow};
-use crate::posterior;
+use crate::model::{ErrorShape, Link, Model, MoveCounts, NewLevels, NewTerm, TraceRow};
 use crate::posterior::explain::{Effort, TreeFilter, TreeTable};
+use crate::posterior::{self, Tails};
 
 /// Predictions cheaper than this, a few milliseconds, run on the calling thread.
 const BRIEF_COST: usize = 4_000_000;
@@ -91,6 +92,54 @@ impl Posterior {
         run_briefly(py, |_| Ok(Self(self.0.model.clone().calibrated(factor, &shifts)?.into())))
     }
 
+    /// Each group's output, column and slopes; and its covariances by draw, in the units of the
+    /// output's latent and of standardised regressors.
+    fn groups<'py>(&self, py: Python<'py>) -> Vec<(usize, u32, Vec<u32>, Vector<'py, f64>)> {
+        let (model, mut found, mut first) = (&self.0.model, Vec::new(), 0);
+        for (output, (_, part)) in model.chains[0].checkpoint.outputs().enumerate() {
+            let unit = model.scale(output).deviation;
+            for group in &part.groups {
+                let entries = first..first + group.covariance.len();
+                let draws = model.trace().flat_map(|row| row.covariances.get(entries.clone()));
+                let draws =
+                    PyArray1::from_iter(py, draws.flatten().map(|entry| entry * unit * unit));
+                found.push((output, group.grouping.column, group.grouping.slopes.clone(), draws));
+                first = entries.end;
+            }
+        }
+        found
+    }
+
+    /// See [`Model::welcoming`]. A term is an output, a regressor, and values in the units of the
+    /// output's latent, as the shifts are.
+    fn welcoming(
+        &self,
+        column: u32,
+        code: u32,
+        terms: Vec<(usize, Option<u32>, Vec<f64>)>,
+        shifts: Option<Vec<Vec<f64>>>,
+    ) -> PyResult<Self> {
+        let model = &self.0.model;
+        require(terms.iter().all(|term| term.0 < model.roles.len()), "there is no such output")?;
+        let standardised = |output: usize, values: &[f64]| -> Vec<f32> {
+            values.iter().map(|value| (value / model.scale(output).deviation) as f32).collect()
+        };
+        let shifts: Option<Vec<_>> = shifts
+            .map(|all| all.iter().zip(&terms).map(|(own, of)| standardised(of.0, own)).collect());
+        let terms = terms.iter().map(|&(output, times, ref own)| NewTerm {
+            output,
+            times,
+            own: standardised(output, own),
+        });
+        let levels = NewLevels { column, code, terms: terms.collect() };
+        Ok(Self(model.clone().welcoming(levels, shifts.as_deref())?.into()))
+    }
+
+    #[getter]
+    fn is_monotone(&self) -> bool {
+        self.0.model.is_monotone()
+    }
+
     /// The draws that each stored one stands for.
     #[getter]
     fn window(&self) -> u32 {
@@ -103,12 +152,12 @@ impl Posterior {
         draws: PyReadonlyArray2<'py, f64>,
         levels: Vec<f64>,
     ) -> PyResult<Vec<Vector<'py, f64>>> {
-        let (py, draws, recording) = (draws.py(), draws.as_array(), self.0.model.recording);
+        let (py, draws, tails) = (draws.py(), draws.as_array(), Tails::of(&self.0.model));
         let of_level = |&level: &f64| -> Vec<f64> {
             draws
                 .rows()
                 .into_iter()
-                .map(|row| posterior::quantile(&mut row.to_vec(), level, recording))
+                .map(|row| posterior::quantile(&mut row.to_vec(), level, tails))
                 .collect()
         };
         let found: Vec<_> = run_briefly(py, |_| Ok(levels.iter().map(of_level).collect()))?;
@@ -164,6 +213,7 @@ impl Posterior {
                 }
                 Feature::Numeric(numeric) => {
                     facts.set_item("mean", numeric.scale.mean)?;
+                    facts.set_item("deviation", numeric.scale.deviation)?;
                     facts.set_item("range", numeric.range)?;
                     facts.set_item("winsor_limits", numeric.winsor_limits)?;
                     facts.set_item("has_missing", numeric.has_missing)?;

@@ -10,6 +10,7 @@ use super::Problem;
 use super::additive_prior::{
     HALF_T_DEGREES, LEVEL_VARIANCE, RAMP_VARIANCE, SLOPE_VARIANCE, draw_variance, is_slope,
 };
+use super::groups::{self, Centred, Layout};
 use super::mutation::term;
 use super::phase::Phase;
 use super::prior::ForestPrior;
@@ -38,6 +39,7 @@ pub fn subtract(problem: &Problem, part: &Additive, working: &mut Working) {
     for effect in &part.effects {
         subtract_values(problem, effect.column, &effect.values, working);
     }
+    part.groups.iter().for_each(|group| groups::subtract(&problem.data, group, 1.0, working));
 }
 
 /// What the additive part is updated against.
@@ -56,6 +58,8 @@ impl Update<'_> {
     pub fn before_regrowing(&mut self, part: &mut Additive, tree: usize, is_first_sweep: bool) {
         if tree == 0 {
             self.effects(part, true, |_, _| true);
+            self.groups(part);
+            (0..part.groups.len()).for_each(|index| self.trade_with_intercepts(part, index));
         } else {
             self.constrained_slopes(part);
         }
@@ -90,6 +94,60 @@ impl Update<'_> {
             (phase.sweep + index).is_multiple_of(period)
         });
         self.ramps(part, phase.sweep as usize % RAMP_PERIOD, RAMP_PERIOD);
+        if phase.are_groups_due() {
+            self.groups(part);
+        }
+    }
+
+    fn groups(&mut self, part: &mut Additive) {
+        for group in &mut part.groups {
+            groups::draw(&self.problem.data, group, self.working, self.variance, self.random);
+            let layout = self.problem.layout(group.grouping.column);
+            // A column's own slope trades with the slopes that the levels have on it.
+            for (term, column) in (1..).zip(group.grouping.slopes.clone()) {
+                for effect in part.effects.iter_mut().filter(|of| of.column == Some(column)) {
+                    let (centred, old) = (Centred::new(layout, group, term), effect.values[0]);
+                    self.redraw(effect, part.slope_variance, centred.evidence_for_a_shift(), 1.0);
+                    centred.give_up(group, effect.values[0] - old);
+                }
+            }
+        }
+    }
+
+    fn trade_with_intercepts(&mut self, part: &mut Additive, group: usize) {
+        let Self { problem, prior, favoured, variance, .. } = *self;
+        let layout = problem.layout(part.groups[group].grouping.column);
+        let centred = Centred::new(layout, &part.groups[group], 0);
+        let (working, random) =
+            (&mut centred.working(&problem.data, variance, 0), &mut *self.random);
+        Update { problem, prior, favoured, working, variance, random }.shared_effects(part, layout);
+        centred.give_way(&mut part.groups[group], working);
+    }
+
+    /// Updates the effects that are constant within each level of `layout`, but for its own.
+    pub fn shared_effects(&mut self, part: &mut Additive, layout: &Layout) {
+        for effect in &mut part.effects {
+            match effect.column {
+                Some(column) if !layout.shares(column) => {}
+                Some(column) if !is_slope(effect) => self.draw_levels(column, effect),
+                _ => self.draw_slope(effect, part.slope_variance),
+            }
+        }
+        for group in part.groups.iter_mut().filter(|of| of.grouping.column != layout.column) {
+            if group
+                .grouping
+                .slopes
+                .iter()
+                .chain([&group.grouping.column])
+                .all(|&of| layout.shares(of))
+            {
+                groups::draw(&self.problem.data, group, self.working, self.variance, self.random);
+            }
+        }
+    }
+
+    fn draw_levels(&mut self, column: u32, effect: &mut Effect) {
+        draw_levels(self.problem, column, effect, self.working, self.variance, self.random);
     }
 
     fn effects(
@@ -101,14 +159,7 @@ impl Update<'_> {
         for (index, effect) in (0..).zip(&mut part.effects) {
             if let Some(column) = effect.column.filter(|_| !is_slope(effect)) {
                 if is_category_due(index, effect) {
-                    draw_levels(
-                        self.problem,
-                        column,
-                        effect,
-                        self.working,
-                        self.variance,
-                        self.random,
-                    );
+                    self.draw_levels(column, effect);
                 }
             } else if are_slopes_due {
                 self.draw_slope(effect, part.slope_variance);
@@ -133,13 +184,23 @@ impl Update<'_> {
 
     /// `effect` may be the intercept, whose prior does not depend on `slope_variance`.
     fn draw_slope(&mut self, effect: &mut Effect, slope_variance: f64) {
+        let (x, old) = (regressor(self.problem, effect.column), effect.values[0]);
+        let pairs = [[x, x], [x, &self.working.residual]];
+        let sums = self.problem.isa.dots(Precision::Single, self.working.weights.as_deref(), pairs);
+        self.redraw(effect, slope_variance, sums, self.variance);
+        subtract_values(self.problem, effect.column, &[effect.values[0] - old], self.working);
+    }
+
+    /// From the regressor's products with itself and with a residual that is net of `effect`.
+    fn redraw(
+        &mut self,
+        effect: &mut Effect,
+        slope_variance: f64,
+        [square, cross]: [f64; 2],
+        variance: f64,
+    ) {
         let shared_variance = effect.column.map_or(1.0, |_| slope_variance);
-        let Self { problem, working, variance, .. } = self;
-        let (x, old) = (regressor(problem, effect.column), effect.values[0]);
-        let pairs = [[x, x], [x, &working.residual]];
-        let [square, cross] =
-            problem.isa.dots(Precision::Single, working.weights.as_deref(), pairs);
-        let sums = [square / *variance, (cross + square * f64::from(old)) / *variance];
+        let sums = [square / variance, (cross + square * f64::from(effect.values[0])) / variance];
         let held = effect.column.and_then(|column| direction(&self.prior.constraints, column));
         effect.values[0] = match held {
             None => draw_mean(shared_variance * effect.variance, sums, self.random),
@@ -150,7 +211,6 @@ impl Update<'_> {
                     as f32
             }
         };
-        subtract_values(problem, effect.column, &[effect.values[0] - old], working);
     }
 }
 
@@ -255,10 +315,15 @@ pub fn log_stretch_ratio(part: &Additive, step: f64) -> f64 {
         0.0
     };
     let ramps = if part.ramps.is_empty() { 0.0 } else { change(part.ramp_variance, RAMP_VARIANCE) };
-    slopes + ramps + part.effects.iter().map(of_effect).sum::<f64>()
+    let groups =
+        part.groups.iter().map(|of| groups::log_stretch_ratio(of, 0..of.values.len(), step));
+    slopes + ramps + part.effects.iter().map(of_effect).sum::<f64>() + groups.sum::<f64>()
 }
 
 pub fn stretch(part: &mut Additive, factor: f64) {
+    for group in &mut part.groups {
+        (0..group.values.len()).for_each(|term| group.stretch(term, factor));
+    }
     if !part.ramps.is_empty() {
         part.ramp_variance *= factor * factor;
         part.ramps.iter_mut().flatten().for_each(|ramp| ramp.height *= factor as f32);

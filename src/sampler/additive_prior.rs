@@ -1,5 +1,6 @@
 //! The prior of the additive part, and the state in which it starts.
 
+use super::groups;
 use super::mutation::term;
 use crate::data::Feature;
 use crate::math::Random;
@@ -33,6 +34,7 @@ pub fn initial(settings: &ForestSettings, features: &[Feature]) -> Additive {
         slope_variance: SLOPE_VARIANCE,
         ramps: vec![None; settings.n_ramps],
         ramp_variance: RAMP_VARIANCE,
+        groups: settings.groups.iter().map(|of| groups::initial(of, features)).collect(),
     }
 }
 

@@ -1,6 +1,7 @@
 //! One chain and its sweep.
 
 use super::forest::{Forest, Sweep};
+use super::groups::Centred;
 use super::likelihood::{REWEIGH_EVERY, Step};
 use super::mutation::term;
 use super::phase::Phase;
@@ -40,6 +41,7 @@ impl<'a> Chain<'a> {
         rescale::step(self.problem, &mut self.state, &mut self.working);
         self.draw_latents(is_rebuilt);
         self.update_forests()?;
+        self.update_between_groups();
         let squares = self.squares();
         self.draw_variance(&squares);
         self.draw_hyperpriors(&squares);
@@ -70,12 +72,68 @@ impl<'a> Chain<'a> {
                 let working = &mut self.working[output];
                 forest.update_additive(state, output, working, *variance, phase, random);
                 let (variance, workers) = (*variance, self.workers);
-                let sweep = &mut Sweep { phase, variance, moves, random, workers };
+                let sweep = &mut Sweep { phase, variance, moves, random, workers, between: None };
                 forest.update_trees(state, output, working, sweep)?;
                 likelihood.after_output(output, &mut self.working);
             }
         }
         Ok(())
+    }
+
+    /// Lets whatever is constant within a group's levels trade with their intercepts.
+    fn update_between_groups(&mut self) {
+        let (problem, workers) = (self.problem, self.workers);
+        let State { sweeps, random, forests, variance, moves, .. } = &mut self.state;
+        let phase = Phase { sweep: *sweeps, n_burn: problem.settings.n_burn };
+        for (place, prior) in problem.forests.iter().enumerate().filter(|_| phase.are_groups_due())
+        {
+            let groups = &prior.settings.groups;
+            for (index, output) in prior.outputs.clone().enumerate() {
+                for (number, layout) in
+                    groups.iter().map(|of| problem.layout(of.column)).enumerate()
+                {
+                    let centred =
+                        Centred::new(layout, &forests[place].additives[index].groups[number], 0);
+                    // No other weights have this revision, or the one after it that an effect's get.
+                    let revision =
+                        u64::MAX / 2 + 2 * (*sweeps * groups.len() as u64 + number as u64);
+                    let own = centred.working(
+                        &problem.data,
+                        self.forests[place].variance(*variance),
+                        revision,
+                    );
+                    let observed = std::mem::replace(&mut self.working[output], own);
+                    let (variance, between) = (*variance, Some(layout));
+                    let sweep = &mut Sweep { phase, variance, moves, random, workers, between };
+                    self.forests[place].update_between_groups(
+                        &mut forests[place],
+                        output,
+                        &mut self.working[output],
+                        sweep,
+                    );
+                    for (forest, state) in self.forests.iter_mut().zip(&mut *forests) {
+                        if layout.shares_treatment && forest.prior.settings.role.is_effect() {
+                            let effect = forest.prior.outputs.start;
+                            problem.likelihood.before_output(
+                                effect,
+                                &mut self.working,
+                                variance,
+                                sweep.random,
+                            );
+                            forest.update_between_groups(
+                                state,
+                                effect,
+                                &mut self.working[effect],
+                                sweep,
+                            );
+                            problem.likelihood.after_output(effect, &mut self.working);
+                        }
+                    }
+                    let own = std::mem::replace(&mut self.working[output], observed);
+                    centred.give_way(&mut forests[place].additives[index].groups[number], &own);
+                }
+            }
+        }
     }
 
     fn squares(&self) -> Vec<CoefficientSquares> {
@@ -192,6 +250,7 @@ impl<'a> Chain<'a> {
             n_leaves: counts[0] as u64,
             n_coefficients: (counts[0] + counts[1]) as u64,
             parameters: state.parameters.clone(),
+            covariances: state.covariances().collect(),
         };
         record.keep(state, &self.problem.data.features, row, |output, index, member| {
             let owner =

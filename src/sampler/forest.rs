@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use super::groups::Layout;
 use super::hard::HardTrees;
 use super::hard::noise_trees::NoiseTrees;
 use super::likelihood::REWEIGH_EVERY;
@@ -33,6 +34,8 @@ pub struct Sweep<'s> {
     pub moves: &'s mut MoveCounts,
     pub random: &'s mut Random,
     pub workers: &'s Workers,
+    /// If set, a tree may use only the columns that are constant within these groups.
+    pub between: Option<&'s Layout>,
 }
 
 /// A `slot` is a tree's position in the forest's state.
@@ -180,6 +183,29 @@ impl<'a> Forest<'a> {
         Ok(())
     }
 
+    /// Updates the effects and the trees that are constant within the groups of `sweep.between`.
+    pub fn update_between_groups(
+        &mut self,
+        state: &mut ForestState,
+        output: usize,
+        working: &mut Working,
+        sweep: &mut Sweep<'_>,
+    ) {
+        let Some(layout) = sweep.between else { return };
+        let part = &mut state.additives[output - self.prior.outputs.start];
+        let (problem, prior, variance) = (self.problem, self.prior, self.variance(sweep.variance));
+        additive::Update { problem, prior, favoured: &[], working, variance, random: sweep.random }
+            .shared_effects(part, layout);
+        if prior.splittable.iter().any(|&column| layout.shares(column)) {
+            for slot in self.slots(output) {
+                if layout.allows(&state.trees[slot]) {
+                    self.visit_tree(state, slot, working, sweep);
+                }
+            }
+            self.trees.settle(&state.trees, working);
+        }
+    }
+
     /// Some moves, for a soft tree now and then a step of its bandwidth, and the coefficients' draw.
     pub fn visit_tree(
         &mut self,
@@ -189,9 +215,11 @@ impl<'a> Forest<'a> {
         sweep: &mut Sweep<'_>,
     ) {
         let prior = &self.shrinkage(state, sweep.variance, state.tree_scales[slot]);
-        let (trees, phase, random) = (&mut state.trees, sweep.phase, &mut *sweep.random);
+        let (trees, phase, between) = (&mut state.trees, sweep.phase, sweep.between);
+        let random = &mut *sweep.random;
         let (features, settings) = (&self.problem.data.features, &self.prior.settings);
-        let is_counted = !phase.is_burning_in() && settings.role != Role::Noise;
+        let is_counted =
+            !phase.is_burning_in() && settings.role != Role::Noise && between.is_none();
         let mut count = |kind: Move, is_accepted: bool| {
             let [proposed, accepted] = &mut sweep.moves[kind as usize];
             *proposed += u64::from(is_counted);
@@ -204,7 +232,8 @@ impl<'a> Forest<'a> {
             let columns = &mut self.split_probabilities;
             let is_possible =
                 self.proposal.draw_move(&trees[slot], self.prior, features, columns, random)
-                    && !(phase.is_early() && self.makes_a_large_soft_tree());
+                    && !(phase.is_early() && self.makes_a_large_soft_tree())
+                    && between.is_none_or(|layout| layout.allows(&self.proposal.candidate));
             let kind = self.proposal.kind;
             if is_possible && kind == Move::Grow && may_search {
                 // The search reads the residual of the tree as it now stands.

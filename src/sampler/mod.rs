@@ -5,6 +5,7 @@ mod additive_prior;
 mod chain;
 mod fit;
 mod forest;
+mod groups;
 mod hard;
 mod hyperpriors;
 mod likelihood;

@@ -22,6 +22,10 @@ impl Phase {
         self.sweep < self.n_burn / 4 * 3
     }
 
+    pub fn are_groups_due(self) -> bool {
+        self.sweep.is_multiple_of(4)
+    }
+
     pub fn is_burning_in(self) -> bool {
         self.sweep < self.n_burn
     }

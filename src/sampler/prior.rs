@@ -37,11 +37,20 @@ impl ForestPrior {
         let mut named =
             listed.into_iter().chain(&settings.columns).chain(&settings.additive).flatten();
         require(named.all(|&column| (column as usize) < features.len()), "no such column")?;
+        let is_category =
+            |column: u32| features.get(column as usize).is_some_and(|of| of.numeric().is_none());
         let is_number =
             |column: u32| features.get(column as usize).and_then(Feature::numeric).is_some();
         require(
             settings.constraints.iter().all(|held| is_number(held.column)),
             "only a number can be constrained",
+        )?;
+        require(
+            settings
+                .groups
+                .iter()
+                .all(|of| is_category(of.column) && of.slopes.iter().copied().all(is_number)),
+            "a group is a category, and its slopes are on numbers",
         )?;
         require(settings.n_trees > 0, "a forest has no trees")?;
         let is_soft = matches!(settings.splits, Splits::Soft { .. });
@@ -106,11 +115,12 @@ impl ForestPrior {
     /// Whether a chain with this prior could have reached `state`.
     pub fn supports(&self, state: &ForestState, features: &[Feature]) -> bool {
         let layout = |state: &ForestState| {
-            let effects = state.additives.iter().flat_map(|additive| &additive.effects);
+            let terms = state.additives.iter().flat_map(|additive| additive.terms());
             let sizes: Vec<_> =
-                effects.map(|effect| (effect.column, effect.values.len())).collect();
+                terms.map(|(of, times, values)| (of, times, values.len())).collect();
             let ramps: Vec<_> = state.additives.iter().map(|part| part.ramps.len()).collect();
-            (state.trees.len(), ramps, sizes)
+            let groups: Vec<_> = state.additives.iter().map(|part| part.groups.len()).collect();
+            (state.trees.len(), ramps, sizes, groups)
         };
         let is_possible = |member: &ModelTree| {
             let mut columns = Vec::new();

@@ -1,5 +1,8 @@
 //! The data and the prior: what all the chains of a fit share.
 
+use std::collections::BTreeMap;
+
+use super::groups::Layout;
 use super::likelihood::{self, Likelihood, Target, VariancePrior};
 use super::prior::ForestPrior;
 use super::team::Team;
@@ -22,6 +25,7 @@ pub struct Problem {
     pub(super) likelihood: Box<dyn Likelihood>,
     /// See [`likelihood::unweighed`].
     unweighed: Option<Box<dyn Likelihood>>,
+    layouts: BTreeMap<u32, Layout>,
     pub(super) isa: Isa,
     pub(super) team: Team,
 }
@@ -51,7 +55,12 @@ impl Problem {
         }
         require(link.is_valid(), "y spans too many orders of magnitude for this model")?;
         require(link.takes(&roles), "these forests do not suit this family")?;
+        let treatment = target.covariate.filter(|_| roles.iter().any(|role| role.is_effect()));
+        let groups = settings.forests.iter().flat_map(|forest| &forest.groups);
         Ok(Self {
+            layouts: groups
+                .map(|of| (of.column, Layout::new(table, &data, of.column, treatment)))
+                .collect(),
             variance_prior: VariancePrior::new(
                 target,
                 &link,
@@ -74,6 +83,11 @@ impl Problem {
     /// Lets each chain use this many threads, if it has the rows for them.
     pub fn with_threads_per_chain(self, threads: usize) -> Self {
         Self { team: Team::new(threads, self.data.n_rows), ..self }
+    }
+
+    /// `column` must be one of the settings' groups.
+    pub(super) fn layout(&self, column: u32) -> &Layout {
+        &self.layouts[&column]
     }
 
     pub(super) fn likelihood_for_regrowing(&self) -> &dyn Likelihood {

@@ -15,7 +15,7 @@ from .._input import Source, read_values, read_weights
 from .._input.messages import some_of
 from .._input.treatment import learn_arms, read_treatment, refuse_copy
 from .._sampling import fingerprint
-from .._types import Columns, Data, Floats, Given, Seed, Target
+from .._types import Columns, Data, Floats, Given, GroupSlopes, Seed, Target
 from . import propensity as propensities
 from .answers import Quantity
 from .docstrings import extends, with_parameters
@@ -61,6 +61,8 @@ class MotrBartCausalRegressor(EffectAnswers):
         *,
         random_state: Seed = None,
         categorical_features: Literal["from_dtype"] | Columns | None = "from_dtype",
+        groups: str | int | Columns | None = None,
+        group_slopes: GroupSlopes = None,
         sampler: Literal["auto", "exact", "regrow"] = "auto",
         n_chains: int = 4,
         splits: Literal["hard", "soft"] = "hard",
@@ -155,6 +157,7 @@ class MotrBartCausalRegressor(EffectAnswers):
         table, names = training.table, training.schema.names
         doses = np.asarray(training.target.covariate)
         refuse_copy(table[:, : len(names)], names, doses)
+        choices = replace(choices, treated_groups=propensities.treated_groups(training))
         if table.shape[1] > len(names):
             propensities.warn_of_poor_overlap(table[:, len(names) :], doses, choices)
             return training, choices, []

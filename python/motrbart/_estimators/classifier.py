@@ -8,7 +8,7 @@ import numpy as np
 from .._fitted import Choices
 from .._input import Source, read_labels, read_weights
 from .._input.messages import some_of
-from .._types import Columns, Data, Directions, Floats, Seed, Target
+from .._types import Columns, Data, Directions, Floats, GroupSlopes, Seed, Target
 from .answers import Classes
 from .docstrings import with_parameters
 from .parameter_values import checked
@@ -37,6 +37,9 @@ class MotrBartClassifier(Classes):
         random_state: Seed = None,
         monotonic_cst: Directions = None,
         categorical_features: Literal["from_dtype"] | Columns | None = "from_dtype",
+        groups: str | int | Columns | None = None,
+        group_slopes: GroupSlopes = None,
+        time: str | int | None = None,
         sampler: Literal["auto", "exact", "regrow"] = "auto",
         n_chains: int = 4,
         splits: Literal["hard", "soft"] = "hard",

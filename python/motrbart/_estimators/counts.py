@@ -17,7 +17,7 @@ from .._fitted import Choices, Predictor
 from .._input import Source, read_values
 from .._input.messages import warn
 from .._input.target import read_positive, refuse_rows
-from .._types import Columns, Data, Directions, Floats, Given, Seed, Target
+from .._types import Columns, Data, Directions, Floats, Given, GroupSlopes, Seed, Target
 from .answers import Quantity
 from .docstrings import extends, with_parameters
 from .fitting.family import Family
@@ -68,6 +68,9 @@ class MotrBartCountRegressor(RegressorMixin, Quantity):
         random_state: Seed = None,
         monotonic_cst: Directions = None,
         categorical_features: Literal["from_dtype"] | Columns | None = "from_dtype",
+        groups: str | int | Columns | None = None,
+        group_slopes: GroupSlopes = None,
+        time: str | int | None = None,
         sampler: Literal["auto", "exact", "regrow"] = "auto",
         n_chains: int = 4,
         splits: Literal["hard", "soft"] = "hard",

@@ -130,7 +130,8 @@ def r_score(predictor: Predictor, source: Source, target: Target, propensity: Da
 
     def surprise(values: Floats) -> Floats:
         """What X does not predict of them."""
-        own, as_dose = replace(rows, target=Target(covariate=values)), Choices("continuous")
+        own = replace(rows, target=Target(covariate=values))
+        as_dose = Choices("continuous", treated_groups=propensities.treated_groups(own))
         helpers = propensities.fit_folds(own, as_dose)
         return np.asarray(
             values

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 from .._rules import (
     BOOLEAN,
+    COLUMN,
     COLUMNS,
     FRACTION,
     JOBS,
@@ -67,6 +68,13 @@ _ORDER = Rule(
     lambda x: is_list(x) and all(map(LABEL.holds, x)) and len(set(x)) == len(x) > 0,
 )
 
+_SLOPES = Rule(
+    "a dict from grouping columns to lists of columns",
+    lambda x: (
+        isinstance(x, Mapping) and all(map(COLUMN.holds, x)) and all(map(COLUMNS.holds, x.values()))
+    ),
+)
+
 #: Those that are worth touching.
 MAIN = {
     "random_state": Parameter(
@@ -113,6 +121,24 @@ MAIN = {
 
 #: Those that say what the data mean.
 DESCRIPTIVE = {
+    "groups": Parameter(
+        NONE | COLUMN | COLUMNS,
+        "The column, or the nested or crossed columns, that say which group each row is in. Each "
+        "group gets a random intercept, and the trees do not split on these columns.",
+        earlier=None,
+    ),
+    "group_slopes": Parameter(
+        NONE | _SLOPES,
+        "By column of `groups`, the numeric columns on which each group also gets a random slope. "
+        "A group's intercept and slopes may be correlated.",
+        earlier=None,
+    ),
+    "time": Parameter(
+        NONE | COLUMN,
+        "The column that orders the rows in time, if the model will predict later rows than it has "
+        "seen. The latest rows then choose, calibrate and check the fit.",
+        earlier=None,
+    ),
     "class_weight": Parameter(
         NONE | one_of("balanced") | _WEIGHTS,
         'A dict of weights by class, or `"balanced"` to give every class the same total.',

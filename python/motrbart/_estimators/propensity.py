@@ -6,6 +6,7 @@ In the core's table it takes one column, or with three or more arms one for each
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._core import Part, Posterior, Query
 from .._fitted import Choices, Predictor, Rows, answer
@@ -79,9 +80,28 @@ def supplied(predictor: Predictor, source: Source, propensity: Data) -> Predicto
     )
 
 
-def _folds(treatment: Floats) -> Floats:
-    """Each takes its share of each arm, or of each range of doses."""
-    return np.asarray(np.argsort(np.argsort(treatment, kind="stable")) % _N_FOLDS)
+def treated_groups(training: Training) -> list[int]:
+    """The grouping columns within whose levels every row has the same treatment, coarsest first."""
+    doses, found = np.asarray(training.target.covariate), []
+    for position in training.schema.groups:
+        firsts, levels = _units(training.table[:, position])
+        if (doses == doses[firsts][levels]).all():
+            found.append((len(firsts), position))
+    return [position for _, position in sorted(found)]
+
+
+def _units(codes: Floats) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """The first row of each level, and each row's level."""
+    return np.unique(codes, return_index=True, return_inverse=True)[1:]
+
+
+def _folds(table: Floats, treatment: Floats, choices: Choices) -> tuple[Floats, NDArray[np.intp]]:
+    """Each row's fold, and one row for each unit that was given a treatment: a row or a group.
+    Each fold takes its share of each arm, or of each range of doses."""
+    firsts = levels = np.arange(len(table))
+    if choices.treated_groups:
+        firsts, levels = _units(table[:, choices.treated_groups[0]])
+    return np.argsort(np.argsort(treatment[firsts], kind="stable"))[levels] % _N_FOLDS, firsts
 
 
 def _columns(helper: Posterior, table: Floats, n_jobs: int | None) -> Floats:
@@ -93,12 +113,23 @@ def fit_folds(training: Training, choices: Choices) -> list[Posterior]:
     """For each fold, a model of the other rows."""
     treatment = _oriented(np.asarray(training.target.covariate), choices)
     parameters = checked(MotrBartClassifier()) | {"n_jobs": training.parameters["n_jobs"]}
-    inner, folds = (
-        replace(training, target=Target(treatment), parameters=parameters),
-        _folds(treatment),
-    )
+    parameters["groups"] = [of for of in training.schema.groups if of not in choices.treated_groups]
+    inner = replace(training, target=Target(treatment), parameters=parameters)
+    folds, units = _folds(training.table, treatment, choices)
+    if (
+        choices.treated_groups
+        and choices.arms
+        and np.unique(treatment[units], return_counts=True)[1].min() < 2
+    ):
+        raise ValueError(
+            f"an arm has only one group of {training.schema.names[choices.treated_groups[0]]!r}, "
+            "so the effect cannot be told from that group's own"
+        )
     kind = Choices("continuous" if choices.arms is None else "probit")
-    return [inner.rows(folds != k).run_briefly(kind, 100 + k, **_RUN) for k in range(_N_FOLDS)]
+    return [
+        inner.rows(units[folds[units] != k]).run_briefly(kind, 100 + k, **_RUN)
+        for k in range(_N_FOLDS)
+    ]
 
 
 def out_of_fold(
@@ -106,7 +137,7 @@ def out_of_fold(
 ) -> Floats:
     """For the rows to which the `helpers` were fitted."""
     folds, columns = (
-        _folds(_oriented(doses, choices)),
+        _folds(table, _oriented(doses, choices), choices)[0],
         np.empty((len(table), max(1, choices.n_propensities))),
     )
     for fold, helper in enumerate(helpers):

@@ -11,7 +11,7 @@ from sklearn.base import RegressorMixin
 from .._fitted import Choices, Predictor
 from .._input import Source, read_values, read_weights
 from .._input.target import refuse_rows
-from .._types import Columns, Data, Directions, Floats, Given, Seed, Target
+from .._types import Columns, Data, Directions, Floats, Given, GroupSlopes, Seed, Target
 from .answers import Noisy, Quantity
 from .docstrings import extends, with_parameters
 from .fitting import pilot
@@ -37,6 +37,9 @@ class MotrBartRegressor(RegressorMixin, Noisy):
         family: Literal["real", "positive", "nonnegative", "auto"] = "real",
         monotonic_cst: Directions = None,
         categorical_features: Literal["from_dtype"] | Columns | None = "from_dtype",
+        groups: str | int | Columns | None = None,
+        group_slopes: GroupSlopes = None,
+        time: str | int | None = None,
         sampler: Literal["auto", "exact", "regrow"] = "auto",
         n_chains: int = 4,
         splits: Literal["hard", "soft"] = "hard",

@@ -15,7 +15,7 @@ from .._input.messages import warn
 from .._input.times import read_spans, read_times
 from .._input.values import read
 from .._rules import number, tails
-from .._types import Columns, Data, Directions, Floats, Seed, Target
+from .._types import Columns, Data, Directions, Floats, GroupSlopes, Seed, Target
 from .answers import Noisy
 from .docstrings import with_parameters
 from .fitting import pilot
@@ -47,6 +47,9 @@ class MotrBartSurvival(Noisy):
         random_state: Seed = None,
         monotonic_cst: Directions = None,
         categorical_features: Literal["from_dtype"] | Columns | None = "from_dtype",
+        groups: str | int | Columns | None = None,
+        group_slopes: GroupSlopes = None,
+        time: str | int | None = None,
         sampler: Literal["auto", "exact", "regrow"] = "auto",
         n_chains: int = 4,
         splits: Literal["hard", "soft"] = "hard",

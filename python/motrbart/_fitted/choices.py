@@ -62,6 +62,8 @@ class Choices:
     #: Whether the training rows had the mean of the folds' propensities, and not their own fold's.
     pools_propensity: bool = False
     unit: float = 1.0
+    #: The grouping columns within whose levels every row has the same treatment, coarsest first.
+    treated_groups: list[int] = field(default_factory=list)
     #: Whether the trees went to each arm's own forest, and not to the one that they share.
     has_arms_apart: bool = False
     #: The precision of each arm's noise, if they differ.

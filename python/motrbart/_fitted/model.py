@@ -66,7 +66,9 @@ class Fitted:
         """The same `levels` of the posterior, with a warning if the stored forests are too few."""
         n_stored = math.prod(self.posterior.shape)
         tail = min((min(level, 1 - level) for level in levels), default=0.5)
-        is_coarse = self.choices.window > 1 and self.choices.regrowing is None
+        is_coarse = self.choices.window > 1 and (
+            self.choices.regrowing is None or self.posterior.is_monotone
+        )
         if is_coarse and 1 / (n_stored + 1) > tail + _TOLERATED_TAIL:
             warn(
                 f"the model stores {n_stored} distinct draws, so a credible interval can hold at "
@@ -215,6 +217,7 @@ def _check_agreement(fitted: Fitted) -> None:
             or feature.get("levels") != column.sizes
             or column.label_type not in (None, *get_args(LabelType))
             or column.zone not in (None, *get_args(Zone))
+            or not isinstance(column.is_group, bool)
             or not isinstance(column.tick, float | None)
         ):
             raise ValueError("columns")
@@ -233,6 +236,7 @@ def _check_agreement(fitted: Fitted) -> None:
         or choices.window != posterior.window
         or not all(list(map(type, entry)) == [str, str] for entry in choices.reasons.values())
         or not all(isinstance(row, int) and row >= 0 for row in choices.distrusted)
+        or not set(choices.treated_groups) <= set(schema.groups)
         or not all(isinstance(number, float) for number in [choices.unit, *choices.centres])
     ):
         raise ValueError("choices")

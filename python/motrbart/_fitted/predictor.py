@@ -111,7 +111,17 @@ class Predictor:
             found = "; ".join(list(far.values())[:5])
             warn(
                 f"X has values far outside anything seen in training, so check those rows: {found}"
+                + self._advice_on_time(list(far))
             )
+
+    def _advice_on_time(self, names: list[str]) -> str:
+        columns, p = self.fitted.schema.columns, self.fitted.parameters
+        dates = [
+            column.name for column in columns if column.kind == "date" and column.name in names
+        ]
+        if not dates or p.get("time") is not None or self.fitted.choices.n_propensities:
+            return ""
+        return f". To forecast, fit with time={dates[0]!r}, so that the intervals allow for it"
 
     def rows_per_chunk_of_draws(self) -> int:
         n_chains, n_draws = self.fitted.posterior.shape
@@ -145,6 +155,12 @@ class Predictor:
         """Of an encoded table, by row, draw and output."""
         draws = self.answer(self.rows(table), Query.draws(part))
         return draws.reshape(len(draws), -1, draws.shape[-1])
+
+    def effects(self, table: Floats, part: Part, max_draws: int, pairs_of_rows: int) -> Floats:
+        """By column and draw, the standard deviation of the latent as that column alone varies."""
+        rows, runtime = self.rows(table), Runtime(self.n_jobs)
+        effects = self.fitted.posterior.effects(rows, part, max_draws, pairs_of_rows, runtime)
+        return np.array(effects[: table.shape[1]])
 
 
 def evenly(n_rows: int, most: int) -> list[int]:

@@ -1,6 +1,7 @@
 """What a model remembers of one column, and how it encodes new values to match."""
 
 import re
+import zlib
 from collections import Counter
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -46,14 +47,29 @@ class Column:
     #: What a category's values were. This and the zone are unknown in files of formats 1 to 3.
     label_type: LabelType | None = field(default=None, compare=False)
     zone: Zone | None = field(default=None, compare=False)
+    #: Whether `groups` names it. Every label is then rare, and a new one is expected.
+    is_group: bool = False
 
     @classmethod
-    def learn(cls, values: Values, is_categorical: bool, keeps_rare: bool) -> Self:
-        column = cls._with_levels(values, is_categorical, keeps_rare)
+    def learn(cls, values: Values, is_categorical: bool, keeps_rare: bool, is_group: bool) -> Self:
+        column = (
+            cls._of_groups(values)
+            if is_group
+            else cls._with_levels(values, is_categorical, keeps_rare)
+        )
         label_type = values.label_type if column.kind == "category" else None
         # Winter in London has no offset, and summer has one.
         zones = values.zones - {"utc"} or values.zones
         return replace(column, label_type=label_type, zone=min(zones) if len(zones) == 1 else None)
+
+    @classmethod
+    def _of_groups(cls, values: Values) -> Self:
+        labels = sorted({str(label) for label in values.labels() if label is not None})
+        if len(labels) < 2:
+            raise ValueError(
+                f"groups has {values.name!r}, but that column has fewer than two different labels"
+            )
+        return cls(values.name, "category", [], True, labels, is_group=True)
 
     @classmethod
     def _with_levels(cls, values: Values, is_categorical: bool, keeps_rare: bool) -> Self:
@@ -97,6 +113,11 @@ class Column:
     def is_population(self) -> bool:
         """Whether an unknown label is one more member, and not a missing value."""
         return self.is_pooled or len(self.levels) > _FEW_LEVELS
+
+    @property
+    def has_new_levels(self) -> bool:
+        """Whether an unknown label gets a code that no training row has."""
+        return self.is_population and (bool(self.rare) or not self.is_pooled)
 
     @cached_property
     def codes(self) -> dict[Any, float]:
@@ -180,9 +201,15 @@ class Column:
     def _encode_labels(self, labels: list[Any], unseen: dict[str, list[str]]) -> Floats:
         found = {label: self.code(label) for label in set(labels)}
         unknown = {label for label, code in found.items() if code is None}
-        if unknown and (self.rare or not self.is_pooled):
+        if unknown and not self.is_group and (self.rare or not self.is_pooled):
             unseen[self.name] = sorted(unknown.union(unseen.get(self.name, [])))[:_MAX_UNSEEN]
         # The code after the levels is the pool if there is one. If not, rules treat it as missing,
         # but it does not share the intercept of the rows that were missing in training.
-        found |= dict.fromkeys(unknown, len(self.levels) if self.is_population else np.nan)
+        for label in unknown:
+            found[label] = len(self.levels) + _hash(label) if self.is_population else np.nan
         return np.fromiter(map(found.get, labels), np.float64, len(labels))
+
+
+def _hash(label: str) -> float:
+    """A fraction that tells new labels apart. All else in the core rounds it off the code."""
+    return (zlib.crc32(spelling.plain(label).encode(errors="replace")) + 0.5) / 2**32

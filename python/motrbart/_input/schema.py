@@ -22,7 +22,9 @@ class Schema:
     labelled_by: str | None
 
     @classmethod
-    def learn(cls, source: Source, categorical: Columns, keeps_rare: bool) -> Self:
+    def learn(
+        cls, source: Source, categorical: Columns, keeps_rare: bool, groups: Columns = ()
+    ) -> Self:
         n_rows, n_columns = source.shape
         for count, unit in [(n_rows, "sample"), (n_columns, "feature")]:
             if count == 0:
@@ -36,9 +38,9 @@ class Schema:
             names = list(map(str, labels))
             _refuse_namesakes(names, names)
             labelled_by = "text" if all(isinstance(label, str) for label in labels) else "other"
-        chosen = _chosen(names, categorical)
+        chosen, grouping = _chosen(names, categorical), _positions(names, groups, "groups")
         columns = [
-            Column.learn(source.column(i, name), i in chosen, keeps_rare)
+            Column.learn(source.column(i, name), i in chosen, keeps_rare, i in grouping)
             for i, name in enumerate(names)
         ]
         columns = [replace(column, tick=source.tick(i)) for i, column in enumerate(columns)]
@@ -57,6 +59,10 @@ class Schema:
     def codes_by_column(self) -> list[dict[Any, float] | None]:
         """None for a number, and otherwise the code of each label, of which a date has none."""
         return [None if column.kind == "number" else column.codes for column in self.columns]
+
+    @cached_property
+    def groups(self) -> list[int]:
+        return [position for position, column in enumerate(self.columns) if column.is_group]
 
     def positions(self, columns: Columns, parameter: str) -> list[int]:
         return _positions(self.names, columns, parameter)

@@ -15,22 +15,18 @@ from .._fitted import Predictor
 from .._types import Floats
 from .graph import Graph
 from .inputs import Inputs
-from .levels import LevelIntercepts
+from .levels import LevelEffects
 
 
 def sums(graph: Graph, predictor: Predictor, inputs: Inputs, part: Part) -> str:
     """The latents of one forest, of shape (rows, stored draws, outputs)."""
     posterior = predictor.fitted.posterior
-    n_outputs, found, intercepts = (
-        posterior.width(part),
-        [],
-        LevelIntercepts(predictor.fitted, part),
-    )
+    n_outputs, found, levels = posterior.width(part), [], LevelEffects(predictor, part)
     for draw, place in enumerate(np.ndindex(*posterior.shape)):
         table, level_sets = posterior.tree_table(*place, part, predictor.extrapolation)
-        forest = _Forest(intercepts.take(draw, table, level_sets), level_sets, predictor)
+        forest = _Forest(levels.take(draw, table, level_sets), level_sets, predictor)
         found.append(graph("Unsqueeze", forest.sums(graph, inputs, n_outputs), [1]))
-    return intercepts.add_to(graph, inputs, graph("Concat", *found, axis=1))
+    return levels.add_to(graph, inputs, graph("Concat", *found, axis=1))
 
 
 class _Forest:

@@ -8,15 +8,21 @@ standard deviation, "zero" for a hurdle's probit, or "mean". A causal model expl
 from ._averages import average, contrast
 from ._by_row import contributions, slopes
 from ._importance import importance
+from ._interactions import interactions
 from ._levels import level_effects
 from ._partial_dependence import partial_dependence
+from ._selection import select
+from ._variance_components import variance_components
 
 __all__ = [
     "average",
     "contrast",
     "contributions",
     "importance",
+    "interactions",
     "level_effects",
     "partial_dependence",
+    "select",
     "slopes",
+    "variance_components",
 ]

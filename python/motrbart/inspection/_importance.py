@@ -7,7 +7,6 @@ from .._core import Part
 from .._diagnostics.summary import shares
 from .._estimators.base import BaseMotrBart
 from .._rules import tails
-from .._sampling import Runtime
 from .._types import Data
 from ._frames import prepare
 
@@ -36,8 +35,8 @@ def importance(
     polars.DataFrame
         For each `feature`: its `effect`, which is the standard deviation of the prediction as that
         column alone varies over X; `effect_share`; its `split_share`; and `inclusion`, the
-        posterior probability that some tree splits on it. Columns that end in `_lower` and `_upper`
-        bound credible intervals.
+        posterior probability that some tree splits on it, which is no test. Columns that end in
+        `_lower` and `_upper` bound credible intervals.
 
     Examples
     --------
@@ -46,11 +45,8 @@ def importance(
     """
     levels = tails(level)
     predictor, table, _ = prepare(model, X)
-    posterior = predictor.fitted.posterior
-    rows, part = predictor.rows(table), predictor.part(forest, Part.Mean)
-    effects = np.array(
-        posterior.effects(rows, part, _MAX_DRAWS, _PAIRS_OF_ROWS, Runtime(predictor.n_jobs))
-    )[: table.shape[1]]
+    posterior, part = predictor.fitted.posterior, predictor.part(forest, Part.Mean)
+    effects = predictor.effects(table, part, _MAX_DRAWS, _PAIRS_OF_ROWS)
     splits = np.zeros((len(effects), 4))
     for column, draws in posterior.split_shares(part):
         splits[column] = (

@@ -1,6 +1,7 @@
 """How the prediction changes with one or two columns."""
 
 import itertools
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -9,6 +10,7 @@ import polars as pl
 
 from .._core import Part
 from .._estimators.base import BaseMotrBart
+from .._fitted import Predictor
 from .._input import Column
 from .._input.clock import as_times
 from .._rules import integer, tails
@@ -16,6 +18,8 @@ from .._types import Columns, Data, Floats
 from ._frames import given_values, long_index, prepare
 
 _RESULTS = ["mean", "lower", "upper"]
+#: The rows times the draws times the points, over which an average may be taken.
+_CELLS = 2**23
 
 
 def partial_dependence(
@@ -48,7 +52,7 @@ def partial_dependence(
     individual : bool, default=False
         Whether to give curves for single rows.
     max_rows : int, default=256
-        X is thinned evenly to this many rows.
+        Individual curves are for this many evenly spaced rows. An average takes at least as many.
     level : float, default=0.9
         The share of the distribution that an interval holds.
     forest : {"mean", "noise", "zero", "effect"}, optional
@@ -68,7 +72,7 @@ def partial_dependence(
     levels = tails(level)
     integer(2).check("n_points", n_points)
     integer(1).check("max_rows", max_rows)
-    predictor, table, rows = prepare(model, X, max_rows)
+    predictor, table, rows = prepare(model, X, max_rows if individual else None)
     schema, part = predictor.fitted.schema, predictor.part(forest, Part.Response)
     chosen = [features] if isinstance(features, str | int | np.integer) else list(features)
     positions = schema.positions(chosen, "features")
@@ -85,13 +89,17 @@ def partial_dependence(
         for i in positions
     ]
 
-    table, results = table.copy(), []
-    points = list(itertools.product(*axes))
+    points, results = list(itertools.product(*axes)), []
+    if individual:
+        table = table.copy()
+    else:
+        sample = _Sample(predictor, part, table, len(points), max_rows)
+        table = sample.table.copy()
     with predictor.runtime(len(points), "point") as runtime:
         for point in points:
             table[:, positions] = point
             draws = predictor.draws(table, part)
-            curves = draws if individual else draws.mean(axis=0, keepdims=True)
+            curves = draws if individual else sample.average(draws)
             results.append(
                 np.stack([curves.mean(axis=1), *predictor.fitted.quantiles(curves, levels)], -1)
             )
@@ -102,6 +110,34 @@ def partial_dependence(
         index.append(pl.DataFrame({"row": rows}))
     values = pl.DataFrame(np.reshape(results, (-1, 3)), _RESULTS, orient="row")
     return long_index(predictor, part, *index).hstack(values)
+
+
+class _Sample:
+    """Rows that stand for X, where it has too many to set each to every point."""
+
+    def __init__(
+        self, predictor: Predictor, part: Part, table: Floats, n_points: int, least: int
+    ) -> None:
+        posterior, step = predictor.fitted.posterior, predictor.rows_per_chunk_of_draws()
+        per_row = n_points * math.prod(posterior.shape) * posterior.width(part)
+        n_rows = min(len(table), max(least, _CELLS // per_row))
+        self.table, self._share_left_out = table, 1 - n_rows / len(table)
+        if self._share_left_out:
+            self.table = table[np.random.RandomState(0).permutation(len(table))[:n_rows]]
+            self._own = predictor.draws(self.table, part)
+            chunks = (table[first : first + step] for first in range(0, len(table), step))
+            self._whole = sum(predictor.draws(of, part).sum(axis=0) for of in chunks) / len(table)
+
+    def average(self, draws: Floats) -> Floats:
+        """By draw and output, over all of X. The sample gives only the change from the rows' own
+        predictions, and the draws are spread to allow for its error."""
+        if not self._share_left_out:
+            return np.asarray(draws.mean(axis=0, keepdims=True))
+        changes = draws - self._own
+        means = self._whole + changes.mean(axis=0)
+        error = changes.mean(axis=1).var(axis=0) / len(changes) * self._share_left_out
+        centre, widening = means.mean(axis=0), np.sqrt(1 + error / (means.var(axis=0) + 1e-300))
+        return np.asarray(centre + (means - centre) * widening)[None]
 
 
 def _default_grid(column: Column, values: Floats, n_points: int) -> Floats:

@@ -8,6 +8,7 @@ except ImportError as error:
 from ._calibration import calibration, predicted_vs_observed
 from ._causal import effects, overlap
 from ._charts import importance, trace
+from ._intervals import estimates
 from ._partial_dependence import partial_dependence
 from ._survival import survival
 from ._tree import tree
@@ -15,6 +16,7 @@ from ._tree import tree
 __all__ = [
     "calibration",
     "effects",
+    "estimates",
     "importance",
     "overlap",
     "partial_dependence",

@@ -13,6 +13,8 @@ from .._types import Columns, Data
 from ._canvas import axes, label, legend
 
 _INDIVIDUAL_CURVES = 40
+#: More would repeat the colours.
+_MOST_LEVELS = 10
 
 
 def partial_dependence(
@@ -26,6 +28,8 @@ def partial_dependence(
     **options: Any,
 ) -> Axes:
     """Draw `inspection.partial_dependence`: curves for one feature, and a map for two.
+
+    A number and a category of up to ten levels get a curve and a band for each level.
 
     Parameters
     ----------
@@ -66,8 +70,13 @@ def partial_dependence(
     if len(names) == 2:
         if "class" in frame.columns or individual:
             raise ValueError(
-                "a map of two features shows no individual curves, and needs for_class among "
+                "a picture of two features shows no individual curves, and needs for_class among "
                 "several classes"
+            )
+        kinds = [frame[name].dtype == pl.String for name in names]
+        if sum(kinds) == 1 and frame[names[kinds.index(True)]].n_unique() <= _MOST_LEVELS:
+            return _by_level(
+                frame, names[kinds.index(False)], names[kinds.index(True)], quantity, axes(ax)
             )
         return _map(frame, names, quantity, axes(ax, 6.4, 4.8))
 
@@ -136,6 +145,16 @@ def _curve(
     for mean in rows.filter(rows[feature].is_null())["mean"]:
         entries.append((ax.axhline(mean, color=color, linestyle=":"), f"{name} if missing".strip()))
     return entries
+
+
+def _by_level(frame: pl.DataFrame, number: str, category: str, quantity: str, ax: Axes) -> Axes:
+    entries = []
+    for index, ((name,), rows) in enumerate(frame.group_by(category, maintain_order=True)):
+        entries += _curve(rows, number, f"C{index}", label(name, 25), ax)
+    _mark_axis(ax.xaxis, frame[number].unique(maintain_order=True))
+    ax.set_ylabel(quantity)
+    legend(ax, entries, title=label(category, 25), bbox_to_anchor=(1, 1))
+    return ax
 
 
 def _map(frame: pl.DataFrame, names: list[str], quantity: str, ax: Axes) -> Axes:

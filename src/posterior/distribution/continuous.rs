@@ -26,6 +26,8 @@ pub struct Continuous<'a> {
     components: &'a [Component],
     /// One member for each component and then each draw. It is filled only when needed.
     mixture: Mixture,
+    /// See [`model::ErrorShape`].
+    scatter: f64,
     is_mixed: bool,
     is_summarised: bool,
     transformed: Option<TransformedMean<'a>>,
@@ -60,6 +62,7 @@ impl<'a> Continuous<'a> {
             components,
             transformed: quadrature.and_then(|shared| TransformedMean::new(link, shared, isa)),
             mixture,
+            scatter: model.error_shape.as_ref().map_or(1.0, |shape| shape.scatter),
             is_mixed: false,
             is_summarised: false,
             means: Vec::new(),
@@ -76,7 +79,7 @@ impl<'a> Continuous<'a> {
         if std::mem::replace(&mut self.is_mixed, true) {
             return;
         }
-        let scatter = self.model.error_shape.as_ref().map_or(1.0, |shape| shape.scatter);
+        let scatter = self.scatter;
         let Self { mixture, components, means, sigmas, chances, chance, spare, .. } = self;
         let (count, is_shaped) = (components.len() as f64, components.len() > 1);
         self.isa.vectorize(
@@ -185,6 +188,11 @@ impl<'a> Continuous<'a> {
 }
 
 impl Distribution for Continuous<'_> {
+    fn keep_scatter(&mut self, is_kept: bool) {
+        let shape = self.model.error_shape.as_ref().filter(|_| !is_kept);
+        self.scatter = shape.map_or(1.0, |shape| shape.scatter);
+    }
+
     fn load(&mut self, sums: &[f64], weight: f64) {
         let (link, roles) = (&self.model.link, &self.model.roles);
         let output = |role| {
@@ -248,7 +256,7 @@ impl Distribution for Continuous<'_> {
         let noise = quantiles::mean(
             self.sigmas.iter().map(|sigma| (sigma * self.mixture.widening).powi(2)),
         );
-        let scatter = shape.scatter * shape.scatter * quantiles::mean_and_variance(&self.means)[1];
+        let scatter = self.scatter * self.scatter * quantiles::mean_and_variance(&self.means)[1];
         self.link.scale.deviation * (scatter + noise * shape.variance()).sqrt()
     }
 

@@ -7,6 +7,9 @@ pub trait Distribution {
     /// Folds a row's covariate into its sums, in a family where that is an exposure.
     fn expose(&self, _covariate: f64, _sums: &mut [f64]) {}
 
+    /// Whether the draws of the coming rows keep their whole spread, as those of a new level must.
+    fn keep_scatter(&mut self, _is_kept: bool) {}
+
     /// Moves to a row, given its sums by draw and output, and its precision weight.
     fn load(&mut self, sums: &[f64], weight: f64);
 

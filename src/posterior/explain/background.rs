@@ -9,8 +9,8 @@ pub struct Background {
     pub n_rows: usize,
     /// Each with the weight of its rows in a mean.
     pub tiles: Vec<(Tile<WIDE>, [f64; WIDE])>,
-    /// By additive term.
-    term_means: Vec<f64>,
+    /// By additive term: its mean, and those of its values and of their factors.
+    term_means: Vec<[f64; 3]>,
 }
 
 impl Background {
@@ -23,24 +23,35 @@ impl Background {
         };
         let tiles: Vec<_> = (0..n_rows).step_by(WIDE).map(load).collect();
         let term_mean = |term| {
-            let of_tile = |(tile, weights): &(Tile<WIDE>, [f64; WIDE])| -> f64 {
-                tile.term(term).iter().zip(weights).map(|(value, weight)| value * weight).sum()
-            };
-            tiles.iter().map(of_tile).sum()
+            [Tile::term, Tile::values_of, Tile::factors_of].map(|of| {
+                let of_tile = |(tile, weights): &(Tile<WIDE>, [f64; WIDE])| -> f64 {
+                    of(tile, term).iter().zip(weights).map(|(value, weight)| value * weight).sum()
+                };
+                tiles.iter().map(of_tile).sum()
+            })
         };
         let term_means = ensemble.terms.iter().map(term_mean).collect();
         Self { n_rows, tiles, term_means }
     }
 
-    /// The contribution of additive term number `term`.
+    /// What additive term number `index` contributes through one of its columns.
     #[inline(always)]
     pub fn term<const R: usize>(
         &self,
         ensemble: &Ensemble,
         tile: &Tile<R>,
-        term: usize,
+        index: usize,
+        column: u32,
     ) -> [f64; R] {
-        let values = tile.term(&ensemble.terms[term]);
-        lanes(|i| values[i] - self.term_means[term])
+        let (term, [mean, mean_value, mean_factor]) =
+            (&ensemble.terms[index], self.term_means[index]);
+        let (values, factors) = (tile.values_of(term), tile.factors_of(term));
+        let Some(regressor) = term.times else { return lanes(|i| values[i] - mean) };
+        // A game of two players, the level and the regressor.
+        let side = if column == regressor { -1.0 } else { 1.0 };
+        lanes(|i| {
+            let lead = values[i] * mean_factor - mean_value * factors[i];
+            0.5 * (values[i] * factors[i] - mean + side * lead)
+        })
     }
 }

@@ -2,7 +2,7 @@
 
 use crate::error::{Result, require};
 use crate::kernels::Isa;
-use crate::model::Recording;
+use crate::posterior::Tails;
 use crate::posterior::by_draw::of_output;
 use crate::posterior::ensemble::Ensemble;
 use crate::posterior::tile::{Tile, at_least};
@@ -24,7 +24,7 @@ pub trait Explanation: Sync {
     );
 
     /// For additive term number `term`.
-    fn term<const R: usize>(&self, tile: &Tile<R>, term: usize) -> [f64; R];
+    fn term<const R: usize>(&self, tile: &Tile<R>, term: usize, column: u32) -> [f64; R];
 
     /// Turns one row's values, by draw and sum, into those of a [`Part::Response`], given the
     /// row's own `sums`.
@@ -37,9 +37,9 @@ pub fn check_levels(levels: [f64; 2]) -> Result<()> {
 }
 
 /// The mean and the quantiles at `levels`. Reorders the draws.
-pub fn summary(draws: &mut [f64], levels: [f64; 2], recording: Recording) -> [f64; 3] {
+pub fn summary(draws: &mut [f64], levels: [f64; 2], tails: Tails) -> [f64; 3] {
     let mean = quantiles::mean(draws.iter().copied());
-    let [lower, upper] = levels.map(|level| quantiles::quantile(draws, level, recording));
+    let [lower, upper] = levels.map(|level| quantiles::quantile(draws, level, tails));
     [mean, lower, upper]
 }
 
@@ -110,7 +110,10 @@ impl<E: Explanation> TileTask for ByColumn<'_, E> {
                 sums.add(&run);
             }
             for &index in &ensemble.terms_by_column[column] {
-                sums.add_term(&ensemble.terms[index], self.explanation.term(tile, index));
+                sums.add_term(
+                    &ensemble.terms[index],
+                    self.explanation.term(tile, index, column as u32),
+                );
             }
             for (lane, out) in out.chunks_exact_mut(self.width()).enumerate() {
                 sums.row(lane, row);
@@ -124,7 +127,7 @@ impl<E: Explanation> TileTask for ByColumn<'_, E> {
                 {
                     one_output.clear();
                     one_output.extend(of_output(row, output, n_outputs));
-                    *out = summary(one_output, self.levels, model.recording);
+                    *out = summary(one_output, self.levels, Tails::of(model));
                 }
             }
         }

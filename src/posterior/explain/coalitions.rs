@@ -200,7 +200,7 @@ impl Explanation for Coalitions<'_> {
     }
 
     #[inline(always)]
-    fn term<const R: usize>(&self, tile: &Tile<R>, term: usize) -> [f64; R] {
-        self.background.term(self.ensemble, tile, term)
+    fn term<const R: usize>(&self, tile: &Tile<R>, term: usize, column: u32) -> [f64; R] {
+        self.background.term(self.ensemble, tile, term, column)
     }
 }

@@ -9,10 +9,10 @@ use super::by_column::{check_levels, summary};
 use super::leaf_game::{Failures, Leaf, LeafGame, MAX_PLAYERS, Slope, stride};
 use crate::error::{Error, Result};
 use crate::model::Model;
-use crate::posterior::Part;
 use crate::posterior::ensemble::{Ensemble, Run};
 use crate::posterior::tile::{Tile, WIDE};
 use crate::posterior::tiling::{Scratch, TileTask};
+use crate::posterior::{Part, Tails};
 use crate::workers::Workers;
 
 /// Of draws times columns times outputs, which each row of a tile must hold.
@@ -196,12 +196,13 @@ impl<'a> Pairs<'a> {
             }
         }
         for (index, term) in ensemble.terms.iter().enumerate() {
-            let Some(column) = term.column else { continue };
-            let own = self.background.term(ensemble, tile, index);
-            let place = column as usize * self.stride + term.sum;
-            for draw in term.draws.clone() {
-                let rows = values[draw * per_draw..][..per_draw].chunks_exact_mut(per_row);
-                rows.zip(own).for_each(|(row, value)| row[place] += value);
+            for column in term.column.into_iter().chain(term.times) {
+                let own = self.background.term(ensemble, tile, index, column);
+                let place = column as usize * self.stride + term.sum;
+                for draw in term.draws.clone() {
+                    let rows = values[draw * per_draw..][..per_draw].chunks_exact_mut(per_row);
+                    rows.zip(own).for_each(|(row, value)| row[place] += value);
+                }
             }
         }
         Ok(())
@@ -236,7 +237,7 @@ impl TileTask for Pairs<'_> {
                 values[index / n_sums * self.stride + index % n_sums..].iter().step_by(per_draw);
             draws.clear();
             draws.extend(own.map(|value| value * self.unit));
-            *out = summary(draws, self.levels, self.model.recording);
+            *out = summary(draws, self.levels, Tails::of(self.model));
         }
         Ok(())
     }

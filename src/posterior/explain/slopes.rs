@@ -84,11 +84,15 @@ impl Explanation for Slopes<'_> {
     }
 
     #[inline(always)]
-    fn term<const R: usize>(&self, tile: &Tile<R>, term: usize) -> [f64; R] {
+    fn term<const R: usize>(&self, tile: &Tile<R>, term: usize, wanted: u32) -> [f64; R] {
         let term = &self.ensemble.terms[term];
         match (term.column, &*term.values) {
             (Some(column), &[slope]) => {
                 lanes(|i| slope * tile.columns[column as usize].regressor_slopes[i])
+            }
+            _ if term.times == Some(wanted) => {
+                let slopes = tile.values_of(term);
+                lanes(|i| slopes[i] * tile.columns[wanted as usize].regressor_slopes[i])
             }
             _ => [0.0; R],
         }

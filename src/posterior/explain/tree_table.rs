@@ -58,7 +58,7 @@ impl Posterior {
                 .map(|run| run.n_draws() * (run.member.width() + run.member.tree.n_leaves()));
             let effects = history.effects.iter().flat_map(|effect| effect.spans());
             trees
-                .chain(effects.map(|(draws, values)| 2 * draws.len() * values.len()))
+                .chain(effects.map(|(draws, values)| 3 * draws.len() * values.len()))
                 .sum::<usize>()
         };
         let histories = self
@@ -215,13 +215,19 @@ impl Lister<'_> {
     fn effects(&mut self, history: &History, draw: usize, mut tree: usize) -> usize {
         let (mut intercept, mut slopes) = (None, Vec::new());
         let current = history.effects.iter().filter_map(|effect| {
-            Some((effect.column, effect.spans().find(|span| span.0.contains(&draw))?.1))
+            Some((
+                effect.column,
+                effect.times,
+                effect.spans().find(|span| span.0.contains(&draw))?.1,
+            ))
         });
         for effect in current {
             match effect {
-                (None, values) => intercept = Some(self.response.deviation * f64::from(values[0])),
-                (Some(column), &[slope]) => slopes.push((column, slope, None)),
-                (Some(column), values) => {
+                (None, _, values) => {
+                    intercept = Some(self.response.deviation * f64::from(values[0]))
+                }
+                (Some(column), _, &[slope]) => slopes.push((column, slope, None)),
+                (Some(column), times, values) => {
                     self.start(draw, tree, 0.0);
                     // An unknown label is in no list, so it ends in the last leaf.
                     let (unseen, missing) =
@@ -230,7 +236,7 @@ impl Lister<'_> {
                         .chain((missing != unseen).then_some(missing))
                         .chain([unseen])
                         .collect();
-                    self.levels([0, 0], column, &order, values);
+                    self.levels([0, 0], (column, times), &order, values);
                     tree += 1;
                 }
             }
@@ -241,13 +247,19 @@ impl Lister<'_> {
         tree + 1
     }
 
-    fn levels(&mut self, [node, depth]: [usize; 2], column: u32, order: &[u32], values: &[f32]) {
+    fn levels(
+        &mut self,
+        [node, depth]: [usize; 2],
+        term @ (column, times): (u32, Option<u32>),
+        order: &[u32],
+        values: &[f32],
+    ) {
         if let [only] = *order {
-            return self.leaf(
-                [node, depth],
-                self.response.deviation * f64::from(values[only as usize]),
-                &[],
-            );
+            let value = values[only as usize];
+            return match times {
+                Some(regressor) => self.leaf([node, depth], 0.0, &[(regressor, value, None)]),
+                None => self.leaf([node, depth], self.response.deviation * f64::from(value), &[]),
+            };
         }
         let (left, right) = order.split_at(order.len() / 2);
         let (children, missing) =
@@ -255,7 +267,7 @@ impl Lister<'_> {
         let codes =
             left.iter().copied().filter(|&code| (code as usize) < values.len() - 2).collect();
         self.split([node, depth], children, column, left.contains(&missing), f64::NAN, Some(codes));
-        self.levels([children[0], depth + 1], column, left, values);
-        self.levels([children[1], depth + 1], column, right, values);
+        self.levels([children[0], depth + 1], term, left, values);
+        self.levels([children[1], depth + 1], term, right, values);
     }
 }

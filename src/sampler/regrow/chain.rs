@@ -136,7 +136,8 @@ impl<'a> RegrownChain<'a> {
         let State { sweeps, forests, variance, moves, random, .. } = &mut self.state;
         let (state, phase) = (&mut forests[*place], Phase { sweep: *sweeps, n_burn: 0 });
         likelihood.before_output(output, &mut self.working, *variance, random);
-        let sweep = &mut Sweep { phase, variance: *variance, moves, random, workers: self.workers };
+        let (variance, workers) = (*variance, self.workers);
+        let sweep = &mut Sweep { phase, variance, moves, random, workers, between: None };
         forest.update_trees(state, output, &mut self.working[output], sweep)?;
         likelihood.after_output(output, &mut self.working);
         state.precisions[0] = noise_prior::step_shape(&state.trees, state.precisions[0], random);
@@ -204,6 +205,7 @@ impl<'a> RegrownChain<'a> {
             n_leaves: counts[0] as u64,
             n_coefficients: (counts[0] + counts[1]) as u64,
             parameters: state.parameters.clone(),
+            covariances: state.covariances().collect(),
         };
         Ok(record
             .keep(state, &self.problem.data.features, row, |_, _, member| member.reaches.clone()))

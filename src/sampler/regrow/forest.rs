@@ -6,9 +6,10 @@ use super::pulls::{NO_SLOPE, Precisions, Pulls};
 use super::steps::Flights;
 use crate::kernels::{flat, flat_mut};
 use crate::math::Random;
-use crate::model::ForestState;
+use crate::model::{Additive, ForestState};
 use crate::sampler::Problem;
 use crate::sampler::additive::Update;
+use crate::sampler::groups::{Centred, Layout};
 use crate::sampler::likelihood::Linearised;
 use crate::sampler::prior::ForestPrior;
 use crate::sampler::working::Working;
@@ -17,6 +18,9 @@ use crate::tree::{ModelTree, Tree};
 
 /// A row that is confidently wrong has a slope but no curvature, so its Newton step has no end.
 const LONGEST_STEP: f32 = 4.0;
+
+/// Where columns are constant within groups, one in this many trees is theirs.
+const TREES_PER_GROUP_TREE: usize = 4;
 
 /// `working` has an entry for each of the forest's outputs, which share every tree's shape. Under
 /// a linearised likelihood, the response holds the fit and the residual stays zero.
@@ -133,11 +137,48 @@ impl<'a> RegrownForest<'a> {
         variance: f64,
         random: &mut Random,
     ) {
-        self.fill_pulls(tree, working, variance * self.temperature);
+        let Some((number, layout)) = self.group_of(tree) else {
+            self.fill_pulls(tree, working, variance * self.temperature);
+            return self.replace(tree, state, working, variance, None, random);
+        };
+        let centre = |part: &Additive| Centred::new(layout, &part.groups[number], 0);
+        let centred: Vec<_> = state.additives.iter().map(centre).collect();
+        let mut working: Vec<_> =
+            centred.iter().map(|of| of.working(&self.problem.data, 1.0, 0)).collect();
+        // At temperature one, or the tree would learn each group by heart.
+        self.pull_by_residual(tree, &working, 1.0);
+        self.replace(tree, state, &mut working, variance, Some(layout), random);
+        for ((centred, part), working) in centred.iter().zip(&mut state.additives).zip(&working) {
+            centred.give_way(&mut part.groups[number], working);
+        }
+    }
+
+    /// The group whose intercepts this tree is grown on. The rows' residuals could not show it
+    /// what those intercepts have already taken.
+    fn group_of(&self, tree: usize) -> Option<(usize, &'a Layout)> {
+        let ForestPrior { settings, splittable, .. } = self.prior;
+        let layouts = settings.groups.iter().map(|of| self.problem.layout(of.column)).enumerate();
+        let open: Vec<_> =
+            layouts.filter(|(_, of)| splittable.iter().any(|&column| of.shares(column))).collect();
+        let is_theirs = !open.is_empty() && (tree + 1).is_multiple_of(TREES_PER_GROUP_TREE);
+        is_theirs.then(|| open[tree / TREES_PER_GROUP_TREE % open.len()])
+    }
+
+    /// Grows a tree on the pulls, and puts it in the place of the old one.
+    fn replace(
+        &mut self,
+        tree: usize,
+        state: &mut ForestState,
+        working: &mut [Working],
+        variance: f64,
+        between: Option<&Layout>,
+        random: &mut Random,
+    ) {
         let precisions = self.precisions_given(variance);
-        let shape = self.grower.grow(&self.pulls, precisions, random);
+        let shape = self.grower.grow(&self.pulls, precisions, between, random);
         let members = self.draw_leaves(shape, precisions, random);
-        let (n_rows, is_linearised) = (self.pulls.n_rows, self.linearised().is_some());
+        let n_rows = self.pulls.n_rows;
+        let is_linearised = self.linearised().is_some() && between.is_none();
         let fits = self.fits[tree].chunks(n_rows).zip(self.new_fit.chunks(n_rows));
         for (of, (old, new)) in working.iter_mut().zip(fits) {
             let (column, sign) =
@@ -172,23 +213,26 @@ impl<'a> RegrownForest<'a> {
             #[inline(always)]
             || match self.linearised() {
                 Some(likelihood) => self.pull_by_newton_step(likelihood, tree, working, precision),
-                None => self.pull_by_residual(tree, &working[0], precision),
+                None => self.pull_by_residual(tree, working, precision),
             },
         );
     }
 
     #[inline(always)]
-    fn pull_by_residual(&mut self, tree: usize, working: &Working, precision: f32) {
-        let [pulls, weights] = self.pulls.of_mut(0);
-        match &working.weights {
-            Some(own) => {
-                weights.iter_mut().zip(flat(own)).for_each(|(to, own)| *to = precision * own)
+    fn pull_by_residual(&mut self, tree: usize, working: &[Working], precision: f32) {
+        let fits = self.fits[tree].chunks(self.pulls.n_rows);
+        for (output, (working, fits)) in working.iter().zip(fits).enumerate() {
+            let [pulls, weights] = self.pulls.of_mut(output);
+            match &working.weights {
+                Some(own) => {
+                    weights.iter_mut().zip(flat(own)).for_each(|(to, own)| *to = precision * own)
+                }
+                None => weights.fill(precision),
             }
-            None => weights.fill(precision),
-        }
-        let rows = flat(&working.residual).iter().zip(&self.fits[tree]);
-        for ((pull, weight), (residual, fit)) in pulls.iter_mut().zip(&*weights).zip(rows) {
-            *pull = weight * (residual + fit);
+            let rows = flat(&working.residual).iter().zip(fits);
+            for ((pull, weight), (residual, fit)) in pulls.iter_mut().zip(&*weights).zip(rows) {
+                *pull = weight * (residual + fit);
+            }
         }
     }
 

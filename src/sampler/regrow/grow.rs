@@ -16,6 +16,7 @@ use super::sample::{Entry, Sample};
 use crate::data::{Feature, MISSING_BIN};
 use crate::math::Random;
 use crate::sampler::Problem;
+use crate::sampler::groups::Layout;
 use crate::sampler::prior::ForestPrior;
 use crate::settings::{Regrowing, direction};
 use crate::tree::{Rule, Test, Tree};
@@ -64,6 +65,8 @@ pub struct Grower<'a> {
     forest: &'a ForestPrior,
     max_leaves: usize,
     columns: Vec<u32>,
+    /// Those of them that the tree may still take, unless that is all.
+    open: Option<Vec<u32>>,
     /// By column, for numbers.
     means: Vec<Option<BinMeans>>,
     /// The column of each split in the forest.
@@ -93,6 +96,7 @@ impl<'a> Grower<'a> {
             forest,
             max_leaves: regrowing.max_leaves.min(forest.trees.max_leaves),
             columns,
+            open: None,
             means: (0..).zip(&data.features).map(of_column).collect(),
             pool: Vec::new(),
             screened: BTreeSet::new(),
@@ -155,8 +159,16 @@ impl<'a> Grower<'a> {
         });
     }
 
-    pub fn grow(&mut self, all: &Pulls, prior: Precisions, random: &mut Random) -> Tree {
+    pub fn grow(
+        &mut self,
+        all: &Pulls,
+        prior: Precisions,
+        between: Option<&Layout>,
+        random: &mut Random,
+    ) -> Tree {
         self.start(all, prior, random);
+        self.open =
+            between.map(|of| self.columns.iter().copied().filter(|&x| of.shares(x)).collect());
         // Breadth first, so that the limit on leaves stops every branch alike.
         let mut next = 0;
         while next < self.nodes.len() && self.nodes.len().div_ceil(2) < self.max_leaves {
@@ -227,7 +239,7 @@ impl<'a> Grower<'a> {
     }
 
     fn draw_columns(&self, random: &mut Random) -> SmallVec<[u32; 16]> {
-        let all = &self.columns;
+        let all = self.open.as_ref().unwrap_or(&self.columns);
         let wanted = (2 * all.len()).div_ceil(3).clamp(LEAST_COLUMNS, MOST_COLUMNS);
         if all.len() <= wanted {
             return all.iter().copied().collect();
@@ -237,7 +249,9 @@ impl<'a> Grower<'a> {
             let is_used = !self.pool.is_empty() && random.chance(FAVOUR);
             let from = if is_used { &self.pool } else { all };
             let column = from[random.below(from.len())];
-            if !columns.contains(&column) {
+            if !columns.contains(&column)
+                && self.open.as_ref().is_none_or(|_| all.contains(&column))
+            {
                 columns.push(column);
             }
         }

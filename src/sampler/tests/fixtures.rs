@@ -8,8 +8,8 @@ use crate::kernels::Isa;
 use crate::math::Random;
 use crate::sampler::{Problem, Target};
 use crate::settings::{
-    Constraint, Family, ForestSettings, LeafPrior, NoisePrior, Regressors, Role, Settings,
-    SplitPrior, Splits,
+    Constraint, Family, ForestSettings, Grouping, LeafPrior, NoisePrior, Regressors, Role,
+    Settings, SplitPrior, Splits,
 };
 use crate::workers::Workers;
 
@@ -37,6 +37,7 @@ pub fn forest() -> ForestSettings {
         n_trees: 1,
         columns: None,
         additive: None,
+        groups: Vec::new(),
         constraints: Vec::new(),
         n_ramps: 0,
         regressors: Regressors::Tree,
@@ -84,6 +85,17 @@ pub fn constrained(forest: ForestSettings) -> ForestSettings {
         columns: Some(vec![2, 3, 4]),
         constraints: constraints.to_vec(),
         n_ramps: 4,
+        ..forest
+    }
+}
+
+/// For [`Sample::grouped`]: slopes in the finer groups, which lie within the coarser.
+pub fn grouped(forest: ForestSettings) -> ForestSettings {
+    let groups = [(4, vec![1]), (3, vec![])].map(|(column, slopes)| Grouping { column, slopes });
+    ForestSettings {
+        columns: Some(vec![1, 2]),
+        additive: Some(vec![1, 2]),
+        groups: if forest.role.is_effect() { Vec::new() } else { groups.to_vec() },
         ..forest
     }
 }
@@ -152,6 +164,15 @@ impl Sample {
             _ => random.normal(),
         };
         Self::new(Array2::from_shape_fn((n_rows, 5), value), vec![None, None, None, None, Some(5)])
+    }
+
+    /// The same, but columns 2 and 3 are constant within the levels of 4, and 3 is a category.
+    pub fn grouped(n_rows: usize) -> Self {
+        let mut table = Self::continuous(n_rows).table;
+        for mut row in table.rows_mut() {
+            (row[2], row[3]) = (row[4] * row[4], row[4] % 2.0);
+        }
+        Self::new(table, vec![None, None, None, Some(2), Some(5)])
     }
 
     pub fn weighted(self) -> Self {

@@ -5,14 +5,14 @@ use std::num::NonZero;
 use ndarray::Array1;
 
 use super::fixtures::{
-    JOINED, NORMAL, SOFT, Sample, constrained, forest, full_forest, settings, workers,
+    JOINED, NORMAL, SOFT, Sample, constrained, forest, full_forest, grouped, settings, workers,
 };
 use super::simulator::Simulator;
 use super::{BATCHES, WRONG, mean_and_its_variance, without};
 use crate::kernels::Precision;
 use crate::leaf::CoefficientSquares;
 use crate::math::Random;
-use crate::model::{Link, State};
+use crate::model::{Group, Link, State};
 use crate::sampler::chain::Chain;
 use crate::sampler::mutation::BLUR;
 use crate::sampler::{Problem, Target, likelihood, rescale};
@@ -83,6 +83,24 @@ fn statistics(problem: &Problem, state: &State, fits: &[Array1<f64>]) -> Vec<f64
             ramps().map(|ramp| f64::from(ramp.cuts().0[1] - ramp.cuts().0[0])).sum(),
             ramps().map(|ramp| f64::from(ramp.height).tanh()).sum(),
         ]);
+        for Group { values, covariance, .. } in &forest.additives[0].groups {
+            let (last, sigma) =
+                (values.len() - 1, |k: usize| covariance[k * (values.len() + 1)].sqrt());
+            let scores = |level: usize| [0, last].map(|k| f64::from(values[k][level]) / sigma(k));
+            let correlation = covariance[last] / (sigma(0) * sigma(last));
+            found.extend([sigma(0).ln(), sigma(last).ln(), correlation * correlation]);
+            found.push(sigma(0).ln() * (forest.precisions[0] / 10.0).ln());
+            // The last level has no rows.
+            for [a, b] in [0, 1, values[0].len() - 1].map(scores) {
+                found.extend([
+                    a * a,
+                    b * b,
+                    a * b * correlation,
+                    a * scores(0)[0],
+                    b * scores(0)[1],
+                ]);
+            }
+        }
         let effects = forest.additives[0].effects.iter();
         found.extend(
             effects.flat_map(|effect| {
@@ -104,11 +122,9 @@ fn worst_error(case: Case, steps_per_batch: usize) -> f64 {
     BLUR.set(blur);
     let is_continuous = matches!(family, Family::Continuous { .. });
     let has_entry = is_censored && covariates.is_some();
-    let sample = if is_continuous && !has_entry {
-        Sample::continuous(N_ROWS).weighted()
-    } else {
-        Sample::continuous(N_ROWS)
-    };
+    let sample =
+        if forests[0].groups.is_empty() { Sample::continuous } else { Sample::grouped }(N_ROWS);
+    let sample = if is_continuous && !has_entry { sample.weighted() } else { sample };
     let repeated = |cycle: &[f64]| cycle.iter().copied().cycle().take(N_ROWS).collect::<Vec<_>>();
     let (values, covariate) = (repeated(cycle), covariates.map(repeated));
     let design = Target {
@@ -219,6 +235,11 @@ fn monotone(case: Case) -> Case {
     Case { forests: case.forests.into_iter().map(constrained).collect(), ..case }
 }
 
+/// The doses repeat as the finer groups do, so each of those has one.
+fn in_groups(case: Case) -> Case {
+    Case { forests: case.forests.into_iter().map(grouped).collect(), ..case }
+}
+
 /// Its trees split often on one column, so that many leaves lie between two cuts.
 fn joined(mut case: Case) -> Case {
     case.forests[0] = ForestSettings {
@@ -288,6 +309,9 @@ keeps_the_prior! {
     stretched_treatment: Case { only_stretches: true, ..full(Family::Probit, TWO, &EFFECTS) } => ["stretched prior"]
     extra_zeros: full(Family::Counts, THREE, &[Role::Zero]) => ["extra zeros"]
     three_arms: Case { covariates: Some(THREE), ..full(NORMAL, REALS, &[0, 1, 2].map(Role::Arm)) } => ["effect weights"]
+    groups: in_groups(full(NORMAL, REALS, &[])) => ["correlation", "group stretch", "conditional mean", "shared evidence"]
+    treated_groups: in_groups(full(NORMAL, REALS, &EFFECTS[1..])) => []
+    stretched_groups: Case { only_stretches: true, ..in_groups(full(Family::Probit, TWO, &[])) } => ["group stretch"]
     probit: full(Family::Probit, TWO, &[]) => []
     stretched_probit: Case { only_stretches: true, ..full(Family::Probit, TWO, &[]) } => ["stretched prior"]
     stretched_ordinal: Case { only_stretches: true, ..full(Family::Ordinal { n_levels: 4 }, THREE, &[]) } => []

@@ -4,7 +4,7 @@ use ndarray::{Array1, Array2, s};
 
 use super::fixtures::Sample;
 use crate::leaf::Shrinkage;
-use crate::model::{Additive, Effect};
+use crate::model::{Additive, Effect, Group};
 use crate::sampler::Problem;
 use crate::settings::Regressors;
 use crate::tree::{ModelTree, Ramp, Rule, Test, Tree};
@@ -135,7 +135,13 @@ impl Reference<'_> {
                 }
             };
             let of_ramp = |ramp: &Ramp| self.ramp(ramp, row);
+            let of_group = |Group { grouping, values, .. }: &Group| {
+                let level = self.sample.table[[row, grouping.column as usize]] as usize;
+                let x = grouping.terms().map(|of| of.map_or(1.0, |of| self.standardised(of)[row]));
+                values.iter().zip(x).map(|(all, x)| f64::from(all[level]) * x).sum::<f64>()
+            };
             part.effects.iter().map(of_effect).sum::<f64>()
+                + part.groups.iter().map(of_group).sum::<f64>()
                 + part.ramps.iter().flatten().map(of_ramp).sum::<f64>()
         };
         Array1::from_shape_fn(self.sample.y.len(), at)

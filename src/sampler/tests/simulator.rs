@@ -1,15 +1,17 @@
 //! The generative model, written from its definition: parameters from the prior, then a response.
 
+use nalgebra::{DMatrix, DVector};
 use ndarray::Array1;
 
 use super::fixtures::Sample;
 use super::reference::Reference;
 use crate::math::Random;
 use crate::math::student::DEGREES;
-use crate::model::{Additive, ForestState, Link, State};
+use crate::model::{Additive, ForestState, Group, Link, State};
 use crate::sampler::additive_prior::{
     HALF_T_DEGREES, LEVEL_VARIANCE, RAMP_VARIANCE, SLOPE_VARIANCE, is_slope,
 };
+use crate::sampler::groups::GROUP_VARIANCE;
 use crate::sampler::likelihood::THRESHOLD_DEVIATION;
 use crate::sampler::noise_prior::{SHAPE_DEVIATION, typical_shape};
 use crate::sampler::ramps::{Ramps, Shapes};
@@ -40,6 +42,22 @@ fn draw_additive(part: &mut Additive, random: &mut Random) {
         }
         effect.values.fill_with(|| ((shared * effect.variance).sqrt() * random.normal()) as f32);
     }
+}
+
+/// The precision is Wishart, and so a sum of outer products of normals.
+fn draw_group(group: &mut Group, random: &mut Random) {
+    let n_terms = group.values.len();
+    let scales =
+        DVector::from_fn(n_terms, |_, _| 2.0 * HALF_T_DEGREES * GROUP_VARIANCE * random.gamma(0.5));
+    let df = HALF_T_DEGREES as usize + n_terms - 1;
+    let normals = DMatrix::from_fn(df, n_terms, |_, k| random.normal() / scales[k].sqrt());
+    let covariance = normals.tr_mul(&normals).try_inverse().unwrap();
+    let root = covariance.clone().cholesky().unwrap().l();
+    for level in 0..group.values[0].len() {
+        let effects = &root * DVector::from_fn(n_terms, |_, _| random.normal());
+        group.values.iter_mut().zip(&effects).for_each(|(all, &own)| all[level] = own as f32);
+    }
+    group.covariance = covariance.data.into();
 }
 
 impl Simulator<'_> {
@@ -139,6 +157,7 @@ impl Simulator<'_> {
         }
         for part in &mut state.additives {
             draw_additive(part, random);
+            part.groups.iter_mut().for_each(|group| draw_group(group, random));
             self.constrain(forest, part, random);
         }
     }

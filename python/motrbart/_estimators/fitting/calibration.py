@@ -81,6 +81,12 @@ class Pilot:
     def calibrated(self, calibration: Calibration) -> Posterior:
         return calibration.apply(self.posterior, self.errors)
 
+    def on_new_groups(self, calibration: Calibration) -> list[tuple[Fold, Posterior]]:
+        """The fold's rows of new groups, if it has any, with this pilot as it would meet them."""
+        if (fold := self.fold.new_groups) is None:
+            return []
+        return [(fold, calibration.apply(fold.for_new_groups(self.posterior), self.errors))]
+
     def losses(self, steps: int) -> Floats:
         """With the noise scaled by this many steps, and where possible about the forests' mean.
         A pilot has so few that their scatter would leave gaps, which a whole fit does not have."""
@@ -132,7 +138,8 @@ def log_scale(pilots: Sequence[Pilot], copies: int) -> float:
 
 def at(pilots: Sequence[Pilot], log_scale: float) -> Calibration:
     scale, likelihood = scale_of(log_scale), pilots[0].fold.choices.likelihood
-    if likelihood in ("probit", "logit"):
+    # A forecast's fit has seen the rows by whose drift its pilots were off.
+    if likelihood in ("probit", "logit") and pilots[0].fold.fitted.time is None:
         return Calibration(scale, _class_shifts(pilots, scale))
     noise = np.mean([pilot.posterior.trace()["sigma"] for pilot in pilots])
     return Calibration(scale, (), float(noise))

@@ -1,6 +1,5 @@
 """Races the candidates on held-out rows, and takes the first on the ladder of those that tie."""
 
-import math
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -13,7 +12,7 @@ from ..._types import Floats
 from . import calibration, error_shape, ladder
 from .calibration import Calibration, Pilot
 from .error_shape import Components
-from .folds import Fold
+from .folds import Fold, standard_error
 from .training import run_side_by_side
 
 #: A pilot has two chains, to show what more chains gain, and each stores two forests.
@@ -33,16 +32,32 @@ class _Candidate:
     pilots: list[Pilot] = field(default_factory=list)
     #: Each of their chains alone.
     chains: list[Pilot] = field(default_factory=list)
+    #: By fold, the losses of its rows of new groups, if it has any.
+    _of_new_groups: list[list[Floats]] = field(default_factory=list)
 
     @property
     def is_exact(self) -> bool:
         return self.choices.regrowing is None
 
+    @property
+    def is_calibrated(self) -> bool:
+        """An exact posterior is left as it is, unless it is to forecast."""
+        return not self.is_exact or self.pilots[0].fold.fitted.time is not None
+
     def losses(self) -> Floats:
-        """Of each held-out row. What pooling removes goes as one over the number of chains, so
-        the usual four are half as far beyond a pilot's two as those are beyond one."""
+        """Of each held-out row, fold after fold. What pooling removes goes as one over the
+        number of chains, so the usual four are half as far beyond a pilot's two as those are beyond
+        one."""
         of_both, of_one = self._losses(self.pilots, 1), self._losses(self.chains, _N_CHAINS)
-        return of_both - float(of_one.mean() - of_both.mean()) / 2
+        ends = np.cumsum([len(pilot.fold.clusters) for pilot in self.pilots])[:-1]
+        known = np.split(of_both - float(of_one.mean() - of_both.mean()) / 2, ends)
+        for pilot in self.pilots[len(self._of_new_groups) :]:
+            is_scaled = self.is_calibrated and pilot.fold.new_groups
+            scale = calibration.scale_of(calibration.best_scale([pilot])[0]) if is_scaled else 1
+            found = pilot.on_new_groups(Calibration(scale))
+            self._of_new_groups.append([fold.losses(posterior) for fold, posterior in found])
+        pairs = zip(known, self._of_new_groups, strict=True)
+        return np.concatenate([part for own, new in pairs for part in (own, *new)])
 
     def _losses(self, pilots: list[Pilot], copies: int) -> Floats:
         """The pilots hold each fold `copies` times in a row."""
@@ -52,15 +67,14 @@ class _Candidate:
             # A fold's noise depends on which large values it saw, so each gets its own scale.
             folds = (pilots[first : first + copies] for first in range(0, len(pilots), copies))
             return np.concatenate([calibration.best_scale(own, copies)[1] for own in folds])
-        if self.is_exact:
+        if not self.is_calibrated:
             return np.concatenate([pilot.losses(0) for pilot in pilots])
         return calibration.best_scale(pilots, copies)[1]
 
     def calibrations(self) -> tuple[Calibration, Calibration]:
         """For the pilots, and for a whole fit. That has more forests and rows too, and so is
         further beyond the pilots than its chains alone would take it."""
-        # An exact posterior is left as it is.
-        if self.is_exact:
+        if not self.is_calibrated:
             return Calibration(), Calibration()
         both = calibration.log_scale(self.pilots, 1)
         whole = both + _BEYOND * (both - calibration.log_scale(self.chains, _N_CHAINS))
@@ -94,12 +108,15 @@ def compare(candidates: list[Choices], folds: list[Fold]) -> Verdict:
         name = "exact" if winner.is_exact else "regrow"
         choices = choices.because("sampler", name, race.describe(winner))
     judged = [(pilot.fold, pilot.calibrated(own)) for pilot in winner.pilots]
+    judged += [found for pilot in winner.pilots for found in pilot.on_new_groups(own)]
     return Verdict(choices, whole, judged)
 
 
 class _Race:
     def __init__(self, waiting: list[_Candidate], folds: list[Fold]) -> None:
         self._waiting, self._folds = waiting, folds
+        parts = (part for fold in folds for part in (fold, fold.new_groups) if part)
+        self._clusters = np.concatenate([part.clusters for part in parts])
         #: By row, for each candidate that has run, in the order of the ladder.
         self._losses: dict[_Candidate, Floats] = {}
         #: One shape of the errors serves all, so that only the forests are compared.
@@ -114,8 +131,8 @@ class _Race:
                 running.append(self._waiting.pop(0))
                 self._advance(running[-1:], n_folds)
             running = [one for one in running if self._behind(one, running) <= _LOST]
-            # Only a regrown fit needs further rows, for its calibration.
-            if all(one.is_exact for one in running):
+            # Only a calibration needs further rows.
+            if not any(one.is_calibrated for one in running):
                 break
         return next(one for one in running if self._behind(one, running) <= _TIE)
 
@@ -148,7 +165,7 @@ class _Race:
     def _behind(self, one: _Candidate, among: list[_Candidate]) -> float:
         """How far it is behind the best, in standard errors of the difference."""
         gaps = self._losses[one] - self._losses[self._best(among)]
-        return float(gaps.mean() * math.sqrt(len(gaps)) / (gaps.std() or 1))
+        return float(gaps.mean() / (standard_error(gaps, self._clusters[: len(gaps)]) or 1))
 
     def _advance(self, candidates: list[_Candidate], n_folds: int) -> None:
         """Runs the pilots that they lack, side by side, and scores them."""

@@ -1,25 +1,28 @@
-"""Splits the training rows into those that a pilot fits and those that judge it."""
+"""The rows that a pilot fits, together with those that judge it."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..._core import Posterior, Query
 from ..._fitted import Choices
 from ..._input import Column, Schema
-from ..._input.repeats import originals
 from ..._types import Floats
-from . import budget
+from . import new_levels, splits
 from .training import Training
 
-_N_FOLDS = 5
 #: A single stump without an additive part is a constant.
 _CONSTANT = {"n_trees": 1, "n_effect_trees": 1, "n_burn": 60, "n_draws": 4, "thin": 8}
 #: No row's loss counts as more than the constant's plus this, or one row could decide everything.
 _LARGEST_EXCESS = 10.0
 #: The pilots that choose the model use the random streams below this one.
 _FIRST_STREAM = 10
+#: The errors of a forecast are taken to be independent between this many spells of a fold.
+_N_SPELLS = 8
+#: A pilot's few draws cannot stand for the spread of new groups, so each is taken this often.
+_COPIES_FOR_NEW_GROUPS = 8
 
 
 @dataclass(frozen=True)
@@ -29,6 +32,15 @@ class Fold:
     choices: Choices
     fitted: Training
     held: Training
+    #: By held-out row. See `standard_error`.
+    clusters: NDArray[np.int_]
+    #: The further held-out rows whose groups the pilot has not seen. They judge it, but do not
+    #: calibrate it, since their errors say little of the noise within a group.
+    new_groups: "Fold | None" = None
+
+    def for_new_groups(self, pilot: Posterior) -> Posterior:
+        copies = Posterior.join([pilot] * _COPIES_FOR_NEW_GROUPS)
+        return new_levels.of_groups(copies, self.fitted.seed)
 
     @cached_property
     def weights(self) -> Floats:
@@ -66,6 +78,7 @@ def _without_columns(training: Training) -> Training:
     """Any propensities keep their places."""
     width = 1 + training.table.shape[1] - len(training.schema.columns)
     unset = {"monotonic_cst": None, "leaf_features": "tree", "effect_features": None}
+    unset |= {"groups": None, "group_slopes": None}
     return replace(
         training,
         table=np.zeros((len(training.y), width)),
@@ -75,33 +88,40 @@ def _without_columns(training: Training) -> Training:
 
 
 def folds(training: Training, choices: Choices) -> list[Fold]:
-    """As many as the budget affords. They do not depend on the seed.
-
-    The rows are dealt in the order of y, so that each fold gets its share of a rare class or of a
-    long tail. One row of each kind is never held out, since no pilot could run without it.
-    """
-    n_rows, kinds = len(training.y), _kinds(training, choices)
-    order = np.lexsort([np.random.RandomState(0).permutation(n_rows), training.y, kinds])
-    affordable = budget.folds(training)
-    n_hands = round(_N_FOLDS / min(1, affordable))
-    hands = np.empty(n_rows, int)
-    hands[order] = np.arange(n_rows) % n_hands
-    # A pilot that had seen a copy of a held-out row would be rewarded for learning it by heart.
-    if (copied := originals(training.table, training.y)) is not None:
-        hands = hands[copied]
-    hands[order[np.unique(kinds[order], return_index=True)[1]]] = -1
+    """As many as the budget affords. They do not depend on the seed."""
     plain, found = replace(choices, class_weights=[]), []
-    for number in np.intersect1d(hands, range(np.clip(round(affordable), 1, _N_FOLDS))).tolist():
-        is_fitted = (hands != number) & (hands < _N_FOLDS)
+    for number, (is_fitted, is_held) in enumerate(splits.masks(training, choices)):
         fitted = training.rows(is_fitted).on_stream(_FIRST_STREAM + number)
-        found.append(Fold(plain, fitted, training.rows(hands == number)))
+        held, is_new = _as_new_groups(training.rows(is_held), fitted)
+        # A number for each row, or a negative one that rows which err together share.
+        clusters = np.asarray(held.positions)
+        if training.time is not None:
+            ranks = np.argsort(np.argsort(held.table[:, training.time], kind="stable"))
+            clusters = -1 - _N_SPELLS * number - _N_SPELLS * ranks // len(ranks)
+        elif is_new.any():
+            clusters = np.where(is_new, -1 - splits.finest_groups(training)[is_held], clusters)
+        known, new = (Fold(plain, fitted, held.rows(of), clusters[of]) for of in (~is_new, is_new))
+        found.append(
+            new if is_new.all() else replace(known, new_groups=new if is_new.any() else None)
+        )
     return found
 
 
-def _kinds(training: Training, choices: Choices) -> Floats:
-    """Each row's class; or whether it had its event, or is above a hurdle."""
-    if choices.has_classes:
-        return training.y
-    if training.target.upper is not None:
-        return np.isfinite(training.target.upper).astype(float)
-    return (choices.has_hurdle & (training.y > 0)).astype(float)
+def _as_new_groups(held: Training, fitted: Training) -> tuple[Training, NDArray[np.bool_]]:
+    """Gives each group that the pilot lacks the code of a new label, and marks its rows."""
+    table, is_new = (
+        held.table.copy() if held.schema.groups else held.table,
+        np.zeros(len(held.y), bool),
+    )
+    for position in held.schema.groups:
+        codes = table[:, position]
+        is_absent = ~np.isin(codes, fitted.table[:, position]) & ~np.isnan(codes)
+        codes[is_absent] /= len(held.schema.columns[position].labels)
+        is_new |= is_absent
+    return replace(held, table=table), is_new
+
+
+def standard_error(values: Floats, clusters: NDArray[np.int_]) -> float:
+    """Of their mean, where the rows of a cluster may err together."""
+    sums = np.bincount(np.unique(clusters, return_inverse=True)[1], values - values.mean())
+    return float(np.sqrt((sums * sums).sum()) / len(values))

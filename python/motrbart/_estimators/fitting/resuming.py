@@ -48,5 +48,5 @@ def check_same_data(
 
 def can_continue(fitted: Fitted, training: Training) -> bool:
     """If not, the chains run again from their seed, which also gives the bits of one longer fit."""
-    is_exact = fitted.choices.regrowing is None
-    return is_exact and fitted.choices.window == windows.length(training, fitted.choices)
+    is_as_drawn = fitted.choices.regrowing is None and training.time is None
+    return is_as_drawn and fitted.choices.window == windows.length(training, fitted.choices)

@@ -14,8 +14,8 @@ from ..._sampling import Runtime, fingerprint, run_chains
 from ..._types import Floats, Target
 from ..parameter_values import changed, checked, earlier_values, public_class
 from ..parameters import PARAMETERS
-from ..settings import constraints
-from . import checks, error_shape, ladder, validation
+from ..settings import constraints, groups
+from . import checks, error_shape, ladder, new_levels, validation
 from .calibration import Calibration
 from .comparison import compare
 from .family import Family
@@ -62,7 +62,10 @@ class Fitting:
         if previous:
             check_same_data(previous, training.schema, digest, classes)
             previous = previous if can_continue(previous, training) else None
-        constraints.read(p, training.schema, known, training.n_levels)
+        groups.read(
+            p, training.schema, constraints.read(p, training.schema, known, training.n_levels)
+        )
+        groups.time(p, training.schema)
         has_copies = warn_of_repeated_rows(training.table, training.y)
         ladder.refuse_conflicts(training)
 
@@ -124,10 +127,12 @@ def _sample(training: Training, choices: Choices, previous: Posterior | None) ->
 def _finish(
     posterior: Posterior, training: Training, choices: Choices, calibration: Calibration
 ) -> tuple[Posterior, Choices]:
-    """Gives the errors their shape, calibrates the draws, and takes their digest."""
+    """Gives the errors their shape, calibrates the draws, readies them for new levels, and takes
+    their digest."""
     errors, choices = error_shape.learn(posterior, training, choices)
     calibration = calibration.for_fit(posterior, training, choices)
-    posterior = calibration.apply(posterior, errors)
+    posterior = new_levels.of_groups(calibration.apply(posterior, errors), training.seed)
+    posterior = new_levels.of_categories(posterior, training, choices)
     runtime = Runtime(training.parameters["n_jobs"])
     posterior.compute_digest(Rows(training.table, Extrapolation.Linear), runtime)
     return posterior, calibration.recorded(choices)

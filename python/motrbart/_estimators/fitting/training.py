@@ -12,6 +12,7 @@ from ..._fitted import Choices, Rows, answer
 from ..._input import Schema, Source
 from ..._sampling import Runtime, Task, memory
 from ..._types import Floats, Target
+from ..settings import groups
 from ..settings.core import ModelSettings
 
 
@@ -48,9 +49,8 @@ class Training:
         if target.weights is not None and (target.weights == 1).all():
             target = target._replace(weights=None)
         categorical = p["categorical_features"]
-        schema = Schema.learn(
-            source, [] if categorical in ("from_dtype", None) else categorical, p["additive"]
-        )
+        categorical = [] if categorical in ("from_dtype", None) else categorical
+        schema = Schema.learn(source, categorical, p["additive"], groups.named(p))
         memory.require(
             9 * len(positions) * source.shape[1], "reading X", "pass fewer rows or columns"
         )
@@ -65,6 +65,11 @@ class Training:
     def n_latents(self) -> int:
         """One, or one for each of three or more unordered classes."""
         return self.n_levels if self.n_levels > 2 and "order" not in self.parameters else 1
+
+    @property
+    def time(self) -> int | None:
+        """The column that orders the rows, if the model is to predict later ones."""
+        return groups.time(self.parameters, self.schema)
 
     def on_stream(self, stream: int) -> Self:
         """With a seed that the fit's own chains do not use."""

@@ -10,7 +10,7 @@ from ..._fitted.validation import Measure
 from ..._input.messages import warn
 from ..._types import Floats
 from .checks import places
-from .folds import Fold
+from .folds import Fold, standard_error
 
 _LEVEL = 0.9
 _LOG_LOSS, _COVERAGE, _CALIBRATION = "log loss", "coverage of 90% intervals", "calibration error"
@@ -27,7 +27,12 @@ def measure(judged: list[tuple[Fold, Posterior]]) -> list[Measure]:
     choices, target = judged[0][0].choices, judged[0][0].held.target
     ours = np.concatenate([fold.losses(pilot) for fold, pilot in judged])
     constant = np.concatenate([fold.constant_losses for fold, _ in judged])
-    figures = float(ours.mean()), float(constant.mean()), None, _standard_error(ours - constant)
+    figures = (
+        float(ours.mean()),
+        float(constant.mean()),
+        None,
+        _standard_error(ours - constant, judged),
+    )
     found = [Measure(_LOG_LOSS, *figures, len(ours))]
     if not choices.has_classes and target.upper is None:
         found.append(_root_mean_square(judged))
@@ -72,8 +77,8 @@ def _is_worse_than_constant(measure: Measure, unit_of_log_loss: float) -> bool:
     return model - constant > max(_SURE * error, _WORSE * unit)
 
 
-def _standard_error(values: Floats) -> float:
-    return float(values.std() / math.sqrt(len(values)))
+def _standard_error(values: Floats, judged: list[tuple[Fold, Posterior]]) -> float:
+    return standard_error(values, np.concatenate([fold.clusters for fold, _ in judged]))
 
 
 def _root_mean_square(judged: list[tuple[Fold, Posterior]]) -> Measure:
@@ -85,7 +90,7 @@ def _root_mean_square(judged: list[tuple[Fold, Posterior]]) -> Measure:
     errors = np.concatenate(means) - np.concatenate([fold.held.y for fold, _ in judged])[:, None]
     ours, constant = (errors * errors).T
     roots = math.sqrt(ours.mean()), math.sqrt(constant.mean())
-    error = _standard_error(ours - constant) / (sum(roots) or 1)
+    error = _standard_error(ours - constant, judged) / (sum(roots) or 1)
     return Measure("RMSE", *roots, None, error, len(errors))
 
 
@@ -98,7 +103,7 @@ def _coverage(judged: list[tuple[Fold, Posterior]]) -> Measure:
     covered = np.where(
         width > 0, inside / np.maximum(width, 1e-300), np.clip(below, *ends) == below
     )
-    error = math.sqrt(_LEVEL * (1 - _LEVEL) / len(covered))
+    error = max(math.sqrt(_LEVEL * (1 - _LEVEL) / len(covered)), _standard_error(covered, judged))
     return Measure(_COVERAGE, float(covered.mean()), None, _LEVEL, error, len(covered))
 
 
@@ -118,4 +123,8 @@ def _calibration_error(judged: list[tuple[Fold, Posterior]]) -> Measure:
     total, squared_mean = n_rows * min(width, 2), 2 / math.pi
     by_chance = float(np.sqrt(squared_mean * variances).sum() / total)
     error = math.sqrt((1 - squared_mean) * variances.sum()) / total
+    # Rows that err together count as fewer.
+    misses = (weights * (occurs - chances))[:, 0]
+    inflation = max(1, _standard_error(misses, judged) * math.sqrt(n_rows) / (misses.std() or 1))
+    by_chance, error = by_chance * inflation, error * inflation
     return Measure(_CALIBRATION, float(np.abs(gaps).sum() / total), None, by_chance, error, n_rows)

@@ -9,7 +9,7 @@ from scipy.special import gammaincinv
 
 from ..._fitted import Choices
 from ..._input import Schema
-from . import constraints
+from . import constraints, groups
 
 Parameters = Mapping[str, Any]
 
@@ -23,6 +23,7 @@ _NOISE_FOREST = {
     "role": "noise",
     "n_trees": 10,
     "additive": None,
+    "groups": [],
     "constraints": [],
     "n_ramps": 0,
     "regressors": {"listed": []},
@@ -77,11 +78,16 @@ class ModelSettings:
     def _directions(self) -> dict[int, int]:
         return constraints.read(self.p, self.schema, self.choices)
 
+    @cached_property
+    def _own_columns(self) -> list[int]:
+        """Those of X that are not groups."""
+        return [i for i, column in enumerate(self.schema.columns) if not column.is_group]
+
     def _forests(self) -> list[dict[str, Any]]:
-        choices, own_columns = self.choices, list(range(len(self.schema.columns)))
+        choices, own_columns, width = self.choices, self._own_columns, len(self.schema.columns)
         p = self._with(self.p, min_samples_leaf=max(self.p["min_samples_leaf"], choices.least_leaf))
         # Only the mean reads the propensities, which follow the columns of X.
-        all_columns = list(range(len(own_columns) + choices.n_propensities))
+        all_columns = [*own_columns, *range(width, width + choices.n_propensities)]
         of_mean = {**p, "n_trees": 1} if choices.has_arms_apart else p
         forests = [self._forest(of_mean, "mean", all_columns, self._directions)]
         if choices.has_noise_trees:
@@ -102,9 +108,14 @@ class ModelSettings:
         return {**p, **{name: value for name, value in chosen.items() if name not in self.changed}}
 
     def _effect_forests(self, p: Parameters) -> list[dict[str, Any]]:
-        choices, columns = self.choices, list(range(len(self.schema.columns)))
+        choices, columns = self.choices, self._own_columns
         if p["effect_features"] is not None:
             columns = sorted(set(self.schema.positions(p["effect_features"], "effect_features")))
+            if shared := [self.schema.names[i] for i in columns if i in self.schema.groups]:
+                raise ValueError(
+                    f"effect_features has {shared[0]!r}, but an effect cannot vary with a column "
+                    "of groups"
+                )
         own = self._with(p, **_EFFECT_SHRINKAGE)
         if choices.has_arms_apart:
             # Each forest then stands for an arm's whole outcome.
@@ -135,11 +146,13 @@ class ModelSettings:
             splits = {
                 "soft": {"mean_bandwidth": p["bandwidth"], "update_every": p["bandwidth_every"]}
             }
+        grouped = groups.read(p, self.schema, directions) if role in ("mean", "zero") else {}
         return {
             **{name: p[name] for name in ["n_trees", "alpha", "beta"]},
             "role": role,
             "columns": [column for column in columns if column not in directions],
             "additive": additive if p["additive"] else None,
+            "groups": [{"column": i, "slopes": slopes} for i, slopes in grouped.items()],
             "constraints": [{"column": i, "is_rising": sign > 0} for i, sign in directions.items()],
             "n_ramps": n_ramps if directions else 0,
             "regressors": regressors,

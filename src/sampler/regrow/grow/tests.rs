@@ -38,7 +38,7 @@ fn grower(problem: &Problem, max_leaves: usize) -> Grower<'_> {
 fn the_root_cuts_at_a_step_and_its_child_at_an_interaction() {
     let (problem, pulls) =
         problem(3, |x| f64::from(x[1] > 0.3) * (9.0 + 4.0 * f64::from(x[2] > 0.6)));
-    let tree = grower(&problem, 8).grow(&pulls, PRIOR, &mut Random::stream(1, 0));
+    let tree = grower(&problem, 8).grow(&pulls, PRIOR, None, &mut Random::stream(1, 0));
     for (node, column, place) in [(0, 1, 0.3), (tree.children(0)[1], 2, 0.6)] {
         let Some(&Rule { column: found, test: Test::Cut { cut, .. } }) = tree.rule(node) else {
             panic!("{tree:?}");
@@ -52,10 +52,10 @@ fn the_root_cuts_at_a_step_and_its_child_at_an_interaction() {
 fn noise_grows_few_leaves_and_a_rough_signal_as_many_as_it_may() {
     let random = &mut Random::stream(1, 0);
     let (quiet, pulls) = problem(3, |_| 0.0);
-    let leaves = (0..100).map(|_| grower(&quiet, 12).grow(&pulls, PRIOR, random).n_leaves());
+    let leaves = (0..100).map(|_| grower(&quiet, 12).grow(&pulls, PRIOR, None, random).n_leaves());
     assert!(leaves.sum::<usize>() < 200);
     let (rough, pulls) = problem(3, |x| 20.0 * libm::sin(9.0 * x[0]) * libm::sin(9.0 * x[1]));
-    assert_eq!(grower(&rough, 12).grow(&pulls, PRIOR, random).n_leaves(), 12);
+    assert_eq!(grower(&rough, 12).grow(&pulls, PRIOR, None, random).n_leaves(), 12);
 }
 
 #[test]
@@ -65,5 +65,5 @@ fn screening_finds_one_curved_column_among_thousands() {
     grower.screen(&pulls, PRIOR, random);
     assert!(grower.screened.contains(&1234) && grower.screened.len() < 4);
     grower.favour(std::iter::empty());
-    assert_eq!(grower.grow(&pulls, PRIOR, random).rule(0).unwrap().column, 1234);
+    assert_eq!(grower.grow(&pulls, PRIOR, None, random).rule(0).unwrap().column, 1234);
 }

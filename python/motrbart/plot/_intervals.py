@@ -1,0 +1,79 @@
+"""Frames of estimates, as points with their intervals."""
+
+import numpy as np
+import polars as pl
+from matplotlib.axes import Axes
+
+from .._rules import integer
+from .._types import Floats
+from ._canvas import axes, label
+
+_TITLES = {"mean": "estimate", "strength": "strength of the interaction"}
+#: The bars of a gain are this many standard errors long on each side.
+_ERRORS = 2
+
+
+def estimates(frame: pl.DataFrame, *, top: int = 25, ax: Axes | None = None) -> Axes:
+    """Draw each row of a frame as a point with its interval.
+
+    Parameters
+    ----------
+    frame : polars.DataFrame
+        From `inspection.average`, `contrast`, `variance_components`, `interactions` or `select`.
+    top : int, default=25
+        The number of rows to show, from the first.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. A new figure is made unless it is given.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> ax = plot.estimates(inspection.interactions(model, X, max_features=4))
+    """
+    integer(1).check("top", top)
+    columns = frame.columns if isinstance(frame, pl.DataFrame) else []
+    if {"feature", "selected", "gain", "standard_error"} <= set(columns):
+        return _selection(frame.head(top), ax)
+    if columns[-2:] != ["lower", "upper"] or len(columns) < 3:
+        raise ValueError(
+            "frame must end with an estimate and its 'lower' and 'upper' bounds, as the summaries "
+            "of motrbart.inspection do"
+        )
+    rows = frame.head(top).rows()
+    names = [" · ".join(label(key, 28, 1) for key in row[:-3]) or "all rows" for row in rows]
+    ax = _points(names, *np.reshape([row[-3:] for row in rows], (-1, 3)).T, "C0", ax)
+    ax.set_xlabel(f"{_TITLES.get(columns[-3], label(columns[-3]))}, with its interval")
+    return ax
+
+
+def _selection(frame: pl.DataFrame, ax: Axes | None) -> Axes:
+    gains, margins = frame["gain"].to_numpy(), _ERRORS * frame["standard_error"].to_numpy()
+    names, colors = (
+        [label(name, 28) for name in frame["feature"]],
+        np.where(frame["selected"], "C0", "gray"),
+    )
+    ax = _points(names, gains, gains - margins, gains + margins, colors.tolist(), ax)
+    ax.set_xlabel("gain in held-out log density; selected columns are in colour")
+    return ax
+
+
+def _points(
+    names: list[str],
+    values: Floats,
+    lower: Floats,
+    upper: Floats,
+    colors: str | list[str],
+    ax: Axes | None,
+) -> Axes:
+    ax, positions = axes(ax, height=1.2 + 0.3 * len(names)), -np.arange(len(names))
+    ax.hlines(positions, lower, upper, colors=colors)
+    ax.scatter(values, positions, color=colors, zorder=3)
+    ax.set_yticks(positions, names)
+    ax.set_ylim(0.4 - len(names), 0.6)
+    if lower.min(initial=1) <= 0 <= upper.max(initial=-1):
+        ax.axvline(0, color="gray", linewidth=0.6)
+    return ax
