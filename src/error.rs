@@ -20,3 +20,9 @@ pub type Result<T> = std::result::Result<T, Error>;
 pub(crate) fn require(condition: bool, message: &str) -> Result<()> {
     if condition { Ok(()) } else { Err(Error::Input(message.to_owned())) }
 }
+
+impl From<postcard::Error> for Error {
+    fn from(error: postcard::Error) -> Self {
+        Self::File(error.to_string())
+    }
+}

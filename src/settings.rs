@@ -3,6 +3,7 @@
 use std::num::NonZero;
 
 use serde::Deserialize;
+use smallvec::SmallVec;
 
 #[derive(Clone, Debug, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -104,6 +105,37 @@ pub fn direction(constraints: &[Constraint], column: u32) -> Option<bool> {
     constraints.iter().find(|held| held.column == column).map(|held| held.is_rising)
 }
 
+/// Which columns may act together, in one tree or in one ramp.
+#[derive(Clone, Debug, Deserialize)]
+pub struct Interactions {
+    pub limit: Limit,
+    /// By column, the user's columns that it is made from.
+    pub sources: Vec<Vec<u32>>,
+}
+
+#[derive(Clone, Debug, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Limit {
+    AtMost(usize),
+    /// They must all be in one of these sorted sets.
+    Within(Vec<Vec<u32>>),
+}
+
+impl Interactions {
+    pub fn allows(&self, columns: impl Iterator<Item = u32>) -> bool {
+        let sources = columns.flat_map(|column| self.sources.get(column as usize)).flatten();
+        let mut sources: SmallVec<[u32; 16]> = sources.copied().collect();
+        sources.sort_unstable();
+        sources.dedup();
+        match &self.limit {
+            Limit::AtMost(most) => sources.len() <= *most,
+            Limit::Within(sets) => {
+                sets.iter().any(|set| sources.iter().all(|of| set.binary_search(of).is_ok()))
+            }
+        }
+    }
+}
+
 /// A category whose levels each have an intercept, and a slope on each of some columns.
 #[derive(Clone, Debug, PartialEq, Deserialize)]
 pub struct Grouping {
@@ -136,6 +168,7 @@ pub struct ForestSettings {
     /// Rules may not use these columns. Ramps and the additive part stand in for them.
     pub constraints: Vec<Constraint>,
     pub n_ramps: usize,
+    pub interactions: Option<Interactions>,
     pub regressors: Regressors,
     pub leaf_prior: LeafPrior,
     pub split_prior: SplitPrior,

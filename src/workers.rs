@@ -59,16 +59,19 @@ impl Workers {
             let mut scratch = scratch();
             return items.into_iter().map(|item| checked(&mut scratch, item)).collect();
         }
-        in_pool(threads, || items.into_par_iter().map_init(&scratch, checked).collect())
+        in_pool(self.threads, || items.into_par_iter().map_init(&scratch, checked).collect())
     }
 }
 
 /// A private pool, joined before returning: a process forked after rayon's global pool has started
-/// would hang.
+/// would hang. Work that is already in such a pool shares its threads.
 pub(crate) fn in_pool<T: Send>(
     threads: usize,
     job: impl FnOnce() -> Result<T> + Send,
 ) -> Result<T> {
+    if rayon::current_thread_index().is_some() {
+        return job();
+    }
     rayon::ThreadPoolBuilder::new()
         .num_threads(threads)
         .build_scoped(rayon::ThreadBuilder::run, |pool| pool.install(job))

@@ -100,6 +100,21 @@ def newer_cases():
     }
 
 
+def newest_cases():
+    """By name, models that need what the fourth format added."""
+    small = {"n_trees": 3, "n_draws": 4}
+    derived = case("uneven", n_rows=600, **small, effort="high", interaction_cst="pairwise")
+    kinds = pl.Series("kind", [chr(ord("a") + row % 23) for row in range(600)])
+    X = derived.X.with_columns(kinds)
+    ratio = (X["size"] / (X["age"].fill_null(9) + 5)).clip(0, 9).to_numpy()
+    cross = (np.arange(600) % 23 + X["town"].rank("dense").fill_null(0).to_numpy()) % 3
+    return {
+        "derived": derived._replace(X=X, y=derived.y + ratio + 4 * cross + np.arange(600) % 23),
+        "groups": case("counts", **small, groups="town", group_slopes={"town": ["size"]}),
+        "forecast": case("binary", **small, time="sold", sampler="regrow", n_burn=2),
+    }
+
+
 def _with_arms(size):
     return motrbart.MotrBartCausalRegressor(**QUICK | size, n_effect_trees=2, control="a")
 

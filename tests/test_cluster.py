@@ -8,27 +8,9 @@ import dask.dataframe as dd
 import joblib
 import numpy as np
 import pytest
-from distributed import Client, LocalCluster
 from families import FAMILIES, case, fitted_case
 from motrbart import _core
 from support import QUICK, assert_same_draws, estimator, friedman, mixed, regressor
-
-
-@pytest.fixture(scope="module")
-def client():
-    options = {
-        "host": "127.0.0.1",
-        "dashboard_address": None,
-        "worker_dashboard_address": "127.0.0.1:0",
-    }
-    scheduler = {"dashboard_address": "127.0.0.1:0", "dashboard": False}
-    with (
-        LocalCluster(
-            n_workers=2, threads_per_worker=1, scheduler_kwargs=scheduler, **options
-        ) as cluster,
-        Client(cluster) as client,
-    ):
-        yield client
 
 
 def forbid_local_chains(monkeypatch):

@@ -16,6 +16,7 @@ from matplotlib import pyplot
 from motrbart import inspection, plot
 from motrbart._estimators import parameters
 from motrbart._estimators.load import ESTIMATORS
+from sklearn.datasets import load_diabetes
 
 matplotlib.use("Agg")
 
@@ -95,11 +96,22 @@ def check_docstring(function, namespace):
             function,
             name,
         )
-        assert parameter.kind != parameter.VAR_KEYWORD or name in ("options", "overrides")
+        assert parameter.kind != parameter.VAR_KEYWORD or name in (
+            "options",
+            "overrides",
+            "parameters",
+        )
     test = doctest.DocTestParser().get_doctest(text, {}, function.__qualname__, None, 0)
     test.globs = namespace
     failed, attempted = doctest.DocTestRunner().run(test, clear_globs=False)
     assert (failed, attempted > 0) == (0, True), function
+
+
+def test_docstrings_of_the_sampler():
+    X, y = load_diabetes(return_X_y=True)
+    methods = filter(inspect.isroutine, own_members(motrbart.Sampler).values())
+    for member in [motrbart.Sampler, *methods]:
+        check_docstring(member, {"motrbart": motrbart, "X": X, "y": y})
 
 
 @pytest.mark.parametrize("kind", ESTIMATORS.values(), ids=list(ESTIMATORS))

@@ -10,8 +10,8 @@ import pytest
 import shap
 import skops.io
 from families import fitted_case
+from motrbart import _memory as memory
 from motrbart import inspection
-from motrbart._sampling import memory
 from sklearn.inspection import permutation_importance
 from support import assert_same_draws, friedman, regressor, run_python
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 import pytest
-from families import case, newer_cases, stored_answers
+from families import case, newer_cases, newest_cases, stored_answers
 from motrbart import inspection, load
 from sklearn.base import clone
 from support import mixed
@@ -128,3 +128,15 @@ def test_version_3_keeps_its_choices_and_resumes(path, tmp_path):
     # A regrown model runs again from its seed, and a transformed mean rests on all the draws.
     if is_exact and path.stem not in ("windows", "hurdle"):
         np.testing.assert_allclose(np.array(after)[:, :n_draws], before, rtol=1e-9)
+
+
+@pytest.mark.parametrize(
+    "path", sorted((FIXTURES / "v4").glob("*.[mp]*")), ids=lambda path: path.name
+)
+def test_version_4_answers_the_same(path):
+    expected, model = json.loads(path.with_suffix(".json").read_text()), opened(path)
+    for found, answer in zip(
+        stored_answers(model, newest_cases()[path.stem]), expected, strict=True
+    ):
+        np.testing.assert_allclose(found, answer, rtol=1e-9)
+    assert model.validation_.height > 1

@@ -8,6 +8,7 @@ from ._estimators import (
     MotrBartOrdinalClassifier,
     MotrBartRegressor,
     MotrBartSurvival,
+    Sampler,
     load,
 )
 
@@ -19,6 +20,7 @@ __all__ = [
     "MotrBartOrdinalClassifier",
     "MotrBartRegressor",
     "MotrBartSurvival",
+    "Sampler",
     "__version__",
     "inspection",
     "load",

@@ -1,7 +1,7 @@
 """Names for the types that recur."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple, TypeAlias
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +13,10 @@ Data: TypeAlias = Any
 Columns: TypeAlias = Sequence[str | int]
 #: For each column, whether the prediction may only rise (1) or only fall (-1) with it.
 Directions: TypeAlias = Mapping[str, int] | Sequence[int] | None
+#: Which columns may act together: by a rule, or only within each of these sets.
+Interactions: TypeAlias = (
+    Literal["pairwise", "no_interactions"] | Sequence[Collection[str | int]] | None
+)
 #: By grouping column, the columns on which each of its levels has a slope.
 GroupSlopes: TypeAlias = Mapping[str, Columns] | Mapping[int, Columns] | None
 Seed: TypeAlias = int | np.random.Generator | np.random.RandomState | None

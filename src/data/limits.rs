@@ -19,9 +19,9 @@ pub enum Extrapolation {
 
 /// The lowest and the highest value that a slope follows in one leaf, in 255ths of the column's
 /// [`Extrapolation::Bounded`] limits.
-pub type Reach = [u8; 2];
+pub type SlopeRange = [u8; 2];
 
-/// The steps of a [`Reach`], as standardised regressors.
+/// The steps of a [`SlopeRange`], as standardised regressors.
 #[derive(Clone, Copy)]
 pub struct Steps {
     pub first: f64,
@@ -47,7 +47,7 @@ impl Numeric {
     }
 
     /// For a leaf whose `n_rows` have regressors from `low` to `high`.
-    pub fn reach(&self, [low, high]: [f64; 2], n_rows: f64) -> Reach {
+    pub fn slope_range(&self, [low, high]: [f64; 2], n_rows: f64) -> SlopeRange {
         let [first, last] = self.bounds([0, 255]);
         // The second term covers the rounding of regressors to single precision.
         let margin = (high - low) * n_rows.sqrt() / SUPPORT + 1e-6 * (last - first);
@@ -56,13 +56,11 @@ impl Numeric {
     }
 
     /// As standardised regressors.
-    pub fn bounds(&self, reach: Reach) -> [f64; 2] {
+    pub fn bounds(&self, slope_range: SlopeRange) -> [f64; 2] {
         let [first, last] = self.limits(Extrapolation::Bounded).map(|limit| self.regressor(limit));
-        reach.map(
-            |step| {
-                if step == 255 { last } else { first + (last - first) * f64::from(step) / 255.0 }
-            },
-        )
+        slope_range.map(|step| {
+            if step == 255 { last } else { first + (last - first) * f64::from(step) / 255.0 }
+        })
     }
 }
 
@@ -88,9 +86,10 @@ mod tests {
     }
 
     #[test]
-    fn a_reach_holds_its_rows_and_grows_with_their_number() {
+    fn a_slope_range_holds_its_rows_and_grows_with_their_number() {
         let column = column(&[]);
-        let [few, many] = [5.0, 500.0].map(|rows| column.bounds(column.reach([0.1, 0.5], rows)));
+        let [few, many] =
+            [5.0, 500.0].map(|rows| column.bounds(column.slope_range([0.1, 0.5], rows)));
         assert!(many[0] < few[0] && few[0] < 0.1 && 0.5 < few[1] && few[1] < many[1]);
     }
 }

@@ -9,7 +9,7 @@ mod winsor;
 
 pub use dataset::{Block, Dataset, Levels, Table};
 pub use feature::{Feature, MISSING_BIN, Numeric};
-pub use limits::{Extrapolation, Reach, Steps};
+pub use limits::{Extrapolation, SlopeRange, Steps};
 pub use ranks::RankScale;
 pub use scale::Scale;
 pub use winsor::NO_LIMITS;

@@ -204,7 +204,7 @@ fn run(run: &ModelTree) -> v3::Run {
         nodes: each(run.tree.nodes(), |node| run.tree.rule(node).map(rule)),
         bandwidth: Some(run.bandwidth).filter(|&bandwidth| bandwidth > 0.0),
         columns: run.columns.clone(),
-        reaches: v3::Sparse::of(&run.reaches, v3::USUAL_REACH),
+        reaches: v3::Sparse::of(&run.slope_ranges, v3::USUAL_REACH),
     };
     v3::Run { shape: Some(shape), coefficients: v3::Coefficients::of(&run.coefficients) }
 }

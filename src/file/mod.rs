@@ -20,8 +20,8 @@ use crate::error::{Error, Result};
 use crate::posterior::Posterior;
 
 pub fn encode(posterior: &Posterior, metadata: &str) -> Result<Vec<u8>> {
-    let mut bytes = postcard::to_extend(&freeze::body(posterior, metadata), vec![0; HEADER_LENGTH])
-        .map_err(|error| Error::File(error.to_string()))?;
+    let mut bytes =
+        postcard::to_extend(&freeze::body(posterior, metadata), vec![0; HEADER_LENGTH])?;
     let header = header::of(header::VERSION, &bytes[HEADER_LENGTH..]);
     bytes[..HEADER_LENGTH].copy_from_slice(&header);
     Ok(bytes)

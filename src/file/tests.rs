@@ -102,8 +102,10 @@ fn use_fully(posterior: &Posterior, kind: usize) {
         posterior.predict(rows, &query, &mut vec![0.0; 2 * width], &workers).ok();
     }
     let out = |part: Part| vec![0.0; 2 * 3 * model.features.len() * part.width(model)];
-    posterior.slopes(rows, Part::Response, levels, &mut out(Part::Response), &workers).ok();
-    posterior.contributions(rows, rows, Part::Mean, levels, &mut out(Part::Mean), &workers).ok();
+    posterior.slopes(rows, Part::Response, Some(levels), &mut out(Part::Response), &workers).ok();
+    posterior
+        .contributions(rows, rows, Part::Mean, Some(levels), &mut out(Part::Mean), &workers)
+        .ok();
     posterior.split_shares(Part::Mean);
     posterior.tree_table(TreeFilter {
         chain: None,

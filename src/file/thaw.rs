@@ -220,6 +220,6 @@ fn run(v3::Run { shape, coefficients }: v3::Run) -> Result<ModelTree> {
         bandwidth: shape.bandwidth.unwrap_or(0.0),
         columns: shape.columns,
         coefficients: coefficients.expanded().ok_or_else(incomplete)?,
-        reaches: shape.reaches.expanded(v3::USUAL_REACH).ok_or_else(incomplete)?,
+        slope_ranges: shape.reaches.expanded(v3::USUAL_REACH).ok_or_else(incomplete)?,
     })
 }

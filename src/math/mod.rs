@@ -2,6 +2,7 @@
 
 pub mod argmax;
 pub mod beta;
+mod eigen;
 pub mod isotonic;
 pub mod normal;
 pub mod polya_gamma;
@@ -11,6 +12,7 @@ pub mod student;
 mod variates;
 pub mod wide;
 
+pub use eigen::eigenpairs;
 pub use random::Random;
 
 /// Kolmogorov–Smirnov, at a level of about 1e-5.

@@ -159,25 +159,28 @@ impl Table {
     /// The slope of log Φ and minus its second derivative, at the nearest node of the grid.
     #[inline(always)]
     pub fn log_cdf_derivatives(&self, x: f32) -> [f32; 2] {
-        let (reach, steps) = (REACH as f32, STEPS_PER_UNIT as f32);
-        let index = ((x.clamp(-reach, reach) + reach) * steps + 0.5) as u16;
+        let (slope_range, steps) = (REACH as f32, STEPS_PER_UNIT as f32);
+        let index = ((x.clamp(-slope_range, slope_range) + slope_range) * steps + 0.5) as u16;
         let slope = self.log_cdf[1][usize::from(index) % PADDED_NODES];
-        [slope, slope * (slope + f32::from(index) / steps - reach)]
+        [slope, slope * (slope + f32::from(index) / steps - slope_range)]
     }
 
     /// Adds log Φ, to single precision, to each lane of `totals`.
     #[inline(always)]
     pub fn add_log_cdfs(&self, x: [f32; 16], totals: &mut [f64; 16]) {
         const ROUNDER: f32 = (1 << 23) as f32;
-        let (reach, steps, [values, slopes]) = (REACH as f32, STEPS_PER_UNIT as f32, &self.log_cdf);
-        if x.iter().fold(false, |is_far, &x| is_far | (x < -reach)) {
+        let (slope_range, steps, [values, slopes]) =
+            (REACH as f32, STEPS_PER_UNIT as f32, &self.log_cdf);
+        if x.iter().fold(false, |is_far, &x| is_far | (x < -slope_range)) {
             return totals.iter_mut().zip(x).for_each(|(total, x)| *total += log_cdf(x.into()));
         }
         for i in 0..16 {
-            let x = x[i].clamp(-reach, reach);
-            let rounded = (x + reach) * steps + ROUNDER;
-            let (index, node) =
-                (rounded.to_bits() as usize % PADDED_NODES, (rounded - ROUNDER) / steps - reach);
+            let x = x[i].clamp(-slope_range, slope_range);
+            let rounded = (x + slope_range) * steps + ROUNDER;
+            let (index, node) = (
+                rounded.to_bits() as usize % PADDED_NODES,
+                (rounded - ROUNDER) / steps - slope_range,
+            );
             let (slope, d) = (slopes[index], x - node);
             let bend = -0.5 * slope * (node + slope);
             totals[i] += f64::from(values[index] + d * (slope + d * bend));

@@ -1,6 +1,7 @@
 //! What the sampler writes and the posterior reads.
 
 mod calibration;
+mod coefficients;
 mod draws;
 mod error_shape;
 mod link;

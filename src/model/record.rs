@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::{Additive, Link, MoveCounts, State};
-use crate::data::{Feature, Reach};
+use crate::data::{Feature, SlopeRange};
 use crate::tree::ModelTree;
 
 #[derive(Clone, Debug, PartialEq)]
@@ -89,14 +89,14 @@ impl ChainRecord {
         }
     }
 
-    /// Adds a draw, and returns a generous estimate of the bytes that it takes. `reaches` is asked
+    /// Adds a draw, and returns a generous estimate of the bytes that it takes. `slope_ranges` is asked
     /// about each new shape, by output and tree.
     pub(crate) fn keep(
         &mut self,
         state: &State,
         features: &[Feature],
         row: TraceRow,
-        mut reaches: impl FnMut(usize, usize, &ModelTree) -> Vec<Reach>,
+        mut slope_ranges: impl FnMut(usize, usize, &ModelTree) -> Vec<SlopeRange>,
     ) -> usize {
         let mut bytes = 2 * size_of::<TraceRow>() + size_of_val(row.parameters.as_slice());
         self.trace.push(row);
@@ -104,7 +104,7 @@ impl ChainRecord {
         for (output, (trees, additive)) in state.outputs().enumerate() {
             let history = &mut self.histories[output];
             for (index, (history, member)) in history.trees.iter_mut().zip(trees).enumerate() {
-                bytes += history.keep(member, || reaches(output, index, member));
+                bytes += history.keep(member, || slope_ranges(output, index, member));
             }
             for (history, slot) in history.trees[trees.len()..].iter_mut().zip(&additive.ramps) {
                 let empty = || ModelTree { coefficients: vec![0.0], ..ModelTree::default() };
@@ -129,6 +129,24 @@ impl ChainRecord {
             }
         }
         2 * times * size_of::<TraceRow>()
+    }
+
+    /// Appends the draws of another run, which has the same size.
+    pub(crate) fn extend(&mut self, other: Self) {
+        self.trace.extend(other.trace);
+        for (history, History { trees, effects }) in self.histories.iter_mut().zip(other.histories)
+        {
+            for (own, more) in history.trees.iter_mut().zip(trees) {
+                own.runs.extend(more.runs);
+                own.lengths.extend(more.lengths);
+            }
+            for (own, more) in history.effects.iter_mut().zip(effects) {
+                own.lengths.extend(more.lengths);
+                own.values.extend(more.values);
+            }
+        }
+        let counts = self.moves.as_flattened_mut().iter_mut().zip(other.moves.as_flattened());
+        counts.for_each(|(count, more)| *count += more);
     }
 
     pub(super) fn has_size_of(&self, other: &Self) -> bool {
@@ -193,7 +211,11 @@ fn total(lengths: &[u8]) -> usize {
 }
 
 impl TreeHistory {
-    fn keep(&mut self, member: &ModelTree, reaches: impl FnOnce() -> Vec<Reach>) -> usize {
+    fn keep(
+        &mut self,
+        member: &ModelTree,
+        slope_ranges: impl FnOnce() -> Vec<SlopeRange>,
+    ) -> usize {
         let mut bytes = 2 + 2 * size_of_val(member.coefficients.as_slice());
         match (self.runs.last_mut(), self.lengths.last_mut()) {
             (Some(run), Some(length)) if run.has_shape_of(member) => {
@@ -205,7 +227,7 @@ impl TreeHistory {
             }
             _ => {
                 bytes += 3 * size_of::<ModelTree>() + 48 * member.tree.nodes().len();
-                self.runs.push(ModelTree { reaches: reaches(), ..member.clone() });
+                self.runs.push(ModelTree { slope_ranges: slope_ranges(), ..member.clone() });
             }
         }
         self.lengths.push(1);

@@ -3,8 +3,9 @@
 use std::sync::OnceLock;
 
 use super::distribution::{self, Distribution, Quadrature};
-use super::ensemble::Ensemble;
-use super::packed::Packed;
+use super::double::ensemble::Ensemble;
+use super::precision::InSingle;
+use super::single::packed::Packed;
 use super::{Digest, Part};
 use crate::kernels::Isa;
 use crate::model::Model;
@@ -12,6 +13,7 @@ use crate::model::Model;
 /// A model, and the layouts of its draws that have been asked for so far.
 pub struct Posterior {
     pub model: Model,
+    pub(super) in_single: InSingle,
     pub(super) digest: OnceLock<Digest>,
     quadrature: OnceLock<Option<Quadrature>>,
     /// By [`Part`].
@@ -23,6 +25,7 @@ pub struct Posterior {
 impl From<Model> for Posterior {
     fn from(model: Model) -> Self {
         Self {
+            in_single: InSingle::of(&model),
             model,
             digest: OnceLock::new(),
             quadrature: OnceLock::new(),

@@ -1,21 +1,17 @@
 //! Every answer that is computed from the stored draws.
 
-mod batch;
 mod by_draw;
 mod digest;
 mod distribution;
-mod ensemble;
+mod double;
 pub mod explain;
 mod layouts;
-mod packed;
-mod packing;
 mod part;
+mod precision;
 mod predict;
 mod quantiles;
 mod query;
-mod tile;
-mod tile_sums;
-mod tiling;
+mod single;
 
 pub use digest::{Digest, Probe};
 pub use distribution::error_rule;

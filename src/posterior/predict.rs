@@ -1,11 +1,11 @@
 //! Answers for each row of a table.
 
-use super::batch::{self, Batch};
 use super::by_draw::{of_output, restore};
 use super::distribution::{self, Distribution};
-use super::ensemble::Ensemble;
-use super::tile::Tile;
-use super::tiling::{Scratch, TileTask};
+use super::double::ensemble::Ensemble;
+use super::double::tile::Tile;
+use super::double::tiling::{Scratch, TileTask};
+use super::single::batch::{self, Batch};
 use super::{Part, Posterior, Query, Rows, Tails, quantiles};
 use crate::error::{Result, require};
 use crate::math::Random;
@@ -19,7 +19,7 @@ impl Posterior {
     /// Roughly the multiplications that `query` takes per row.
     pub fn cost(&self, query: &Query) -> usize {
         let width = query.shape(&self.model).iter().product::<usize>();
-        let (trees, n_draws, n_sums) = if self.takes_single_precision(query) {
+        let (trees, n_draws, n_sums) = if self.in_single.includes(query) {
             let packed = self.packed(query.part(&self.model));
             (packed.cost(), packed.n_draws, packed.n_sums)
         } else {
@@ -37,7 +37,7 @@ impl Posterior {
         workers: &Workers,
     ) -> Result<()> {
         query.check(&self.model, &rows)?;
-        if self.takes_single_precision(query) {
+        if self.in_single.includes(query) {
             return self.predict_in_single_precision(rows, query, out, workers);
         }
         let ensemble = self.ensemble_for(query);
@@ -51,22 +51,6 @@ impl Posterior {
             tails: Tails::of(&self.model),
         };
         self.answer_rows(ensemble, rows, &(prediction, ensemble), out, workers)
-    }
-
-    /// Programs check an exact model's sums to eight decimals, so those keep double precision. An
-    /// answer that rests on a short quadrature, or on a fitted shape of the errors, does not need it.
-    fn takes_single_precision(&self, query: &Query) -> bool {
-        let Model { link, recording, chains, error_shape, .. } = &self.model;
-        let is_amount = link.continuous().is_some_and(|link| link.power.is_some() && !link.is_time);
-        let is_approximate = match query {
-            Query::Mean(part) | Query::Draws(part) | Query::Quantiles(part, _) => {
-                is_amount && *part == Part::Response
-            }
-            _ => is_amount || error_shape.is_some(),
-        };
-        let is_hard =
-            || chains[0].histories[0].runs().take(1).all(|run| run.member.bandwidth == 0.0);
-        recording.is_regrown || is_approximate && recording.window.get() > 1 && is_hard()
     }
 
     fn predict_in_single_precision(

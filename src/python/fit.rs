@@ -21,12 +21,12 @@ pub struct Task<'py> {
     target: Response<'py>,
     /// JSON.
     settings: String,
-    seed: u64,
+    pub seed: u64,
 }
 
 impl Task<'_> {
     /// What builds the problem, on any thread.
-    fn problem(&self) -> PyResult<impl FnOnce(&Workers) -> Result<Problem> + Send> {
+    pub fn problem(&self) -> PyResult<impl FnOnce(&Workers) -> Result<Problem> + Send> {
         let settings = serde_json::from_str(&self.settings)
             .map_err(|error| PyValueError::new_err(error.to_string()))?;
         let (table, levels, target) = (self.table.as_array(), &self.levels, self.target.target()?);
@@ -52,29 +52,31 @@ pub fn fit(
     runtime.supervise(job).map(|model| Posterior(model.into()))
 }
 
-/// Several short fits, whose chains all share the threads. `max_bytes` is for each chain.
+/// Several fits, each with its number of chains, which all share the threads. `max_bytes` is for
+/// each chain.
 #[pyfunction]
 pub fn fit_each(
-    tasks: Vec<Task<'_>>,
-    n_chains: usize,
+    tasks: Vec<(Task<'_>, usize)>,
     max_bytes: usize,
     runtime: Runtime<'_>,
 ) -> PyResult<Vec<Posterior>> {
-    let builders = tasks.iter().map(|task| Ok((task.problem()?, task.seed)));
+    let builders = tasks.iter().map(|(task, count)| Ok((task.problem()?, task.seed, *count)));
     let builders = builders.collect::<PyResult<Vec<_>>>()?;
     let job = |workers: &Workers| {
-        let (threads, mut problems) =
-            (workers.threads / (builders.len() * n_chains).max(1), Vec::new());
-        for (build, seed) in builders {
-            problems.push((build(workers)?.with_threads_per_chain(threads), seed));
-        }
-        let runs = problems.iter().flat_map(|of| (0..n_chains).map(move |chain| (of, chain)));
-        let chains = workers.map(runs.collect(), |((problem, seed), chain)| {
+        let n_runs: usize = builders.iter().map(|of| of.2).sum();
+        let problems = workers.map(builders, |(build, seed, n_chains)| {
+            let threads = workers.threads / n_runs.max(1);
+            Ok((build(workers)?.with_threads_per_chain(threads), seed, n_chains))
+        })?;
+        let runs = problems.iter().flat_map(|of| (0..of.2).map(move |chain| (of, chain)));
+        let chains = workers.map(runs.collect(), |((problem, seed, _), chain)| {
             let plan = ChainPlan { seed: *seed, chains: vec![chain], previous: None, max_bytes };
             sampler::fit(problem, &plan, workers)
         })?;
-        let join = |parts: &[Model]| Model::join(&parts.iter().collect::<Vec<_>>());
-        chains.chunks(n_chains.max(1)).map(join).collect::<Result<Vec<_>>>()
+        let mut chains = chains.iter();
+        let join =
+            |of: &(_, _, usize)| Model::join(&chains.by_ref().take(of.2).collect::<Vec<_>>());
+        problems.iter().map(join).collect::<Result<Vec<_>>>()
     };
     Ok(runtime.supervise(job)?.into_iter().map(|model| Posterior(model.into())).collect())
 }

@@ -1,9 +1,11 @@
 //! The `motrbart._core` extension module. `python/motrbart/_core.pyi` is its typed outline.
 
+mod coefficients;
 mod fit;
 mod posterior;
 mod query;
 mod response;
+mod stepper;
 mod supervise;
 
 use pyo3::exceptions::{PyKeyboardInterrupt, PyMemoryError, PyRuntimeError, PyValueError};
@@ -28,13 +30,19 @@ mod _core {
     use pyo3::prelude::*;
 
     #[pymodule_export]
+    use super::coefficients::{coefficients, term_sums, with_coefficients};
+    #[pymodule_export]
     use super::fit::{fit, fit_each};
     #[pymodule_export]
     use super::posterior::Posterior;
     #[pymodule_export]
     use super::query::{Extrapolation, Part, Query};
+    #[pymodule_export]
+    use super::stepper::Stepper;
+    use crate::error::require;
     use crate::file;
     use crate::kernels::Isa;
+    use crate::math::eigenpairs;
     use crate::model::ErrorShape;
     use numpy::{IntoPyArray, PyArrayDyn, PyReadonlyArrayDyn};
 
@@ -68,6 +76,18 @@ mod _core {
     #[pyfunction]
     fn log<'py>(values: PyReadonlyArrayDyn<'py, f64>) -> Bound<'py, PyArrayDyn<f64>> {
         values.as_array().mapv(libm::log).into_pyarray(values.py())
+    }
+
+    /// Of a symmetric matrix: each eigenvalue with its vector, from the largest down.
+    #[pyfunction]
+    fn eigen(rows: Vec<Vec<f64>>) -> PyResult<Vec<(f64, Vec<f64>)>> {
+        let is_sound =
+            |row: &Vec<f64>| row.len() == rows.len() && row.iter().all(|x| x.is_finite());
+        require(
+            !rows.is_empty() && rows.iter().all(is_sound),
+            "the matrix is not square and finite",
+        )?;
+        Ok(eigenpairs(rows.len(), |i, j| rows[i][j]))
     }
 
     #[pyfunction]

@@ -45,6 +45,10 @@ impl Posterior {
         Ok(Self(self.0.model.chain(index)?.into()))
     }
 
+    fn strung(&self, n_chains: usize) -> PyResult<Self> {
+        Ok(Self(self.0.model.strung(n_chains)?.into()))
+    }
+
     /// The arguments are those of [`ErrorShape::new`].
     fn with_error_shape(&self, components: Vec<[f64; 3]>, scatter: f64) -> PyResult<Self> {
         let shape = ErrorShape::new(&components, scatter);
@@ -287,7 +291,7 @@ impl Posterior {
         &self,
         rows: Rows<'_>,
         part: Part,
-        levels: [f64; 2],
+        levels: Option<[f64; 2]>,
         mut out: Output<'_>,
         runtime: Runtime<'_>,
     ) -> PyResult<()> {
@@ -300,7 +304,7 @@ impl Posterior {
         rows: Rows<'_>,
         background: Rows<'_>,
         part: Part,
-        levels: [f64; 2],
+        levels: Option<[f64; 2]>,
         mut out: Output<'_>,
         runtime: Runtime<'_>,
     ) -> PyResult<()> {

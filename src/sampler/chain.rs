@@ -1,8 +1,10 @@
 //! One chain and its sweep.
 
+use std::sync::Arc;
+
 use super::forest::{Forest, Sweep};
 use super::groups::Centred;
-use super::likelihood::{REWEIGH_EVERY, Step};
+use super::likelihood::{Likelihood, REWEIGH_EVERY, Step};
 use super::mutation::term;
 use super::phase::Phase;
 use super::prior::ForestPrior;
@@ -19,9 +21,10 @@ use crate::workers::Workers;
 /// from building up, and a chain started from such a state repeats the same bits.
 pub const REBUILD_EVERY: u64 = 128;
 
+/// It owns all that changes from one step to the next, and borrows only the columns and the prior.
 pub struct Chain<'a> {
     problem: &'a Problem,
-    workers: &'a Workers,
+    pub(super) likelihood: Arc<dyn Likelihood>,
     pub state: State,
     /// One for each output.
     pub(super) working: Vec<Working>,
@@ -31,17 +34,26 @@ pub struct Chain<'a> {
 
 impl<'a> Chain<'a> {
     /// `state` must be one at which the caches are rebuilt.
-    pub fn new(problem: &'a Problem, state: State, workers: &'a Workers) -> Self {
+    pub fn new(problem: &'a Problem, state: State) -> Self {
         let forests = problem.forests.iter().map(|prior| Forest::new(problem, prior)).collect();
-        Self { problem, workers, state, working: Vec::new(), forests, precision: Precision::Single }
+        let likelihood = Arc::clone(&problem.likelihood);
+        Self {
+            problem,
+            likelihood,
+            state,
+            working: Vec::new(),
+            forests,
+            precision: Precision::Single,
+        }
     }
 
-    pub fn sweep(&mut self) -> Result<()> {
-        let is_rebuilt = self.maintain_caches()?;
+    /// One sweep.
+    pub fn step(&mut self, workers: &Workers) -> Result<()> {
+        let is_rebuilt = self.maintain_caches(workers)?;
         rescale::step(self.problem, &mut self.state, &mut self.working);
         self.draw_latents(is_rebuilt);
-        self.update_forests()?;
-        self.update_between_groups();
+        self.update_forests(workers)?;
+        self.update_between_groups(workers);
         let squares = self.squares();
         self.draw_variance(&squares);
         self.draw_hyperpriors(&squares);
@@ -55,11 +67,11 @@ impl<'a> Chain<'a> {
         let clock = if is_rebuilt { 0 } else { *sweeps };
         let is_early = Phase { sweep: *sweeps, n_burn: self.problem.settings.n_burn }.is_early();
         let step = Step { clock, is_early, variance: *variance, parameters, random };
-        self.problem.likelihood.draw_latents(&mut self.working, step);
+        self.likelihood.draw_latents(&mut self.working, step);
     }
 
-    pub(super) fn update_forests(&mut self) -> Result<()> {
-        let likelihood = &self.problem.likelihood;
+    pub(super) fn update_forests(&mut self, workers: &Workers) -> Result<()> {
+        let likelihood = &self.likelihood;
         let State { sweeps, random, forests, variance, moves, .. } = &mut self.state;
         let phase = Phase { sweep: *sweeps, n_burn: self.problem.settings.n_burn };
         for (forest, state) in self.forests.iter_mut().zip(forests) {
@@ -71,7 +83,7 @@ impl<'a> Chain<'a> {
                 likelihood.before_output(output, &mut self.working, *variance, random);
                 let working = &mut self.working[output];
                 forest.update_additive(state, output, working, *variance, phase, random);
-                let (variance, workers) = (*variance, self.workers);
+                let variance = *variance;
                 let sweep = &mut Sweep { phase, variance, moves, random, workers, between: None };
                 forest.update_trees(state, output, working, sweep)?;
                 likelihood.after_output(output, &mut self.working);
@@ -81,8 +93,8 @@ impl<'a> Chain<'a> {
     }
 
     /// Lets whatever is constant within a group's levels trade with their intercepts.
-    fn update_between_groups(&mut self) {
-        let (problem, workers) = (self.problem, self.workers);
+    fn update_between_groups(&mut self, workers: &Workers) {
+        let problem = self.problem;
         let State { sweeps, random, forests, variance, moves, .. } = &mut self.state;
         let phase = Phase { sweep: *sweeps, n_burn: problem.settings.n_burn };
         for (place, prior) in problem.forests.iter().enumerate().filter(|_| phase.are_groups_due())
@@ -114,7 +126,7 @@ impl<'a> Chain<'a> {
                     for (forest, state) in self.forests.iter_mut().zip(&mut *forests) {
                         if layout.shares_treatment && forest.prior.settings.role.is_effect() {
                             let effect = forest.prior.outputs.start;
-                            problem.likelihood.before_output(
+                            self.likelihood.before_output(
                                 effect,
                                 &mut self.working,
                                 variance,
@@ -126,7 +138,7 @@ impl<'a> Chain<'a> {
                                 &mut self.working[effect],
                                 sweep,
                             );
-                            problem.likelihood.after_output(effect, &mut self.working);
+                            self.likelihood.after_output(effect, &mut self.working);
                         }
                     }
                     let own = std::mem::replace(&mut self.working[output], observed);
@@ -150,8 +162,7 @@ impl<'a> Chain<'a> {
     }
 
     fn draw_variance(&mut self, squares: &[CoefficientSquares]) {
-        let Some([mut count, mut sum]) = self.problem.likelihood.noise_squares(&self.working)
-        else {
+        let Some([mut count, mut sum]) = self.likelihood.noise_squares(&self.working) else {
             return;
         };
         let prior = &self.problem.variance_prior;
@@ -183,41 +194,35 @@ impl<'a> Chain<'a> {
     }
 
     /// Returns whether it rebuilt them.
-    pub(super) fn maintain_caches(&mut self) -> Result<bool> {
+    pub(super) fn maintain_caches(&mut self, workers: &Workers) -> Result<bool> {
         let is_due = self.state.sweeps.is_multiple_of(REBUILD_EVERY);
         if is_due {
-            self.rebuild(Precision::Single)?;
+            self.rebuild(Precision::Single, workers)?;
         }
         let falls_short = self.precision == Precision::Single && !self.is_single_precision_enough();
         if falls_short {
-            self.rebuild(Precision::Double)?;
+            self.rebuild(Precision::Double, workers)?;
         }
         Ok(is_due || falls_short)
     }
 
-    pub(super) fn rebuild(&mut self, precision: Precision) -> Result<()> {
+    pub(super) fn rebuild(&mut self, precision: Precision, workers: &Workers) -> Result<()> {
         self.precision = precision;
         self.working.clear();
-        self.problem.likelihood.start(&self.problem.data, &mut self.working);
+        self.likelihood.start(&self.problem.data, &mut self.working);
         for (forest, state) in self.forests.iter_mut().zip(&self.state.forests) {
             for output in forest.prior.outputs.clone() {
-                forest.rebuild(
-                    state,
-                    output,
-                    &mut self.working[output],
-                    precision,
-                    self.workers,
-                )?;
+                forest.rebuild(state, output, &mut self.working[output], precision, workers)?;
             }
         }
-        self.problem.likelihood.after_rebuild(&mut self.working);
+        self.likelihood.after_rebuild(&mut self.working);
         Ok(())
     }
 
     /// An error in a sum is divided by σ² in the acceptance ratio, and competes with τ on the
     /// diagonal of nearly collinear leaves. Nearly noise-free data makes both tiny.
     fn is_single_precision_enough(&self) -> bool {
-        let Problem { data, likelihood, isa, .. } = self.problem;
+        let (Problem { data, isa, .. }, likelihood) = (self.problem, &self.likelihood);
         let n_rows = data.n_rows as f64;
         // The noise's trees change the weights only just before such a sweep.
         let are_new = self.state.sweeps.is_multiple_of(REWEIGH_EVERY);
@@ -234,7 +239,7 @@ impl<'a> Chain<'a> {
 
     /// Adds the current state to `record`, and returns the bytes that this takes.
     pub fn keep(&mut self, record: &mut ChainRecord) -> usize {
-        let (likelihood, state) = (&self.problem.likelihood, &self.state);
+        let (likelihood, state) = (&self.likelihood, &self.state);
         let counts = self.squares()[0].counts;
         let row = TraceRow {
             sigma: state.variance.sqrt(),
@@ -257,7 +262,7 @@ impl<'a> Chain<'a> {
                 self.forests.iter_mut().find(|forest| forest.prior.outputs.contains(&output));
             owner.map_or(Vec::new(), |forest| {
                 let slot = forest.slots(output).start + index;
-                forest.trees.reaches(slot, member, &self.working[output])
+                forest.trees.slope_ranges(slot, member, &self.working[output])
             })
         })
     }

@@ -2,12 +2,15 @@
 
 use super::Problem;
 use super::chain::{Chain, REBUILD_EVERY};
-use super::regrow::RegrownChain;
+use super::regrow::{Draw, RegrownChain};
 use crate::error::{Error, Result, require};
 use crate::math::Random;
 use crate::model::{ChainRecord, Model, Recording, State};
-use crate::settings::Settings;
+use crate::settings::{Regrowing, Settings};
 use crate::workers::Workers;
+
+/// The regrown forests of a chain whose exact sweeps may run side by side.
+const FINISHED_TOGETHER: u64 = 8;
 
 pub struct ChainPlan<'a> {
     pub seed: u64,
@@ -34,7 +37,10 @@ pub fn fit(problem: &Problem, plan: &ChainPlan<'_>, workers: &Workers) -> Result
                 Some(previous) => previous.chains[index].clone(),
                 None => ChainRecord::new(problem.initial_state(Random::stream(plan.seed, number))),
             };
-            problem.team.run(|| run(problem, record, max_bytes, workers))
+            problem.team.run(|| match problem.settings.regrowing {
+                Some(how) => run_regrown(problem, how, record.checkpoint, max_bytes, workers),
+                None => run_exact(problem, record, max_bytes, workers),
+            })
         })?;
     let Problem { data, link, roles, settings, .. } = problem;
     let recording = Recording { window: settings.window, is_regrown: settings.regrowing.is_some() };
@@ -63,81 +69,82 @@ fn can_continue(problem: &Problem, plan: &ChainPlan<'_>, previous: &Model) -> bo
 }
 
 /// Replays from the record's checkpoint, and keeps the draws that it does not have yet.
-fn run(
+fn run_exact(
     problem: &Problem,
     mut record: ChainRecord,
     max_bytes: usize,
     workers: &Workers,
 ) -> Result<ChainRecord> {
-    let (settings, start) = (&problem.settings, record.checkpoint.clone());
-    let mut chain: Box<dyn Sampler> = match settings.regrowing {
-        Some(regrowing) => Box::new(RegrownChain::new(problem, regrowing, start, workers)?),
-        None => Box::new(Chain::new(problem, start, workers)),
-    };
-    let (mut bytes, copies) = (0, settings.regrowing.map_or(1, |of| of.copies.get()));
-    workers.advance(chain.state().sweeps as usize);
+    let (settings, mut bytes) = (&problem.settings, 0);
+    let mut chain = Chain::new(problem, record.checkpoint.clone());
+    workers.advance(chain.state.sweeps as usize);
     while (record.trace.len() as u64) < settings.n_draws {
-        chain.advance()?;
-        let (state, n_kept) = (chain.state(), record.trace.len() as u64);
-        require(
-            state.is_finite(),
-            "a chain overflowed: the priors on sigma or tau are too extreme for this data",
-        )?;
+        chain.step(workers)?;
+        check_finite(&chain.state)?;
         workers.advance(1);
-        if state.sweeps == last_checkpoint(settings, state.sweeps) {
-            record.checkpoint = state.clone();
+        if chain.state.sweeps.is_multiple_of(REBUILD_EVERY) {
+            record.checkpoint = chain.state.clone();
         }
-        if state.sweeps == settings.n_burn + (n_kept / copies + 1) * settings.thin {
-            bytes += chain.keep_in(&mut record)?;
-            bytes += record.repeat(copies.min(settings.n_draws - n_kept) as usize - 1);
-            if bytes > max_bytes {
-                return Err(Error::Memory(format!(
-                    "the stored draws filled the available memory after {} draws per chain; lower n_draws, n_chains or n_trees",
-                    record.trace.len()
-                )));
-            }
+        if chain.state.sweeps == settings.n_burn + (record.trace.len() as u64 + 1) * settings.thin {
+            bytes += chain.keep(&mut record);
+            check_room(&record, bytes, max_bytes)?;
         }
     }
     Ok(record)
 }
 
-/// A regrown chain is short and holds a fit for each tree and row, so it replays from the start.
+/// A regrown chain is short and holds a fit for each tree and row, so it always runs from `start`.
+fn run_regrown(
+    problem: &Problem,
+    regrowing: Regrowing,
+    start: State,
+    max_bytes: usize,
+    workers: &Workers,
+) -> Result<ChainRecord> {
+    let (Settings { n_burn, n_draws, thin, .. }, copies) =
+        (&problem.settings, regrowing.copies.get());
+    let (mut record, mut bytes) = (ChainRecord::new(start.clone()), 0);
+    let mut chain = RegrownChain::new(problem, regrowing, start, workers)?;
+    let step = |chain: &mut RegrownChain<'_>| {
+        chain.step(workers).and_then(|()| check_finite(&chain.state))
+    };
+    for _ in 0..*n_burn {
+        step(&mut chain)?;
+        workers.advance(1);
+    }
+    while let left @ 1.. = n_draws - record.trace.len() as u64 {
+        let next = |_| (0..*thin).try_for_each(|_| step(&mut chain)).map(|()| chain.draw());
+        let draws =
+            (0..left.div_ceil(copies).min(FINISHED_TOGETHER)).map(next).collect::<Result<_>>()?;
+        let finish =
+            |draw: Draw| draw.finish(problem, workers).inspect(|_| workers.advance(*thin as usize));
+        for (own, size) in workers.map(draws, finish)? {
+            record.extend(own);
+            bytes += size
+                + record.repeat((copies - 1).min(n_draws - record.trace.len() as u64) as usize);
+            check_room(&record, bytes, max_bytes)?;
+        }
+    }
+    Ok(record)
+}
+
+fn check_finite(state: &State) -> Result<()> {
+    require(
+        state.is_finite(),
+        "a chain overflowed: the priors on sigma or tau are too extreme for this data",
+    )
+}
+
+fn check_room(record: &ChainRecord, bytes: usize, max_bytes: usize) -> Result<()> {
+    if bytes <= max_bytes {
+        return Ok(());
+    }
+    Err(Error::Memory(format!(
+        "the stored draws filled the available memory after {} draws per chain; lower n_draws, n_chains or n_trees",
+        record.trace.len()
+    )))
+}
+
 fn last_checkpoint(settings: &Settings, sweeps: u64) -> u64 {
     if settings.regrowing.is_some() { 0 } else { sweeps / REBUILD_EVERY * REBUILD_EVERY }
-}
-
-/// The two kinds of chain.
-trait Sampler {
-    fn advance(&mut self) -> Result<()>;
-    fn state(&self) -> &State;
-    /// Adds the current state to `record`, and returns the bytes that this takes.
-    fn keep_in(&mut self, record: &mut ChainRecord) -> Result<usize>;
-}
-
-impl Sampler for Chain<'_> {
-    fn advance(&mut self) -> Result<()> {
-        self.sweep()
-    }
-
-    fn state(&self) -> &State {
-        &self.state
-    }
-
-    fn keep_in(&mut self, record: &mut ChainRecord) -> Result<usize> {
-        Ok(self.keep(record))
-    }
-}
-
-impl Sampler for RegrownChain<'_> {
-    fn advance(&mut self) -> Result<()> {
-        self.sweep()
-    }
-
-    fn state(&self) -> &State {
-        &self.state
-    }
-
-    fn keep_in(&mut self, record: &mut ChainRecord) -> Result<usize> {
-        self.keep(record)
-    }
 }

@@ -1,4 +1,4 @@
-//! The Markov chains. Start at `chain`, whose sweep is the whole algorithm.
+//! The Markov chains. Start at `chain`, whose step is the whole algorithm.
 
 mod additive;
 mod additive_prior;
@@ -16,13 +16,15 @@ mod phase;
 mod prior;
 mod problem;
 mod ramps;
-mod reach;
 mod regrow;
 mod rescale;
 mod routing;
+mod slope_ranges;
 mod soft;
 mod split_probabilities;
+mod stepper;
 mod team;
+mod term_sums;
 #[cfg(test)]
 pub(crate) mod tests;
 mod tree_sampler;
@@ -31,3 +33,5 @@ mod working;
 pub use fit::{ChainPlan, fit};
 pub use likelihood::Target;
 pub use problem::Problem;
+pub use stepper::Stepper;
+pub use term_sums::term_sums;

@@ -103,6 +103,7 @@ impl Proposal {
             );
         }
         self.log_ratio.is_finite()
+            && prior.allows(self.candidate.tree.splits().map(|split| split.rule.column))
     }
 
     /// A random walk on the logarithm of the bandwidth, whose prior is exponential.

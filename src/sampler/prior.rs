@@ -64,6 +64,10 @@ impl ForestPrior {
             "the noise's trees take one move at a time",
         )?;
         require(!is_soft || !settings.leaf_prior.is_joined(), "soft trees have no jumps to join")?;
+        require(
+            settings.interactions.is_none() || listed.is_none_or(Vec::is_empty),
+            "listed slopes would break the limit on interactions",
+        )?;
         let is_allowed = |column: &u32| {
             features[*column as usize].is_splittable()
                 && settings
@@ -83,6 +87,13 @@ impl ForestPrior {
             outputs,
             settings,
         })
+    }
+
+    /// Whether these columns may act together. A tree or a ramp that joins any others is outside
+    /// the prior's support.
+    #[inline]
+    pub fn allows(&self, columns: impl Iterator<Item = u32>) -> bool {
+        self.settings.interactions.as_ref().is_none_or(|limit| limit.allows(columns))
     }
 
     /// Whether σ² is the variance of the forest's response, and so scales its coefficients' prior.

@@ -1,6 +1,7 @@
 //! The data and the prior: what all the chains of a fit share.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use super::groups::Layout;
 use super::likelihood::{self, Likelihood, Target, VariancePrior};
@@ -22,7 +23,7 @@ pub struct Problem {
     pub(super) roles: Vec<Role>,
     pub(super) forests: Vec<ForestPrior>,
     pub(super) variance_prior: VariancePrior,
-    pub(super) likelihood: Box<dyn Likelihood>,
+    pub(super) likelihood: Arc<dyn Likelihood>,
     /// See [`likelihood::unweighed`].
     unweighed: Option<Box<dyn Likelihood>>,
     layouts: BTreeMap<u32, Layout>,
@@ -68,7 +69,7 @@ impl Problem {
                 settings.noise_prior,
                 workers,
             )?,
-            likelihood: likelihood::build(target, &link, &roles, &settings, workers.isa)?,
+            likelihood: likelihood::build(target, &link, &roles, &settings, workers.isa)?.into(),
             unweighed: likelihood::unweighed(target, &link, &roles, &settings, workers.isa)?,
             isa: workers.isa,
             team: Team::new(1, data.n_rows),

@@ -1,15 +1,25 @@
 //! What hard trees, soft trees and the noise's trees have in common.
 
+use serde::{Deserialize, Serialize};
+
 use super::moves::Proposal;
 use super::working::Working;
-use crate::data::Reach;
+use crate::data::SlopeRange;
 use crate::kernels::Precision;
 use crate::leaf::Shrinkage;
 use crate::math::Random;
 use crate::tree::ModelTree;
 
+/// The sums that are cached for one tree, whose last bits depend on how the tree came about.
+#[derive(Serialize, Deserialize)]
+pub struct CachedSums {
+    pub revision: Option<u64>,
+    pub stride: usize,
+    pub values: Vec<f64>,
+}
+
 /// The trees of a forest, with whatever is cached about them. A `slot` is a tree's position.
-pub trait TreeSampler {
+pub trait TreeSampler: Send {
     /// Rebuilds the caches of the tree in `slot` and takes its fit out of `working`.
     fn rebuild(
         &mut self,
@@ -51,6 +61,13 @@ pub trait TreeSampler {
     /// Leaves the residual as the response minus the fit of every tree.
     fn settle(&mut self, _trees: &[ModelTree], _working: &mut Working) {}
 
+    /// By slot. Only hard trees can give them.
+    fn cached_sums(&self) -> Vec<CachedSums> {
+        Vec::new()
+    }
+
+    fn restore_sums(&mut self, _sums: Vec<CachedSums>) {}
+
     /// From the sums of the tree's last update.
     #[cfg(test)]
     fn log_marginal(&mut self, _slot: usize, _member: &ModelTree, _prior: &Shrinkage) -> f64 {
@@ -58,7 +75,12 @@ pub trait TreeSampler {
     }
 
     /// How far each slope of the tree in `slot` is supported by the rows of its leaf.
-    fn reaches(&mut self, _slot: usize, _member: &ModelTree, _working: &Working) -> Vec<Reach> {
+    fn slope_ranges(
+        &mut self,
+        _slot: usize,
+        _member: &ModelTree,
+        _working: &Working,
+    ) -> Vec<SlopeRange> {
         Vec::new()
     }
 }

@@ -1,7 +1,7 @@
 //! A tree together with the linear models in its leaves.
 
 use super::Tree;
-use crate::data::{Feature, Reach};
+use crate::data::{Feature, SlopeRange};
 use crate::math::single::shortened;
 
 /// The *terms* of a tree are the intercept followed by `columns`.
@@ -17,7 +17,7 @@ pub struct ModelTree {
     /// a zero for it.
     pub coefficients: Vec<f32>,
     /// By column and then leaf. Empty in a chain's state, and in files of version 1.
-    pub reaches: Vec<Reach>,
+    pub slope_ranges: Vec<SlopeRange>,
 }
 
 impl ModelTree {
@@ -64,8 +64,8 @@ impl ModelTree {
                 .columns
                 .iter()
                 .all(|&column| features.get(column as usize).is_some_and(Feature::is_regressor))
-            && [0, self.width() - self.tree.n_leaves()].contains(&self.reaches.len())
-            && self.reaches.iter().all(|[low, high]| low <= high)
+            && [0, self.width() - self.tree.n_leaves()].contains(&self.slope_ranges.len())
+            && self.slope_ranges.iter().all(|[low, high]| low <= high)
             && !self.coefficients.is_empty()
             && self.coefficients.len().is_multiple_of(self.width())
             && self.coefficients.iter().all(|value| value.is_finite())

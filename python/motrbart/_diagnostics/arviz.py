@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from .. import _memory as memory
 from .._core import Part, Query
 from .._fitted import Predictor
 from .._fitted.predictor import per_class
 from .._input import Source
-from .._sampling import memory
 from .._types import Target
 from .summary import COUNTS, by_draw, family_parameters
 

@@ -21,6 +21,15 @@ def shares(amounts: Floats) -> Floats:
     return amounts / total if total > 0 else amounts
 
 
+def derived_features(fitted: Fitted) -> pl.DataFrame:
+    own = slice(len(fitted.schema.columns), len(fitted.columns))
+    names = [column.name for column in fitted.columns[own]]
+    formulas = [column.formula(fitted.schema) for column in fitted.derived]
+    frame = pl.DataFrame([names, formulas], {"name": pl.String, "formula": pl.String}, orient="col")
+    importance = shares(np.array(fitted.posterior.training_effects()))[own]
+    return frame.hstack([pl.Series("importance", importance)])
+
+
 def by_chain(posterior: Posterior) -> dict[str, Floats]:
     return {name: flat.reshape(posterior.shape) for name, flat in posterior.trace().items()}
 

@@ -4,10 +4,10 @@ from typing import Any
 
 import polars as pl
 
+from .. import _memory as memory
 from .._core import Part
 from .._fitted import Fitted, Predictor
 from .._rules import integer
-from .._sampling import memory
 
 _BYTES_PER_ROW = 500
 _RANK_SCALE = pl.List(pl.Float64)
@@ -31,7 +31,7 @@ def frame(predictor: Predictor, chain: int | None, draw: int | None, part: Part)
 
     optional = ["left", "right", "column", "missing_left", "level_set"]
     table = pl.DataFrame(columns).with_columns(pl.col(optional).replace(-1, None))
-    labels = [column.labels for column in fitted.schema.columns]
+    labels = [column.labels for column in fitted.columns]
     set_columns = table.filter(pl.col("level_set").is_not_null())["column"]
     levels = pl.Series(
         [
@@ -95,11 +95,11 @@ def output_labels(fitted: Fitted) -> pl.Series:
 
 def _column_facts(fitted: Fitted) -> pl.DataFrame:
     rows = []
-    for name, feature in zip(fitted.schema.names, fitted.features, strict=False):
+    for column, feature in zip(fitted.columns, fitted.features, strict=False):
         knots = feature.get("rank_knots", [])
         rank_scale = [value for value, _ in knots], [rank for _, rank in knots]
         numeric = feature.get("has_missing"), feature.get("mean")
-        rows.append((name, *numeric, *rank_scale))
+        rows.append((column.name, *numeric, *rank_scale))
     schema: dict[str, Any] = {
         "name": pl.String,
         "has_missing": pl.Boolean,

@@ -9,6 +9,7 @@ from .counts import MotrBartCountRegressor
 from .load import load
 from .ordinal import MotrBartOrdinalClassifier
 from .regressor import MotrBartRegressor
+from .sampler import Sampler
 from .survival import MotrBartSurvival
 
 __all__ = [
@@ -18,5 +19,6 @@ __all__ = [
     "MotrBartOrdinalClassifier",
     "MotrBartRegressor",
     "MotrBartSurvival",
+    "Sampler",
     "load",
 ]

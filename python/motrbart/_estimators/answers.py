@@ -7,15 +7,16 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.special import ndtri
 from sklearn.base import ClassifierMixin
 
+from .. import _memory as memory
 from .._core import Part, Query
 from .._diagnostics.summary import by_draw
 from .._fitted.predictor import per_class
 from .._input import Source, read_class_positions, read_labels, read_weights
 from .._input.target import for_each_row
 from .._rules import FRACTION, tails
-from .._sampling import memory
 from .._types import Data, Floats, Given, Target
 from .base import BaseMotrBart
+from .spread import by_partition
 
 MEAN = Query.mean(Part.Response)
 
@@ -218,6 +219,7 @@ class Classes(ClassifierMixin, BaseMotrBart):
         """The labels in the order of the probabilities: sorted, or from the lowest rank up."""
         return np.asarray(self._fitted.classes)
 
+    @by_partition
     def predict(self, X: Data) -> NDArray[Any]:
         """The most probable class.
 
@@ -238,6 +240,7 @@ class Classes(ClassifierMixin, BaseMotrBart):
         """
         return self._to_labels(self.predict_proba(X).argmax(axis=1))
 
+    @by_partition
     def predict_proba(self, X: Data) -> Floats:
         """The posterior mean of each class's probability.
 

@@ -254,8 +254,17 @@ class BaseMotrBart(Fitting, BaseEstimator):
     @property
     def feature_importances_(self) -> Floats:
         """Each column's share of the effects on the training rows, of shape (columns,)."""
-        effects = np.array(self._fitted.posterior.training_effects())
+        effects = np.array(self._fitted.effects or self._fitted.posterior.training_effects())
         return summary.shares(effects[: self.n_features_in_])
+
+    @property
+    def derived_features_(self) -> pl.DataFrame:
+        """The columns that `effort="high"` derived from those of X, if any.
+
+        Each has the `name` that `trees_frame` uses, its `formula`, and its `importance`, which is
+        its share of the effects of all the columns that the trees see.
+        """
+        return summary.derived_features(self._fitted)
 
     @property
     def trace_(self) -> pl.DataFrame:

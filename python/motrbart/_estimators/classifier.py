@@ -8,7 +8,8 @@ import numpy as np
 from .._fitted import Choices
 from .._input import Source, read_labels, read_weights
 from .._input.messages import some_of
-from .._types import Columns, Data, Directions, Floats, GroupSlopes, Seed, Target
+from .._types import Columns, Data, Directions, Floats, GroupSlopes, Interactions, Seed, Target
+from . import spread
 from .answers import Classes
 from .docstrings import with_parameters
 from .parameter_values import checked
@@ -35,7 +36,9 @@ class MotrBartClassifier(Classes):
         self,
         *,
         random_state: Seed = None,
+        effort: Literal["normal", "high"] = "normal",
         monotonic_cst: Directions = None,
+        interaction_cst: Interactions = None,
         categorical_features: Literal["from_dtype"] | Columns | None = "from_dtype",
         groups: str | int | Columns | None = None,
         group_slopes: GroupSlopes = None,
@@ -99,11 +102,11 @@ class MotrBartClassifier(Classes):
         >>> model.fit(X, y).classes_
         array([0, 1, 2])
         """
-        checked(self)
-        source = Source.of(X)
-        labels = read_labels(y, source)
-        weights = read_weights(sample_weight, source, allow_zero=True)
-        weights = np.ones(len(labels)) if weights is None else weights
+        if spread.takes(self, X, y, sample_weight):
+            return spread.fit(self, X, y, sample_weight)
+        source, given = self._read_for_fit(X, y, sample_weight)
+        labels = np.asarray(given.values)
+        weights = np.ones(len(labels)) if given.weights is None else given.weights
         present, positions = np.unique(labels, return_inverse=True)
         totals = np.bincount(positions, weights).astype(float)
         factors = self._class_weights(present.tolist(), totals)
@@ -132,6 +135,13 @@ class MotrBartClassifier(Classes):
         reason = "the weights then add up to the effective number of rows"
         known = known.because("sample_weight", f"times {scale:.3g}", reason, weight_scale=scale)
         return self._fit_chains(source, target, known, classes)
+
+    def _read_for_fit(self, X: Data, y: Data, sample_weight: Data) -> tuple[Source, Target]:
+        """The values are the labels."""
+        checked(self)
+        source = Source.of(X)
+        labels = read_labels(y, source)
+        return source, Target(labels, weights=read_weights(sample_weight, source, allow_zero=True))
 
     def _class_weights(self, classes: list[Any], totals: Floats) -> Floats:
         if isinstance(self.class_weight, str):

@@ -17,13 +17,25 @@ from .._fitted import Choices, Predictor
 from .._input import Source, read_values
 from .._input.messages import warn
 from .._input.target import read_positive, refuse_rows
-from .._types import Columns, Data, Directions, Floats, Given, GroupSlopes, Seed, Target
+from .._types import (
+    Columns,
+    Data,
+    Directions,
+    Floats,
+    Given,
+    GroupSlopes,
+    Interactions,
+    Seed,
+    Target,
+)
+from . import spread
 from .answers import Quantity
 from .docstrings import extends, with_parameters
 from .fitting.family import Family
 from .fitting.pilot import thresholds
 from .fitting.pilot.runs import describe_gain, pilot_waic
 from .fitting.training import Training
+from .spread import by_partition
 
 
 class _Counts(Family):
@@ -66,7 +78,9 @@ class MotrBartCountRegressor(RegressorMixin, Quantity):
         self,
         *,
         random_state: Seed = None,
+        effort: Literal["normal", "high"] = "normal",
         monotonic_cst: Directions = None,
+        interaction_cst: Interactions = None,
         categorical_features: Literal["from_dtype"] | Columns | None = "from_dtype",
         groups: str | int | Columns | None = None,
         group_slopes: GroupSlopes = None,
@@ -126,6 +140,13 @@ class MotrBartCountRegressor(RegressorMixin, Quantity):
         >>> model.fit(X, y).dispersion_.shape
         (4, 1000)
         """
+        if spread.takes(self, X, y, exposure):
+            return spread.fit(self, X, y, exposure, "exposure")
+        column = exposure if isinstance(exposure, str) else None
+        known = Choices("counts", has_exposure=exposure is not None, given_column=column)
+        return self._fit_chains(*self._read_for_fit(X, y, exposure), known)
+
+    def _read_for_fit(self, X: Data, y: Data, exposure: Data) -> tuple[Source, Target]:
         source, column = Source.of(X), exposure if isinstance(exposure, str) else None
         counts = read_values(y, source)
         refuse_rows(counts < 0, "y", "a negative count")
@@ -134,9 +155,7 @@ class MotrBartCountRegressor(RegressorMixin, Quantity):
             "y",
             "a count that is not whole (for a rate, pass its count and exposure)",
         )
-        exposures = _read_exposure(exposure, source)
-        known = Choices("counts", has_exposure=exposures is not None, given_column=column)
-        return self._fit_chains(source.without(column), Target(counts, covariate=exposures), known)
+        return source.without(column), Target(counts, covariate=_read_exposure(exposure, source))
 
     def _choose(self, training: Training, choices: Choices) -> Choices:
         sample = training.sampled(thresholds.MOST_ROWS)
@@ -170,6 +189,7 @@ class MotrBartCountRegressor(RegressorMixin, Quantity):
             )
         return self._predictor, Target(covariate=_read_exposure(exposure, source))
 
+    @by_partition
     def predict(self, X: Data, exposure: Data = None, *, return_std: bool = False) -> Any:
         """The posterior mean count.
 

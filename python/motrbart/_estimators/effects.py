@@ -6,13 +6,13 @@ from typing import Any, Self
 
 import numpy as np
 
+from .. import _memory as memory
 from .._core import Part, Query
 from .._fitted import Choices, Predictor
 from .._input import Source
 from .._input.messages import some_of
 from .._input.target import read_averaging_weights
 from .._rules import number
-from .._sampling import memory
 from .._types import Data, Floats, Target
 from . import propensity as propensities
 from .fitting.training import Training

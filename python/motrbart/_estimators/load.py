@@ -4,8 +4,8 @@ import os
 from typing import Any
 
 from .. import _core
+from .. import _memory as memory
 from .._fitted import Fitted, decode
-from .._sampling import memory
 from .causal import MotrBartCausalRegressor
 from .classifier import MotrBartClassifier
 from .counts import MotrBartCountRegressor

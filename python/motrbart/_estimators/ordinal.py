@@ -13,7 +13,7 @@ from .._fitted import Choices
 from .._input import Source, read_class_positions
 from .._input.messages import some_of, warn
 from .._input.ranks import read_order
-from .._types import Columns, Data, Directions, Floats, GroupSlopes, Seed, Target
+from .._types import Columns, Data, Directions, Floats, GroupSlopes, Interactions, Seed, Target
 from .answers import Classes, Ordered, read_levels
 from .docstrings import with_parameters
 from .fitting.family import Family
@@ -46,7 +46,9 @@ class MotrBartOrdinalClassifier(Classes, Ordered):
         self,
         *,
         random_state: Seed = None,
+        effort: Literal["normal", "high"] = "normal",
         monotonic_cst: Directions = None,
+        interaction_cst: Interactions = None,
         categorical_features: Literal["from_dtype"] | Columns | None = "from_dtype",
         groups: str | int | Columns | None = None,
         group_slopes: GroupSlopes = None,

@@ -2,7 +2,7 @@
 
 import functools
 import inspect
-from collections.abc import Mapping
+from collections.abc import Mapping, Set
 from typing import Any
 
 import numpy as np
@@ -50,10 +50,17 @@ def changed(kind: type, values: dict[str, Any]) -> frozenset[str]:
     )
 
 
+def defining(values: dict[str, Any]) -> dict[str, Any]:
+    """Those on which the chains' draws depend."""
+    return {name: value for name, value in values.items() if PARAMETERS[name].shapes_chains}
+
+
 def _plain(value: Any) -> Any:
     if isinstance(value, Mapping):
         # JSON would turn the keys into text.
         return {"items": _plain(list(value.items()))}
+    if isinstance(value, Set):
+        return _plain(sorted(value, key=str))
     if is_list(value):
         return [_plain(item) for item in value]
     return value.item() if isinstance(value, np.generic) else value

@@ -1,6 +1,6 @@
 """What each parameter may be and what it means. Defaults are in the estimators' constructors."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Set
 from typing import Any, NamedTuple
 
 from .._rules import (
@@ -67,7 +67,12 @@ _ORDER = Rule(
     "a list of distinct labels",
     lambda x: is_list(x) and all(map(LABEL.holds, x)) and len(set(x)) == len(x) > 0,
 )
-
+_SETS = Rule(
+    "a list of lists or sets of columns",
+    lambda x: (
+        is_list(x) and all(COLUMNS.holds(list(of) if isinstance(of, Set) else of) for of in x)
+    ),
+)
 _SLOPES = Rule(
     "a dict from grouping columns to lists of columns",
     lambda x: (
@@ -83,6 +88,12 @@ MAIN = {
         "draws it from the global state of NumPy.",
         shapes_chains=False,
     ),
+    "effort": Parameter(
+        one_of("normal", "high"),
+        '`"high"` also tries columns that it derives from those of X, and pools twice as many '
+        "runs. It is more accurate, and takes several times as long.",
+        earlier="normal",
+    ),
     "family": Parameter(
         one_of("real", "positive", "nonnegative", "auto"),
         'The values that y can take: `"real"`; `"positive"`, which learns a transform of y; or '
@@ -94,6 +105,12 @@ MAIN = {
         NONE | _DIRECTIONS,
         "Columns in which the prediction may only rise (1) or only fall (-1), as a dict by name "
         "or a list by position. 0 leaves a column free.",
+        earlier=None,
+    ),
+    "interaction_cst": Parameter(
+        NONE | one_of("pairwise", "no_interactions") | _SETS,
+        'Which columns may act together: `"no_interactions"`, `"pairwise"`, or a list of sets of '
+        "names or positions. The columns that no set has make one more.",
         earlier=None,
     ),
     "categorical_features": Parameter(

@@ -95,7 +95,9 @@ def _units(codes: Floats) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
     return np.unique(codes, return_index=True, return_inverse=True)[1:]
 
 
-def _folds(table: Floats, treatment: Floats, choices: Choices) -> tuple[Floats, NDArray[np.intp]]:
+def _folds(
+    table: Floats, treatment: Floats, choices: Choices
+) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
     """Each row's fold, and one row for each unit that was given a treatment: a row or a group.
     Each fold takes its share of each arm, or of each range of doses."""
     firsts = levels = np.arange(len(table))

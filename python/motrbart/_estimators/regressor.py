@@ -11,12 +11,24 @@ from sklearn.base import RegressorMixin
 from .._fitted import Choices, Predictor
 from .._input import Source, read_values, read_weights
 from .._input.target import refuse_rows
-from .._types import Columns, Data, Directions, Floats, Given, GroupSlopes, Seed, Target
+from .._types import (
+    Columns,
+    Data,
+    Directions,
+    Floats,
+    Given,
+    GroupSlopes,
+    Interactions,
+    Seed,
+    Target,
+)
+from . import spread
 from .answers import Noisy, Quantity
 from .docstrings import extends, with_parameters
 from .fitting import pilot
 from .fitting.training import Training
 from .parameter_values import checked
+from .spread import by_partition
 
 
 @with_parameters
@@ -34,8 +46,10 @@ class MotrBartRegressor(RegressorMixin, Noisy):
         self,
         *,
         random_state: Seed = None,
+        effort: Literal["normal", "high"] = "normal",
         family: Literal["real", "positive", "nonnegative", "auto"] = "real",
         monotonic_cst: Directions = None,
+        interaction_cst: Interactions = None,
         categorical_features: Literal["from_dtype"] | Columns | None = "from_dtype",
         groups: str | int | Columns | None = None,
         group_slopes: GroupSlopes = None,
@@ -100,6 +114,11 @@ class MotrBartRegressor(RegressorMixin, Noisy):
         >>> model.fit(X, y).n_features_in_
         10
         """
+        if spread.takes(self, X, y, sample_weight):
+            return spread.fit(self, X, y, sample_weight)
+        return self._fit_chains(*self._read_for_fit(X, y, sample_weight), Choices("continuous"))
+
+    def _read_for_fit(self, X: Data, y: Data, sample_weight: Data) -> tuple[Source, Target]:
         source, family = Source.of(X), checked(self)["family"]
         weights = read_weights(sample_weight, source, allow_zero=True)
         values, counts = read_values(y, source, weights), True if weights is None else weights > 0
@@ -108,7 +127,7 @@ class MotrBartRegressor(RegressorMixin, Noisy):
             refuse_rows((values <= 0) & counts, "y", problem)
         if family == "nonnegative":
             refuse_rows((values < 0) & counts, "y", "a value that family='nonnegative' rules out")
-        return self._fit_chains(source, Target(values, weights=weights), Choices("continuous"))
+        return source, Target(values, weights=weights)
 
     def _choose(self, training: Training, choices: Choices) -> Choices:
         family, lowest, highest = training.parameters["family"], training.y.min(), training.y.max()
@@ -143,6 +162,7 @@ class MotrBartRegressor(RegressorMixin, Noisy):
     def predict(self, X: Data, return_std: Literal[False] = False) -> Floats: ...
     @overload
     def predict(self, X: Data, return_std: Literal[True]) -> tuple[Floats, Floats]: ...
+    @by_partition
     def predict(self, X: Data, return_std: bool = False) -> Any:
         """The posterior mean of y.
 

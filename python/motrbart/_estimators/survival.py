@@ -15,7 +15,7 @@ from .._input.messages import warn
 from .._input.times import read_spans, read_times
 from .._input.values import read
 from .._rules import number, tails
-from .._types import Columns, Data, Directions, Floats, GroupSlopes, Seed, Target
+from .._types import Columns, Data, Directions, Floats, GroupSlopes, Interactions, Seed, Target
 from .answers import Noisy
 from .docstrings import with_parameters
 from .fitting import pilot
@@ -45,7 +45,9 @@ class MotrBartSurvival(Noisy):
         self,
         *,
         random_state: Seed = None,
+        effort: Literal["normal", "high"] = "normal",
         monotonic_cst: Directions = None,
+        interaction_cst: Interactions = None,
         categorical_features: Literal["from_dtype"] | Columns | None = "from_dtype",
         groups: str | int | Columns | None = None,
         group_slopes: GroupSlopes = None,

@@ -27,6 +27,9 @@ class Choices:
     #: Whether the burn-in keeps the jumps between leaves small at first.
     starts_smooth: bool = False
 
+    #: The kinds of derived column that the trees may use.
+    derived_kinds: list[str] = field(default_factory=list)
+
     #: The exponent of the transform of y.
     power: float | None = None
     is_student: bool = False

@@ -12,15 +12,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import _core
+from .. import _memory as memory
 from .._input import Column, Schema
 from .._input.clock import Zone
 from .._input.labels import LabelType
 from .._input.messages import warn
 from .._input.values import Kind
 from .._rules import SEED
-from .._sampling import memory
 from .._types import Floats
+from . import derived
 from .choices import Choices
+from .derived import Derived
 from .validation import Measure, none_held_out
 
 #: A value is far out once it lies this many of its column's ranges beyond that range.
@@ -46,6 +48,14 @@ class Fitted:
     helpers: list[_core.Posterior] = field(default_factory=list)
     #: The release that fitted it.
     version: str = _core.VERSION
+    derived: list[Derived] = field(default_factory=list)
+    #: Each column's effect on the training rows, where derived columns take a part of it.
+    effects: list[float] | None = None
+
+    @cached_property
+    def columns(self) -> list[Column]:
+        """Those of X, and then the derived ones."""
+        return [*self.schema.columns, *derived.described(self.derived, self.schema)]
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -85,7 +95,7 @@ class Fitted:
 
     @cached_property
     def features(self) -> list[dict[str, Any]]:
-        """The core's facts about each column. A propensity follows those of the schema."""
+        """The core's facts about each column. A propensity follows `columns`."""
         return self.posterior.features()
 
     @cached_property
@@ -114,6 +124,8 @@ class Fitted:
             "schema": asdict(self.schema),
             "classes": None if classes is None else classes.tolist(),
             "class_dtype": None if classes is None else classes.dtype.str,
+            "derived": list(map(derived.encode, self.derived)),
+            "effects": self.effects,
             "helpers": [base64.b64encode(helper.encode("")).decode() for helper in self.helpers],
         }
         return self.posterior.encode(json.dumps(metadata))
@@ -140,12 +152,13 @@ def decode(payload: bytes) -> tuple[Fitted, dict[str, Any]]:
         if "validation" not in metadata:
             metadata = _from_version_3(metadata)
         # This raises for a number that is not finite.
-        json.dumps([metadata["choices"], metadata["schema"]], allow_nan=False)
+        json.dumps([metadata["choices"], metadata["schema"], metadata["derived"]], allow_nan=False)
         columns = [Column(**column) for column in metadata["schema"]["columns"]]
+        schema = Schema(columns, metadata["schema"]["labelled_by"])
         fitted = Fitted(
             metadata["estimator"],
             posterior,
-            Schema(columns, metadata["schema"]["labelled_by"]),
+            schema,
             _decode_classes(metadata["classes"], metadata["class_dtype"]),
             Choices(**metadata["choices"]),
             metadata["seed"],
@@ -154,6 +167,8 @@ def decode(payload: bytes) -> tuple[Fitted, dict[str, Any]]:
             [Measure(*row) for row in metadata["validation"]],
             [_core.Posterior.decode(base64.b64decode(text))[0] for text in metadata["helpers"]],
             str(metadata["package_version"]),
+            [derived.decode(stored, schema) for stored in metadata["derived"]],
+            metadata["effects"] and list(map(float, metadata["effects"])),
         )
         _check_agreement(fitted)
         return fitted, {**metadata["parameters"]}
@@ -183,7 +198,7 @@ def _from_version_3(metadata: dict[str, Any]) -> dict[str, Any]:
     retired = {"is_very_uneven", "is_mostly_skewed_noise", "calibration", "optimism"}
     choices = {name: value for name, value in metadata["choices"].items() if name not in retired}
     validation = none_held_out("the release that fitted this model did not check it")
-    return metadata | {"choices": choices, "validation": validation}
+    return metadata | {"choices": choices, "validation": validation, "derived": [], "effects": None}
 
 
 def _decode_classes(labels: Any, dtype: Any) -> NDArray[Any] | None:
@@ -207,14 +222,15 @@ def _check_agreement(fitted: Fitted) -> None:
     )
     has_treatment = posterior.width(_core.Part.Effect) > 0
     features = fitted.features[: len(fitted.features) - choices.n_propensities]
-    for column, feature in zip(schema.columns, features, strict=True):
+    if [of.get("levels") for of in features] != [column.sizes for column in fitted.columns]:
+        raise ValueError("columns")
+    for column in schema.columns:
         if (
             column.kind not in get_args(Kind)
             or not all(
                 isinstance(text, str) for text in [column.name, *column.levels, *column.rare]
             )
             or any(labels != sorted(set(labels)) for labels in (column.levels, column.rare))
-            or feature.get("levels") != column.sizes
             or column.label_type not in (None, *get_args(LabelType))
             or column.zone not in (None, *get_args(Zone))
             or not isinstance(column.is_group, bool)
@@ -223,6 +239,8 @@ def _check_agreement(fitted: Fitted) -> None:
             raise ValueError("columns")
     if posterior.training_effects() is None or len(set(schema.names)) < len(schema.names):
         raise ValueError("columns")
+    if len(fitted.effects or schema.columns) != len(schema.columns):
+        raise ValueError("effects")
     has_classes = posterior.has_classes and not has_treatment
     n_classes = (max(2, posterior.width(_core.Part.Response)),) if has_classes else None
     if n_classes != (None if classes is None else classes.shape):

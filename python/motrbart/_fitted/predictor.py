@@ -1,23 +1,29 @@
 """Feeds a user's table to a fitted posterior, a chunk of rows at a time."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
+from .. import _memory as memory
 from .._core import Extrapolation, Part, Posterior, Query
 from .._input import Source
 from .._input.few_rows import read_few_rows
 from .._input.messages import warn
 from .._input.schema import warn_of_unseen
 from .._rules import one_of
-from .._sampling import Runtime, memory
+from .._sampling import Runtime
 from .._types import Data, Floats, Target
+from . import attribution
+from .derived import extended
 from .model import Fitted
 
 #: Cells converted to float64, or draws held, at a time.
 _CHUNK_CELLS = 2**21
+#: Each source of a derived column takes a prediction of this many rows.
+_PAIRS_FOR_SOURCES = 2048
 _FORESTS = {"mean": Part.Mean, "noise": Part.Noise, "zero": Part.Zero, "effect": Part.Effect}
 _NOTHING = Target()
 
@@ -66,6 +72,7 @@ class Predictor:
 
     def rows(self, table: Floats, given: Target = _NOTHING, first: int = 0) -> Rows:
         """Without a `propensity`, a model that has one can answer only for its other forests."""
+        table = extended(table, self.fitted.derived)
         if n_more := len(self.fitted.features) - table.shape[1]:
             place = slice(first, first + len(table))
             last = (
@@ -146,7 +153,7 @@ class Predictor:
         lowest, highest = self.fitted.usual_limits
         if ((table <= lowest) | (table >= highest)).any():
             return None
-        return self.answer(Rows(table, self.extrapolation), query)
+        return self.answer(Rows(extended(table, self.fitted.derived), self.extrapolation), query)
 
     def answer(self, rows: Rows, query: Query) -> Floats:
         return answer(self.fitted.posterior, rows, query, Runtime(self.n_jobs))
@@ -160,7 +167,13 @@ class Predictor:
         """By column and draw, the standard deviation of the latent as that column alone varies."""
         rows, runtime = self.rows(table), Runtime(self.n_jobs)
         effects = self.fitted.posterior.effects(rows, part, max_draws, pairs_of_rows, runtime)
-        return np.array(effects[: table.shape[1]])
+        found, derived = np.array(effects[: table.shape[1]]), self.fitted.derived
+        if derived:
+            kept = evenly(math.prod(self.fitted.posterior.shape), found.shape[1])
+            n_pairs = min(pairs_of_rows, self.rows_per_chunk_of_draws(), _PAIRS_FOR_SOURCES)
+            moved = attribution.effects(lambda at: self.draws(at, part), table, n_pairs, derived)
+            found[list(moved)] = np.array(list(moved.values()))[:, kept]
+        return found
 
 
 def evenly(n_rows: int, most: int) -> list[int]:

@@ -21,7 +21,7 @@ from .values import Kind, Values, from_text
 #: One byte per row holds the level that rules see, and one value of it means missing.
 MAX_LEVELS = 255
 #: Once a column needs pooling, rules tell a level apart if it has this many rows.
-_MIN_ROWS_PER_LEVEL = 5
+MIN_ROWS_PER_LEVEL = 5
 #: Up to this many levels, a column lists kinds of thing. Beyond, it names members of a population.
 _FEW_LEVELS = 20
 #: With more levels than this, most of what trees could learn of them is lost to pooling.
@@ -51,11 +51,19 @@ class Column:
     is_group: bool = False
 
     @classmethod
-    def learn(cls, values: Values, is_categorical: bool, keeps_rare: bool, is_group: bool) -> Self:
+    def learn(
+        cls,
+        values: Values,
+        is_categorical: bool,
+        keeps_rare: bool,
+        is_group: bool,
+        counts: Counter[str] | None,
+    ) -> Self:
+        """`counts` are those of a whole table, if `values` are a sample of it."""
         column = (
             cls._of_groups(values)
             if is_group
-            else cls._with_levels(values, is_categorical, keeps_rare)
+            else cls._with_levels(values, is_categorical, keeps_rare, counts)
         )
         label_type = values.label_type if column.kind == "category" else None
         # Winter in London has no offset, and summer has one.
@@ -72,16 +80,18 @@ class Column:
         return cls(values.name, "category", [], True, labels, is_group=True)
 
     @classmethod
-    def _with_levels(cls, values: Values, is_categorical: bool, keeps_rare: bool) -> Self:
+    def _with_levels(
+        cls, values: Values, is_categorical: bool, keeps_rare: bool, counts: Counter[str] | None
+    ) -> Self:
         if values.kind == "empty" or not (is_categorical or values.kind == "category"):
             return cls(values.name, values.kind)
-        counts = Counter(str(label) for label in values.labels() if label is not None)
+        counts = counts or values.counts()
         if values.is_text and not is_categorical:
             check_text(values.name, counts)
         is_sparse = len(counts) > max(_FEW_LEVELS, counts.total() // 2)
         if len(counts) <= MAX_LEVELS and not is_sparse:
             return cls(values.name, "category", sorted(counts))
-        common = [label for label, count in counts.items() if count >= _MIN_ROWS_PER_LEVEL]
+        common = [label for label, count in counts.items() if count >= MIN_ROWS_PER_LEVEL]
         kept = sorted(common, key=lambda label: (-counts[label], label))[: MAX_LEVELS - 1]
         # An intercept for each row of an identifier could not be told from the noise.
         keeps_rare &= sum(count == 1 for count in counts.values()) < 0.8 * counts.total()

@@ -38,9 +38,12 @@ class Schema:
             names = list(map(str, labels))
             _refuse_namesakes(names, names)
             labelled_by = "text" if all(isinstance(label, str) for label in labels) else "other"
-        chosen, grouping = _chosen(names, categorical), _positions(names, groups, "groups")
+        chosen, grouping = chosen_columns(names, categorical), _positions(names, groups, "groups")
+        counts = source.whole.counts if source.whole else {}
         columns = [
-            Column.learn(source.column(i, name), i in chosen, keeps_rare, i in grouping)
+            Column.learn(
+                source.column(i, name), i in chosen, keeps_rare, i in grouping, counts.get(i)
+            )
             for i, name in enumerate(names)
         ]
         columns = [replace(column, tick=source.tick(i)) for i, column in enumerate(columns)]
@@ -146,7 +149,7 @@ def _warn_of_lookalikes(columns: list[Column]) -> None:
         )
 
 
-def _chosen(names: list[str], categorical: Columns) -> set[int]:
+def chosen_columns(names: list[str], categorical: Columns) -> set[int]:
     """From names, positions or a mask."""
     if not any(isinstance(item, bool) for item in categorical):
         return set(_positions(names, categorical, "categorical_features"))

@@ -1,11 +1,12 @@
 """One view of arrays and of every kind of frame."""
 
 import sys
+from collections import Counter
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import narwhals.stable.v2 as nw
 import numpy as np
@@ -15,9 +16,19 @@ from sklearn.utils import check_array
 
 from .._rules import is_list
 from .._types import Data, Floats
+from .partitions import gathered
 from .values import Values, read
 
 _MANY_ROWS = 500
+
+
+class Whole(NamedTuple):
+    """What is known of a larger table, of which a source is a sample."""
+
+    #: Each sampled row's position in it.
+    positions: Any
+    #: By the position of each category, the rows of each label.
+    counts: dict[int, Counter[str]]
 
 
 @dataclass(frozen=True)
@@ -29,11 +40,13 @@ class Source:
     picked: Any = None
     #: The labels of an array that was made from dicts.
     names: list[Any] | None = None
+    whole: Whole | None = None
 
     @classmethod
     def of(cls, X: Data) -> Self:
         if isinstance(X, cls):
             return X
+        X = gathered(X)
         if isinstance(X, np.ndarray):
             return cls(_as_matrix(X))
         if sparse.issparse(X):
@@ -83,7 +96,8 @@ class Source:
         if isinstance(self.data, np.ndarray):
             kept = [label for label in labels if label != name]
             return type(self)(np.delete(self.data, labels.index(name), 1), names=kept)
-        return type(self)(self.data[:, [i for i, label in enumerate(labels) if label != name]])
+        kept = [i for i, label in enumerate(labels) if label != name]
+        return type(self)(self.data[:, kept], whole=self.whole)
 
     @property
     def index(self) -> Any:

@@ -12,6 +12,7 @@ from sklearn.utils.validation import column_or_1d
 from .._types import Data, Floats
 from .labels import is_gap
 from .messages import some_of, warn
+from .partitions import gathered
 from .source import Source
 from .values import read
 
@@ -24,6 +25,7 @@ def read_vector(data: Data, role: str, source: Source) -> tuple[Any, str]:
         )
     if (arrow := sys.modules.get("pyarrow")) and isinstance(data, arrow.Array):
         data = arrow.chunked_array([data])
+    data = gathered(data)
     vector = nw.from_native(data, pass_through=True, allow_series=True)
     if isinstance(vector, nw.LazyFrame):
         vector = vector.collect()

@@ -3,6 +3,7 @@
 No query runs on Polars' engine here: its thread pool does not survive a fork.
 """
 
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from enum import Enum
@@ -44,6 +45,9 @@ class Values:
         if self.kind == "category":
             return list(self.data)
         return labels((self.exact or self.data.tolist)())
+
+    def counts(self) -> Counter[str]:
+        return Counter(str(label) for label in self.labels() if label is not None)
 
     def rows(self, rows: Any) -> "Values":
         every = self.exact

@@ -22,8 +22,8 @@ def sums(graph: Graph, predictor: Predictor, inputs: Inputs, part: Part) -> str:
     """The latents of one forest, of shape (rows, stored draws, outputs)."""
     posterior = predictor.fitted.posterior
     n_outputs, found, levels = posterior.width(part), [], LevelEffects(predictor, part)
-    for draw, place in enumerate(np.ndindex(*posterior.shape)):
-        table, level_sets = posterior.tree_table(*place, part, predictor.extrapolation)
+    for draw, (chain, own) in enumerate(np.ndindex(*posterior.shape)):
+        table, level_sets = posterior.tree_table(chain, own, part, predictor.extrapolation)
         forest = _Forest(levels.take(draw, table, level_sets), level_sets, predictor)
         found.append(graph("Unsqueeze", forest.sums(graph, inputs, n_outputs), [1]))
     return levels.add_to(graph, inputs, graph("Concat", *found, axis=1))
@@ -112,13 +112,13 @@ class _Forest:
     def _features(self, graph: Graph, inputs: Inputs) -> tuple[str, NDArray[Any], Floats]:
         """Adds a feature for each set of levels, which is zero for those that go left. Gives the
         features, and each row's feature and cut."""
-        table, schema = self.table, self.predictor.fitted.schema
+        table, described = self.table, self.predictor.fitted.columns
         columns, cuts = table["column"].copy(), table["value"].copy()
-        features, count = [inputs.routed], len(schema.columns)
+        features, count = [inputs.routed], len(described)
         for column in np.unique(table["column"][table["level_set"] >= 0]):
             rows = np.flatnonzero((table["level_set"] >= 0) & (table["column"] == column))
             # Rules see the pool in place of a rare label, and treat an unknown one as missing.
-            known = schema.columns[column]
+            known = described[column]
             n_levels = len(known.levels) + known.is_pooled
             goes_right = np.ones((n_levels + 1, len(rows)), np.uint8)
             for index, row in enumerate(rows):

@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 from .._fitted import Fitted
 from .._input import Column
+from . import derived
 from .graph import PREFIX, Graph
 
 
@@ -17,21 +18,24 @@ class Inputs(NamedTuple):
 
 
 def declare(graph: Graph, fitted: Fitted) -> Inputs:
-    routed, filled = [], []
+    given = []
     for position, column in enumerate(fitted.schema.columns):
-        feature = fitted.features[position]
-        if obstacle := _obstacle(column, feature):
+        if obstacle := _obstacle(column, fitted.features[position]):
             raise ValueError(
                 f"to_onnx cannot export the column {column.name!r} at position {position}: "
                 f"{obstacle}"
             )
+        is_category = column.kind == "category"
+        given.append(_codes(graph, column) if is_category else graph.input(column.name))
+    given += [derived.values(graph, column, given) for column in fitted.derived]
+    routed, filled = [], []
+    for column, feature, values in zip(fitted.columns, fitted.features, given, strict=True):
         if column.kind == "category":
-            filled.append(_codes(graph, column))
-            routed.append(filled[-1])
-            continue
-        values = graph.input(column.name)
-        is_missing = graph("Not", graph("Equal", values, values))
-        filled.append(graph("Where", is_missing, feature["mean"], values))
+            filled.append(values)
+        else:
+            filled.append(
+                graph("Where", derived.is_missing(graph, values), feature["mean"], values)
+            )
         routed.append(values if feature["has_missing"] else filled[-1])
     return Inputs(graph("Concat", *routed, axis=1), graph("Concat", *filled, axis=1))
 

@@ -35,7 +35,7 @@ class LevelEffects:
         for root in np.flatnonzero(is_root):
             column, output = int(table["column"][root]), table["output"][root]
             is_own = (table["tree"] == table["tree"][root]) & (table["output"] == output)
-            n_codes = len(self._predictor.fitted.schema.columns[column].labels) + 2
+            n_codes = len(self._predictor.fitted.columns[column].labels) + 2
             own = {name: entries[is_own] for name, entries in table.items()}
             leaves = _leaves_by_code(own, level_sets, n_codes)
             for regressor in np.unique(own["column"][own["left"] < 0]).tolist():

@@ -1,4 +1,4 @@
-"""Running chains: threads, workers, memory and progress."""
+"""Running chains: threads, workers and progress."""
 
 from .chains import run_chains
 from .runtime import Runtime

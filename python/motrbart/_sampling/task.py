@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from .. import _memory as memory
 from .._types import Floats, Target
-from . import memory
 
 #: Draws are held as stored, laid out for prediction, and briefly once more while saving.
 _COPIES_OF_DRAWS = 4

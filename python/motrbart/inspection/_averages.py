@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from .. import _memory as memory
 from .._core import Part
 from .._estimators.base import BaseMotrBart
 from .._fitted import Predictor
@@ -13,7 +14,6 @@ from .._input import Source
 from .._input.messages import warn
 from .._input.target import read_averaging_weights
 from .._rules import is_list, tails
-from .._sampling import memory
 from .._types import Data, Floats
 from ._frames import given_values, long_index, predictor_of
 from ._groups import Groups

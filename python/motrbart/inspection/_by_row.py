@@ -1,14 +1,20 @@
 """Explanations with a value for each row and column."""
 
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
 import numpy as np
 import polars as pl
 
+from .. import _memory as memory
 from .._core import Part
 from .._estimators.base import BaseMotrBart
-from .._fitted import Predictor
+from .._fitted import Predictor, Rows, attribution
+from .._fitted.derived import Derived
 from .._fitted.predictor import evenly
 from .._rules import integer, tails
-from .._sampling import memory
 from .._types import Data, Floats
 from ._frames import long_index, prepare
 
@@ -46,9 +52,8 @@ def slopes(
     levels = tails(level)
     predictor, table, _ = prepare(model, X)
     part = predictor.part(forest, Part.Response)
-    out = _allocate(predictor, part, table)
-    with predictor.runtime(len(table)) as runtime:
-        predictor.fitted.posterior.slopes(predictor.rows(table), part, levels, out, runtime)
+    explain = predictor.fitted.posterior.slopes
+    out = _explained(predictor, part, table, levels, explain, attribution.slopes)
     out[:, : table.shape[1]][np.isnan(table)] = np.nan
     categories = [
         column.name for column in predictor.fitted.schema.columns if column.kind == "category"
@@ -68,7 +73,8 @@ def contributions(
     """Exact interventional Shapley values, which include the leaves' slopes.
 
     A row's contributions plus the baseline give its prediction. Behind a link or a transform they
-    give the mean of its latent draws.
+    give the mean of its latent draws. With `effort="high"` they still add up, but a derived
+    column's value is shared among its sources by a simple rule, so they are no longer exact.
 
     Parameters
     ----------
@@ -107,20 +113,44 @@ def contributions(
         else prepare(model, background, max_background)[1]
     )
     part = predictor.part(forest, Part.Mean)
-    out = _allocate(predictor, part, table)
-    with predictor.runtime(len(table)) as runtime:
-        rows, reference_rows = predictor.rows(table), predictor.rows(reference)
-        predictor.fitted.posterior.contributions(rows, reference_rows, part, levels, out, runtime)
+
+    def explain(rows: Rows, *arguments: Any) -> None:
+        predictor.fitted.posterior.contributions(rows, predictor.rows(reference), *arguments)
+
+    to_sources = partial(attribution.contributions, background=reference)
+    out = _explained(predictor, part, table, levels, explain, to_sources)
     baseline = predictor.draws(reference, part).mean(axis=(0, 1))
     return _frame(predictor, part, out, "contribution").with_columns(
         baseline=np.tile(baseline, table.size)
     )
 
 
-def _allocate(predictor: Predictor, part: Part, table: Floats) -> Floats:
-    shape = (len(table), len(predictor.fitted.features), predictor.fitted.posterior.width(part), 3)
-    memory.require(40 * np.prod(shape, dtype=float), "this frame", "pass fewer rows at a time")
-    return np.empty(shape)
+def _explained(
+    predictor: Predictor,
+    part: Part,
+    table: Floats,
+    levels: tuple[float, float],
+    explain: Callable[..., None],
+    to_sources: Callable[[Floats, Floats, list[Derived]], Floats],
+) -> Floats:
+    """By row, column and output: the mean and the two bounds."""
+    fitted = predictor.fitted
+    cells = len(fitted.features), fitted.posterior.width(part)
+    memory.require(120 * len(table) * math.prod(cells), "this frame", "pass fewer rows at a time")
+    out = np.empty((len(table), *cells, 3))
+    with predictor.runtime(len(table)) as runtime:
+        if not fitted.derived:
+            explain(predictor.rows(table), part, levels, out, runtime)
+            return out
+        step = max(8, 4 * predictor.rows_per_chunk_of_draws() // math.prod(cells))
+        for runtime.finished in range(0, len(table), step):
+            rows = slice(runtime.finished, runtime.finished + step)
+            draws = np.empty((len(table[rows]), *cells, math.prod(fitted.posterior.shape)))
+            explain(predictor.rows(table[rows]), part, None, draws, runtime)
+            draws = to_sources(draws, table[rows], fitted.derived)
+            summaries = [draws.mean(axis=-1), *fitted.quantiles(draws, levels, -1)]
+            out[rows, : table.shape[1]] = np.stack(summaries, -1)
+    return out
 
 
 def _frame(predictor: Predictor, part: Part, out: Floats, name: str) -> pl.DataFrame:

@@ -1,11 +1,14 @@
 """Which columns matter."""
 
+import math
+
 import numpy as np
 import polars as pl
 
 from .._core import Part
 from .._diagnostics.summary import shares
 from .._estimators.base import BaseMotrBart
+from .._fitted import attribution
 from .._rules import tails
 from .._types import Data
 from ._frames import prepare
@@ -47,8 +50,12 @@ def importance(
     predictor, table, _ = prepare(model, X)
     posterior, part = predictor.fitted.posterior, predictor.part(forest, Part.Mean)
     effects = predictor.effects(table, part, _MAX_DRAWS, _PAIRS_OF_ROWS)
-    splits = np.zeros((len(effects), 4))
+    by_draw = np.zeros((len(predictor.fitted.features), math.prod(posterior.shape)))
     for column, draws in posterior.split_shares(part):
+        by_draw[column] = draws
+    by_draw = attribution.split_shares(by_draw, predictor.fitted.derived)[: len(effects)]
+    splits = np.zeros((len(effects), 4))
+    for column, draws in enumerate(by_draw):
         splits[column] = (
             draws.mean(),
             *predictor.fitted.quantiles(draws, levels, 0),

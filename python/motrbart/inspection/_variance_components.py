@@ -76,7 +76,9 @@ def variance_components(
         lower=lower,
         upper=upper,
     )
-    return frame.insert_column(0, output_labels(fitted).gather(outputs)) if n_means > 1 else frame
+    return (
+        frame.insert_column(0, output_labels(fitted).gather([*outputs])) if n_means > 1 else frame
+    )
 
 
 def _components(

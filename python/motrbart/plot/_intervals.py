@@ -45,7 +45,8 @@ def estimates(frame: pl.DataFrame, *, top: int = 25, ax: Axes | None = None) -> 
         )
     rows = frame.head(top).rows()
     names = [" · ".join(label(key, 28, 1) for key in row[:-3]) or "all rows" for row in rows]
-    ax = _points(names, *np.reshape([row[-3:] for row in rows], (-1, 3)).T, "C0", ax)
+    values, lower, upper = np.reshape([row[-3:] for row in rows], (-1, 3)).T
+    ax = _points(names, values, lower, upper, "C0", ax)
     ax.set_xlabel(f"{_TITLES.get(columns[-3], label(columns[-3]))}, with its interval")
     return ax
 

@@ -161,9 +161,9 @@ impl Distribution for Classes<'_> {
 
 /// The first class at which the running total of `masses` reaches `level`.
 fn first_past(mut masses: impl Iterator<Item = f64>, mut level: f64, n_classes: usize) -> f64 {
-    let reaches = |mass| {
+    let slope_ranges = |mass| {
         level -= mass;
         level <= 0.0
     };
-    masses.position(reaches).unwrap_or(n_classes - 1) as f64
+    masses.position(slope_ranges).unwrap_or(n_classes - 1) as f64
 }

@@ -2,8 +2,8 @@
 
 use crate::math::student::Student;
 use crate::math::{normal, wide};
+use crate::posterior::double::tile::lanes;
 use crate::posterior::quantiles;
-use crate::posterior::tile::lanes;
 
 /// The public vectors are by draw. Call [`Self::summarise`] after changing them.
 #[derive(Default)]

@@ -143,8 +143,8 @@ fn shortened(rule: &[[f64; 2]], length: usize) -> Vec<[f64; 2]> {
         };
         steps.push([moment(&steps, 1), 1.0]);
         steps[degree][1] = moment(&steps, 0).sqrt();
-        let reach = rule.iter().fold(0.0, |most, [x, _]| x.abs().max(most));
-        let ends: Vec<f64> = [-reach].into_iter().chain(roots).chain([reach]).collect();
+        let slope_range = rule.iter().fold(0.0, |most, [x, _]| x.abs().max(most));
+        let ends: Vec<f64> = [-slope_range].into_iter().chain(roots).chain([slope_range]).collect();
         let root = |ends: &[f64]| {
             let (mut low, mut high, is_negative) =
                 (ends[0], ends[1], polynomials(&steps, ends[0])[0] < 0.0);

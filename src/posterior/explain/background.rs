@@ -2,8 +2,8 @@
 
 use crate::data::Feature;
 use crate::posterior::Rows;
-use crate::posterior::ensemble::Ensemble;
-use crate::posterior::tile::{Tile, WIDE, lanes};
+use crate::posterior::double::ensemble::Ensemble;
+use crate::posterior::double::tile::{Tile, WIDE, lanes};
 
 pub struct Background {
     pub n_rows: usize,

@@ -1,13 +1,13 @@
 //! The common frame of explanations that give a value for each row and column.
 
-use crate::error::{Result, require};
+use super::report::Report;
+use crate::error::Result;
 use crate::kernels::Isa;
-use crate::posterior::Tails;
 use crate::posterior::by_draw::of_output;
-use crate::posterior::ensemble::Ensemble;
-use crate::posterior::tile::{Tile, at_least};
-use crate::posterior::tiling::{Scratch, TileTask};
-use crate::posterior::{Part, Posterior, Rows, quantiles};
+use crate::posterior::double::ensemble::Ensemble;
+use crate::posterior::double::tile::{Tile, at_least};
+use crate::posterior::double::tiling::{Scratch, TileTask};
+use crate::posterior::{Part, Posterior, Rows};
 use crate::workers::Workers;
 
 /// A linear operation on a tree. It is applied to the basis functions, once for all the draws
@@ -31,47 +31,37 @@ pub trait Explanation: Sync {
     fn respond(&self, _sums: &[f64], _values: &mut Vec<f64>, _isa: Isa) {}
 }
 
-pub fn check_levels(levels: [f64; 2]) -> Result<()> {
-    let are_valid = levels.iter().all(|level| (0.0..=1.0).contains(level));
-    require(are_valid, "quantiles must lie between 0 and 1")
-}
-
-/// The mean and the quantiles at `levels`. Reorders the draws.
-pub fn summary(draws: &mut [f64], levels: [f64; 2], tails: Tails) -> [f64; 3] {
-    let mean = quantiles::mean(draws.iter().copied());
-    let [lower, upper] = levels.map(|level| quantiles::quantile(draws, level, tails));
-    [mean, lower, upper]
-}
-
 struct ByColumn<'a, E> {
     posterior: &'a Posterior,
     ensemble: &'a Ensemble,
     part: Part,
     explanation: E,
-    levels: [f64; 2],
+    report: Report,
 }
 
 impl Posterior {
-    /// Fills `out` by row, column and output with the mean and the quantiles at `levels`.
+    /// Fills `out` by row, column and output with a [`Report`].
     pub(super) fn explain(
         &self,
         rows: Rows<'_>,
         part: Part,
         explanation: impl Explanation,
-        levels: [f64; 2],
+        levels: Option<[f64; 2]>,
         out: &mut [f64],
         workers: &Workers,
     ) -> Result<()> {
-        check_levels(levels)?;
+        let report = Report::new(&self.model, levels)?;
         let task =
-            ByColumn { posterior: self, ensemble: self.all_draws(part), part, explanation, levels };
+            ByColumn { posterior: self, ensemble: self.all_draws(part), part, explanation, report };
         self.answer_rows(task.ensemble, rows, &task, out, workers)
     }
 }
 
 impl<E: Explanation> TileTask for ByColumn<'_, E> {
     fn width(&self) -> usize {
-        3 * self.posterior.model.features.len() * self.part.width(&self.posterior.model)
+        self.report.width
+            * self.posterior.model.features.len()
+            * self.part.width(&self.posterior.model)
     }
 
     #[inline(always)]
@@ -121,13 +111,15 @@ impl<E: Explanation> TileTask for ByColumn<'_, E> {
                     Part::Response => self.explanation.respond(&latents[lane], row, workers.isa),
                     _ => row.iter_mut().for_each(|value| *value *= unit),
                 }
-                for (output, out) in out.as_chunks_mut::<3>().0[column * n_outputs..][..n_outputs]
-                    .iter_mut()
+                for (output, out) in out
+                    .chunks_exact_mut(self.report.width)
+                    .skip(column * n_outputs)
+                    .take(n_outputs)
                     .enumerate()
                 {
                     one_output.clear();
                     one_output.extend(of_output(row, output, n_outputs));
-                    *out = summary(one_output, self.levels, Tails::of(model));
+                    self.report.write(one_output, out);
                 }
             }
         }

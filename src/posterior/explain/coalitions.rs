@@ -10,8 +10,8 @@ use smallvec::SmallVec;
 use super::background::Background;
 use super::by_column::Explanation;
 use crate::error::{Error, Result};
-use crate::posterior::ensemble::{Ensemble, Fork, Run};
-use crate::posterior::tile::{Tile, WIDE, at_least, lanes};
+use crate::posterior::double::ensemble::{Ensemble, Fork, Run};
+use crate::posterior::double::tile::{Tile, WIDE, at_least, lanes};
 use crate::workers::Workers;
 
 const MAX_PLAYERS: usize = 16;

@@ -2,9 +2,9 @@
 
 use crate::error::{Result, require};
 use crate::math::Random;
-use crate::posterior::ensemble::Ensemble;
-use crate::posterior::tile::{Tile, WIDE};
-use crate::posterior::tile_sums::Sums;
+use crate::posterior::double::ensemble::Ensemble;
+use crate::posterior::double::tile::{Tile, WIDE};
+use crate::posterior::double::tile_sums::Sums;
 use crate::posterior::{Part, Posterior, Rows, quantiles};
 use crate::workers::Workers;
 

@@ -7,6 +7,7 @@ mod digest;
 mod importance;
 mod leaf_game;
 mod pairs;
+mod report;
 mod shapley;
 mod slopes;
 mod tree_table;

@@ -5,14 +5,14 @@
 //! columns that the other fails. `leaf_game` has the Shapley values of that game.
 
 use super::background::Background;
-use super::by_column::{check_levels, summary};
 use super::leaf_game::{Failures, Leaf, LeafGame, MAX_PLAYERS, Slope, stride};
+use super::report::Report;
 use crate::error::{Error, Result};
 use crate::model::Model;
-use crate::posterior::ensemble::{Ensemble, Run};
-use crate::posterior::tile::{Tile, WIDE};
-use crate::posterior::tiling::{Scratch, TileTask};
-use crate::posterior::{Part, Tails};
+use crate::posterior::Part;
+use crate::posterior::double::ensemble::{Ensemble, Run};
+use crate::posterior::double::tile::{Tile, WIDE};
+use crate::posterior::double::tiling::{Scratch, TileTask};
 use crate::workers::Workers;
 
 /// Of draws times columns times outputs, which each row of a tile must hold.
@@ -26,7 +26,7 @@ pub struct Pairs<'a> {
     trees: Vec<Vec<Run<'a>>>,
     stride: usize,
     unit: f64,
-    levels: [f64; 2],
+    report: Report,
 }
 
 /// Space that each tree uses again. Rows are those of the tile and then those of the background.
@@ -77,9 +77,8 @@ impl<'a> Pairs<'a> {
         part: Part,
         ensemble: &'a Ensemble,
         background: &'a Background,
-        levels: [f64; 2],
+        levels: Option<[f64; 2]>,
     ) -> Result<Self> {
-        check_levels(levels)?;
         let (trees, unit) = (by_tree(ensemble), part.scale(model, 0).deviation);
         Ok(Self {
             model,
@@ -88,7 +87,7 @@ impl<'a> Pairs<'a> {
             trees,
             stride: stride(ensemble.n_sums),
             unit,
-            levels,
+            report: Report::new(model, levels)?,
         })
     }
 
@@ -216,7 +215,7 @@ impl TileTask for Pairs<'_> {
     }
 
     fn width(&self) -> usize {
-        3 * self.model.features.len() * self.ensemble.n_sums
+        self.report.width * self.model.features.len() * self.ensemble.n_sums
     }
 
     #[inline(always)]
@@ -228,16 +227,16 @@ impl TileTask for Pairs<'_> {
         out: &mut [f64],
         workers: &Workers,
     ) -> Result<()> {
-        let (n_sums, out) = (self.ensemble.n_sums, out.as_chunks_mut::<3>().0);
+        let (n_sums, out) = (self.ensemble.n_sums, out.chunks_exact_mut(self.report.width));
         let per_draw = out.len() / n_sums * self.stride;
         values.resize(self.ensemble.n_draws * per_draw, 0.0);
         self.by_draw(tile, values, workers)?;
-        for (index, out) in out.iter_mut().enumerate() {
+        for (index, out) in out.enumerate() {
             let own =
                 values[index / n_sums * self.stride + index % n_sums..].iter().step_by(per_draw);
             draws.clear();
             draws.extend(own.map(|value| value * self.unit));
-            *out = summary(draws, self.levels, Tails::of(self.model));
+            self.report.write(draws, out);
         }
         Ok(())
     }

@@ -8,13 +8,13 @@ use crate::posterior::{Part, Posterior, Rows};
 use crate::workers::Workers;
 
 impl Posterior {
-    /// By row, column and output: the mean and the quantiles at `levels`, before the link.
+    /// By row, column and output: the mean and the quantiles at `levels`, or else every draw, before the link.
     pub fn contributions(
         &self,
         rows: Rows<'_>,
         background: Rows<'_>,
         part: Part,
-        levels: [f64; 2],
+        levels: Option<[f64; 2]>,
         out: &mut [f64],
         workers: &Workers,
     ) -> Result<()> {

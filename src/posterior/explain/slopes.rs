@@ -5,8 +5,8 @@ use crate::error::Result;
 use crate::kernels::Isa;
 use crate::math::normal;
 use crate::model::Link;
-use crate::posterior::ensemble::Ensemble;
-use crate::posterior::tile::{Tile, at_least, lanes};
+use crate::posterior::double::ensemble::Ensemble;
+use crate::posterior::double::tile::{Tile, at_least, lanes};
 use crate::posterior::{Part, Posterior, Rows};
 use crate::workers::Workers;
 
@@ -14,12 +14,12 @@ use crate::workers::Workers;
 const STEP: f64 = 0.01;
 
 impl Posterior {
-    /// By row, column and output: the mean and the quantiles at `levels`.
+    /// By row, column and output: the mean and the quantiles at `levels`, or else every draw.
     pub fn slopes(
         &self,
         rows: Rows<'_>,
         part: Part,
-        levels: [f64; 2],
+        levels: Option<[f64; 2]>,
         out: &mut [f64],
         workers: &Workers,
     ) -> Result<()> {

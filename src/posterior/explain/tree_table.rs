@@ -178,14 +178,14 @@ impl Lister<'_> {
             let (at, leaf) = ([node, tree.depth(node)], tree.leaves(node).start);
             let Some(rule) = tree.rule(node) else {
                 let slope = |(index, &column): (usize, &u32)| {
-                    let (numeric, reach) = (
+                    let (numeric, slope_range) = (
                         self.features[column as usize].numeric(),
-                        run.reaches.get(index * n_leaves + leaf),
+                        run.slope_ranges.get(index * n_leaves + leaf),
                     );
                     (
                         column,
                         coefficients[(1 + index) * n_leaves + leaf],
-                        numeric.zip(reach).map(|(of, &reach)| of.bounds(reach)),
+                        numeric.zip(slope_range).map(|(of, &slope_range)| of.bounds(slope_range)),
                     )
                 };
                 let slopes: Vec<Slope> = run.columns.iter().enumerate().map(slope).collect();

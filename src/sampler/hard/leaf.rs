@@ -145,7 +145,41 @@ pub fn draw(size: usize, factor: &[f64], variance: f64, values: &mut [f64]) {
 
 #[cfg(test)]
 mod tests {
+    use nalgebra::{DMatrix, DVector};
+
     use super::*;
+    use crate::math::Random;
+
+    #[test]
+    fn the_evidence_and_the_draws_are_those_of_nalgebras_cholesky() {
+        let random = &mut Random::stream(0, 0);
+        for size in 2..12 {
+            let rows = DMatrix::from_fn(30, size, |_, _| random.normal());
+            let products = rows.tr_mul(&rows);
+            let sums: Vec<f64> = (0..size)
+                .flat_map(|i| (0..=i).map(move |j| (i, j)))
+                .map(|at| products[at])
+                .collect();
+            let precisions: Vec<f64> = (0..size).map(|i| 0.5 + i as f64).collect();
+            let prior = Shrinkage { variance: 2.0, precisions: [1.0; 2], rounding: 1e-13 };
+            let mut factored = sums.clone();
+            let evidence = factor(size, &sums, &precisions, &prior, &mut factored);
+
+            let diagonal = DMatrix::from_diagonal(&DVector::from_column_slice(&precisions[1..]));
+            let cholesky =
+                (products.view((1, 1), (size - 1, size - 1)) + &diagonal).cholesky().unwrap();
+            let cross = products.column(0).remove_row(0);
+            let (mean, ratio) =
+                (cholesky.solve(&cross), diagonal.determinant() / cholesky.determinant());
+            let expected = 0.5 * (ratio.ln() + cross.dot(&mean) / 2.0);
+            assert!((evidence.log_over(Evidence::NONE, 1.0, 2.0) - expected).abs() < 1e-8);
+
+            let mut values = DVector::from_fn(size - 1, |_, _| random.normal());
+            let noise = cholesky.l().tr_solve_lower_triangular(&values).unwrap();
+            draw(size, &factored, 2.0, values.as_mut_slice());
+            assert!((values - mean - noise * 2.0_f64.sqrt()).norm() < 1e-10);
+        }
+    }
 
     #[test]
     fn rounding_does_not_pass_for_a_slope_in_a_leaf_that_lies_at_its_anchor() {

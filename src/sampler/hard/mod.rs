@@ -11,13 +11,14 @@ mod partition;
 mod scan;
 
 pub use caches::HardTrees;
+use leaf_sums::LeafSums;
 
 use super::moves::Proposal;
-use super::reach::Extents;
+use super::slope_ranges::Extents;
 use super::team::STRETCH;
-use super::tree_sampler::TreeSampler;
+use super::tree_sampler::{CachedSums, TreeSampler};
 use super::working::Working;
-use crate::data::Reach;
+use crate::data::SlopeRange;
 use crate::kernels::{Precision, flat_mut};
 use crate::leaf::Shrinkage;
 use crate::math::Random;
@@ -107,6 +108,19 @@ impl TreeSampler for HardTrees<'_> {
         }
     }
 
+    fn cached_sums(&self) -> Vec<CachedSums> {
+        let slots = self.sums.iter().cloned().zip(&self.revisions);
+        slots
+            .map(|(LeafSums { values, stride }, &revision)| CachedSums { revision, stride, values })
+            .collect()
+    }
+
+    fn restore_sums(&mut self, sums: Vec<CachedSums>) {
+        let parts =
+            |CachedSums { revision, stride, values }| (LeafSums { values, stride }, revision);
+        (self.sums, self.revisions) = sums.into_iter().map(parts).unzip();
+    }
+
     #[cfg(test)]
     fn log_marginal(&mut self, slot: usize, member: &ModelTree, prior: &Shrinkage) -> f64 {
         self.conditional.factor(member, &self.sums[slot], prior);
@@ -114,7 +128,12 @@ impl TreeSampler for HardTrees<'_> {
         evidence.log_over(leaf::Evidence::NONE, 1.0, prior.variance)
     }
 
-    fn reaches(&mut self, slot: usize, member: &ModelTree, working: &Working) -> Vec<Reach> {
+    fn slope_ranges(
+        &mut self,
+        slot: usize,
+        member: &ModelTree,
+        working: &Working,
+    ) -> Vec<SlopeRange> {
         let (problem, leaves) = (self.problem, self.partitions.leaves(slot));
         let of_stretch = |rows| {
             Extents::of(problem, member, working, rows, |block, leaf, shares| {
@@ -130,6 +149,6 @@ impl TreeSampler for HardTrees<'_> {
             })
         };
         let extents = problem.team.sum(problem.data.blocks(STRETCH), of_stretch, Extents::join);
-        extents.map_or(Vec::new(), |extents| extents.reaches(problem, member))
+        extents.map_or(Vec::new(), |extents| extents.slope_ranges(problem, member))
     }
 }

@@ -11,6 +11,7 @@ mod largest_latent;
 mod logit;
 mod ordinal;
 mod probit;
+mod supplied;
 mod target;
 mod treated;
 mod variance_prior;
@@ -19,6 +20,7 @@ use interface::root_mean_square;
 pub use interface::{Likelihood, Linearised, REWEIGH_EVERY, Step};
 #[cfg(test)]
 pub use ordinal::THRESHOLD_DEVIATION;
+pub use supplied::{Observed, Supplied};
 pub use target::Target;
 pub use variance_prior::VariancePrior;
 

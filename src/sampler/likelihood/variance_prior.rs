@@ -4,12 +4,15 @@ use super::Target;
 use crate::data::Dataset;
 use crate::error::Result;
 use crate::kernels::flat;
+use crate::math::eigenpairs;
 use crate::model::Link;
 use crate::settings::{NoisePrior, Role};
 use crate::workers::Workers;
 
 /// Half the range that plain BART's prior gives a latent.
 const LATENT_HALF_RANGE: f64 = 3.0;
+/// Of conjugate gradients. With no more columns than this, a direct solution costs no more.
+const MOST_STEPS: usize = 50;
 
 pub struct VariancePrior {
     /// ν and λ.
@@ -61,14 +64,12 @@ impl VariancePrior {
 }
 
 /// The residual variance of least squares, or the variance of y if there are too few rows.
-/// Conjugate gradients need no columns × columns matrix and do not mind collinear columns.
 fn rough_variance(
     data: &Dataset,
     response: impl Iterator<Item = f64>,
     root_weights: &[f64],
     workers: &Workers,
 ) -> Result<f64> {
-    const MAX_STEPS: usize = 50;
     let all = data.all_rows();
     let regressors = (0..).zip(&data.features).filter(|(_, feature)| feature.is_regressor());
     let mut columns: Vec<&[f32]> =
@@ -77,11 +78,51 @@ fn rough_variance(
     if data.n_rows <= columns.len() {
         return Ok(1.0);
     }
-    let norm = |values: &[f64]| values.iter().map(|value| value * value).sum::<f64>();
-    let mut residual: Vec<f64> =
+    let response =
         response.zip(root_weights).map(|(z, root)| f64::from((z * root) as f32)).collect();
+    let solve = if columns.len() <= MOST_STEPS { directly } else { by_conjugate_gradients };
+    let squares = solve(&columns, response, root_weights, workers)?;
+    Ok((squares / (data.n_rows - columns.len()) as f64).max(1e-6))
+}
+
+fn norm(values: &[f64]) -> f64 {
+    values.iter().map(|value| value * value).sum()
+}
+
+/// The residual sum of squares. Directions in which the columns are collinear are left out.
+fn directly(
+    columns: &[&[f32]],
+    response: Vec<f64>,
+    root_weights: &[f64],
+    workers: &Workers,
+) -> Result<f64> {
+    let weighted =
+        |i: usize| columns[i].iter().zip(root_weights).map(|(&x, root)| f64::from(x) * root);
+    let (mut gram, mut cross) = (Vec::<Vec<f64>>::new(), Vec::<f64>::new());
+    for i in 0..columns.len() {
+        workers.check()?;
+        gram.push(
+            (0..=i).map(|j| weighted(i).zip(weighted(j)).map(|(a, b)| a * b).sum()).collect(),
+        );
+        cross.push(weighted(i).zip(&response).map(|(x, y)| x * y).sum());
+    }
+    let pairs = eigenpairs(columns.len(), |i, j| gram[i.max(j)][i.min(j)]);
+    let explained =
+        pairs.iter().filter(|pair| pair.0 > 1e-10 * pairs[0].0).map(|(value, vector)| {
+            vector.iter().zip(&cross).map(|(a, b)| a * b).sum::<f64>().powi(2) / value
+        });
+    Ok(norm(&response) - explained.sum::<f64>())
+}
+
+/// The same for a wide table, without a columns × columns matrix.
+fn by_conjugate_gradients(
+    columns: &[&[f32]],
+    mut residual: Vec<f64>,
+    root_weights: &[f64],
+    workers: &Workers,
+) -> Result<f64> {
     let (mut direction, mut previous_norm) = (vec![0.0; residual.len()], f64::INFINITY);
-    for _ in 0..MAX_STEPS {
+    for _ in 0..MOST_STEPS {
         workers.check()?;
         let gradient: Vec<f64> = columns
             .iter()
@@ -95,7 +136,7 @@ fn rough_variance(
             })
             .collect();
         let gradient_norm = norm(&gradient);
-        if gradient_norm.sqrt() < 1e-6 * data.n_rows as f64 {
+        if gradient_norm.sqrt() < 1e-6 * residual.len() as f64 {
             break;
         }
         direction.iter_mut().for_each(|value| *value *= gradient_norm / previous_norm);
@@ -109,5 +150,23 @@ fn rough_variance(
         residual.iter_mut().zip(&direction).for_each(|(value, change)| *value -= step * change);
         previous_norm = gradient_norm;
     }
-    Ok((norm(&residual) / (data.n_rows - columns.len()) as f64).max(1e-6))
+    Ok(norm(&residual))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::math::Random;
+    use crate::sampler::tests::fixtures::workers;
+
+    #[test]
+    fn both_solutions_leave_the_noise_of_collinear_columns() {
+        let random = &mut Random::stream(0, 0);
+        let [a, b, noise] = [(); 3].map(|()| [(); 4000].map(|()| random.normal() as f32));
+        let response: Vec<f64> =
+            (0..4000).map(|i| f64::from(3.0 * a[i] - b[i] + noise[i])).collect();
+        let [direct, iterated] = [directly, by_conjugate_gradients]
+            .map(|solve| solve(&[&a, &b, &a], response.clone(), &[1.0; 4000], &workers()).unwrap());
+        assert!((direct / iterated - 1.0).abs() < 1e-6 && (direct / 4000.0 - 1.0).abs() < 0.1);
+    }
 }

@@ -115,6 +115,10 @@ impl<'a> Ramps<'a> {
 
     /// Takes `ramp` as the candidate and sets its mean. Returns whether the prior allows it.
     pub fn stage(&mut self, ramp: &mut Ramp) -> bool {
+        let columns = ramp.conditions().map(|condition| condition.rule.column);
+        if !self.shapes.prior.allows(columns.chain([ramp.column])) {
+            return false;
+        }
         let n_held;
         (ramp.mean, n_held) = self.candidate.fill(self.problem, ramp);
         let least = self.shapes.prior.settings.splits.least_rows();

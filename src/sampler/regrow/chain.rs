@@ -6,7 +6,7 @@ use crate::error::Result;
 use crate::kernels::Precision;
 use crate::leaf::CoefficientSquares;
 use crate::math::Random;
-use crate::model::{ChainRecord, State, TraceRow};
+use crate::model::{ChainRecord, MoveCounts, State, TraceRow};
 use crate::sampler::chain::{Chain, REBUILD_EVERY};
 use crate::sampler::forest::{Forest, Sweep};
 use crate::sampler::likelihood::{Likelihood, Step};
@@ -28,7 +28,6 @@ const FIRST_SLOPES_VARIANCE: f64 = 0.05;
 pub struct RegrownChain<'a> {
     problem: &'a Problem,
     likelihood: &'a dyn Likelihood,
-    workers: &'a Workers,
     pub state: State,
     refining_sweeps: u64,
     working: Vec<Working>,
@@ -44,7 +43,7 @@ impl<'a> RegrownChain<'a> {
         problem: &'a Problem,
         regrowing: Regrowing,
         mut state: State,
-        workers: &'a Workers,
+        workers: &Workers,
     ) -> Result<Self> {
         let additives = state.forests.iter_mut().flat_map(|forest| &mut forest.additives);
         for part in additives {
@@ -73,7 +72,6 @@ impl<'a> RegrownChain<'a> {
         Ok(Self {
             problem,
             likelihood,
-            workers,
             state,
             refining_sweeps: regrowing.refining_sweeps,
             working,
@@ -82,10 +80,11 @@ impl<'a> RegrownChain<'a> {
         })
     }
 
-    pub fn sweep(&mut self) -> Result<()> {
+    /// One sweep.
+    pub fn step(&mut self, workers: &Workers) -> Result<()> {
         for index in 0..self.forests.len() {
             for tree in 0..self.forests[index].1.prior.settings.n_trees {
-                self.workers.check()?;
+                workers.check()?;
                 if tree % TREES_PER_LATENT_DRAW == 0 {
                     self.draw_latents();
                 }
@@ -96,7 +95,7 @@ impl<'a> RegrownChain<'a> {
         // Before then, they would explain the early misfit as noise.
         if self.state.sweeps >= self.problem.settings.n_burn.saturating_add(1) / 3 {
             for _ in 0..NOISE_ROUNDS {
-                self.move_noise_trees()?;
+                self.move_noise_trees(workers)?;
                 self.draw_variance();
             }
         }
@@ -130,13 +129,13 @@ impl<'a> RegrownChain<'a> {
         likelihood.after_output(outputs.start, &mut self.working);
     }
 
-    fn move_noise_trees(&mut self) -> Result<()> {
+    fn move_noise_trees(&mut self, workers: &Workers) -> Result<()> {
         let Some((place, forest)) = &mut self.noise else { return Ok(()) };
         let (likelihood, output) = (self.likelihood, forest.prior.outputs.start);
         let State { sweeps, forests, variance, moves, random, .. } = &mut self.state;
         let (state, phase) = (&mut forests[*place], Phase { sweep: *sweeps, n_burn: 0 });
         likelihood.before_output(output, &mut self.working, *variance, random);
-        let (variance, workers) = (*variance, self.workers);
+        let variance = *variance;
         let sweep = &mut Sweep { phase, variance, moves, random, workers, between: None };
         forest.update_trees(state, output, &mut self.working[output], sweep)?;
         likelihood.after_output(output, &mut self.working);
@@ -152,15 +151,22 @@ impl<'a> RegrownChain<'a> {
         }
     }
 
-    /// The exact chain, some sweeps on from the current state. Its small moves fit the cuts and
-    /// the priors' scales more finely than regrowing can. This chain goes on from where it was.
-    fn refined(&mut self) -> Result<Chain<'a>> {
+    /// The current state as a draw. This chain goes on from where it was.
+    pub fn draw(&mut self) -> Draw {
+        let draw = if self.refining_sweeps > 0 { self.to_refine() } else { self.as_it_is() };
+        self.state.moves = MoveCounts::default();
+        draw
+    }
+
+    fn to_refine(&mut self) -> Draw {
         let random = Random::stream(self.state.random.bits(), 0);
         // Past any burn-in, and at a sweep that builds the caches.
         let sweeps = self.problem.settings.n_burn.next_multiple_of(REBUILD_EVERY);
         let mut state = State { sweeps, random, ..self.state.clone() };
+        let mut favoured = vec![Vec::new(); state.forests.len()];
         for (place, forest) in &self.forests {
             let own = &mut state.forests[*place];
+            favoured[*place] = forest.free_split_columns(own);
             own.precisions = [f64::from(forest.precisions[0]); 2];
             for member in &mut own.trees {
                 *member = with_regressors(
@@ -170,20 +176,10 @@ impl<'a> RegrownChain<'a> {
                 );
             }
         }
-        let mut chain = Chain::new(self.problem, state, self.workers);
-        for (place, forest) in &self.forests {
-            chain.forests[*place].favoured = forest.free_split_columns(&self.state.forests[*place]);
-        }
-        (0..self.refining_sweeps).try_for_each(|_| chain.sweep())?;
-        self.state.moves = chain.state.moves;
-        Ok(chain)
+        Draw::ToRefine { state, favoured, n_sweeps: self.refining_sweeps }
     }
 
-    /// Adds a draw to `record`, and returns the bytes that this takes.
-    pub fn keep(&mut self, record: &mut ChainRecord) -> Result<usize> {
-        if self.refining_sweeps > 0 {
-            return Ok(self.refined()?.keep(record));
-        }
+    fn as_it_is(&self) -> Draw {
         let (likelihood, state, first) = (self.likelihood, &self.state, &self.forests[0].1);
         let (trees, scales) = (&state.forests[0].trees, &state.forests[0].tree_scales);
         let counts = CoefficientSquares::of(
@@ -207,8 +203,39 @@ impl<'a> RegrownChain<'a> {
             parameters: state.parameters.clone(),
             covariances: state.covariances().collect(),
         };
-        Ok(record
-            .keep(state, &self.problem.data.features, row, |_, _, member| member.reaches.clone()))
+        let mut record = ChainRecord::new(state.clone());
+        let ranges = |_, _, member: &ModelTree| member.slope_ranges.clone();
+        let bytes = record.keep(state, &self.problem.data.features, row, ranges);
+        Draw::Finished(record, bytes)
+    }
+}
+
+/// A forest that no longer needs its chain, so that any thread can finish it.
+pub enum Draw {
+    Finished(ChainRecord, usize),
+    /// The exact sampler's small moves fit the cuts and the priors' scales more finely than
+    /// regrowing can.
+    ToRefine {
+        state: State,
+        favoured: Vec<Vec<u32>>,
+        n_sweeps: u64,
+    },
+}
+
+impl Draw {
+    /// A record of this draw alone, and the bytes that it takes.
+    pub fn finish(self, problem: &Problem, workers: &Workers) -> Result<(ChainRecord, usize)> {
+        match self {
+            Self::Finished(record, bytes) => Ok((record, bytes)),
+            Self::ToRefine { state, favoured, n_sweeps } => {
+                let (mut record, mut chain) =
+                    (ChainRecord::new(state.clone()), Chain::new(problem, state));
+                chain.forests.iter_mut().zip(favoured).for_each(|(of, own)| of.favoured = own);
+                (0..n_sweeps).try_for_each(|_| chain.step(workers))?;
+                let bytes = chain.keep(&mut record);
+                Ok((record, bytes))
+            }
+        }
     }
 }
 

@@ -1,7 +1,7 @@
 //! Scores a node's cuts from a histogram, with an intercept and a slope on either side.
 
 use super::buckets::{BUCKETS, Buckets};
-use super::pulls::Precisions;
+use super::derivatives::Precisions;
 use super::sample::Entry;
 use crate::math::{Random, single};
 
@@ -21,20 +21,21 @@ pub struct Histogram([[f32; 4]; BUCKETS]);
 type Moments = [f32; 5];
 
 /// The posterior precisions of the intercept and of the slope about the side's own mean, and
-/// the pull on that slope.
+/// the gradient on that slope.
 #[inline(always)]
 fn conditional([w, p, wx, px, wxx]: Moments, prior: Precisions) -> (f32, [f32; 2], f32) {
     let mean = wx / (w + 1e-10);
     let spread = wxx - wx * mean;
-    // Rounding can leave a spread, and a pull on it, where there is neither.
+    // Rounding can leave a spread, and a gradient on it, where there is neither.
     let spread = (if spread > 0.0 { spread } else { 0.0 }) + 1e-5 * wxx.abs();
     (mean, [w + prior[0], spread + prior[1]], px - p * mean)
 }
 
 #[inline(always)]
 fn log_evidence(moments: Moments, prior: Precisions) -> f32 {
-    let (_, [level, slope], pull) = conditional(moments, prior);
-    let explained = (moments[1] * moments[1] * slope + pull * pull * level) / (level * slope);
+    let (_, [level, slope], gradient) = conditional(moments, prior);
+    let explained =
+        (moments[1] * moments[1] * slope + gradient * gradient * level) / (level * slope);
     0.5 * (explained - single::ln(level * slope * (1.0 / (prior[0] * prior[1]))))
 }
 
@@ -89,10 +90,10 @@ impl Histogram {
     /// Closes each cut across which the mean goes against a constraint.
     pub fn close_wrong_ways(&self, is_rising: bool, scores: &mut Scores) {
         let add = |[w, p]: [f32; 2], sums: &[f32; 4]| [w + sums[0], p + sums[1]];
-        let ([weight, pull], mut left) = (self.0.iter().fold([0.0; 2], add), [0.0; 2]);
+        let ([hessian, gradient], mut left) = (self.0.iter().fold([0.0; 2], add), [0.0; 2]);
         for (score, sums) in scores.iter_mut().zip(&self.0) {
             left = add(left, sums);
-            if (left[1] * weight < pull * left[0]) != is_rising {
+            if (left[1] * hessian < gradient * left[0]) != is_rising {
                 *score = IMPOSSIBLE;
             }
         }
@@ -139,8 +140,8 @@ impl Histogram {
             (sides[0][moment], sides[1][moment]) = (sums[last], sums[BUCKETS - 1] - sums[last]);
         }
         let line = |moments: Moments| {
-            let (mean, precisions, pull) = conditional(moments, prior);
-            let slope = pull / precisions[1];
+            let (mean, precisions, gradient) = conditional(moments, prior);
+            let slope = gradient / precisions[1];
             [moments[1] / precisions[0] - slope * (mean + buckets.origin), slope]
         };
         [line(sides[0]), line(sides[1])]

@@ -1,9 +1,9 @@
 //! Regrows one forest's trees, each against what the others leave unexplained.
 
+use super::derivatives::{Derivatives, NO_SLOPE, Precisions};
 use super::grow::Grower;
 use super::leaves::Leaves;
-use super::pulls::{NO_SLOPE, Precisions, Pulls};
-use super::steps::Flights;
+use super::steps::OrderedSubtrees;
 use crate::kernels::{flat, flat_mut};
 use crate::math::Random;
 use crate::model::{Additive, ForestState};
@@ -16,7 +16,7 @@ use crate::sampler::working::Working;
 use crate::settings::{Regressors, Regrowing, Role, direction};
 use crate::tree::{ModelTree, Tree};
 
-/// A row that is confidently wrong has a slope but no curvature, so its Newton step has no end.
+/// A row that is confidently wrong has a gradient but no hessian, so its Newton step has no end.
 const LONGEST_STEP: f32 = 4.0;
 
 /// Where columns are constant within groups, one in this many trees is theirs.
@@ -32,7 +32,7 @@ pub struct RegrownForest<'a> {
     pub precisions: Precisions,
     grower: Grower<'a>,
     leaves: Leaves<'a>,
-    pulls: Pulls,
+    derivatives: Derivatives,
     /// By tree, output and row.
     fits: Vec<Vec<f32>>,
     new_fit: Vec<f32>,
@@ -40,8 +40,8 @@ pub struct RegrownForest<'a> {
 
 impl<'a> RegrownForest<'a> {
     pub fn new(problem: &'a Problem, prior: &'a ForestPrior, regrowing: Regrowing) -> Self {
-        let (settings, mut pulls) = (&prior.settings, Pulls::default());
-        pulls.resize(prior.outputs.len(), problem.data.n_rows);
+        let (settings, mut derivatives) = (&prior.settings, Derivatives::default());
+        derivatives.resize(prior.outputs.len(), problem.data.n_rows);
         let has_slopes = settings.regressors != Regressors::Listed(Vec::new());
         let deviation = if settings.role == Role::Zero { 1.0 } else { regrowing.deviation };
         let precision = (settings.n_trees as f64 / (deviation * deviation)) as f32;
@@ -52,9 +52,9 @@ impl<'a> RegrownForest<'a> {
             precisions: [precision, if has_slopes { precision } else { NO_SLOPE }],
             grower: Grower::new(problem, prior, regrowing),
             leaves: Leaves::new(problem, has_slopes, prior.outputs.len()),
-            fits: vec![vec![0.0; pulls.pulls.len()]; settings.n_trees],
-            new_fit: vec![0.0; pulls.pulls.len()],
-            pulls,
+            fits: vec![vec![0.0; derivatives.gradients.len()]; settings.n_trees],
+            new_fit: vec![0.0; derivatives.gradients.len()],
+            derivatives,
         }
     }
 
@@ -86,8 +86,8 @@ impl<'a> RegrownForest<'a> {
         random: &mut Random,
     ) {
         // At temperature one, or chance would pass for evidence.
-        self.fill_pulls(0, working, variance);
-        self.grower.screen(&self.pulls, self.precisions_given(variance), random);
+        self.fill_derivatives(0, working, variance);
+        self.grower.screen(&self.derivatives, self.precisions_given(variance), random);
         self.grower.favour(self.split_columns(state));
     }
 
@@ -114,12 +114,12 @@ impl<'a> RegrownForest<'a> {
         self.linearise(likelihood, working);
         let mut step = Working::latent(&self.problem.data);
         for (output, (part, of)) in state.additives.iter_mut().zip(working).enumerate() {
-            let [slopes, curvatures] = self.pulls.of(output);
+            let [slopes, curvatures] = self.derivatives.of(output);
             for (row, (slope, curvature)) in slopes.iter().zip(curvatures).enumerate() {
                 // Damped, since the effects take many steps from this one parabola.
-                let weight = curvature.max(0.5 * slope.abs()).max(1e-12);
-                flat_mut(&mut step.residual)[row] = slope / weight;
-                flat_mut(step.reweigh())[row] = weight;
+                let hessian = curvature.max(0.5 * slope.abs()).max(1e-12);
+                flat_mut(&mut step.residual)[row] = slope / hessian;
+                flat_mut(step.reweigh())[row] = hessian;
             }
             let isa = self.problem.isa;
             isa.combine(&mut of.response, &step.residual, |fit, before| fit + before);
@@ -138,7 +138,7 @@ impl<'a> RegrownForest<'a> {
         random: &mut Random,
     ) {
         let Some((number, layout)) = self.group_of(tree) else {
-            self.fill_pulls(tree, working, variance * self.temperature);
+            self.fill_derivatives(tree, working, variance * self.temperature);
             return self.replace(tree, state, working, variance, None, random);
         };
         let centre = |part: &Additive| Centred::new(layout, &part.groups[number], 0);
@@ -146,7 +146,7 @@ impl<'a> RegrownForest<'a> {
         let mut working: Vec<_> =
             centred.iter().map(|of| of.working(&self.problem.data, 1.0, 0)).collect();
         // At temperature one, or the tree would learn each group by heart.
-        self.pull_by_residual(tree, &working, 1.0);
+        self.derive_by_residual(tree, &working, 1.0);
         self.replace(tree, state, &mut working, variance, Some(layout), random);
         for ((centred, part), working) in centred.iter().zip(&mut state.additives).zip(&working) {
             centred.give_way(&mut part.groups[number], working);
@@ -164,7 +164,7 @@ impl<'a> RegrownForest<'a> {
         is_theirs.then(|| open[tree / TREES_PER_GROUP_TREE % open.len()])
     }
 
-    /// Grows a tree on the pulls, and puts it in the place of the old one.
+    /// Grows a tree on the gradients, and puts it in the place of the old one.
     fn replace(
         &mut self,
         tree: usize,
@@ -175,9 +175,9 @@ impl<'a> RegrownForest<'a> {
         random: &mut Random,
     ) {
         let precisions = self.precisions_given(variance);
-        let shape = self.grower.grow(&self.pulls, precisions, between, random);
+        let shape = self.grower.grow(&self.derivatives, precisions, between, random);
         let members = self.draw_leaves(shape, precisions, random);
-        let n_rows = self.pulls.n_rows;
+        let n_rows = self.derivatives.n_rows;
         let is_linearised = self.linearised().is_some() && between.is_none();
         let fits = self.fits[tree].chunks(n_rows).zip(self.new_fit.chunks(n_rows));
         for (of, (old, new)) in working.iter_mut().zip(fits) {
@@ -198,56 +198,60 @@ impl<'a> RegrownForest<'a> {
         prior: Precisions,
         random: &mut Random,
     ) -> Vec<ModelTree> {
-        let (pulls, fits) = (&self.pulls, &mut self.new_fit);
-        let Some(flights) = Flights::of(&shape, &self.prior.constraints) else {
-            return self.leaves.draw(shape, pulls, prior, fits, random);
+        let (derivatives, fits) = (&self.derivatives, &mut self.new_fit);
+        let Some(subtrees) = OrderedSubtrees::of(&shape, &self.prior.constraints) else {
+            return self.leaves.draw(shape, derivatives, prior, fits, random);
         };
-        let pruned = self.leaves.draw(flights.pruned.clone(), pulls, prior, fits, random);
-        vec![flights.add_steps(&pruned[0], self.problem, pulls, prior[0], fits)]
+        let pruned = self.leaves.draw(subtrees.pruned.clone(), derivatives, prior, fits, random);
+        vec![subtrees.add_steps(&pruned[0], self.problem, derivatives, prior[0], fits)]
     }
 
     /// With what the other trees leave to `tree`.
-    fn fill_pulls(&mut self, tree: usize, working: &[Working], variance: f64) {
+    fn fill_derivatives(&mut self, tree: usize, working: &[Working], variance: f64) {
         let (isa, precision) = (self.problem.isa, (1.0 / variance) as f32);
         isa.vectorize(
             #[inline(always)]
             || match self.linearised() {
-                Some(likelihood) => self.pull_by_newton_step(likelihood, tree, working, precision),
-                None => self.pull_by_residual(tree, working, precision),
+                Some(likelihood) => {
+                    self.derive_by_newton_step(likelihood, tree, working, precision)
+                }
+                None => self.derive_by_residual(tree, working, precision),
             },
         );
     }
 
     #[inline(always)]
-    fn pull_by_residual(&mut self, tree: usize, working: &[Working], precision: f32) {
-        let fits = self.fits[tree].chunks(self.pulls.n_rows);
+    fn derive_by_residual(&mut self, tree: usize, working: &[Working], precision: f32) {
+        let fits = self.fits[tree].chunks(self.derivatives.n_rows);
         for (output, (working, fits)) in working.iter().zip(fits).enumerate() {
-            let [pulls, weights] = self.pulls.of_mut(output);
+            let [gradients, hessians] = self.derivatives.of_mut(output);
             match &working.weights {
                 Some(own) => {
-                    weights.iter_mut().zip(flat(own)).for_each(|(to, own)| *to = precision * own)
+                    hessians.iter_mut().zip(flat(own)).for_each(|(to, own)| *to = precision * own)
                 }
-                None => weights.fill(precision),
+                None => hessians.fill(precision),
             }
             let rows = flat(&working.residual).iter().zip(fits);
-            for ((pull, weight), (residual, fit)) in pulls.iter_mut().zip(&*weights).zip(rows) {
-                *pull = weight * (residual + fit);
+            for ((gradient, hessian), (residual, fit)) in
+                gradients.iter_mut().zip(&*hessians).zip(rows)
+            {
+                *gradient = hessian * (residual + fit);
             }
         }
     }
 
-    /// Leaves the log-likelihood's slopes and curvatures at the current fit in `pulls`.
+    /// Leaves the log-likelihood's gradients and hessians at the current fit in `derivatives`.
     #[inline(always)]
     fn linearise(&mut self, likelihood: &dyn Linearised, working: &[Working]) {
-        let Pulls { n_rows, pulls, weights } = &mut self.pulls;
-        for (values, of) in pulls.chunks_mut(*n_rows).zip(working) {
+        let Derivatives { n_rows, gradients, hessians } = &mut self.derivatives;
+        for (values, of) in gradients.chunks_mut(*n_rows).zip(working) {
             values.copy_from_slice(&flat(&of.response)[..values.len()]);
         }
-        likelihood.linearise(pulls, weights);
+        likelihood.linearise(gradients, hessians);
     }
 
     #[inline(always)]
-    fn pull_by_newton_step(
+    fn derive_by_newton_step(
         &mut self,
         likelihood: &dyn Linearised,
         tree: usize,
@@ -255,11 +259,11 @@ impl<'a> RegrownForest<'a> {
         precision: f32,
     ) {
         self.linearise(likelihood, working);
-        let Pulls { pulls, weights, .. } = &mut self.pulls;
-        for ((pull, weight), own) in pulls.iter_mut().zip(weights).zip(&self.fits[tree]) {
-            let least = pull.abs() / LONGEST_STEP + 1e-12;
-            *weight = precision * if *weight > least { *weight } else { least };
-            *pull = precision * *pull + *weight * own;
+        let Derivatives { gradients, hessians, .. } = &mut self.derivatives;
+        for ((gradient, hessian), own) in gradients.iter_mut().zip(hessians).zip(&self.fits[tree]) {
+            let least = gradient.abs() / LONGEST_STEP + 1e-12;
+            *hessian = precision * if *hessian > least { *hessian } else { least };
+            *gradient = precision * *gradient + *hessian * own;
         }
     }
 }

@@ -1,7 +1,7 @@
 //! Grows one tree's shape from its root.
 //!
 //! A node draws a cut, or none, in proportion to prior times evidence. Its children then see what
-//! the two lines of that cut leave unexplained. That changes every row's pull, which is why a
+//! the two lines of that cut leave unexplained. That changes every row's gradient, which is why a
 //! child's histogram cannot be had by subtraction from its parent's.
 
 use std::collections::BTreeSet;
@@ -11,7 +11,7 @@ use smallvec::SmallVec;
 
 use super::buckets::{BinMeans, Buckets};
 use super::cuts::{self, Histogram};
-use super::pulls::{NO_SLOPE, Precisions, Pulls};
+use super::derivatives::{Derivatives, NO_SLOPE, Precisions};
 use super::sample::{Entry, Sample};
 use crate::data::{Feature, MISSING_BIN};
 use crate::math::Random;
@@ -21,8 +21,10 @@ use crate::sampler::prior::ForestPrior;
 use crate::settings::{Regrowing, direction};
 use crate::tree::{Rule, Test, Tree};
 
-/// A node is judged on about this many rows at the most. A quarter as many cost 2% in error.
+/// A node is judged on about this many rows at the most, or on one in this many of the table's.
+/// With fewer, the evidence for a cut would stop growing with the table.
 const MOST_IN_A_HISTOGRAM: usize = 8192;
+const HISTOGRAMS_IN_A_TABLE: usize = 8;
 /// A node tries two thirds of the columns, within these bounds.
 const LEAST_COLUMNS: usize = 3;
 const MOST_COLUMNS: usize = 12;
@@ -39,7 +41,7 @@ struct Node {
     depth: usize,
     parent: usize,
     /// Whether an ancestor splits on a constrained column.
-    is_in_flight: bool,
+    is_ordered: bool,
     /// The rule, and the left child, which the right one follows.
     split: Option<(Rule, usize)>,
 }
@@ -76,7 +78,7 @@ pub struct Grower<'a> {
     sample: Sample,
     prior: Precisions,
     candidates: Vec<Candidate>,
-    /// By telling output and candidate.
+    /// By scored output and candidate.
     histograms: Vec<Histogram>,
 }
 
@@ -117,12 +119,12 @@ impl<'a> Grower<'a> {
 
     /// Tries every column at the root, and favours from now on those that chance cannot explain.
     /// A node tries so few columns that it would seldom meet the handful that matter in thousands.
-    pub fn screen(&mut self, all: &Pulls, prior: Precisions, random: &mut Random) {
+    pub fn screen(&mut self, all: &Derivatives, prior: Precisions, random: &mut Random) {
         if self.columns.len() <= MOST_COLUMNS {
             return;
         }
-        self.start(all, prior, random);
-        let (outputs, bar) = (self.telling_outputs(0), libm::log(self.columns.len() as f64) as f32);
+        self.start(all, prior);
+        let (outputs, bar) = (self.scored_outputs(0), libm::log(self.columns.len() as f64) as f32);
         for columns in self.columns.clone().chunks(MOST_COLUMNS) {
             self.offer(0, columns, &outputs, random);
             for (candidate, column) in columns.iter().enumerate() {
@@ -146,27 +148,27 @@ impl<'a> Grower<'a> {
     }
 
     /// Leaves the root as the only node.
-    fn start(&mut self, all: &Pulls, prior: Precisions, random: &mut Random) {
+    fn start(&mut self, all: &Derivatives, prior: Precisions) {
         self.prior = prior;
-        self.sample.draw(all, random);
+        self.sample.fill(all);
         self.nodes.clear();
         self.nodes.push(Node {
             rows: 0..self.sample.entries[0].len(),
             depth: 0,
             parent: 0,
-            is_in_flight: false,
+            is_ordered: false,
             split: None,
         });
     }
 
     pub fn grow(
         &mut self,
-        all: &Pulls,
+        all: &Derivatives,
         prior: Precisions,
         between: Option<&Layout>,
         random: &mut Random,
     ) -> Tree {
-        self.start(all, prior, random);
+        self.start(all, prior);
         self.open =
             between.map(|of| self.columns.iter().copied().filter(|&x| of.shares(x)).collect());
         // Breadth first, so that the limit on leaves stops every branch alike.
@@ -195,7 +197,7 @@ impl<'a> Grower<'a> {
         if self.nodes[node].rows.len() < 2 * self.least_rows() {
             return;
         }
-        let outputs = self.telling_outputs(node);
+        let outputs = self.scored_outputs(node);
         self.offer(node, &self.draw_columns(random), &outputs, random);
         // The largest of each log evidence plus a Gumbel variate is a draw in proportion to them.
         let (mut chosen, mut highest) = (None, f64::NEG_INFINITY);
@@ -213,6 +215,17 @@ impl<'a> Grower<'a> {
             - libm::log(self.candidates.len() as f64);
         if highest + odds >= -libm::log(random.exponential()) {
             self.split(node, &offer, &outputs);
+            self.close_columns();
+        }
+    }
+
+    /// Those that may not act together with the columns of the tree so far.
+    fn close_columns(&mut self) {
+        if self.forest.settings.interactions.is_some() {
+            let splits = self.nodes.iter().filter_map(|node| node.split);
+            let used: BTreeSet<u32> = splits.map(|(rule, _)| rule.column).collect();
+            let open = self.open.get_or_insert_with(|| self.columns.clone());
+            open.retain(|&column| self.forest.allows(used.iter().copied().chain([column])));
         }
     }
 
@@ -221,15 +234,15 @@ impl<'a> Grower<'a> {
         &self.sample.entries[output][self.nodes[node].rows.clone()]
     }
 
-    /// Of many classes, those few whose pulls in the node are largest.
+    /// Of many classes, those few whose gradients in the node are largest.
     #[inline(always)]
-    fn telling_outputs(&self, node: usize) -> Outputs {
+    fn scored_outputs(&self, node: usize) -> Outputs {
         let mut outputs: Outputs = (0..self.sample.entries.len()).collect();
         if outputs.len() > MOST_OUTPUTS {
             let size = |&output: &usize| {
                 let entries = self.entries(node, output);
                 let some = entries.iter().step_by(1 + entries.len() / 512);
-                some.map(|entry| entry.pull() * entry.pull()).sum::<f32>()
+                some.map(|entry| entry.gradient() * entry.gradient()).sum::<f32>()
             };
             let sizes: Vec<f32> = outputs.iter().map(size).collect();
             outputs.sort_by(|&a, &b| sizes[b].total_cmp(&sizes[a]));
@@ -308,10 +321,10 @@ impl<'a> Grower<'a> {
     fn chance_gain(&self, node: usize, outputs: &[usize]) -> f32 {
         let of_output = |&output: &usize| {
             let entries = self.entries(node, output).iter().step_by(self.step(node));
-            let [squares, weight] = entries.fold([0.0; 2], |[a, b], entry| {
-                [a + entry.pull() * entry.pull(), b + entry.weight()]
+            let [squares, hessian] = entries.fold([0.0; 2], |[a, b], entry| {
+                [a + entry.gradient() * entry.gradient(), b + entry.hessian()]
             });
-            squares / (weight + self.prior[0])
+            squares / (hessian + self.prior[0])
         };
         outputs.iter().map(of_output).fold(0.0, f32::max)
     }
@@ -322,11 +335,12 @@ impl<'a> Grower<'a> {
         let (mut sums, mut levels) = ([[0.0; 2]; 256], SmallVec::<[u8; 256]>::new());
         for entry in self.entries(node, output).iter().step_by(self.step(node)) {
             let level = bins[entry.row()];
-            let [pull, weight] = &mut sums[usize::from(level)];
-            if *weight == 0.0 {
+            let [gradient, hessian] = &mut sums[usize::from(level)];
+            if *hessian == 0.0 {
                 levels.push(level);
             }
-            (*pull, *weight) = (*pull + entry.pull(), *weight + entry.weight().max(1e-20));
+            (*gradient, *hessian) =
+                (*gradient + entry.gradient(), *hessian + entry.hessian().max(1e-20));
         }
         let mean = |level: &u8| {
             sums[usize::from(*level)][0] / (sums[usize::from(*level)][1] + self.prior[0])
@@ -338,7 +352,8 @@ impl<'a> Grower<'a> {
 
     /// A large node is judged on one in this many of its rows.
     fn step(&self, node: usize) -> usize {
-        1 + self.nodes[node].rows.len() / MOST_IN_A_HISTOGRAM
+        let most = MOST_IN_A_HISTOGRAM.max(self.problem.data.n_rows / HISTOGRAMS_IN_A_TABLE);
+        1 + self.nodes[node].rows.len() / most
     }
 
     #[inline(always)]
@@ -382,7 +397,7 @@ impl<'a> Grower<'a> {
     }
 
     fn makes_steps(&self, node: usize, column: u32) -> bool {
-        self.nodes[node].is_in_flight || direction(&self.forest.constraints, column).is_some()
+        self.nodes[node].is_ordered || direction(&self.forest.constraints, column).is_some()
     }
 
     /// A cut that makes steps gives its sides no slopes of their own.
@@ -404,7 +419,7 @@ impl<'a> Grower<'a> {
         cuts::draw(&scores, random).map(|(last, log_evidence)| (last, log_evidence - handicap))
     }
 
-    /// Takes the two lines out of the pulls, and gives the node its children.
+    /// Takes the two lines out of the gradients, and gives the node its children.
     #[inline(always)]
     fn split(&mut self, node: usize, &Offer { candidate, last }: &Offer, outputs: &[usize]) {
         let (buckets, rows) = (&self.candidates[candidate].buckets, self.nodes[node].rows.clone());
@@ -426,7 +441,7 @@ impl<'a> Grower<'a> {
         };
         let means = self.means[column as usize].as_ref().map_or(&[0.0; 256], |means| &means.means);
         for output in 0..self.sample.entries.len() {
-            let histogram = match outputs.iter().position(|&telling| telling == output) {
+            let histogram = match outputs.iter().position(|&scored| scored == output) {
                 Some(place) => self.histograms[place * self.candidates.len() + candidate],
                 None => self.histograms_of::<1>(node, output, candidate)[0],
             };
@@ -440,9 +455,9 @@ impl<'a> Grower<'a> {
         }
         let (middle, depth) = (rows.start + n_left, self.nodes[node].depth + 1);
         self.nodes[node].split = Some((Rule { column, test }, self.nodes.len()));
-        let is_in_flight = self.makes_steps(node, column);
+        let is_ordered = self.makes_steps(node, column);
         for rows in [rows.start..middle, middle..rows.end] {
-            self.nodes.push(Node { rows, depth, parent: node, is_in_flight, split: None });
+            self.nodes.push(Node { rows, depth, parent: node, is_ordered, split: None });
         }
     }
 }

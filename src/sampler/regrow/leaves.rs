@@ -4,8 +4,8 @@
 
 use smallvec::SmallVec;
 
+use super::derivatives::{Derivatives, Precisions};
 use super::line::{Leaf, Regressor};
-use super::pulls::{Precisions, Pulls};
 use super::sums::{BATCH, Batch, MAX_CANDIDATES, Sums, WIDTH, pick, widen};
 use crate::data::{Block, Dataset, Feature};
 use crate::kernels::{Isa, ROW_SLOPES, flat};
@@ -47,7 +47,7 @@ impl<'a> Leaves<'a> {
     pub fn draw(
         &mut self,
         tree: Tree,
-        pulls: &Pulls,
+        derivatives: &Derivatives,
         prior: Precisions,
         fits: &mut [f32],
         random: &mut Random,
@@ -64,18 +64,18 @@ impl<'a> Leaves<'a> {
         team.for_each(self.parts.iter_mut().zip(data.blocks(PART)), |(part, rows)| {
             isa.vectorize(
                 #[inline(always)]
-                || part.sum(data, rows, &leaves, pulls),
+                || part.sum(data, rows, &leaves, derivatives),
             );
         });
-        let mut lines = Vec::with_capacity(leaves.len() * pulls.n_outputs());
+        let mut lines = Vec::with_capacity(leaves.len() * derivatives.n_outputs());
         for (index, leaf) in leaves.iter_mut().enumerate() {
-            for output in 0..pulls.n_outputs() {
-                let sums = self.total(index * pulls.n_outputs() + output);
+            for output in 0..derivatives.n_outputs() {
+                let sums = self.total(index * derivatives.n_outputs() + output);
                 leaf.keep_strongest(&sums, prior);
                 lines.push(leaf.draw(&sums, prior, random));
             }
         }
-        let mut members = vec![self.blank(tree, &leaves); pulls.n_outputs()];
+        let mut members = vec![self.blank(tree, &leaves); derivatives.n_outputs()];
         for (index, (leaf, lines)) in leaves.iter().zip(lines.chunks(members.len())).enumerate() {
             for (member, line) in members.iter_mut().zip(lines) {
                 member.coefficients[index] = line[0];
@@ -87,7 +87,7 @@ impl<'a> Leaves<'a> {
             }
         }
         for (output, fits) in fits.chunks_mut(data.n_rows).enumerate() {
-            let lines = || lines[output..].iter().step_by(pulls.n_outputs());
+            let lines = || lines[output..].iter().step_by(derivatives.n_outputs());
             let parts = self.parts.iter().zip(data.blocks(PART)).zip(fits.chunks_mut(PART));
             team.for_each(parts, |((part, rows), fits)| {
                 for (index, (leaf, line)) in leaves.iter().zip(lines()).enumerate() {
@@ -127,13 +127,13 @@ impl<'a> Leaves<'a> {
         Leaf { regressors }
     }
 
-    /// The tree with its columns and the reach of each slope, and all coefficients zero.
+    /// The tree with its columns and the range of each slope, and all coefficients zero.
     fn blank(&self, tree: Tree, leaves: &[Leaf]) -> ModelTree {
         let mut columns: Vec<u32> =
             leaves.iter().flat_map(|leaf| &leaf.regressors).map(|found| found.column).collect();
         columns.sort_unstable();
         columns.dedup();
-        let mut reaches = vec![[0, u8::MAX]; columns.len() * leaves.len()];
+        let mut slope_ranges = vec![[0, u8::MAX]; columns.len() * leaves.len()];
         for (index, leaf) in leaves.iter().enumerate() {
             let n_rows: usize = self.parts.iter().map(|part| part.rows(index).len()).sum();
             for Regressor { column, origin, place: slope } in &leaf.regressors {
@@ -145,12 +145,12 @@ impl<'a> Leaves<'a> {
                 let range =
                     ranges.fold([0.0_f32; 2], |[a, b], [low, high]| [a.min(low), b.max(high)]);
                 let place = columns.partition_point(|known| known < column) * leaves.len() + index;
-                reaches[place] =
-                    numeric.reach(range.map(|end| f64::from(end + origin)), n_rows as f64);
+                slope_ranges[place] =
+                    numeric.slope_range(range.map(|end| f64::from(end + origin)), n_rows as f64);
             }
         }
         let coefficients = vec![0.0; (1 + columns.len()) * leaves.len()];
-        ModelTree { tree, bandwidth: 0.0, columns, coefficients, reaches }
+        ModelTree { tree, bandwidth: 0.0, columns, coefficients, slope_ranges }
     }
 }
 
@@ -175,9 +175,9 @@ impl Part {
     }
 
     #[inline(always)]
-    fn sum(&mut self, data: &Dataset, rows: Block, leaves: &[Leaf], pulls: &Pulls) {
+    fn sum(&mut self, data: &Dataset, rows: Block, leaves: &[Leaf], derivatives: &Derivatives) {
         self.sums.clear();
-        self.sums.resize(leaves.len() * pulls.n_outputs(), [0.0; _]);
+        self.sums.resize(leaves.len() * derivatives.n_outputs(), [0.0; _]);
         self.ranges.clear();
         self.ranges.resize(leaves.len(), [[0.0; 2]; MAX_CANDIDATES]);
         let mut batch = Batch::default();
@@ -188,11 +188,11 @@ impl Part {
                     pick(flat(data.regressor(column, rows)), picked, origin, values);
                     widen(&mut self.ranges[index][slope], &values[..picked.len().div_ceil(WIDTH)]);
                 }
-                for output in 0..pulls.n_outputs() {
-                    let [pulls_of_output, weights] = pulls.of(output);
-                    pick(&pulls_of_output[rows.rows().start..], picked, 0.0, &mut batch.pulls);
-                    pick(&weights[rows.rows().start..], picked, 0.0, &mut batch.weights);
-                    let sums = &mut self.sums[index * pulls.n_outputs() + output];
+                for output in 0..derivatives.n_outputs() {
+                    let [gradients, hessians] = derivatives.of(output);
+                    pick(&gradients[rows.rows().start..], picked, 0.0, &mut batch.gradients);
+                    pick(&hessians[rows.rows().start..], picked, 0.0, &mut batch.hessians);
+                    let sums = &mut self.sums[index * derivatives.n_outputs() + output];
                     batch.add_to(sums, leaf.regressors.len(), picked.len().div_ceil(WIDTH));
                 }
             }

@@ -1,11 +1,11 @@
 //! One leaf's linear model: which columns it takes, and a draw of its coefficients.
 //!
-//! The prior is about the leaf's own centre, so that a slope and the intercept do not pull on each
+//! The prior is about the leaf's own centre, so that a slope and the intercept do not drag on each
 //! other.
 
 use smallvec::SmallVec;
 
-use super::pulls::Precisions;
+use super::derivatives::Precisions;
 use super::sums::{BATCH, MAX_CANDIDATES, SIZE, Sums};
 use crate::data::{Block, Dataset};
 use crate::kernels::{ROW_SLOPES, flat, packed};
@@ -34,7 +34,8 @@ pub struct Leaf {
     pub regressors: SmallVec<[Regressor; MAX_CANDIDATES]>,
 }
 
-/// An entry of `sums` about the leaf's weighted centre. Column 0 is the pull, and 1 the intercept.
+/// An entry of `sums` about the leaf's weighted centre. Column 0 is the gradient's, and 1 the
+/// intercept's.
 fn centred(sums: &Sums, i: usize, j: usize) -> f64 {
     sums[packed(i, j)] - sums[packed(i, 1)] * sums[packed(j, 1)] / sums[packed(1, 1)].max(1e-30)
 }
@@ -48,8 +49,8 @@ impl Leaf {
         }
         let mut explained = [0.0; MAX_CANDIDATES];
         for (i, explained) in (2..).zip(&mut explained[..self.regressors.len()]) {
-            let (pull, spread) = (centred(sums, i, 0), centred(sums, i, i).max(0.0));
-            *explained = pull * pull / (spread + f64::from(prior[1]));
+            let (gradient, spread) = (centred(sums, i, 0), centred(sums, i, i).max(0.0));
+            *explained = gradient * gradient / (spread + f64::from(prior[1]));
         }
         self.regressors.sort_by(|a, b| explained[b.place].total_cmp(&explained[a.place]));
         self.regressors.truncate(ROW_SLOPES);

@@ -4,13 +4,13 @@
 mod buckets;
 mod chain;
 mod cuts;
+mod derivatives;
 mod forest;
 mod grow;
 mod leaves;
 mod line;
-mod pulls;
 mod sample;
 mod steps;
 mod sums;
 
-pub use chain::RegrownChain;
+pub use chain::{Draw, RegrownChain};

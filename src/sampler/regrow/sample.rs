@@ -2,11 +2,8 @@
 
 use std::ops::Range;
 
-use super::pulls::Pulls;
-use crate::math::Random;
+use super::derivatives::Derivatives;
 
-/// A shape is grown on about this many rows at the most.
-const MOST_SAMPLED: usize = 100_000;
 /// Added to a row's number, so that its bits are a float on which arithmetic is never slow.
 const ROW_BIAS: u32 = 1.0_f32.to_bits();
 
@@ -14,24 +11,25 @@ const ROW_BIAS: u32 = 1.0_f32.to_bits();
 /// address of the last row's store.
 pub const GROUP: usize = 8;
 
-/// A row's weight, its pull, a one that counts it, and its number: one vector to add to a histogram.
+/// A row's hessian, its gradient, a one that counts it, and its number: one vector to add to a
+/// histogram.
 #[derive(Clone, Copy, Default)]
 #[repr(C, align(16))]
 pub struct Entry(pub [f32; 4]);
 
 impl Entry {
     #[inline(always)]
-    fn new(weight: f32, pull: f32, row: usize) -> Self {
-        Self([weight, pull, 1.0, f32::from_bits((row as u32).wrapping_add(ROW_BIAS))])
+    fn new(hessian: f32, gradient: f32, row: usize) -> Self {
+        Self([hessian, gradient, 1.0, f32::from_bits((row as u32).wrapping_add(ROW_BIAS))])
     }
 
     #[inline(always)]
-    pub fn weight(&self) -> f32 {
+    pub fn hessian(&self) -> f32 {
         self.0[0]
     }
 
     #[inline(always)]
-    pub fn pull(&self) -> f32 {
+    pub fn gradient(&self) -> f32 {
         self.0[1]
     }
 
@@ -45,7 +43,6 @@ impl Entry {
 pub struct Sample {
     /// By output.
     pub entries: Vec<Vec<Entry>>,
-    picked: Vec<u32>,
     /// For each row of the node being split: its bin, and its place afterwards.
     bins: Vec<u8>,
     places: Vec<u32>,
@@ -54,34 +51,14 @@ pub struct Sample {
 
 impl Sample {
     #[inline(always)]
-    pub fn draw(&mut self, all: &Pulls, random: &mut Random) {
-        let is_whole = all.n_rows <= MOST_SAMPLED;
-        if !is_whole {
-            self.pick(all.n_rows, random);
-        }
+    pub fn fill(&mut self, all: &Derivatives) {
         self.entries.resize(all.n_outputs(), Vec::new());
         for (output, entries) in self.entries.iter_mut().enumerate() {
-            let [pulls, weights] = all.of(output);
-            let entry = |row: usize| Entry::new(weights[row], pulls[row], row);
+            let [gradients, hessians] = all.of(output);
             entries.clear();
-            if is_whole {
-                entries.extend((0..all.n_rows).map(entry));
-            } else {
-                entries.extend(self.picked.iter().map(|&row| entry(row as usize)));
-            }
+            entries
+                .extend((0..all.n_rows).map(|row| Entry::new(hessians[row], gradients[row], row)));
         }
-    }
-
-    fn pick(&mut self, n_rows: usize, random: &mut Random) {
-        let bar = (MOST_SAMPLED as f64 / n_rows as f64 * 65536.0) as u64;
-        let (mut bits, mut count) = (0, 0);
-        self.picked.resize(n_rows, 0);
-        for row in 0..n_rows {
-            bits = if row % 4 == 0 { random.bits() } else { bits >> 16 };
-            self.picked[count] = row as u32;
-            count += usize::from(bits & 0xffff < bar || row == 0);
-        }
-        self.picked.truncate(count);
     }
 
     /// Finds each row's place once those that go left come first, and returns how many they are.
@@ -107,7 +84,8 @@ impl Sample {
         n_left as usize
     }
 
-    /// Moves one output's rows to their planned places, with `fits`, by bin, taken out of their pulls.
+    /// Moves one output's rows to their planned places, with `fits`, by bin, taken out of their
+    /// gradients.
     #[inline(always)]
     pub fn split(&mut self, output: usize, rows: Range<usize>, fits: &[f32; 256]) {
         let entries = &mut self.entries[output][rows];
@@ -116,7 +94,7 @@ impl Sample {
         }
         let spare = &mut self.spare[..entries.len()];
         for ((to, from), &bin) in spare.iter_mut().zip(&*entries).zip(&self.bins) {
-            let change = [0.0, from.weight() * fits[usize::from(bin)], 0.0, 0.0];
+            let change = [0.0, from.hessian() * fits[usize::from(bin)], 0.0, 0.0];
             *to = Entry(std::array::from_fn(|i| from.0[i] - change[i]));
         }
         let ((groups, rest), (place_groups, last_places)) =

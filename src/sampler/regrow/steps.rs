@@ -1,26 +1,26 @@
 //! Lets a regrown tree split on constrained columns, and keeps its leaves in order.
 //!
-//! The topmost such split starts a *flight*. The leaves of a flight share one linear model, which
+//! The topmost such split starts an *ordered subtree*. The leaves of an ordered subtree share one linear model, which
 //! has no slope on a constrained column, and each adds a *step* of its own. So the tree is monotone
 //! wherever the steps are.
 
-use super::pulls::Pulls;
+use super::derivatives::Derivatives;
 use crate::math::isotonic::{self, Order};
 use crate::sampler::Problem;
 use crate::sampler::routing::route_tree;
 use crate::settings::{Constraint, direction};
 use crate::tree::{LevelSet, ModelTree, Rule, Test, Tree};
 
-pub struct Flights<'a> {
+pub struct OrderedSubtrees<'a> {
     whole: Tree,
     constraints: &'a [Constraint],
-    /// The same tree, with one leaf in place of each flight.
+    /// The same tree, with one leaf in place of each ordered subtree.
     pub pruned: Tree,
-    /// For each leaf of `whole`: its leaf in `pruned`, and whether it is in a flight.
+    /// For each leaf of `whole`: its leaf in `pruned`, and whether it is in an ordered subtree.
     hosts: Vec<(usize, bool)>,
 }
 
-impl<'a> Flights<'a> {
+impl<'a> OrderedSubtrees<'a> {
     /// Nothing if the tree has no split on a constrained column.
     pub fn of(whole: &Tree, constraints: &'a [Constraint]) -> Option<Self> {
         let is_free = |rule: &Rule| direction(constraints, rule.column).is_none();
@@ -48,29 +48,32 @@ impl<'a> Flights<'a> {
         self,
         pruned: &ModelTree,
         Problem { data, isa, .. }: &Problem,
-        pulls: &Pulls,
+        derivatives: &Derivatives,
         precision: f32,
         fits: &mut [f32],
     ) -> ModelTree {
-        let (mut leaves, [pulls, weights]) = (Vec::new(), pulls.of(0));
+        let (mut leaves, [gradients, hessians]) = (Vec::new(), derivatives.of(0));
         route_tree(*isa, &self.whole, data, data.all_rows(), &mut leaves);
         let mut sums = vec![[0.0, f64::from(precision)]; self.hosts.len()];
-        for (((&leaf, pull), weight), fit) in leaves.iter().zip(pulls).zip(weights).zip(&*fits) {
+        for (((&leaf, gradient), hessian), fit) in
+            leaves.iter().zip(gradients).zip(hessians).zip(&*fits)
+        {
             let [left_over, total] = &mut sums[usize::from(leaf)];
-            *left_over += f64::from(pull - weight * fit);
-            *total += f64::from(*weight);
+            *left_over += f64::from(gradient - hessian * fit);
+            *total += f64::from(*hessian);
         }
-        let (mut steps, weights): (Vec<f64>, Vec<f64>) =
-            sums.iter().map(|[pull, weight]| (pull / weight, weight)).unzip();
-        isotonic::project(&mut steps, &weights, &self.order());
+        let (mut steps, hessians): (Vec<f64>, Vec<f64>) =
+            sums.iter().map(|[gradient, hessian]| (gradient / hessian, hessian)).unzip();
+        isotonic::project(&mut steps, &hessians, &self.order());
         let kept = |(step, host): (&f64, &(usize, bool))| if host.1 { *step as f32 } else { 0.0 };
         let steps: Vec<f32> = steps.iter().zip(&self.hosts).map(kept).collect();
         fits.iter_mut().zip(leaves).for_each(|(fit, leaf)| *fit += steps[usize::from(leaf)]);
 
         let mut coefficients = self.share_out(&pruned.coefficients);
         coefficients.iter_mut().zip(steps).for_each(|(intercept, step)| *intercept += step);
-        let (columns, reaches) = (pruned.columns.clone(), self.share_out(&pruned.reaches));
-        ModelTree { tree: self.whole, bandwidth: 0.0, columns, coefficients, reaches }
+        let (columns, slope_ranges) =
+            (pruned.columns.clone(), self.share_out(&pruned.slope_ranges));
+        ModelTree { tree: self.whole, bandwidth: 0.0, columns, coefficients, slope_ranges }
     }
 
     /// From values by term and pruned leaf, to the same by term and leaf.
@@ -142,13 +145,13 @@ mod tests {
     #[test]
     fn only_leaves_that_one_row_can_pass_between_are_ordered() {
         let cut = |column, cut| Some(Rule { column, test: Test::Cut { cut, missing_left: false } });
-        // Leaf 0 is outside the flight. Column 1 parts leaves 1 and 2 at 3, and 3 and 4 at 6.
+        // Leaf 0 is outside the ordered subtree. Column 1 parts leaves 1 and 2 at 3, and 3 and 4 at 6.
         let preorder =
             vec![cut(2, 0), None, cut(0, 5), cut(1, 3), None, None, cut(1, 6), None, None];
         let constraints = [Constraint { column: 0, is_rising: false }];
-        let flights = Flights::of(&preorder.try_into().unwrap(), &constraints).unwrap();
-        assert_eq!(flights.pruned.n_leaves(), 2);
-        let Order { pairs, sorted } = flights.order();
+        let subtrees = OrderedSubtrees::of(&preorder.try_into().unwrap(), &constraints).unwrap();
+        assert_eq!(subtrees.pruned.n_leaves(), 2);
+        let Order { pairs, sorted } = subtrees.order();
         assert_eq!((pairs, sorted), (vec![[3, 1], [3, 2], [4, 2]], vec![0, 3, 4, 1, 2]));
     }
 }

@@ -4,7 +4,7 @@ use crate::kernels::packed;
 
 /// The most columns from which a leaf chooses its slopes.
 pub const MAX_CANDIDATES: usize = 8;
-/// Of a leaf's sums: the pull, the intercept and the slopes.
+/// Of a leaf's sums: the gradient, the intercept and the slopes.
 pub const SIZE: usize = MAX_CANDIDATES + 2;
 pub const WIDTH: usize = 8;
 pub type Sums = [f64; packed(SIZE, 0)];
@@ -17,8 +17,8 @@ type Picked = [[f32; WIDTH]; BATCH / WIDTH];
 #[derive(Default)]
 pub struct Batch {
     pub regressors: [Picked; MAX_CANDIDATES],
-    pub pulls: Picked,
-    pub weights: Picked,
+    pub gradients: Picked,
+    pub hessians: Picked,
     weighted: Picked,
 }
 
@@ -61,18 +61,18 @@ impl Batch {
     #[inline(always)]
     pub fn add_to(&mut self, sums: &mut Sums, n_slopes: usize, length: usize) {
         const ONES: Picked = [[1.0; WIDTH]; _];
-        let (pulls, weights) = (&self.pulls[..length], &self.weights[..length]);
-        sums[packed(1, 0)] += dot(pulls, &ONES);
-        sums[packed(1, 1)] += dot(weights, &ONES);
+        let (gradients, hessians) = (&self.gradients[..length], &self.hessians[..length]);
+        sums[packed(1, 0)] += dot(gradients, &ONES);
+        sums[packed(1, 1)] += dot(hessians, &ONES);
         for (slope, x) in self.regressors[..n_slopes].iter().enumerate() {
             let row = packed(2 + slope, 0);
-            for ((weighted, weights), x) in self.weighted.iter_mut().zip(weights).zip(x) {
+            for ((weighted, hessians), x) in self.weighted.iter_mut().zip(hessians).zip(x) {
                 for i in 0..WIDTH {
-                    weighted[i] = weights[i] * x[i];
+                    weighted[i] = hessians[i] * x[i];
                 }
             }
-            sums[row] += dot(pulls, x);
-            sums[row + 1] += dot(weights, x);
+            sums[row] += dot(gradients, x);
+            sums[row + 1] += dot(hessians, x);
             for (earlier, other) in self.regressors[..=slope].iter().enumerate() {
                 sums[row + 2 + earlier] += dot(&self.weighted[..length], other);
             }

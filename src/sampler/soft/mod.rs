@@ -15,10 +15,10 @@ use solver::Solver;
 
 use super::Problem;
 use super::moves::Proposal;
-use super::reach::Extents;
+use super::slope_ranges::Extents;
 use super::tree_sampler::TreeSampler;
 use super::working::Working;
-use crate::data::{Block, Reach};
+use crate::data::{Block, SlopeRange};
 use crate::kernels::{BLOCK, Lanes, Precision};
 use crate::leaf::Shrinkage;
 use crate::math::Random;
@@ -130,12 +130,17 @@ impl TreeSampler for SoftTrees<'_> {
         )
     }
 
-    fn reaches(&mut self, slot: usize, member: &ModelTree, working: &Working) -> Vec<Reach> {
+    fn slope_ranges(
+        &mut self,
+        slot: usize,
+        member: &ModelTree,
+        working: &Working,
+    ) -> Vec<SlopeRange> {
         let (problem, rows) = (self.problem, self.problem.data.all_rows());
         let extents = Extents::of(problem, member, working, rows, |block, leaf, shares| {
             self.routing.shares(slot, block, leaf, shares)
         });
-        extents.reaches(problem, member)
+        extents.slope_ranges(problem, member)
     }
 }
 

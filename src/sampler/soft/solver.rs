@@ -179,3 +179,50 @@ fn reduce_panel(
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use nalgebra::{DMatrix, DVector};
+
+    use super::*;
+
+    /// The sizes fall on both sides of the ends of the panels.
+    #[test]
+    fn the_evidence_and_the_mean_are_those_of_nalgebras_cholesky() {
+        let random = &mut Random::stream(0, 0);
+        for size in [1, 7, 8, 9, 16, 29] {
+            let rows = DMatrix::from_fn(60, size + 1, |_, _| random.normal());
+            let (products, width) = (rows.tr_mul(&rows), stride(size) * CHUNK);
+            let mut solver =
+                Solver { unknowns: (0..size).map(|term| [0, term]).collect(), ..Solver::default() };
+            solver.rows.resize(size * stride(size), [0.0; CHUNK]);
+            for (i, j) in (0..size).flat_map(|i| (0..=size).map(move |j| (i, j))) {
+                solver.rows.as_flattened_mut()[i * width + j] = products[(i, j)];
+            }
+            let found = solver.eliminate(&Shrinkage {
+                variance: 2.0,
+                precisions: [0.5, 3.0],
+                rounding: 1e-13,
+            });
+
+            let diagonal =
+                DMatrix::from_diagonal(&DVector::from_fn(size, |i, _| [0.5, 3.0][i.min(1)]));
+            let cholesky = (products.view((0, 0), (size, size)) + &diagonal).cholesky().unwrap();
+            let cross = products.column(size).remove_row(size);
+            let (mean, ratio) =
+                (cholesky.solve(&cross), diagonal.determinant() / cholesky.determinant());
+            assert!((found - 0.5 * (ratio.ln() + cross.dot(&mean) / 2.0)).abs() < 1e-8);
+
+            let mut member =
+                ModelTree { columns: (1..size as u32).collect(), ..ModelTree::default() };
+            solver.draw(&mut member, 0.0, random);
+            assert!(
+                member
+                    .coefficients
+                    .iter()
+                    .zip(&mean)
+                    .all(|(&a, b)| (f64::from(a) - b).abs() < 1e-6)
+            );
+        }
+    }
+}

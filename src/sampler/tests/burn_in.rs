@@ -15,10 +15,10 @@ fn soft_trees_stay_small_for_half_of_the_burn_in() {
     let (sample, workers) = (Sample::continuous(1000), workers());
     let problem = sample
         .problem_with(&sample.target(), Settings { n_burn: 2000, ..settings(NORMAL, forests) });
-    let mut chain = Chain::new(&problem, problem.initial_state(Random::stream(0, 0)), &workers);
+    let mut chain = Chain::new(&problem, problem.initial_state(Random::stream(0, 0)));
     let mut most_leaves = || {
         let sizes = (0..1000).map(|_| {
-            chain.sweep().unwrap();
+            chain.step(&workers).unwrap();
             chain.state.forests[0].trees[0].tree.n_leaves()
         });
         sizes.max().unwrap()
@@ -33,8 +33,8 @@ fn trees_after(sweep: u64, n_burn: u64) -> Vec<ModelTree> {
     let settings = Settings { n_burn, ..settings(NORMAL, vec![full_forest(Role::Mean)]) };
     let problem = sample.problem_with(&sample.target(), settings);
     let state = State { sweeps: sweep, ..problem.initial_state(Random::stream(0, 0)) };
-    let mut chain = Chain::new(&problem, state, &workers);
-    (0..100).for_each(|_| chain.sweep().unwrap());
+    let mut chain = Chain::new(&problem, state);
+    (0..100).for_each(|_| chain.step(&workers).unwrap());
     chain.state.forests.remove(0).trees
 }
 
@@ -51,10 +51,10 @@ fn the_precision_of_jumps_waits_for_a_third_of_the_burn_in() {
     let (sample, workers) = (Sample::continuous(300), workers());
     let problem =
         sample.problem_with(&sample.target(), Settings { n_burn: 60, ..settings(NORMAL, forests) });
-    let mut chain = Chain::new(&problem, problem.initial_state(Random::stream(0, 0)), &workers);
+    let mut chain = Chain::new(&problem, problem.initial_state(Random::stream(0, 0)));
     let first = chain.state.forests[0].precisions[0];
     let is_held = |_: &u64| {
-        chain.sweep().unwrap();
+        chain.step(&workers).unwrap();
         chain.state.forests[0].precisions[0] == first
     };
     assert!((0..60).filter(is_held).eq(0..20));

@@ -36,11 +36,11 @@ proptest! {
         }
         forests.extend(has_noise_trees.then(|| full_forest(Role::Noise)));
         let (problem, workers) = (sample.problem_with(&sample.target(), settings(NORMAL, forests)), workers());
-        let mut chain = Chain::new(&problem, problem.initial_state(Random::stream(seed, 0)), &workers);
-        chain.rebuild(precision).unwrap();
+        let mut chain = Chain::new(&problem, problem.initial_state(Random::stream(seed, 0)));
+        chain.rebuild(precision, &workers).unwrap();
         for sweep in 0..602 {
             chain.state.sweeps = 1 + sweep % 4;
-            chain.sweep().unwrap();
+            chain.step(&workers).unwrap();
         }
         prop_assert!(chain.state.moves.iter().map(|[_, accepted]| accepted).sum::<u64>() > 20);
 
@@ -51,8 +51,8 @@ proptest! {
             prop_assert!((f64::from(running) - expected).abs() < 2e-4, "row {row}: {running} {expected}");
         }
 
-        let mut fresh = Chain::new(&problem, chain.state.clone(), &workers);
-        fresh.rebuild(precision).unwrap();
+        let mut fresh = Chain::new(&problem, chain.state.clone());
+        fresh.rebuild(precision, &workers).unwrap();
         for slot in 0..2 {
             let [cached, rebuilt] = [&mut chain, &mut fresh].map(|chain| {
                 let (forest, working, state) = (&mut chain.forests[0], &mut chain.working[0], &mut chain.state.forests[0]);

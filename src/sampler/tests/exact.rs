@@ -188,15 +188,15 @@ fn worst_error(sample: &Sample, settings: ForestSettings) -> f64 {
         ..problem.initial_state(Random::stream(0, 0))
     };
     state.forests[0].precisions = [1.5, 3.0];
-    let mut chain = Chain::new(&problem, state, &workers);
+    let mut chain = Chain::new(&problem, state);
     let forest = &chain.state.forests[0];
     let prior = chain.forests[0].shrinkage(forest, chain.state.variance, 1.0);
     let posterior = exact_posterior(sample, &problem, forest.trees[0].bandwidth, &prior);
     let mut visits: HashMap<&Tree, [f64; BATCHES]> =
         posterior.keys().map(|tree| (tree, [0.0; BATCHES])).collect();
     for sweep in 0..BATCHES * SWEEPS_PER_BATCH {
-        chain.maintain_caches().unwrap();
-        chain.update_forests().unwrap();
+        chain.maintain_caches(&workers).unwrap();
+        chain.update_forests(&workers).unwrap();
         chain.state.sweeps += 1;
         let visited = visits
             .get_mut(&chain.state.forests[0].trees[0].tree)

@@ -40,6 +40,7 @@ pub fn forest() -> ForestSettings {
         groups: Vec::new(),
         constraints: Vec::new(),
         n_ramps: 0,
+        interactions: None,
         regressors: Regressors::Tree,
         leaf_prior: LeafPrior::Learned { shape: 5.0, rate: 3.0 },
         split_prior: SplitPrior::Uniform,

@@ -16,7 +16,9 @@ use crate::model::{Group, Link, State};
 use crate::sampler::chain::Chain;
 use crate::sampler::mutation::BLUR;
 use crate::sampler::{Problem, Target, likelihood, rescale};
-use crate::settings::{Family, ForestSettings, LeafPrior, Regressors, Role, SplitPrior};
+use crate::settings::{
+    Family, ForestSettings, Interactions, LeafPrior, Limit, Regressors, Role, SplitPrior,
+};
 use crate::tree::{Course, Test};
 
 const STEPS_PER_BATCH: usize = 500;
@@ -169,13 +171,14 @@ fn worst_error(case: Case, steps_per_batch: usize) -> f64 {
         let target = Target { values: &lower, upper: is_censored.then_some(&upper), ..design };
         problem.likelihood =
             likelihood::build(&target, &fixed.link, &fixed.roles, &fixed.settings, fixed.isa)
-                .unwrap();
-        let mut chain = Chain::new(&problem, State { sweeps: 0, ..state }, &workers);
+                .unwrap()
+                .into();
+        let mut chain = Chain::new(&problem, State { sweeps: 0, ..state });
         if only_stretches {
-            chain.rebuild(Precision::Single).unwrap();
+            chain.rebuild(Precision::Single, &workers).unwrap();
             (0..50).for_each(|_| rescale::step(&problem, &mut chain.state, &mut chain.working));
         } else {
-            (0..SWEEPS_PER_STEP).for_each(|_| chain.sweep().unwrap());
+            (0..SWEEPS_PER_STEP).for_each(|_| chain.step(&workers).unwrap());
         }
         state = chain.state;
     }
@@ -238,6 +241,13 @@ fn monotone(case: Case) -> Case {
 /// The doses repeat as the finer groups do, so each of those has one.
 fn in_groups(case: Case) -> Case {
     Case { forests: case.forests.into_iter().map(grouped).collect(), ..case }
+}
+
+fn limited(mut case: Case) -> Case {
+    let limit = Limit::Within(vec![vec![0, 2], vec![1, 3], vec![4]]);
+    case.forests[0].interactions =
+        Some(Interactions { limit, sources: (0..5).map(|of| vec![of]).collect() });
+    case
 }
 
 /// Its trees split often on one column, so that many leaves lie between two cuts.
@@ -304,6 +314,7 @@ keeps_the_prior! {
     delayed_entry: times(Some(&[0.9, 0.0, 0.7, 0.0, 0.0]), &[]) => ["unseen rows"]
     blur: Case { blur: Some(0.1), ..full(NORMAL, REALS, &[Role::Noise]) } => ["blur in the variance", "blur in the noise"]
     monotone_regression: monotone(full(NORMAL, REALS, &[])) => ["conditions"]
+    limited_interactions: limited(monotone(full(NORMAL, REALS, &[]))) => []
     stretched_monotone_probit: Case { only_stretches: true, ..monotone(full(Family::Probit, TWO, &[])) } => []
     stretched_hurdle: Case { only_stretches: true, ..full(POSITIVE, &[0.0, 1.0, 2.0], &[Role::Zero]) } => ["stretched prior"]
     stretched_treatment: Case { only_stretches: true, ..full(Family::Probit, TWO, &EFFECTS) } => ["stretched prior"]

@@ -78,6 +78,9 @@ impl Simulator<'_> {
             }
             node += 1;
         }
+        if !prior.allows(tree.splits().map(|split| split.rule.column)) {
+            return None;
+        }
         let Splits::Hard { min_samples_leaf } = prior.settings.splits else { return Some(tree) };
         let leaves = self.reference(forest).leaves(&tree, 0.0);
         leaves
@@ -153,7 +156,8 @@ impl Simulator<'_> {
             for (index, (origin, _)) in priors.iter().enumerate() {
                 coefficients[index % tree.n_leaves()] -= *origin as f32 * coefficients[index];
             }
-            *member = ModelTree { tree, bandwidth, columns, coefficients, reaches: Vec::new() };
+            *member =
+                ModelTree { tree, bandwidth, columns, coefficients, slope_ranges: Vec::new() };
         }
         for part in &mut state.additives {
             draw_additive(part, random);

@@ -9,6 +9,8 @@ from .training import Training
 _WORK = 60_000
 #: The share of that work which goes to each regrown forest, to end it with exact sweeps.
 _SHARE_OF_A_FOREST = 0.08
+#: More rows than this support finer forests, which take more leaves and more sweeps to find.
+_AMPLE_ROWS = 60_000
 #: The pilots' folds have this times the square root of the table's rows between them.
 _PILOT_ROWS = 140
 
@@ -18,14 +20,25 @@ def exact_sweeps(training: Training) -> float:
     return _WORK / math.sqrt(len(training.y) * training.n_latents)
 
 
+def fineness(training: Training) -> float:
+    """A factor on the leaves of a warm tree, and on the exact sweeps that place them."""
+    # Rounded, so that a platform's last digits cannot change a count.
+    return round(math.cbrt(max(1, len(training.y) / _AMPLE_ROWS)), 6)
+
+
 def refining_sweeps(training: Training) -> int:
     """More than a burn-in would add nothing."""
-    return min(math.ceil(_SHARE_OF_A_FOREST * exact_sweeps(training)), 200)
+    sweeps = _WORK / math.sqrt(min(len(training.y), _AMPLE_ROWS) * training.n_latents)
+    return min(math.ceil(_SHARE_OF_A_FOREST * sweeps * fineness(training)), 200)
+
+
+def pilot_rows(n_rows: int) -> float:
+    return _PILOT_ROWS * math.sqrt(n_rows)
 
 
 def folds(training: Training) -> float:
     """Those that the pilots can afford. Below one, it is the share of the rows that they see."""
-    return _PILOT_ROWS / math.sqrt(len(training.y))
+    return pilot_rows(len(training.y)) / len(training.y)
 
 
 def max_leaves(training: Training) -> int:

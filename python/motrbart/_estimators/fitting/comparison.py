@@ -1,5 +1,6 @@
 """Races the candidates on held-out rows, and takes the first on the ladder of those that tie."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -26,7 +27,7 @@ _TIE, _LOST = 1.0, 2.0
 
 
 @dataclass(eq=False)
-class _Candidate:
+class Candidate:
     choices: Choices
     #: By fold.
     pilots: list[Pilot] = field(default_factory=list)
@@ -71,6 +72,12 @@ class _Candidate:
             return np.concatenate([pilot.losses(0) for pilot in pilots])
         return calibration.best_scale(pilots, copies)[1]
 
+    def verdict(self, rivals: Sequence["Candidate"] = ()) -> "Verdict":
+        own, whole = self.calibrations()
+        judged = [(pilot.fold, pilot.calibrated(own)) for pilot in self.pilots]
+        judged += [found for pilot in self.pilots for found in pilot.on_new_groups(own)]
+        return Verdict(self.choices, whole, judged, [self, *rivals])
+
     def calibrations(self) -> tuple[Calibration, Calibration]:
         """For the pilots, and for a whole fit. That has more forests and rows too, and so is
         further beyond the pilots than its chains alone would take it."""
@@ -97,32 +104,32 @@ class Verdict(NamedTuple):
     calibration: Calibration
     #: Its pilots by fold, each with the calibration that suits the pilots themselves.
     judged: list[tuple[Fold, Posterior]]
+    #: The winner, and then the others that ran, from the best down.
+    ranked: list[Candidate]
 
 
 def compare(candidates: list[Choices], folds: list[Fold]) -> Verdict:
     """`candidates` are in the order of the ladder."""
-    race = _Race([_Candidate(choices) for choices in candidates], folds)
+    race = _Race([Candidate(choices) for choices in candidates], folds)
     winner = race.run()
-    choices, (own, whole) = winner.choices, winner.calibrations()
     if len(candidates) > 1:
         name = "exact" if winner.is_exact else "regrow"
-        choices = choices.because("sampler", name, race.describe(winner))
-    judged = [(pilot.fold, pilot.calibrated(own)) for pilot in winner.pilots]
-    judged += [found for pilot in winner.pilots for found in pilot.on_new_groups(own)]
-    return Verdict(choices, whole, judged)
+        winner.choices = winner.choices.because("sampler", name, race.describe(winner))
+    gaps = race.gaps(winner)
+    return winner.verdict(sorted(gaps, key=gaps.__getitem__))
 
 
 class _Race:
-    def __init__(self, waiting: list[_Candidate], folds: list[Fold]) -> None:
+    def __init__(self, waiting: list[Candidate], folds: list[Fold]) -> None:
         self._waiting, self._folds = waiting, folds
         parts = (part for fold in folds for part in (fold, fold.new_groups) if part)
         self._clusters = np.concatenate([part.clusters for part in parts])
         #: By row, for each candidate that has run, in the order of the ladder.
-        self._losses: dict[_Candidate, Floats] = {}
+        self._losses: dict[Candidate, Floats] = {}
         #: One shape of the errors serves all, so that only the forests are compared.
         self._errors: Components | None = None
 
-    def run(self) -> _Candidate:
+    def run(self) -> Candidate:
         running = [one for one in self._waiting if not ladder.waits_its_turn(one.choices)]
         del self._waiting[: len(running)]
         for n_folds in range(1, len(self._folds) + 1):
@@ -136,20 +143,20 @@ class _Race:
                 break
         return next(one for one in running if self._behind(one, running) <= _TIE)
 
-    def describe(self, winner: _Candidate) -> str:
-        def gap(one: _Candidate) -> float:
-            losses = self._losses[one]
-            return float(losses.mean() - self._losses[winner][: len(losses)].mean())
+    def gaps(self, winner: Candidate) -> dict[Candidate, float]:
+        """Each other candidate's loss less the winner's, on the rows that both have seen."""
+        own = self._losses[winner]
+        others = {one: losses for one, losses in self._losses.items() if one is not winner}
+        return {one: float(of.mean() - own[: len(of)].mean()) for one, of in others.items()}
 
-        others = [
-            f"{ladder.name(of.choices)} {gap(of):+.3f}" for of in self._losses if of != winner
-        ]
+    def describe(self, winner: Candidate) -> str:
+        others = [f"{ladder.name(of.choices)} {gap:+.3f}" for of, gap in self.gaps(winner).items()]
         return (
             f"of the candidates that tie on held-out rows, {ladder.name(winner.choices)} is the "
             f"safest; the others' log loss, less its own: {', '.join(others)}"
         )
 
-    def _is_worth_cooling(self, running: list[_Candidate]) -> bool:
+    def _is_worth_cooling(self, running: list[Candidate]) -> bool:
         """Whether the coldest so far is the best cold one, and has not lost to a warm one. It need
         not beat those, since exact sweeps can lift them above the first cold rung alone."""
         coldest = min(self._losses, key=lambda one: ladder.temperature(one.choices))
@@ -159,29 +166,35 @@ class _Race:
         cold = [one for one in regrown if ladder.waits_its_turn(one.choices)]
         return not cold or self._best(cold) is coldest
 
-    def _best(self, among: list[_Candidate]) -> _Candidate:
+    def _best(self, among: list[Candidate]) -> Candidate:
         return min(among, key=lambda one: self._losses[one].mean())
 
-    def _behind(self, one: _Candidate, among: list[_Candidate]) -> float:
+    def _behind(self, one: Candidate, among: list[Candidate]) -> float:
         """How far it is behind the best, in standard errors of the difference."""
         gaps = self._losses[one] - self._losses[self._best(among)]
         return float(gaps.mean() / (standard_error(gaps, self._clusters[: len(gaps)]) or 1))
 
-    def _advance(self, candidates: list[_Candidate], n_folds: int) -> None:
-        """Runs the pilots that they lack, side by side, and scores them."""
-        due = [(one, fold) for one in candidates for fold in self._folds[len(one.pilots) : n_folds]]
-        plans = [(fold.fitted, _shortened(one.choices, fold)) for one, fold in due]
-        found = run_side_by_side(plans, _N_CHAINS)
-        if not self._losses:
-            self._errors = error_shape.learn(found[0], *plans[0])[0]
-        for (one, fold), posterior in zip(due, found, strict=True):
-            one.pilots.append(Pilot(posterior, fold, self._errors))
-            chains = map(posterior.chain, range(_N_CHAINS))
-            one.chains.extend(Pilot(chain, fold, self._errors) for chain in chains)
+    def _advance(self, candidates: list[Candidate], n_folds: int) -> None:
+        self._errors = run_pilots(candidates, self._folds[:n_folds], self._errors)
         self._losses |= {one: one.losses() for one in candidates}
 
 
-def _shortened(choices: Choices, fold: Fold) -> Choices:
+def run_pilots(
+    candidates: list[Candidate], folds: list[Fold], errors: Components | None
+) -> Components | None:
+    """Those that they lack, side by side. Returns the shape of the errors, which the first pilot
+    gives unless it is known."""
+    due = [(one, fold) for one in candidates for fold in folds[len(one.pilots) :]]
+    plans = [(fold.fitted, shortened(one.choices, fold)) for one, fold in due]
+    found = run_side_by_side(plans, [_N_CHAINS] * len(plans))
+    errors = errors or error_shape.learn(found[0], *plans[0])[0]
+    for (one, fold), posterior in zip(due, found, strict=True):
+        one.pilots.append(Pilot(posterior, fold, errors))
+        one.chains.extend(Pilot(posterior.chain(i), fold, errors) for i in range(_N_CHAINS))
+    return errors
+
+
+def shortened(choices: Choices, fold: Fold) -> Choices:
     """Half the burn-in, and a third of that for each forest. This does not depend on the number
     of draws or chains, so a longer fit makes the same choices."""
     n_burn = (fold.fitted.parameters | choices.overrides)["n_burn"]

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from ..._core import Posterior, Query
 from ..._fitted import Choices
+from ..._fitted.derived import Derived
 from ..._input import Column, Schema
 from ..._types import Floats
 from . import new_levels, splits
@@ -38,6 +39,11 @@ class Fold:
     #: calibrate it, since their errors say little of the noise within a group.
     new_groups: "Fold | None" = None
 
+    def with_derived(self, derived: list[Derived]) -> "Fold":
+        fitted, held = (replace(rows, derived=derived) for rows in (self.fitted, self.held))
+        new_groups = self.new_groups and self.new_groups.with_derived(derived)
+        return replace(self, fitted=fitted, held=held, new_groups=new_groups)
+
     def for_new_groups(self, pilot: Posterior) -> Posterior:
         copies = Posterior.join([pilot] * _COPIES_FOR_NEW_GROUPS)
         return new_levels.of_groups(copies, self.fitted.seed)
@@ -65,7 +71,7 @@ class Fold:
 
     def occurrences(self, width: int) -> Floats:
         """By held-out row, a one for its class. Of two classes, only the second has a column."""
-        return (self.held.y[:, None] == np.arange(width) + (width == 1)).astype(float)
+        return np.asarray(self.held.y[:, None] == np.arange(width) + (width == 1), float)
 
     def losses(self, posterior: Posterior) -> Floats:
         """The negative log density of each held-out row."""
@@ -78,11 +84,12 @@ def _without_columns(training: Training) -> Training:
     """Any propensities keep their places."""
     width = 1 + training.table.shape[1] - len(training.schema.columns)
     unset = {"monotonic_cst": None, "leaf_features": "tree", "effect_features": None}
-    unset |= {"groups": None, "group_slopes": None}
+    unset |= {"groups": None, "group_slopes": None, "interaction_cst": None}
     return replace(
         training,
         table=np.zeros((len(training.y), width)),
         schema=Schema([Column("", "empty")], None),
+        derived=(),
         parameters=training.parameters | unset | {"splits": "hard"},
     )
 

@@ -95,10 +95,11 @@ def _regrown(training: Training, choices: Choices, temperature: float) -> Choice
         choices = replace(choices, likelihood="logit")
     # A colder forest has more leaves, so it needs a narrower prior on them.
     deviation = math.sqrt(math.sqrt(_COLD[-1] if temperature == _HOT else temperature))
+    leaves = round(_WARM.get(temperature, 0) * budget.fineness(training))
     regrowing = {
         "temperature": temperature,
         "deviation": deviation * (LOGIT_SCALE if choices.likelihood == "logit" else 1),
-        "max_leaves": _WARM.get(temperature, budget.max_leaves(training)),
+        "max_leaves": leaves or budget.max_leaves(training),
         "refining_sweeps": budget.refining_sweeps(training) if temperature in _WARM else 0,
     }
     choices = windows.choose(training, replace(choices, regrowing=regrowing))

@@ -47,7 +47,7 @@ def of_categories(posterior: Posterior, training: Training, choices: Choices) ->
             for values in (codes, np.array(len(column.levels)))
         )
         shifts, spreads = (known - new).mean(axis=0), (known - new).std(axis=0)
-        own = spreads * _scores(*spreads.shape, random)
+        own = spreads * _scores(len(spreads), spreads.shape[1], random)
         # Behind a link, shuffled draws would no longer average to the prediction, so all the new
         # levels share one effect.
         if choices.likelihood != "continuous" or choices.power is not None:
@@ -70,7 +70,8 @@ def _latents(
 def _scores(n_draws: int, n_terms: int, random: np.random.RandomState) -> Floats:
     """By draw and term: normal scores of unit variance, uncorrelated as far as the draws allow."""
     # Rounded, so that SciPy's last digits cannot change a seed's draws.
-    even, found = ndtri((np.arange(n_draws) + 0.5) / n_draws).round(6), []
+    even = ndtri((np.arange(n_draws) + 0.5) / n_draws).round(6)
+    found: list[Floats] = []
     for _ in range(n_terms):
         scores = random.permutation(even)
         for earlier in found if n_terms < n_draws else []:

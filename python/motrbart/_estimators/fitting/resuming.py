@@ -49,4 +49,5 @@ def check_same_data(
 def can_continue(fitted: Fitted, training: Training) -> bool:
     """If not, the chains run again from their seed, which also gives the bits of one longer fit."""
     is_as_drawn = fitted.choices.regrowing is None and training.time is None
+    is_as_drawn &= training.parameters.get("effort") != "high"
     return is_as_drawn and fitted.choices.window == windows.length(training, fitted.choices)

@@ -52,6 +52,15 @@ def masks(training: Training, choices: Choices) -> list[tuple[Mask, Mask]]:
     return [(is_fitted, is_held) for is_fitted, is_held in found if is_held.any()]
 
 
+def halves(training: Training, choices: Choices) -> list[tuple[Mask, Mask]]:
+    """Two folds, each of which holds out what the other fits."""
+    kinds, hands = _kinds(training, choices), np.empty(len(training.y), int)
+    order = np.lexsort([training.y, kinds])
+    hands[order] = np.arange(len(hands)) % 2
+    hands[np.unique(kinds, return_index=True)[1]] = -1
+    return [(hands != half, hands == half) for half in range(2)]
+
+
 def finest_groups(training: Training) -> NDArray[np.int_]:
     """Each row's level in the grouping column that has the most."""
     columns = training.schema.columns

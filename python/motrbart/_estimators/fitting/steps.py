@@ -6,16 +6,15 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._core import Extrapolation, Posterior
-from ..._fitted import Choices, Fitted, Rows
+from ..._core import Extrapolation, Part, Posterior
+from ..._fitted import Choices, Fitted, Predictor, Rows
 from ..._fitted.validation import Measure, none_held_out
 from ..._input import Source, warn_of_repeated_rows
 from ..._sampling import Runtime, fingerprint, run_chains
 from ..._types import Floats, Target
-from ..parameter_values import changed, checked, earlier_values, public_class
-from ..parameters import PARAMETERS
+from ..parameter_values import changed, checked, defining, earlier_values, public_class
 from ..settings import constraints, groups
-from . import checks, error_shape, ladder, new_levels, validation
+from . import checks, error_shape, ladder, new_levels, stacking, validation
 from .calibration import Calibration
 from .comparison import compare
 from .family import Family
@@ -23,6 +22,8 @@ from .folds import folds
 from .pilot import thresholds
 from .resuming import can_continue, check_same_data, check_same_parameters
 from .training import Training, draw_seed
+
+_DRAWS_FOR_EFFECTS, _PAIRS_FOR_EFFECTS = 32, 256
 
 
 class Fitting:
@@ -77,19 +78,18 @@ class Fitting:
         choices = choices if previous else self._choose(training, choices)
         checks.warn_of_outliers(training, choices)
         training = training.without(choices.distrusted)
-        choices, calibration, measures = (
-            (choices, Calibration(), previous.validation) if previous else _plan(training, choices)
-        )
-
-        posterior = _sample(training, choices, previous.posterior if previous else None)
-        posterior, choices = _finish(posterior, training, choices, calibration)
+        if previous:
+            posterior, calibration = _sample(training, choices, previous.posterior), Calibration()
+            measures = previous.validation
+        else:
+            training, posterior, choices, calibration, measures = _run(training, choices)
+        posterior, choices = finish(posterior, training, choices, calibration)
         checks.warn_of_misfit(posterior, training, choices, self._family)
         # Their warning has named the cause of any failure.
         if not has_copies:
             validation.warn_of_failure(measures, choices)
-        defining = {name: value for name, value in p.items() if PARAMETERS[name].shapes_chains}
         name = public_class(type(self)).__name__
-        self._fit = Fitted(
+        fitted = Fitted(
             name,
             posterior,
             training.schema,
@@ -97,24 +97,41 @@ class Fitting:
             choices,
             seed,
             digest,
-            defining,
+            defining(p),
             measures,
             helpers,
+            derived=list(training.derived),
         )
+        self._fit = _with_effects(fitted, training) if fitted.derived else fitted
         return self
 
 
-def _plan(training: Training, choices: Choices) -> tuple[Choices, Calibration, list[Measure]]:
-    """Lets held-out rows pick a candidate, calibrate it and check it."""
+def _run(
+    training: Training, choices: Choices
+) -> tuple[Training, Posterior, Choices, Calibration, list[Measure]]:
+    """Lets held-out rows pick the candidates, calibrate them and check them, and samples them."""
     candidates = ladder.candidates(training, choices)
     found = folds(training, choices) if len(training.y) >= thresholds.LEAST_ROWS else []
     if not found:
         reason, first = "there are too few to spare", candidates[0]
         if first.regrowing is None and len(candidates) > 1:
             first = first.because("sampler", "exact", "there are too few rows to compare")
-        return first, Calibration(), none_held_out(reason)
+        return training, _sample(training, first, None), first, Calibration(), none_held_out(reason)
     verdict = compare(candidates, found)
-    return verdict.choices, verdict.calibration, validation.measure(verdict.judged)
+    if training.parameters.get("effort") == "high":
+        stack = stacking.stack(training, found, verdict)
+        training, verdict, posterior = stack.training, stack.verdict, stack.sample()
+    else:
+        posterior = _sample(training, verdict.choices, None)
+    measures = validation.measure(verdict.judged)
+    return training, posterior, verdict.choices, verdict.calibration, measures
+
+
+def _with_effects(fitted: Fitted, training: Training) -> Fitted:
+    predictor = Predictor(fitted, Extrapolation.Linear, training.parameters["n_jobs"], False)
+    sample = training.sampled(thresholds.MOST_ROWS).table
+    effects = predictor.effects(sample, Part.Mean, _DRAWS_FOR_EFFECTS, _PAIRS_FOR_EFFECTS)
+    return replace(fitted, effects=effects.mean(axis=1).tolist())
 
 
 def _sample(training: Training, choices: Choices, previous: Posterior | None) -> Posterior:
@@ -124,7 +141,7 @@ def _sample(training: Training, choices: Choices, previous: Posterior | None) ->
         return run_chains(task, p["n_chains"], previous, runtime)
 
 
-def _finish(
+def finish(
     posterior: Posterior, training: Training, choices: Choices, calibration: Calibration
 ) -> tuple[Posterior, Choices]:
     """Gives the errors their shape, calibrates the draws, readies them for new levels, and takes
@@ -134,5 +151,5 @@ def _finish(
     posterior = new_levels.of_groups(calibration.apply(posterior, errors), training.seed)
     posterior = new_levels.of_categories(posterior, training, choices)
     runtime = Runtime(training.parameters["n_jobs"])
-    posterior.compute_digest(Rows(training.table, Extrapolation.Linear), runtime)
+    posterior.compute_digest(Rows(training.extended, Extrapolation.Linear), runtime)
     return posterior, calibration.recorded(choices)

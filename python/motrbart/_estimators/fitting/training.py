@@ -1,17 +1,21 @@
 """The encoded training data, and the runs of chains on it."""
 
 import json
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 from sklearn.utils import check_random_state
 
 from ... import _core
+from ... import _memory as memory
 from ..._fitted import Choices, Rows, answer
+from ..._fitted.derived import Derived, described, extended
 from ..._input import Schema, Source
-from ..._sampling import Runtime, Task, memory
-from ..._types import Floats, Target
+from ..._sampling import Runtime, Task
+from ..._types import Columns, Floats, Target
 from ..settings import groups
 from ..settings.core import ModelSettings
 
@@ -21,6 +25,13 @@ def draw_seed(random_state: Any) -> int:
         return int(random_state)
     generator = check_random_state(None) if random_state is None else random_state
     return int.from_bytes(generator.bytes(8), "little") >> 1
+
+
+def categorical(p: dict[str, Any]) -> Columns:
+    """The columns that are categories whatever their type."""
+    return (
+        [] if p["categorical_features"] in ("from_dtype", None) else list(p["categorical_features"])
+    )
 
 
 @dataclass(frozen=True)
@@ -36,21 +47,21 @@ class Training:
     changed: frozenset[str]
     #: The number of classes.
     n_levels: int = 0
+    #: These follow the table's columns wherever the core sees it.
+    derived: Sequence[Derived] = ()
 
     @classmethod
     def read(
         cls, source: Source, target: Target, p: dict[str, Any], seed: int, changed: frozenset[str]
     ) -> Self:
         """Rows of weight zero are dropped."""
-        positions: Any = range(source.shape[0])
+        positions: Any = source.whole.positions if source.whole else range(source.shape[0])
         if target.weights is not None and not target.weights.all():
             positions = np.flatnonzero(target.weights)
             source, target = source.rows(positions), target.rows(positions)
         if target.weights is not None and (target.weights == 1).all():
             target = target._replace(weights=None)
-        categorical = p["categorical_features"]
-        categorical = [] if categorical in ("from_dtype", None) else categorical
-        schema = Schema.learn(source, categorical, p["additive"], groups.named(p))
+        schema = Schema.learn(source, categorical(p), p["additive"], groups.named(p))
         memory.require(
             9 * len(positions) * source.shape[1], "reading X", "pass fewer rows or columns"
         )
@@ -60,6 +71,10 @@ class Training:
     @property
     def y(self) -> Floats:
         return np.asarray(self.target.values)
+
+    @cached_property
+    def extended(self) -> Floats:
+        return extended(self.table, self.derived)
 
     @property
     def n_latents(self) -> int:
@@ -91,14 +106,13 @@ class Training:
         return self.rows(np.sort(np.random.RandomState(0).permutation(len(self.y))[:most]))
 
     def task(self, choices: Choices) -> Task:
-        levels = [column.sizes for column in self.schema.columns]
-        levels += [None] * (self.table.shape[1] - len(levels))
+        levels = [of.sizes for of in [*self.schema.columns, *described(self.derived, self.schema)]]
+        levels += [None] * (self.extended.shape[1] - len(levels))
         changed = self.changed if choices.keeps_parameters else frozenset()
-        model = ModelSettings(
-            self.parameters | choices.overrides, changed, self.schema, choices, len(self.y)
-        )
+        p = self.parameters | choices.overrides
+        model = ModelSettings(p, changed, self.schema, choices, len(self.y), self.derived)
         settings = json.dumps(model.for_core(self.n_levels))
-        return Task(self.table, levels, as_modelled(self.target, choices), settings, self.seed)
+        return Task(self.extended, levels, as_modelled(self.target, choices), settings, self.seed)
 
     def run_briefly(self, choices: Choices, stream: int, **overrides: Any) -> _core.Posterior:
         """One exact chain, of the given length, that stores every draw."""
@@ -111,18 +125,23 @@ class Training:
 
     def ask(self, posterior: _core.Posterior, choices: Choices, query: _core.Query) -> Floats:
         """About these rows: by row, and then by whatever else the answer has."""
-        rows = Rows(self.table, given=as_modelled(self.target, choices))
+        rows = Rows(self.extended, given=as_modelled(self.target, choices))
         return answer(posterior, rows, query, Runtime(self.parameters["n_jobs"])).reshape(
             len(self.y), -1
         )
 
 
-def run_side_by_side(plans: list[tuple[Training, Choices]], n_chains: int) -> list[_core.Posterior]:
-    """Several short fits, which share this process's threads."""
-    tasks = [training.task(choices) for training, choices in plans]
-    runtime, n_runs = Runtime(plans[0][0].parameters["n_jobs"]), len(tasks) * n_chains
-    room = tasks[-1].budget_for_draws(n_runs, runtime.threads())
-    return _core.fit_each(tasks, n_chains, room // n_runs, runtime)
+def run_side_by_side(
+    plans: list[tuple[Training, Choices]], n_chains: list[int], progress: bool | str = False
+) -> list[_core.Posterior]:
+    """Several fits, each with its number of chains, which share this process's threads."""
+    tasks = list(
+        zip([training.task(choices) for training, choices in plans], n_chains, strict=True)
+    )
+    n_sweeps = sum(task.n_sweeps * count for task, count in tasks)
+    with Runtime(plans[0][0].parameters["n_jobs"], progress, n_sweeps, "sweep") as runtime:
+        room = tasks[-1][0].budget_for_draws(sum(n_chains), runtime.threads())
+        return _core.fit_each(tasks, room // sum(n_chains), runtime)
 
 
 def as_modelled(target: Target, choices: Choices) -> Target:

@@ -34,7 +34,8 @@ def copies(training: Training, choices: Choices) -> int:
 
 def _longest(training: Training, choices: Choices) -> int:
     # Regrown forests differ more from one another, so half as many do, but for a small probability.
-    n_forests = _FORESTS // 2 if choices.regrowing and not choices.has_classes else _FORESTS
+    is_halved = not choices.has_classes and training.parameters.get("effort") != "high"
+    n_forests = _FORESTS // 2 if choices.regrowing and is_halved else _FORESTS
     n_draws = min(training.parameters["n_draws"], USUAL_DRAWS)
     return max(1, n_draws // (_CAUSAL_FORESTS if choices.n_propensities else n_forests))
 

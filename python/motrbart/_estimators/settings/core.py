@@ -1,6 +1,6 @@
 """Turns parameters and choices into the form that `Settings` in src/settings.rs reads."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -8,8 +8,9 @@ from typing import Any
 from scipy.special import gammaincinv
 
 from ..._fitted import Choices
+from ..._fitted.derived import Derived
 from ..._input import Schema
-from . import constraints, groups
+from . import constraints, groups, interactions
 
 Parameters = Mapping[str, Any]
 
@@ -48,6 +49,7 @@ class ModelSettings:
     schema: Schema
     choices: Choices
     n_rows: int
+    derived: Sequence[Derived]
 
     def for_core(self, n_levels: int) -> dict[str, Any]:
         p, choices = self.p, self.choices
@@ -71,8 +73,16 @@ class ModelSettings:
             "family": families.get(choices.likelihood, choices.likelihood),
             "class_weights": choices.class_weights,
             "noise_prior": _noise_prior(p) if choices.likelihood == "continuous" else None,
-            "forests": self._forests(),
+            "forests": [of | {"interactions": self._interactions} for of in self._forests()],
         }
+
+    @cached_property
+    def _interactions(self) -> dict[str, Any] | None:
+        if (limit := interactions.read(self.p, self.schema)) is None:
+            return None
+        sources = [[position] for position in range(len(self.schema.columns))]
+        sources += [column.sources for column in self.derived]
+        return {"limit": limit.for_core(), "sources": sources}
 
     @cached_property
     def _directions(self) -> dict[int, int]:
@@ -88,6 +98,7 @@ class ModelSettings:
         p = self._with(self.p, min_samples_leaf=max(self.p["min_samples_leaf"], choices.least_leaf))
         # Only the mean reads the propensities, which follow the columns of X.
         all_columns = [*own_columns, *range(width, width + choices.n_propensities)]
+        all_columns += self._derived_columns(choices.derived_kinds)
         of_mean = {**p, "n_trees": 1} if choices.has_arms_apart else p
         forests = [self._forest(of_mean, "mean", all_columns, self._directions)]
         if choices.has_noise_trees:
@@ -103,6 +114,10 @@ class ModelSettings:
             }
             forests.append(self._forest(p, "zero", own_columns, directions))
         return forests + (self._effect_forests(p) if choices.n_propensities else [])
+
+    def _derived_columns(self, kinds: list[str]) -> list[int]:
+        found = enumerate(self.derived, len(self.schema.columns))
+        return [position for position, column in found if column.kind in kinds]
 
     def _with(self, p: Parameters, **chosen: Any) -> Parameters:
         return {**p, **{name: value for name, value in chosen.items() if name not in self.changed}}
@@ -136,6 +151,10 @@ class ModelSettings:
             i for i, column in enumerate(self.schema.columns) if column.kind == "category"
         ]
         additive = columns if listed is None else sorted({*listed, *categories} & {*columns})
+        if self.derived and role == "mean":
+            # Runs with different kinds of column are pooled, so they need the same additive part.
+            additive = [column for column in additive if column < len(self.schema.columns)]
+            additive += self._derived_columns(["cross"])
         n_ramps = max(_LEAST_RAMPS, self.n_rows // _ROWS_PER_RAMP)
         n_ramps = min(n_ramps, _RAMPS_PER_TREE * p["n_trees"])
         regressors = p["leaf_features"]

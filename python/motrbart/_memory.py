@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from .._types import Floats
+from ._types import Floats
 
 #: Requests under this size are not worth the look at the system.
 _SMALL = 2**24

@@ -1,9 +1,9 @@
 //! The draws of hard trees, laid out for the single-precision kernels.
 
-use super::Part;
 use super::packing::{Leaves, Packer, Shared};
 use crate::kernels::{BATCH_ROWS, ColumnTree, Fork, LANES, PADDING, Questions, RowTree};
 use crate::model::{EffectHistory, History, Model};
+use crate::posterior::Part;
 use crate::tree::ModelTree;
 
 /// A batch is as long as this allows, since every tree is read from memory once for each.
@@ -84,8 +84,8 @@ fn shared<'a>(outputs: &[&Vec<(&'a ModelTree, &'a [f32])>], index: usize) -> Opt
     let member = outputs[0].get(index).filter(|_| outputs.len() > 2)?.0;
     let set_of = |trees: &&Vec<(&'a ModelTree, &'a [f32])>| {
         let &(own, set) = trees.get(index)?;
-        ((&own.tree, &own.columns, &own.reaches)
-            == (&member.tree, &member.columns, &member.reaches))
+        ((&own.tree, &own.columns, &own.slope_ranges)
+            == (&member.tree, &member.columns, &member.slope_ranges))
             .then_some(set)
     };
     Some(Shared { member, sets: outputs.iter().map(set_of).collect::<Option<_>>()? })

@@ -4,9 +4,9 @@
 //! Every lane does the same arithmetic in the same order, so a row's answer does not depend on
 //! the rows beside it or on the width of the tile.
 
-use super::Rows;
 use super::ensemble::{Decision, Ensemble, Fork, Run, Term};
 use crate::data::{Extrapolation, Feature};
+use crate::posterior::Rows;
 
 /// Rows in a full tile: enough independent sums to keep the vector units busy.
 pub const WIDE: usize = 32;

@@ -3,10 +3,10 @@
 use std::collections::HashMap;
 use std::ops::Range;
 
-use super::Part;
-use crate::data::{Feature, MISSING_BIN, Reach};
+use crate::data::{Feature, MISSING_BIN, SlopeRange};
 use crate::kernels::Gate;
 use crate::model::Model;
+use crate::posterior::Part;
 use crate::tree::{ModelTree, Rule, Test};
 
 /// A split, with the leaves `left..right` on its left and `right..end` on its right.
@@ -55,7 +55,7 @@ pub struct Run<'a> {
     /// By set, term and leaf.
     pub coefficients: &'a [f64],
     /// By column and leaf; or empty.
-    reaches: &'a [Reach],
+    slope_ranges: &'a [SlopeRange],
     steps: &'a [Vec<f64>],
 }
 
@@ -72,8 +72,8 @@ pub struct Term {
 impl Run<'_> {
     /// Whether the two differ only in their sums and their coefficients.
     pub fn has_shape_of(&self, other: &Self) -> bool {
-        (self.first_draw, self.lengths, self.forks, self.columns, self.reaches)
-            == (other.first_draw, other.lengths, other.forks, other.columns, other.reaches)
+        (self.first_draw, self.lengths, self.forks, self.columns, self.slope_ranges)
+            == (other.first_draw, other.lengths, other.forks, other.columns, other.slope_ranges)
     }
 
     pub fn draws(&self) -> Range<usize> {
@@ -84,7 +84,7 @@ impl Run<'_> {
     /// What bounded extrapolation holds column number `index` to in one leaf.
     #[inline(always)]
     pub fn bounds(&self, index: usize, leaf: usize) -> Option<[f64; 2]> {
-        let &[low, high] = self.reaches.get(index * self.n_leaves() + leaf)?;
+        let &[low, high] = self.slope_ranges.get(index * self.n_leaves() + leaf)?;
         let steps = &self.steps[self.columns[index] as usize];
         Some([steps[usize::from(low)], steps[usize::from(high)]])
     }
@@ -109,7 +109,7 @@ struct Span {
     columns: usize,
     lengths: usize,
     coefficients: usize,
-    reaches: usize,
+    slope_ranges: usize,
 }
 
 #[derive(Default)]
@@ -127,8 +127,8 @@ pub struct Ensemble {
     columns: Vec<u32>,
     lengths: Vec<u8>,
     coefficients: Vec<f64>,
-    reaches: Vec<Reach>,
-    /// For each column that has a slope, the regressor that each step of a [`Reach`] stands for.
+    slope_ranges: Vec<SlopeRange>,
+    /// For each column that has a slope, the regressor that each step of a [`SlopeRange`] stands for.
     steps: Vec<Vec<f64>>,
 }
 
@@ -180,9 +180,9 @@ impl Ensemble {
             .flat_map(|chain| part.outputs(model).map(move |found| (chain, found)))
         {
             for run in chain.histories[output].runs() {
-                let ModelTree { tree, columns, reaches, bandwidth, .. } = run.member;
+                let ModelTree { tree, columns, slope_ranges, bandwidth, .. } = run.member;
                 let (key, width) =
-                    ((sum, tree, columns, reaches, bandwidth.to_bits()), run.member.width());
+                    ((sum, tree, columns, slope_ranges, bandwidth.to_bits()), run.member.width());
                 let start = *seen.entry(key).or_insert_with(|| {
                     let zeros = std::iter::once((1, std::iter::repeat_n(0.0, width)));
                     ensemble.push_run(&model.features, run.member, sum, 0, zeros);
@@ -239,7 +239,7 @@ impl Ensemble {
             columns: &self.columns[last.columns..span.columns],
             lengths: &self.lengths[last.lengths..span.lengths],
             coefficients: &self.coefficients[last.coefficients..span.coefficients],
-            reaches: &self.reaches[last.reaches..span.reaches],
+            slope_ranges: &self.slope_ranges[last.slope_ranges..span.slope_ranges],
             steps: &self.steps,
         }
     }
@@ -295,7 +295,7 @@ impl Ensemble {
             }
         }
         self.columns.extend_from_slice(&run.columns);
-        self.reaches.extend_from_slice(&run.reaches);
+        self.slope_ranges.extend_from_slice(&run.slope_ranges);
         for (length, set) in sets {
             self.lengths.push(length);
             self.coefficients.extend(set);
@@ -307,7 +307,7 @@ impl Ensemble {
             columns: self.columns.len(),
             lengths: self.lengths.len(),
             coefficients: self.coefficients.len(),
-            reaches: self.reaches.len(),
+            slope_ranges: self.slope_ranges.len(),
         });
     }
 }

@@ -3,23 +3,22 @@
 use super::ensemble::Ensemble;
 use super::tile::{Tile, WIDE};
 use super::tile_sums::Sums;
-use super::{Posterior, Rows};
 use crate::error::{Result, require};
+use crate::posterior::{Posterior, Rows};
 use crate::workers::Workers;
 
-/// The rows in the longer tiles. Each is used if it would be at least half full.
-const LONG: usize = 512;
-const MEDIUM: usize = 256;
+/// The rows in a long tile, which is used if it would be at least half full.
+const LONG: usize = 256;
 
 /// Space that one thread uses again for each tile.
 #[derive(Default)]
-pub(super) struct Scratch<const R: usize> {
+pub(in crate::posterior) struct Scratch<const R: usize> {
     pub sums: Sums<R>,
     pub spare: [Vec<f64>; 2],
 }
 
 /// Fills `width` values per row.
-pub(super) trait TileTask: Sync {
+pub(in crate::posterior) trait TileTask: Sync {
     /// Whether its time goes in the branches of each tree, which more rows can share.
     fn takes_long_tiles(&self) -> bool {
         false
@@ -38,7 +37,7 @@ pub(super) trait TileTask: Sync {
 }
 
 impl Posterior {
-    pub(super) fn answer_rows<T: TileTask>(
+    pub(in crate::posterior) fn answer_rows<T: TileTask>(
         &self,
         ensemble: &Ensemble,
         rows: Rows<'_>,
@@ -51,11 +50,8 @@ impl Posterior {
         match rows.table.nrows() {
             _ if out.is_empty() => Ok(()),
             ..=2 => self.answer_tiles::<1>(ensemble, rows, task, out, workers),
-            n_rows if task.takes_long_tiles() && n_rows > MEDIUM => {
+            n_rows if task.takes_long_tiles() && n_rows > LONG / 2 => {
                 self.answer_tiles::<LONG>(ensemble, rows, task, out, workers)
-            }
-            n_rows if task.takes_long_tiles() && n_rows > MEDIUM / 2 => {
-                self.answer_tiles::<MEDIUM>(ensemble, rows, task, out, workers)
             }
             _ => self.answer_tiles::<WIDE>(ensemble, rows, task, out, workers),
         }

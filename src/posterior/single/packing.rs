@@ -100,9 +100,9 @@ impl<'a> Packer<'a> {
 
     fn bounds(&self, member: &ModelTree, index: usize, leaf: usize) -> [f32; 2] {
         let numeric = self.features[member.columns[index] as usize].numeric();
-        let reach = member.reaches.get(index * member.tree.n_leaves() + leaf);
-        numeric.zip(reach).map_or([f32::MIN, f32::MAX], |(numeric, &reach)| {
-            numeric.bounds(reach).map(|end| end as f32)
+        let slope_range = member.slope_ranges.get(index * member.tree.n_leaves() + leaf);
+        numeric.zip(slope_range).map_or([f32::MIN, f32::MAX], |(numeric, &slope_range)| {
+            numeric.bounds(slope_range).map(|end| end as f32)
         })
     }
 
@@ -143,8 +143,8 @@ impl<'a> Packer<'a> {
             let (mut line, mut terms) = (LeafLine::default(), [None; ROW_SLOPES]);
             for (slot, index) in (0..ROW_SLOPES).zip(&mut used) {
                 let numeric = self.features[member.columns[index] as usize].numeric()?;
-                let reach = member.reaches.get(index * n_leaves + leaf);
-                [line.lows[slot], line.highs[slot]] = *reach.unwrap_or(&[0, u8::MAX]);
+                let slope_range = member.slope_ranges.get(index * n_leaves + leaf);
+                [line.lows[slot], line.highs[slot]] = *slope_range.unwrap_or(&[0, u8::MAX]);
                 line.regressors[slot] =
                     if fits_bytes { numbers[index] } else { index }.try_into().ok()?;
                 terms[slot] = Some((place(index), numeric.steps()));

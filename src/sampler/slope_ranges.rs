@@ -2,7 +2,7 @@
 
 use super::Problem;
 use super::working::Working;
-use crate::data::{Block, Reach};
+use crate::data::{Block, SlopeRange};
 use crate::kernels::{BLOCK, LANES, Lanes, Precision};
 use crate::tree::ModelTree;
 
@@ -51,16 +51,19 @@ impl Extents {
     }
 
     /// By column and then leaf.
-    pub fn reaches(&self, problem: &Problem, member: &ModelTree) -> Vec<Reach> {
+    pub fn slope_ranges(&self, problem: &Problem, member: &ModelTree) -> Vec<SlopeRange> {
         let features = &problem.data.features;
         let numerics =
             member.columns.iter().filter_map(|&column| features[column as usize].numeric());
-        let mut reaches = Vec::with_capacity(self.ranges.len());
+        let mut slope_ranges = Vec::with_capacity(self.ranges.len());
         for (numeric, ranges) in numerics.zip(self.ranges.chunks(self.sizes.len())) {
-            reaches.extend(ranges.iter().zip(&self.sizes).map(|(&[low, high], &size)| {
-                numeric.reach(if low <= high { [low.into(), high.into()] } else { [0.0; 2] }, size)
+            slope_ranges.extend(ranges.iter().zip(&self.sizes).map(|(&[low, high], &size)| {
+                numeric.slope_range(
+                    if low <= high { [low.into(), high.into()] } else { [0.0; 2] },
+                    size,
+                )
             }));
         }
-        reaches
+        slope_ranges
     }
 }

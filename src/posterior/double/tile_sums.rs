@@ -124,10 +124,7 @@ impl<const R: usize> Tile<R> {
         for index in 0..runs.map_or(ensemble.n_runs(), Vec::len) {
             let run = ensemble.run(runs.map_or(index, |runs| runs[index]));
             // With several sets, the basis is worth working out once for all of them.
-            if !ensemble.has_soft_splits && matches!(run.lengths, [1]) {
-                let own = &mut sums.values[run.first_draw * sums.n_sums + run.sum];
-                self.add_hard_tree(&run, run.coefficients, &self.leaves(&run), own);
-            } else if !ensemble.has_soft_splits && (R == 1 || run.lengths.len() == 1) {
+            if !ensemble.has_soft_splits && (R == 1 || run.lengths.len() == 1) {
                 let leaves = self.leaves(&run);
                 sums.add_each_set(
                     &run,

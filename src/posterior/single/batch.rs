@@ -4,13 +4,13 @@
 
 use std::ops::Range;
 
-use super::Rows;
 use super::packed::{Draw, Packed};
 use crate::data::{Extrapolation, Feature};
 use crate::kernels::{
     ABREAST, BATCH_ROWS, FoundLeaves, Inputs, Isa, LANES, Lanes, LeafFinder, PICKED, Questions,
     ROW_SLOPES, flat, flat_mut,
 };
+use crate::posterior::Rows;
 
 /// Keeps an extreme value from overflowing, which would turn a slope of zero into NaN.
 const LARGEST_REGRESSOR: f64 = 1e25;

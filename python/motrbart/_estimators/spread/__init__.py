@@ -1,0 +1,6 @@
+"""Fits and predicts a table that is spread over Dask's partitions, where they lie."""
+
+from .fitting import fit, takes
+from .predicting import by_partition
+
+__all__ = ["by_partition", "fit", "takes"]

@@ -1,0 +1,61 @@
+"""Hands what the core finds for derived columns to the columns of X that they are made from."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from .._types import Floats
+from .derived import Derived, Direction, Pair
+
+
+def slopes(draws: Floats, table: Floats, derived: Sequence[Derived]) -> Floats:
+    """By the chain rule. `draws` are by row, column of the core, output and draw."""
+    found = draws[:, : table.shape[1]].copy()
+    for position, column in enumerate(derived, table.shape[1]):
+        if isinstance(column, Direction | Pair):
+            with np.errstate(all="ignore"):
+                values, derivatives = column.values(table), column.derivatives(table)
+            moves = (column.limits[0] < values) & (values < column.limits[1])
+            derivatives[~moves] = 0
+            found[:, column.sources] += derivatives[..., None, None] * draws[:, [position]]
+    return found
+
+
+def contributions(
+    draws: Floats, table: Floats, derived: Sequence[Derived], background: Floats
+) -> Floats:
+    """Each is shared equally, or for a direction by how far each term is from the background's."""
+    found = draws[:, : table.shape[1]].copy()
+    for position, column in enumerate(derived, table.shape[1]):
+        parts = np.ones((len(table), len(column.sources)))
+        if isinstance(column, Direction):
+            with np.errstate(all="ignore"):
+                gaps = abs(column.terms(table) - column.terms(background).mean(axis=0))
+            parts = np.nan_to_num(gaps).clip(1e-300, 1e300)
+        shares = parts / parts.sum(axis=1, keepdims=True)
+        found[:, column.sources] += shares[..., None, None] * draws[:, [position]]
+    return found
+
+
+def split_shares(shares: Floats, derived: Sequence[Derived]) -> Floats:
+    """By column and draw. A split on a derived column counts equally for its sources."""
+    found = shares[: len(shares) - len(derived)].copy()
+    for position, column in enumerate(derived, len(found)):
+        found[column.sources] += shares[position] / len(column.sources)
+    return found
+
+
+def effects(
+    draws_at: Callable[[Floats], Floats], table: Floats, n_pairs: int, derived: Sequence[Derived]
+) -> dict[int, Floats]:
+    """For each source, what `Posterior.effects` would find if the derived columns moved with it."""
+    own, donors = table[np.random.RandomState(0).randint(len(table), size=(2, n_pairs))]
+    plain, found = draws_at(own), {}
+    for source in sorted({source for column in derived for source in column.sources}):
+        mixed = own.copy()
+        mixed[:, source] = donors[:, source]
+        changes = draws_at(mixed) - plain
+        if changes.shape[2] > 1:
+            changes -= changes.mean(axis=2, keepdims=True)
+        found[source] = np.sqrt(0.5 * (changes * changes).sum(axis=2).mean(axis=0))
+    return found
