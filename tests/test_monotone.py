@@ -98,8 +98,8 @@ def test_a_true_constraint_helps_and_keeps_its_slopes():
     X = rng.random((1200, 3))
     truth = 2 / (1 + np.exp(-12 * (X[:, 0] - 0.5))) + 2 * X[:, 1] * X[:, 2]
     errors = np.zeros(2)
-    # One table's gain is within its noise.
-    for _ in range(6):
+    # The gain of a few tables is within their noise.
+    for _ in range(24):
         y = truth[:200] + 0.7 * rng.normal(size=200)
         held, free = (
             MotrBartRegressor(monotonic_cst=signs, random_state=0).fit(X[:200], y)

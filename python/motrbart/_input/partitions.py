@@ -15,7 +15,8 @@ def is_partitioned(data: Data) -> bool:
 def partitions(data: Data) -> list[Any]:
     """Delayed pieces of whole rows, in order."""
     if not hasattr(data, "chunks"):
-        return list(data.to_delayed())
+        # A full optimisation would merge files by the columns that it reads, so unlike for X and y.
+        return list(data.simplify().to_delayed(optimize_graph=False))
     whole_rows = data.rechunk({1: -1}) if data.numblocks[1:] > (1,) else data
     return list(whole_rows.to_delayed().ravel())
 

@@ -48,7 +48,7 @@ fn seeded_fits_have_their_recorded_checksums() {
         let found = cases.clone().map(|case| checksum(case, isa));
         assert_eq!(
             found,
-            [934769257, 2221493679, 1644040907, 105844694, 3474631912, 3876993588],
+            [934769257, 2221493679, 1644040907, 105844694, 3474631912, 2653164590],
             "{}",
             isa.name()
         );

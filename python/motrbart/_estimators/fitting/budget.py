@@ -10,7 +10,7 @@ _WORK = 60_000
 #: The share of that work which goes to each regrown forest, to end it with exact sweeps.
 _SHARE_OF_A_FOREST = 0.08
 #: More rows than this support finer forests, which take more leaves and more sweeps to find.
-_AMPLE_ROWS = 60_000
+_AMPLE_ROWS = 30_000
 #: The pilots' folds have this times the square root of the table's rows between them.
 _PILOT_ROWS = 140
 
@@ -22,8 +22,7 @@ def exact_sweeps(training: Training) -> float:
 
 def fineness(training: Training) -> float:
     """A factor on the leaves of a warm tree, and on the exact sweeps that place them."""
-    # Rounded, so that a platform's last digits cannot change a count.
-    return round(math.cbrt(max(1, len(training.y) / _AMPLE_ROWS)), 6)
+    return math.sqrt(math.sqrt(max(1, len(training.y) / _AMPLE_ROWS)))
 
 
 def refining_sweeps(training: Training) -> int:

@@ -166,16 +166,21 @@ def _scale_for_intervals(pilots: Sequence[Pilot]) -> float:
 
 
 def _class_shifts(pilots: Sequence[Pilot], scale: float) -> list[float]:
-    """By Fisher scoring, until each class is predicted about as often as it occurs."""
+    """By Fisher scoring, until each class is predicted about as often as it occurs. Shifts that
+    chance could explain are left out, since the whole fit knows the classes' shares better."""
     shifts = np.zeros(pilots[0].posterior.width(Part.Response))
     unit = LOGIT_SCALE if len(shifts) == 1 and pilots[0].fold.choices.likelihood == "probit" else 1
     weights = np.concatenate([pilot.fold.weights for pilot in pilots])[:, None]
     occurs = np.concatenate([pilot.fold.occurrences(len(shifts)) for pilot in pilots])
     precision = 1 / (_SPREAD * _SPREAD)
-    for _ in range(_NEWTON_STEPS):
+    for step in range(_NEWTON_STEPS):
         calibration = Calibration(scale, (shifts / unit).tolist())
         chances = np.concatenate([_chances(pilot, calibration) for pilot in pilots])
         gradient = (weights * (occurs - chances)).sum(axis=0) - precision * shifts
+        variances = (weights * weights * chances * (1 - chances)).sum(axis=0) + precision
+        excess = (gradient * gradient / variances).sum() - len(shifts)
+        if step == 0 and excess < 2 * math.sqrt(2 * len(shifts)):
+            break
         # Doubled, since what one class gains its rival loses.
         shifts += gradient / (2 * (weights * chances * (1 - chances)).sum(axis=0) + precision)
     return [float(shift) for shift in (shifts / unit).round(3)]

@@ -1,5 +1,6 @@
 """The rows that a pilot fits, together with those that judge it."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -131,4 +132,5 @@ def _as_new_groups(held: Training, fitted: Training) -> tuple[Training, NDArray[
 def standard_error(values: Floats, clusters: NDArray[np.int_]) -> float:
     """Of their mean, where the rows of a cluster may err together."""
     sums = np.bincount(np.unique(clusters, return_inverse=True)[1], values - values.mean())
-    return float(np.sqrt((sums * sums).sum()) / len(values))
+    # Unlike a sum of squares, this cannot overflow.
+    return math.hypot(*sums) / len(values)
