@@ -141,6 +141,18 @@ def test_a_level_and_a_class_of_one_partition_are_known(client):
     assert model.predict_proba(X[-60:])[:, 0].mean() > 0.75
 
 
+@pytest.mark.parametrize("wild_rows", [[30_000], [100, 200, 30_000]])
+def test_a_mistyped_y_is_set_aside_or_warned_of_and_ruins_nothing(wild_rows):
+    X, truth = table()
+    y = truth + 0.3 * np.random.default_rng(0).normal(size=N_ROWS)
+    y[wild_rows] = 1e7
+    with pytest.warns(UserWarning, match="outliers|extreme values") as caught:
+        model = MotrBartRegressor(**SMALL).fit(*cut(X, y))
+    is_refitted = not any("extreme values" in str(of.message) for of in caught)
+    assert is_refitted == (model.distrusted_rows_.tolist() == wild_rows)
+    assert rmse(model.predict(X), truth) < (0.05 if is_refitted else 0.15)
+
+
 def die_in_the_third_sum(marker):
     """Runs on a worker."""
     sums, calls = _core.with_coefficients, []

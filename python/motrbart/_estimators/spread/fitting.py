@@ -62,7 +62,14 @@ def fit(
     (table, *others), positions = samples[0]
     whole = Whole(positions, survey.level_counts(surveys))
     fitted = local.fit(replace(Source.of(table), whole=whole), *others)._fit
-    estimator._fit = _with_every_row(fitted, reader, pieces, samples) if shares[1] else fitted
+    if shares[1]:
+        distrusted = np.array(fitted.choices.distrusted, int)
+        pieces = [
+            [*own, distrusted - start]
+            for own, start in zip(pieces, survey.starts(surveys), strict=True)
+        ]
+        fitted = _with_every_row(fitted, reader, pieces, samples)
+    estimator._fit = fitted
     return estimator
 
 
@@ -79,7 +86,9 @@ def _with_every_row(
 
     def training(sample: sampling.Sample) -> Training:
         table, target = _encoded(*how, *sample.arguments)
-        return Training(table, fitted.schema, target, sample.positions, *rest)
+        return Training(table, fitted.schema, target, sample.positions, *rest).without(
+            fitted.choices.distrusted
+        )
 
     with tasks.kept(tasks.each(_encoded, pieces, *how)) as parts:
         fitted = refit(fitted, training(samples[0]), training(samples[1]), parts)
@@ -89,7 +98,9 @@ def _with_every_row(
     return fitted
 
 
-def _encoded(estimator: Any, schema: Schema, classes: Any, X: Data, y: Data, more: Data) -> Encoded:
+def _encoded(
+    estimator: Any, schema: Schema, classes: Any, X: Data, y: Data, more: Data, set_aside: Any = ()
+) -> Encoded:
     # The survey has given the warnings.
     with collected():
         source, target, rows = survey.counted_rows(estimator, X, y, more)
@@ -99,4 +110,7 @@ def _encoded(estimator: Any, schema: Schema, classes: Any, X: Data, y: Data, mor
     if classes is not None:
         positions = np.searchsorted(classes, np.asarray(target.values))
         target = target._replace(values=positions.astype(float))
-    return Encoded(table, target)
+    is_kept = ~np.isin(rows, set_aside)
+    return (
+        Encoded(table, target) if is_kept.all() else Encoded(table[is_kept], target.rows(is_kept))
+    )

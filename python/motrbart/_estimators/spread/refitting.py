@@ -83,7 +83,11 @@ def _ascend(
             best, n_steps = levelled, number
         least = min(least, losses, key=np.mean)
     last = ascent.step(frame.gradient(gradients.gradient(base, frame.values(best), held)))
-    return moved(best), moved(best + last), n_steps
+    # One wild y among the held-out rows must not ruin the model.
+    is_harmful = _is_clearly_lower(
+        _losses(moved(best), fold), _losses(moved(best + last), fold), fold
+    )
+    return moved(best), moved(best if is_harmful else best + last), n_steps
 
 
 def _first_sums(payload: bytes, seed: int, rows: Encoded, number: int) -> Floats:

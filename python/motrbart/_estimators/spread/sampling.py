@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._types import Data
 from . import tasks
-from .survey import Survey, counted_rows, needed_rows
+from .survey import Survey, counted_rows, needed_rows, starts
 
 
 class Sample(NamedTuple):
@@ -25,8 +25,7 @@ def draw(
     seed: int,
 ) -> list[Sample]:
     """A sample for each of the `shares`, with no row in both."""
-    starts = np.cumsum([0, *(of.length for of in surveys)]).tolist()
-    plans = zip(pieces, starts, needed_rows(surveys), strict=False)
+    plans = zip(pieces, starts(surveys), needed_rows(surveys), strict=True)
     found = tasks.results(_pick, [[*own, *plan] for own, *plan in plans], estimator, shares, seed)
     return [_joined(samples) for samples in zip(*found, strict=True)]
 

@@ -1,5 +1,6 @@
 """What a fit must know of every partition before it can draw a sample."""
 
+import itertools
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -89,6 +90,11 @@ def check_agreement(surveys: list[Survey]) -> None:
                     f"{title} is a {kind} in partition {number}, and a {first[0]} in partition "
                     f"{first[1]}; give it one type"
                 )
+
+
+def starts(surveys: list[Survey]) -> list[int]:
+    """The position of each partition's first row."""
+    return [0, *itertools.accumulate(own.length for own in surveys[:-1])]
 
 
 def needed_rows(surveys: list[Survey]) -> list[list[int]]:
