@@ -11,6 +11,10 @@ from common import Floats, coverage, each, rmse, show
 from motrbart import inspection
 from scipy.special import expit
 
+if __name__ == "coverage":
+    # Numba would take this file for the package of that name, when another benchmark runs.
+    raise ImportError("this is a benchmark, and not coverage.py")
+
 FAMILIES = ["number", "amount", "class", "count"]
 ROWS_PER_GROUP, POPULATION = 20, 1000
 #: The standard deviation of the logarithm of an amount's noise, and a count's dispersion.

@@ -43,8 +43,12 @@ def gpboost(X: pd.DataFrame, y: Floats, X_test: pd.DataFrame) -> Floats:
 
     options = {"learning_rate": 0.05, "max_depth": 4, "verbose": -1, "num_threads": 1}
     data = gpb.Dataset(X[COLUMNS], y, free_raw_data=False)
-    scores = gpb.cv(options, data, 400, gp_model=effects(), nfold=3, early_stopping_rounds=10)
-    booster = gpb.train(options, data, len(next(iter(scores.values()))), gp_model=effects())
+    scores = gpb.cv(
+        options, data, gp_model=effects(), num_boost_round=400, nfold=3, early_stopping_rounds=10
+    )
+    booster = gpb.train(
+        options, data, gp_model=effects(), num_boost_round=len(next(iter(scores.values())))
+    )
     given = {"group_data_pred": X_test["patient"], "group_rand_coef_data_pred": X_test["week"]}
     return booster.predict(X_test[COLUMNS], **given)["response_mean"]
 

@@ -9,6 +9,7 @@ from common import geometric_mean
 
 MODELS = {
     "motrbart": ("motrbart", "tab:blue"),
+    "high": ('motrbart, effort="high"', "tab:green"),
     "catboost": ("CatBoost", "black"),
     "lightgbm": ("LightGBM", "tab:orange"),
 }
@@ -17,9 +18,11 @@ MODELS = {
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("csv", type=Path)
+    parser.add_argument("high", type=Path, help="the same, from a run at high effort")
     parser.add_argument("picture", type=Path, help="where to write it")
     a = parser.parse_args()
-    results = pl.read_csv(a.csv)
+    high = pl.read_csv(a.high).filter(model="motrbart").with_columns(model=pl.lit("high"))
+    results = pl.concat([pl.read_csv(a.csv), high])
     figure, ax = plt.subplots(figsize=(7, 4), layout="constrained")
     for model, (name, colour) in MODELS.items():
         own = results.filter(model=model)

@@ -76,7 +76,8 @@ def fit(function: str, name: str, n_rows: int, paths: list[str]) -> list[Any]:
         with Client(n_workers=THREADS, threads_per_worker=1, **options) as client:
             frame, model = dd.read_parquet(paths), local_model("motrbart")
             if name == "lightgbm on Dask":
-                model = lightgbm.DaskLGBMRegressor(verbose=-1)
+                # Unless they are in memory, it gets X and y in different partitions.
+                frame, model = frame.persist(), lightgbm.DaskLGBMRegressor(verbose=-1)
             seconds = timed(model.fit, frame[NAMES], frame[function])[1]
             of_workers = max(client.run(peak_megabytes).values())
         model = model.to_local() if name == "lightgbm on Dask" else model

@@ -141,11 +141,11 @@ def test_a_level_and_a_class_of_one_partition_are_known(client):
     assert model.predict_proba(X[-60:])[:, 0].mean() > 0.75
 
 
-@pytest.mark.parametrize("wild_rows", [[30_000], [100, 200, 30_000]])
+@pytest.mark.parametrize("wild_rows", [[30_000], [100, 30_000]])
 def test_a_mistyped_y_is_set_aside_or_warned_of_and_ruins_nothing(wild_rows):
     X, truth = table()
     y = truth + 0.3 * np.random.default_rng(0).normal(size=N_ROWS)
-    y[wild_rows] = 1e7
+    y[wild_rows] = [1e9, 1e5][: len(wild_rows)]
     with pytest.warns(UserWarning, match="outliers|extreme values") as caught:
         model = MotrBartRegressor(**SMALL).fit(*cut(X, y))
     is_refitted = not any("extreme values" in str(of.message) for of in caught)

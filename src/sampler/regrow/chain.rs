@@ -153,12 +153,12 @@ impl<'a> RegrownChain<'a> {
 
     /// The current state as a draw. This chain goes on from where it was.
     pub fn draw(&mut self) -> Draw {
-        let draw = if self.refining_sweeps > 0 { self.to_refine() } else { self.as_it_is() };
+        let draw = if self.refining_sweeps > 0 { self.for_refining() } else { self.as_it_is() };
         self.state.moves = MoveCounts::default();
         draw
     }
 
-    fn to_refine(&mut self) -> Draw {
+    fn for_refining(&mut self) -> Draw {
         let random = Random::stream(self.state.random.bits(), 0);
         // Past any burn-in, and at a sweep that builds the caches.
         let sweeps = self.problem.settings.n_burn.next_multiple_of(REBUILD_EVERY);

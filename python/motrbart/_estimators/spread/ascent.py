@@ -12,7 +12,7 @@ import numpy as np
 from ... import _core
 from ..._core import Part, Posterior
 from ..._types import Floats
-from .gradients import FIRST_TREE
+from .gradients import FIRST_TREE, dispersion
 
 
 class Coordinates:
@@ -21,7 +21,7 @@ class Coordinates:
     def __init__(self, base: Posterior, sums: Floats) -> None:
         """`sums` are the `first_sums` of all the rows."""
         self.start, kinds, self._intercepts = _core.coefficients(base)
-        (_, _, linear, squares, (scatter, curvature, *_)) = sums
+        linear, squares = sums[2:4]
         self.in_first_tree, is_slope = (
             kinds == FIRST_TREE,
             self._intercepts != np.arange(len(kinds)),
@@ -29,7 +29,7 @@ class Coordinates:
         self._centres = is_slope * linear / np.maximum(linear[self._intercepts], 1e-300)
         # A prior as wide as the coefficients of each kind, for those that have few rows.
         variances = np.bincount(kinds, self.start * self.start) / np.bincount(kinds).clip(1)
-        ridge = scatter / max(curvature, 1e-300) / np.maximum(variances, 1e-30)[kinds]
+        ridge = dispersion(sums) / np.maximum(variances, 1e-30)[kinds]
         curvatures = (squares - self._centres * linear).clip(1e-4 * squares) + ridge + 1e-300
         self._scales, self.ridge = 1 / np.sqrt(curvatures), ridge / curvatures
 

@@ -82,3 +82,8 @@ def first_sums(base: Posterior, seed: int, rows: Encoded, number: int) -> Floats
             totals[row] += _core.term_sums(base, chunk.table, of, row == 3)
         totals[4, :2] += (gradients * gradients).sum(), hessians.sum()
     return totals
+
+
+def dispersion(sums: Floats) -> float:
+    """The variance of a row's gradient over its hessian, from `first_sums`."""
+    return float(sums[4, 0] / max(sums[4, 1], 1e-300))

@@ -23,6 +23,8 @@ from .gradients import Encoded
 _N_STEPS = 7
 #: In standard errors of the held-out loss: a change beyond this is clear.
 _CLEAR = 2.0
+#: A table's squared errors are this many times a sample's only if a few rows are far out.
+_WILD = 30.0
 
 
 def refit(fitted: Fitted, sample: Training, held: Training, parts: list[Any]) -> Fitted:
@@ -55,6 +57,7 @@ def _ascend(
     payload, held = base.encode(""), Encoded(fold.held.table, fold.held.target)
     numbered = [[part, number] for number, part in enumerate(parts)]
     sums = tasks.total(tasks.each(_first_sums, numbered, payload, fold.fitted.seed))
+    _warn_of_wild_rows(sums, gradients.first_sums(base, 0, held, 0), fold)
     frame, ascent = Coordinates(base, sums), Ascent.of(base)
     sampled = Encoded(fold.fitted.table, fold.fitted.target)
     tilt = sums[1] - gradients.gradient(base, frame.start, sampled)
@@ -88,6 +91,16 @@ def _ascend(
         _losses(moved(best), fold), _losses(moved(best + last), fold), fold
     )
     return moved(best), moved(best if is_harmful else best + last), n_steps
+
+
+def _warn_of_wild_rows(of_all: Floats, of_held: Floats, fold: Fold) -> None:
+    """They make the other rows seem worthless, so the leaves hardly move."""
+    everywhere, usual = gradients.dispersion(of_all), gradients.dispersion(of_held)
+    if not fold.choices.has_classes and everywhere > _WILD * usual > 0:
+        warn(
+            f"the squared errors of all the rows are {everywhere / usual:.3g} times those of a "
+            "sample, so the refit gains little; look for extreme values of y or of the weights"
+        )
 
 
 def _first_sums(payload: bytes, seed: int, rows: Encoded, number: int) -> Floats:
