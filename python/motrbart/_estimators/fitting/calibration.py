@@ -177,13 +177,23 @@ def _class_shifts(pilots: Sequence[Pilot], scale: float) -> list[float]:
         calibration = Calibration(scale, (shifts / unit).tolist())
         chances = np.concatenate([_chances(pilot, calibration) for pilot in pilots])
         gradient = (weights * (occurs - chances)).sum(axis=0) - precision * shifts
-        variances = (weights * weights * chances * (1 - chances)).sum(axis=0) + precision
-        excess = (gradient * gradient / variances).sum() - len(shifts)
-        if step == 0 and excess < 2 * math.sqrt(2 * len(shifts)):
+        if step == 0 and _is_chance(weights * (occurs - chances), occurs):
             break
         # Doubled, since what one class gains its rival loses.
         shifts += gradient / (2 * (weights * chances * (1 - chances)).sum(axis=0) + precision)
     return [float(shift) for shift in (shifts / unit).round(3)]
+
+
+def _is_chance(errors: Floats, occurs: Floats) -> bool:
+    """Whether chance could explain each class's sum of errors. The folds fix how many rows each
+    class has, so only the scatter within the class, and within the rest, counts."""
+    variances = sum(
+        (rows * errors * errors).sum(axis=0)
+        - np.square((rows * errors).sum(axis=0)) / rows.sum(axis=0).clip(1)
+        for rows in (occurs, 1 - occurs)
+    )
+    squares = np.square(errors.sum(axis=0)) / np.maximum(variances, 1e-12)
+    return bool(squares.sum() - len(squares) < 2 * math.sqrt(2 * len(squares)))
 
 
 def _chances(pilot: Pilot, calibration: Calibration) -> Floats:
