@@ -171,7 +171,7 @@ def _class_shifts(pilots: Sequence[Pilot], scale: float) -> list[float]:
     shifts = np.zeros(pilots[0].posterior.width(Part.Response))
     unit = LOGIT_SCALE if len(shifts) == 1 and pilots[0].fold.choices.likelihood == "probit" else 1
     weights = np.concatenate([pilot.fold.weights for pilot in pilots])[:, None]
-    occurs = np.concatenate([pilot.fold.occurrences(len(shifts)) for pilot in pilots])
+    occurs = np.concatenate([pilot.fold.held.occurrences(len(shifts)) for pilot in pilots])
     precision = 1 / (_SPREAD * _SPREAD)
     for step in range(_NEWTON_STEPS):
         calibration = Calibration(scale, (shifts / unit).tolist())

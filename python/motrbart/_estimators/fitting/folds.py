@@ -70,10 +70,6 @@ class Fold:
     def constant_losses(self) -> Floats:
         return -self.weights * self.ask_constant(Query.log_density())[:, 0]
 
-    def occurrences(self, width: int) -> Floats:
-        """By held-out row, a one for its class. Of two classes, only the second has a column."""
-        return np.asarray(self.held.y[:, None] == np.arange(width) + (width == 1), float)
-
     def losses(self, posterior: Posterior) -> Floats:
         """The negative log density of each held-out row."""
         logs = self.held.ask(posterior, self.choices, Query.log_density())[:, 0]

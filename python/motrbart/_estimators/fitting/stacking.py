@@ -107,7 +107,7 @@ def _shares(candidates: list[Candidate]) -> Floats:
 
 
 def _picks(values: Floats, weights: Floats, is_error: bool) -> list[int]:
-    """One at a time, each the best addition to those before it (Caruana et al., 2004)."""
+    """One at a time, each the best addition to those before it."""
 
     def loss(picks: list[int]) -> float:
         chains = values[picks].mean(axis=0)

@@ -86,6 +86,10 @@ class Training:
         """The column that orders the rows, if the model is to predict later ones."""
         return groups.time(self.parameters, self.schema)
 
+    def occurrences(self, width: int) -> Floats:
+        """By row, a one for its class. Of two classes, only the second has a column."""
+        return np.asarray(self.y[:, None] == np.arange(width) + (width == 1), float)
+
     def on_stream(self, stream: int) -> Self:
         """With a seed that the fit's own chains do not use."""
         return replace(self, seed=(self.seed + (1 + stream) * 0x2545F4914F6CDD1D) % 2**64)

@@ -112,7 +112,7 @@ def _calibration_error(judged: list[tuple[Fold, Posterior]]) -> Measure:
     query = Query.mean(Part.Response)
     chances = np.concatenate([fold.held.ask(pilot, fold.choices, query) for fold, pilot in judged])
     weights = np.concatenate([fold.weights for fold, _ in judged])[:, None]
-    occurs = np.concatenate([fold.occurrences(chances.shape[1]) for fold, _ in judged])
+    occurs = np.concatenate([fold.held.occurrences(chances.shape[1]) for fold, _ in judged])
     (n_rows, width), order = chances.shape, np.argsort(chances, axis=0, kind="stable")
     starts = np.unique(np.arange(_N_BINS) * n_rows // _N_BINS)
     gaps, variances = (

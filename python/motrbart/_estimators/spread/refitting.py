@@ -86,11 +86,10 @@ def _ascend(
             best, n_steps = levelled, number
         least = min(least, losses, key=np.mean)
     last = ascent.step(frame.gradient(gradients.gradient(base, frame.values(best), held)))
+    judged, whole = moved(best), moved(best + last)
     # One wild y among the held-out rows must not ruin the model.
-    is_harmful = _is_clearly_lower(
-        _losses(moved(best), fold), _losses(moved(best + last), fold), fold
-    )
-    return moved(best), moved(best if is_harmful else best + last), n_steps
+    is_harmful = _is_clearly_lower(_losses(judged, fold), _losses(whole, fold), fold)
+    return judged, judged if is_harmful else whole, n_steps
 
 
 def _warn_of_wild_rows(of_all: Floats, of_held: Floats, fold: Fold) -> None:

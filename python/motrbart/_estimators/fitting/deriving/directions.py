@@ -22,7 +22,7 @@ _LEAST_WEIGHT = 0.05
 def leading(
     probes: Training, choices: Choices, fit: Posterior, columns: list[int]
 ) -> list[Direction]:
-    """Eigenvectors of the mean outer product of the gradients (Hristache et al., 2001)."""
+    """Eigenvectors of the mean outer product of the gradients."""
     columns = [i for i in columns if not np.isnan(probes.table[:, i]).all()]
     if len(columns) < 2:
         return []

@@ -58,8 +58,7 @@ class _Screen:
             chances = np.vstack(
                 [of.ask(fit, brief, Query.mean(Part.Response)) for of, fit in halves]
             )
-            y, width = np.concatenate([held.y for held, _ in halves]), chances.shape[1]
-            occurs = y[:, None] == np.arange(width) + (width == 1)
+            occurs = np.vstack([held.occurrences(chances.shape[1]) for held, _ in halves])
             kept = np.argsort(-chances.sum(axis=0), kind="stable")[:_MOST_OUTPUTS]
             self._residuals = (occurs - chances).T[kept]
             self._variances = (chances * (1 - chances)).T[kept]
