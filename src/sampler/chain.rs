@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::forest::{Forest, Sweep};
-use super::groups::Centred;
+use super::groups::{self, Centred};
 use super::likelihood::{Likelihood, REWEIGH_EVERY, Step};
 use super::mutation::term;
 use super::phase::Phase;
@@ -62,9 +62,12 @@ impl<'a> Chain<'a> {
     }
 
     fn draw_latents(&mut self, is_rebuilt: bool) {
-        let State { sweeps, variance, parameters, random, .. } = &mut self.state;
         // A rebuild forgets the latents, so every kind is due then.
-        let clock = if is_rebuilt { 0 } else { *sweeps };
+        let clock = if is_rebuilt { 0 } else { self.state.sweeps };
+        if clock.is_multiple_of(REWEIGH_EVERY) {
+            groups::walk(&self.problem.data, &*self.likelihood, &mut self.state, &mut self.working);
+        }
+        let State { sweeps, variance, parameters, random, .. } = &mut self.state;
         let is_early = Phase { sweep: *sweeps, n_burn: self.problem.settings.n_burn }.is_early();
         let step = Step { clock, is_early, variance: *variance, parameters, random };
         self.likelihood.draw_latents(&mut self.working, step);

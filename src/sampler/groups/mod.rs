@@ -4,6 +4,7 @@ mod centred;
 mod covariance;
 mod effects;
 mod layout;
+mod walk;
 
 pub use centred::Centred;
 #[cfg(test)]
@@ -11,3 +12,4 @@ pub use covariance::GROUP_VARIANCE;
 pub use covariance::{initial, log_stretch_ratio};
 pub use effects::{draw, subtract};
 pub use layout::Layout;
+pub use walk::walk;

@@ -5,7 +5,7 @@
 
 use libm::{exp, lgamma, log};
 
-use super::{Likelihood, REWEIGH_EVERY, Step, Target, gate, root_mean_square};
+use super::{Likelihood, Marginal, REWEIGH_EVERY, Step, Target, gate, root_mean_square};
 use crate::data::Dataset;
 use crate::error::{Result, require};
 use crate::kernels::{Isa, Lanes, flat, flat_mut, padded};
@@ -97,7 +97,33 @@ impl Counts {
     }
 }
 
+impl Marginal for Counts {
+    fn log_likelihood_of_row(
+        &self,
+        working: &[Working],
+        parameters: &[f64],
+        row: usize,
+        shift: f64,
+    ) -> f64 {
+        let (count, r) = (self.counts[row], parameters[0]);
+        let odds = f64::from(flat(&self.columns[1])[row] + working[0].fit(row)) + shift - log(r);
+        let own = count * odds - (count + r) * wide::softplus(odds);
+        match working {
+            [_, gate] if count == 0.0 => gate::log_chance_of_looking_shut(gate, row, own),
+            _ => own,
+        }
+    }
+
+    fn information(&self, row: usize, parameters: &[f64]) -> f64 {
+        self.counts[row] * parameters[0] / (self.counts[row] + parameters[0])
+    }
+}
+
 impl Likelihood for Counts {
+    fn marginal(&self) -> Option<&dyn Marginal> {
+        Some(self)
+    }
+
     fn initial_parameters(&self) -> Vec<f64> {
         vec![1.0_f64.clamp(self.dispersions[0], self.dispersions[1])]
     }

@@ -69,6 +69,11 @@ pub trait Likelihood: Send + Sync {
         None
     }
 
+    /// Where the latents hold a group's intercept too tightly for it to move given them.
+    fn marginal(&self) -> Option<&dyn Marginal> {
+        None
+    }
+
     /// With the latents integrated out.
     fn log_likelihood(&self, working: &[Working], variance: f64, parameters: &[f64]) -> f64;
 
@@ -99,4 +104,19 @@ pub trait Linearised {
     /// Both slices are by output and then by row. `values` holds the sums of trees, and is left
     /// holding the log-likelihood's slopes.
     fn linearise(&self, values: &mut [f32], curvatures: &mut [f32]);
+}
+
+/// A likelihood of single rows, with the latents integrated out.
+pub trait Marginal {
+    /// Up to a constant, if the first output were higher by `shift`.
+    fn log_likelihood_of_row(
+        &self,
+        working: &[Working],
+        parameters: &[f64],
+        row: usize,
+        shift: f64,
+    ) -> f64;
+
+    /// Roughly the row's Fisher information about that output. It must not depend on the fit.
+    fn information(&self, row: usize, parameters: &[f64]) -> f64;
 }

@@ -17,7 +17,7 @@ mod treated;
 mod variance_prior;
 
 use interface::root_mean_square;
-pub use interface::{Likelihood, Linearised, REWEIGH_EVERY, Step};
+pub use interface::{Likelihood, Linearised, Marginal, REWEIGH_EVERY, Step};
 #[cfg(test)]
 pub use ordinal::THRESHOLD_DEVIATION;
 pub use supplied::{Observed, Supplied};

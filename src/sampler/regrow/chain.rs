@@ -6,19 +6,21 @@ use crate::error::Result;
 use crate::kernels::Precision;
 use crate::leaf::CoefficientSquares;
 use crate::math::Random;
-use crate::model::{ChainRecord, MoveCounts, State, TraceRow};
+use crate::model::{ChainRecord, ForestState, MoveCounts, State, TraceRow};
 use crate::sampler::chain::{Chain, REBUILD_EVERY};
 use crate::sampler::forest::{Forest, Sweep};
 use crate::sampler::likelihood::{Likelihood, Step};
 use crate::sampler::phase::Phase;
 use crate::sampler::working::Working;
-use crate::sampler::{Problem, noise_prior};
+use crate::sampler::{Problem, groups, noise_prior};
 use crate::settings::{Regressors, Regrowing, Role};
 use crate::tree::ModelTree;
 use crate::workers::Workers;
 
 /// Latents move a fit only a little at a time, so a sweep redraws them many times.
 const TREES_PER_LATENT_DRAW: usize = 3;
+/// Behind a link, groups that differ widely take this many Newton steps to reach their effects.
+const FIRST_GROUP_ROUNDS: usize = 16;
 /// Moves that each of the noise's trees makes in a sweep.
 const NOISE_ROUNDS: usize = 16;
 /// The additive slopes start with at most this prior variance between them. Thousands of them
@@ -83,6 +85,9 @@ impl<'a> RegrownChain<'a> {
     /// One sweep.
     pub fn step(&mut self, workers: &Workers) -> Result<()> {
         for index in 0..self.forests.len() {
+            if self.state.sweeps == 0 && !self.forests[index].1.prior.settings.groups.is_empty() {
+                (0..FIRST_GROUP_ROUNDS).for_each(|_| self.update_additive_part(index));
+            }
             for tree in 0..self.forests[index].1.prior.settings.n_trees {
                 workers.check()?;
                 if tree % TREES_PER_LATENT_DRAW == 0 {
@@ -104,6 +109,7 @@ impl<'a> RegrownChain<'a> {
     }
 
     fn draw_latents(&mut self) {
+        groups::walk(&self.problem.data, self.likelihood, &mut self.state, &mut self.working);
         let (likelihood, State { variance, parameters, random, .. }) =
             (self.likelihood, &mut self.state);
         if likelihood.linearised().is_none() {
@@ -112,20 +118,39 @@ impl<'a> RegrownChain<'a> {
         }
     }
 
+    fn update_additive_part(&mut self, index: usize) {
+        self.draw_latents();
+        self.visit(index, |forest, state, working, variance, random| {
+            forest.prepare(0, state, working, variance, true, random);
+        });
+        self.draw_variance();
+    }
+
     fn regrow(&mut self, index: usize, tree: usize) {
+        let is_first_sweep = self.state.sweeps == 0;
+        self.visit(index, |forest, state, working, variance, random| {
+            if tree == 0 {
+                forest.favour_columns(state, working, variance, random);
+            }
+            forest.prepare(tree, state, working, variance, is_first_sweep, random);
+            forest.regrow(tree, state, working, variance, random);
+        });
+    }
+
+    /// Runs `update` on one forest, with its working response up to date.
+    fn visit(
+        &mut self,
+        index: usize,
+        update: impl FnOnce(&mut RegrownForest<'a>, &mut ForestState, &mut [Working], f64, &mut Random),
+    ) {
         let (likelihood, (place, forest)) = (self.likelihood, &mut self.forests[index]);
-        let State { sweeps, forests, variance, random, .. } = &mut self.state;
+        let State { forests, variance, random, .. } = &mut self.state;
         let (state, outputs) = (&mut forests[*place], forest.prior.outputs.clone());
         if likelihood.linearised().is_none() {
             likelihood.before_output(outputs.start, &mut self.working, *variance, random);
         }
         let variance = if forest.prior.shares_variance() { *variance } else { 1.0 };
-        let working = &mut self.working[outputs.clone()];
-        if tree == 0 {
-            forest.favour_columns(state, working, variance, random);
-        }
-        forest.prepare(tree, state, working, variance, *sweeps == 0, random);
-        forest.regrow(tree, state, working, variance, random);
+        update(forest, state, &mut self.working[outputs.clone()], variance, random);
         likelihood.after_output(outputs.start, &mut self.working);
     }
 

@@ -321,6 +321,7 @@ keeps_the_prior! {
     extra_zeros: full(Family::Counts, THREE, &[Role::Zero]) => ["extra zeros"]
     three_arms: Case { covariates: Some(THREE), ..full(NORMAL, REALS, &[0, 1, 2].map(Role::Arm)) } => ["effect weights"]
     groups: in_groups(full(NORMAL, REALS, &[])) => ["correlation", "group stretch", "conditional mean", "shared evidence"]
+    counts_in_groups: in_groups(full(Family::Counts, THREE, &[Role::Zero])) => ["walk prior"]
     treated_groups: in_groups(full(NORMAL, REALS, &EFFECTS[1..])) => []
     stretched_groups: Case { only_stretches: true, ..in_groups(full(Family::Probit, TWO, &[])) } => ["group stretch"]
     probit: full(Family::Probit, TWO, &[]) => []

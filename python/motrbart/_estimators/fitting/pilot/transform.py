@@ -3,14 +3,14 @@
 import numpy as np
 
 from .... import _core
-from ...._core import Part, Query
+from ...._core import Query
 from ...._fitted import Choices
 from ...._types import Floats
 from ..training import Training
 from . import thresholds
 from .runs import root_weights, run, student_fit
 
-_FIRST_POWER = 0.5
+_FIRST_POWER, _NEAR, _MOST_ROUNDS = 0.5, 0.075, 4
 
 
 def power(training: Training, choices: Choices) -> Choices:
@@ -20,16 +20,23 @@ def power(training: Training, choices: Choices) -> Choices:
         return choices.because(
             "power", _FIRST_POWER, "there is too little to learn it from", power=_FIRST_POWER
         )
-    first = Choices("continuous", power=_FIRST_POWER, is_student=True)
-    latents = sample.ask(run(sample, first, 0), first, Query.mean(Part.Mean))
+    best = _FIRST_POWER
+    # A fit under a wrong exponent pulls the estimate toward that one, so the estimate is refined.
+    for _ in range(_MOST_ROUNDS):
+        tried, best = best, _likeliest(sample, best)
+        if abs(best - tried) <= _NEAR:
+            break
+    return choices.because("power", best, "y is likeliest under it, about a pilot fit", power=best)
+
+
+def _likeliest(sample: Training, tried: float) -> float:
+    first = Choices("continuous", power=tried, is_student=True)
+    medians = sample.ask(run(sample, first, 0), first, Query.noisy_quantiles([0.5]))
     logs = _core.log(sample.y)[:, None]
-    logs -= logs.mean()
-    least = _core.exp(_FIRST_POWER * np.quantile(logs, [0.02]))
-    fitted = _core.log(np.maximum(1 + _FIRST_POWER * latents, least)) / _FIRST_POWER
+    fitted, logs = _core.log(medians).clip(logs.min()) - logs.mean(), logs - logs.mean()
     # The logarithms are centred, so the Jacobian is the same for every exponent.
     errors = (_box_cox(logs) - _box_cox(fitted)) * root_weights(sample, first)[:, None]
-    best = thresholds.POWERS[student_fit(errors, thresholds.POWER_DEGREES).argmax()]
-    return choices.because("power", best, "y is likeliest under it, about a pilot fit", power=best)
+    return thresholds.POWERS[student_fit(errors, thresholds.POWER_DEGREES).argmax()]
 
 
 def _box_cox(logs: Floats) -> Floats:
