@@ -9,6 +9,7 @@ from ._types import Floats
 
 __all__ = [
     "HEADER_LENGTH",
+    "MAX_REPEATS",
     "VERSION",
     "Extrapolation",
     "Part",
@@ -29,6 +30,7 @@ __all__ = [
 ]
 
 HEADER_LENGTH: int
+MAX_REPEATS: int
 VERSION: str
 
 @final
@@ -49,6 +51,10 @@ class Extrapolation:
 
 @final
 class Query:
+    @property
+    def is_joint(self) -> bool: ...
+    @staticmethod
+    def scenarios(part: Part, count: int) -> Query: ...
     @staticmethod
     def mean(part: Part) -> Query: ...
     @staticmethod
@@ -95,16 +101,15 @@ class Posterior:
     def n_trees(self, part: Part) -> int: ...
     def calibrated(self, factor: float, shifts: Sequence[float]) -> Posterior: ...
     def groups(self) -> list[tuple[int, int, list[int], Floats]]: ...
-    def welcoming(
+    def new_levels(self) -> list[tuple[int, list[tuple[int, int | None, list[float]]]]]: ...
+    def with_new_levels(
         self,
-        column: int,
-        code: int,
-        terms: Sequence[tuple[int, int | None, Floats]],
-        shifts: Sequence[Floats] | None,
+        new_levels: Sequence[tuple[int, Sequence[tuple[int, int | None, Floats]]]],
+        centres: Sequence[tuple[int, int, tuple[int, int | None, Floats]]],
     ) -> Posterior: ...
     @property
     def is_monotone(self) -> bool: ...
-    def quantiles(self, draws: Floats, levels: Sequence[float]) -> list[Floats]: ...
+    def quantiles(self, draws: Floats, levels: Sequence[float], n_repeats: int) -> Floats: ...
     def width(self, part: Part) -> int: ...
     @property
     def is_continuous(self) -> bool: ...

@@ -1,37 +1,36 @@
 //! From the live types to the newest version's.
 
 use super::each::each;
-use super::{v3, v4};
+use super::{v3, v5};
 use crate::data::{Feature, Scale};
 use crate::model::{ChainRecord, Continuous, ForestState, Group, History, Link, State};
 use crate::posterior::Posterior;
 use crate::settings::Role;
 use crate::tree::{Course, ModelTree, Ramp, Rule, Test};
 
-pub fn body(posterior: &Posterior, metadata: &str) -> v4::Body {
+pub fn body(posterior: &Posterior, metadata: &str) -> v5::Body {
     let model = &posterior.model;
-    v4::Body {
+    v5::Body {
         base: base(posterior, metadata),
         groups: each(&model.chains, groups),
-        new_levels: each(model.new_levels.clone(), |levels| v4::NewLevels {
+        new_levels: each(model.new_levels.clone(), |levels| v5::NewLevels {
             column: levels.column,
-            code: levels.code,
-            terms: each(levels.terms, |term| (term.output as u32, term.times, term.own)),
+            terms: each(levels.terms, |term| (term.output as u32, term.times, term.nodes)),
         }),
     }
 }
 
-fn groups(chain: &ChainRecord) -> v4::Groups {
+fn groups(chain: &ChainRecord) -> v5::Groups {
     if chain.checkpoint.covariances().next().is_none() {
-        return v4::Groups::default();
+        return v5::Groups::default();
     }
-    let group = |Group { grouping, values, covariance }| v4::Group {
+    let group = |Group { grouping, values, covariance }| v5::Group {
         column: grouping.column,
         slopes: grouping.slopes,
         values,
         covariance,
     };
-    v4::Groups {
+    v5::Groups {
         checkpoint: each(chain.checkpoint.outputs(), |(_, part)| each(part.groups.clone(), group)),
         covariances: each(&chain.trace, |row| row.covariances.clone()),
     }

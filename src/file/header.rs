@@ -3,7 +3,7 @@
 use crate::error::{Error, Result};
 
 const MAGIC: &[u8; 8] = b"MOTRBART";
-pub const VERSION: u32 = 4;
+pub const VERSION: u32 = 5;
 /// The magic, the version, the length of the body and its CRC-32.
 pub const HEADER_LENGTH: usize = 24;
 

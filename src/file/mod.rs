@@ -13,6 +13,7 @@ mod v1;
 mod v2;
 mod v3;
 mod v4;
+mod v5;
 
 pub use header::{HEADER_LENGTH, check_header};
 
@@ -34,11 +35,13 @@ pub fn decode(bytes: &[u8]) -> Result<(Posterior, String)> {
     if header::of(version, body) != header {
         return Err(damaged("the checksum does not match"));
     }
+    let from_3 = |body: v3::Body| v5::Body::from(v4::Body::from(body));
     let body = match version {
-        1 => v3::Body::from(v2::Body::from(parse::<v1::Body>(body)?)).into(),
-        2 => v3::Body::from(parse::<v2::Body>(body)?).into(),
-        3 => parse::<v3::Body>(body)?.into(),
-        _ => parse::<v4::Body>(body)?,
+        1 => from_3(v2::Body::from(parse::<v1::Body>(body)?).into()),
+        2 => from_3(parse::<v2::Body>(body)?.into()),
+        3 => from_3(parse(body)?),
+        4 => parse::<v4::Body>(body)?.into(),
+        _ => parse::<v5::Body>(body)?,
     };
     thaw::body(body).map_err(damaged)
 }

@@ -69,9 +69,9 @@ fn plan(previous: Option<&Model>) -> ChainPlan<'_> {
 static FILES: LazyLock<Vec<Vec<u8>>> = LazyLock::new(|| {
     let current = (0..N_KINDS).map(|kind| {
         let model = fit(&problem(kind), &plan(None), &workers()).unwrap();
-        let terms = vec![NewTerm { output: 0, times: None, own: vec![0.5; 6] }];
-        let levels = NewLevels { column: 4, code: 5, terms };
-        let posterior = Posterior::from(model.welcoming(levels, None).unwrap());
+        let terms = vec![NewTerm { output: 0, times: None, nodes: vec![0.5; 12] }];
+        let levels = NewLevels { column: 4, terms };
+        let posterior = Posterior::from(model.with_new_levels(vec![levels]).unwrap());
         posterior
             .compute_digest(Rows::new(sample().table.view(), Extrapolation::Linear), &workers())
             .unwrap();
@@ -96,6 +96,7 @@ fn use_fully(posterior: &Posterior, kind: usize) {
         Query::NoisyQuantiles(levels.to_vec()),
         Query::LogDensity,
         Query::Cdf,
+        Query::Scenarios(Part::Response, 3),
         Query::Sample { size: None, seed: 0 },
     ] {
         let width: usize = query.shape(model).iter().product();

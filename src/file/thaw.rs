@@ -3,7 +3,7 @@
 use std::num::NonZero;
 
 use super::each::each;
-use super::{v3, v4};
+use super::{v3, v5};
 use crate::data::{Feature, Numeric, RankScale, Scale};
 use crate::error::{Error, Result};
 use crate::math::Random;
@@ -15,7 +15,7 @@ use crate::posterior::{Digest, Posterior, Probe};
 use crate::settings::{Grouping, Role};
 use crate::tree::{Condition, Course, LevelSet, ModelTree, Ramp, Rule, Test, Tree};
 
-pub fn body(v4::Body { base: body, groups, new_levels }: v4::Body) -> Result<(Posterior, String)> {
+pub fn body(v5::Body { base: body, groups, new_levels }: v5::Body) -> Result<(Posterior, String)> {
     let roles = each(body.roles, |role| match role {
         v3::Role::Mean => Role::Mean,
         v3::Role::Noise => Role::Noise,
@@ -25,9 +25,9 @@ pub fn body(v4::Body { base: body, groups, new_levels }: v4::Body) -> Result<(Po
     });
     let mut chains = try_each(body.chains, chain)?;
     chains.iter_mut().zip(groups).for_each(|(chain, groups)| add_groups(chain, groups));
-    let new_levels = each(new_levels, |v4::NewLevels { column, code, terms }| {
-        let term = |(output, times, own)| NewTerm { output: output as usize, times, own };
-        NewLevels { column, code, terms: each(terms, term) }
+    let new_levels = each(new_levels, |v5::NewLevels { column, terms }| {
+        let term = |(output, times, nodes)| NewTerm { output: output as usize, times, nodes };
+        NewLevels { column, terms: each(terms, term) }
     });
     let window = NonZero::new(body.window).ok_or_else(|| invalid("a window is empty"))?;
     let recording = Recording { window, is_regrown: body.is_regrown };
@@ -54,11 +54,11 @@ pub fn body(v4::Body { base: body, groups, new_levels }: v4::Body) -> Result<(Po
     Ok((posterior, body.metadata))
 }
 
-fn add_groups(chain: &mut ChainRecord, v4::Groups { checkpoint, covariances }: v4::Groups) {
+fn add_groups(chain: &mut ChainRecord, v5::Groups { checkpoint, covariances }: v5::Groups) {
     chain.trace.iter_mut().zip(covariances).for_each(|(row, own)| row.covariances = own);
     let parts = chain.checkpoint.forests.iter_mut().flat_map(|forest| &mut forest.additives);
     for ((part, history), groups) in parts.zip(&mut chain.histories).zip(checkpoint) {
-        part.groups = each(groups, |v4::Group { column, slopes, values, covariance }| Group {
+        part.groups = each(groups, |v5::Group { column, slopes, values, covariance }| Group {
             grouping: Grouping { column, slopes },
             values,
             covariance,

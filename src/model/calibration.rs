@@ -36,7 +36,7 @@ impl Model {
         }
         if self.link.continuous().is_none() && !matches!(self.link, Link::Counts { .. }) {
             let terms = self.new_levels.iter_mut().flat_map(|levels| &mut levels.terms);
-            terms.flat_map(|term| &mut term.own).for_each(|value| *value /= factor as f32);
+            terms.flat_map(|term| &mut term.nodes).for_each(|value| *value /= factor as f32);
         }
         let Self { features, link, roles, chains, recording, error_shape, new_levels } = self;
         let model = Self::new(features, link, roles, chains, recording)?;

@@ -74,29 +74,41 @@ impl Model {
         Ok(Self { error_shape, ..self })
     }
 
-    pub(crate) fn with_new_levels(self, new_levels: Vec<NewLevels>) -> Result<Self> {
-        let (n_outputs, n_draws) = (self.roles.len(), self.trace().count());
+    pub fn with_new_levels(self, new_levels: Vec<NewLevels>) -> Result<Self> {
         require(
-            new_levels.iter().all(|levels| levels.is_valid(&self.features, n_outputs, n_draws)),
+            new_levels.iter().all(|levels| {
+                levels.is_valid(&self.features, self.roles.len(), self.trace().count())
+            }),
             "the effects of new levels are invalid",
         )?;
         Ok(Self { new_levels, ..self })
     }
 
-    /// Gives the levels that training did not have the effects of `levels`. With `shifts`, by term
-    /// and draw, those are added to the shifted effects that the chains drew.
-    pub fn welcoming(mut self, mut levels: NewLevels, shifts: Option<&[Vec<f32>]>) -> Result<Self> {
-        let n_draws = self.trace().count();
-        let fit = |all: &[Vec<f32>]| {
-            all.len() == levels.terms.len() && all.iter().all(|own| own.len() == n_draws)
-        };
-        require(
-            levels.is_valid(&self.features, self.roles.len(), n_draws) && shifts.is_none_or(fit),
-            "the effects of new levels are invalid",
-        )?;
-        levels.store(&mut self.chains, shifts);
-        self.new_levels.push(levels);
-        Ok(self)
+    /// How often the stored draws are repeated for a row that has a new label.
+    pub fn n_repeats(&self) -> usize {
+        let n_nodes = self.new_levels.iter().map(NewLevels::n_nodes).max().unwrap_or(0);
+        (n_nodes / self.trace().count()).max(1)
+    }
+
+    /// Replaces what a level adds in one term by `change(old value, draws that share it)`.
+    pub fn map_level_effect(
+        &mut self,
+        (column, code): (u32, usize),
+        (output, times): (usize, Option<u32>),
+        change: impl Fn(f32, std::ops::Range<usize>) -> f32,
+    ) {
+        let histories = self.chains.iter_mut().filter_map(|chain| chain.histories.get_mut(output));
+        let effects = histories.flat_map(|history| &mut history.effects);
+        let mut first = 0;
+        for effect in effects.filter(|of| (of.column, of.times) == (Some(column), times)) {
+            let width = effect.values.len() / effect.lengths.len();
+            for (values, &length) in effect.values.chunks_mut(width).zip(&effect.lengths) {
+                if let Some(value) = values.get_mut(code) {
+                    *value = change(*value, first..first + length as usize);
+                }
+                first += length as usize;
+            }
+        }
     }
 
     /// Whether some column may only rise or only fall.

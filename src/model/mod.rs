@@ -13,7 +13,7 @@ mod state;
 pub use draws::{Model, Recording};
 pub use error_shape::{Component, ErrorShape};
 pub use link::{Continuous, Link};
-pub use new_levels::{NewLevels, NewTerm};
+pub use new_levels::{MAX_REPEATS, NewLevels, NewTerm};
 pub use power::Power;
 pub use record::{ChainRecord, EffectHistory, History, TraceRow, TreeHistory};
 pub use state::{Additive, Effect, ForestState, Group, MoveCounts, State};

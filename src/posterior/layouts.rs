@@ -4,7 +4,6 @@ use std::sync::OnceLock;
 
 use super::distribution::{self, Distribution, Quadrature};
 use super::double::ensemble::Ensemble;
-use super::precision::InSingle;
 use super::single::packed::Packed;
 use super::{Digest, Part};
 use crate::kernels::Isa;
@@ -13,7 +12,6 @@ use crate::model::Model;
 /// A model, and the layouts of its draws that have been asked for so far.
 pub struct Posterior {
     pub model: Model,
-    pub(super) in_single: InSingle,
     pub(super) digest: OnceLock<Digest>,
     quadrature: OnceLock<Option<Quadrature>>,
     /// By [`Part`].
@@ -25,7 +23,6 @@ pub struct Posterior {
 impl From<Model> for Posterior {
     fn from(model: Model) -> Self {
         Self {
-            in_single: InSingle::of(&model),
             model,
             digest: OnceLock::new(),
             quadrature: OnceLock::new(),
@@ -37,9 +34,10 @@ impl From<Model> for Posterior {
 }
 
 impl Posterior {
-    pub(super) fn distribution(&self, isa: Isa) -> Box<dyn Distribution + '_> {
+    /// A mixture over the stored draws, each taken `n_repeats` times.
+    pub(super) fn distribution(&self, n_repeats: usize, isa: Isa) -> Box<dyn Distribution + '_> {
         let quadrature = self.quadrature.get_or_init(|| Quadrature::of(&self.model));
-        distribution::of(&self.model, quadrature.as_ref(), isa)
+        distribution::of(&self.model, quadrature.as_ref(), n_repeats, isa)
     }
 
     pub(super) fn all_draws(&self, part: Part) -> &Ensemble {

@@ -1,5 +1,6 @@
 //! Every answer that is computed from the stored draws.
 
+mod answers;
 mod by_draw;
 mod digest;
 mod distribution;
@@ -7,15 +8,15 @@ mod double;
 pub mod explain;
 mod layouts;
 mod part;
-mod precision;
 mod predict;
 mod quantiles;
 mod query;
+mod scenarios;
 mod single;
 
 pub use digest::{Digest, Probe};
 pub use distribution::error_rule;
 pub use layouts::Posterior;
 pub use part::Part;
-pub use quantiles::{Tails, quantile};
+pub use quantiles::{Tails, quantiles_of_scenarios};
 pub use query::{Query, Rows};

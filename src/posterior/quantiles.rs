@@ -1,5 +1,6 @@
 //! Summaries of one quantity's draws.
 
+use super::scenarios;
 use crate::math::normal;
 use crate::model::Model;
 
@@ -58,6 +59,30 @@ pub fn quantile(values: &mut [f64], level: f64, Tails { window, are_extended }: 
         far = far.max(0.0).min(if holds(1.0, -1.0) { 1.0 } else { f64::INFINITY });
     }
     if level < 0.5 { found.min(far) } else { found.max(far) }
+}
+
+/// Of `values` that are laid out by repeat and then by draw. Reorders them.
+///
+/// Repeats resolve the tails of what is unknown of a row, but not those of the few stored draws.
+/// So each bound is at least as far out as that of the draws' own means.
+pub fn quantiles_of_scenarios(
+    values: &mut [f64],
+    n_draws: usize,
+    levels: &[f64],
+    tails: Tails,
+    out: &mut [f64],
+) {
+    let mut means = vec![0.0; if values.len() > n_draws { n_draws } else { 0 }];
+    if !means.is_empty() {
+        scenarios::integrate(values, &mut means);
+    }
+    for (out, &level) in out.iter_mut().zip(levels) {
+        *out = quantile(values, level, tails);
+        if !means.is_empty() && level.min(1.0 - level) * ((n_draws + 1) as f64) < 1.0 {
+            let of_draws = quantile(&mut means, level, tails);
+            *out = if level < 0.5 { out.min(of_draws) } else { out.max(of_draws) };
+        }
+    }
 }
 
 #[cfg(test)]

@@ -8,7 +8,9 @@ use crate::model::Model;
 /// The rows to answer for. Each slice has an entry per row.
 #[derive(Clone, Copy)]
 pub struct Rows<'a> {
+    /// Each row takes `n_completions` successive lines, which fill in what is unknown of it.
     pub table: Table<'a>,
+    pub n_completions: usize,
     pub extrapolation: Extrapolation,
     /// Precision weights, one if absent.
     pub weights: Option<&'a [f64]>,
@@ -16,14 +18,17 @@ pub struct Rows<'a> {
     pub covariate: Option<&'a [f64]>,
     /// The least and the most that y was, which differ only if it is censored.
     pub observed: Option<[&'a [f64]; 2]>,
-    /// The number of the first row, when a table comes in pieces.
-    pub first: usize,
+    /// Each row's position in the whole table, which seeds its samples. They count up if absent.
+    pub positions: Option<&'a [i64]>,
 }
 
 #[derive(Clone, Debug)]
 pub enum Query {
     Mean(Part),
+    /// By stored draw, integrated over what is unknown of the row.
     Draws(Part),
+    /// This many for each stored draw. They differ only in what is unknown of the row.
+    Scenarios(Part, usize),
     Quantiles(Part, Vec<f64>),
     /// This and those below are about a new observation.
     Deviation,
@@ -51,14 +56,22 @@ pub enum Query {
 
 impl<'a> Rows<'a> {
     pub fn new(table: Table<'a>, extrapolation: Extrapolation) -> Self {
-        Self { table, extrapolation, weights: None, covariate: None, observed: None, first: 0 }
+        let (weights, covariate, observed, positions) = Default::default();
+        Self { table, n_completions: 1, extrapolation, weights, covariate, observed, positions }
+    }
+
+    pub fn n_rows(&self) -> usize {
+        self.table.nrows() / self.n_completions.max(1)
     }
 
     pub(super) fn check(&self, model: &Model) -> Result<()> {
-        let mut columns =
+        let columns =
             self.weights.iter().chain(&self.covariate).chain(self.observed.iter().flatten());
+        let mut lengths = columns.map(|of| of.len()).chain(self.positions.map(<[_]>::len));
         require(
-            columns.all(|column| column.len() == self.table.nrows()),
+            self.n_rows() * self.n_completions == self.table.nrows()
+                && self.n_completions > 0
+                && lengths.all(|length| length == self.n_rows()),
             "a column differs from X in length",
         )?;
         require(
@@ -71,9 +84,10 @@ impl<'a> Rows<'a> {
 impl Query {
     pub(super) fn part(&self, model: &Model) -> Part {
         match self {
-            Self::Mean(part) | Self::Draws(part) | Self::Quantiles(part, _) => {
-                part.simplified(model)
-            }
+            Self::Mean(part)
+            | Self::Draws(part)
+            | Self::Scenarios(part, _)
+            | Self::Quantiles(part, _) => part.simplified(model),
             _ => Part::Response,
         }
     }
@@ -84,6 +98,7 @@ impl Query {
         match self {
             Self::Mean(part) => vec![part.width(model)],
             Self::Draws(part) => vec![n_chains, n_draws, part.width(model)],
+            Self::Scenarios(part, count) => vec![n_chains, n_draws * count, part.width(model)],
             Self::Quantiles(part, levels) => vec![part.width(model), levels.len()],
             Self::Deviation | Self::LogDensity | Self::Cdf | Self::Crps => vec![],
             Self::NoisyQuantiles(levels) => vec![levels.len()],

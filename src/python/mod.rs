@@ -49,6 +49,8 @@ mod _core {
     #[pymodule_export]
     const HEADER_LENGTH: usize = file::HEADER_LENGTH;
     #[pymodule_export]
+    const MAX_REPEATS: usize = crate::model::MAX_REPEATS;
+    #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");
 
     #[pyfunction]

@@ -20,6 +20,8 @@ const BRIEF_COST: usize = 4_000_000;
 #[pyclass(frozen, module = "motrbart._core")]
 pub struct Posterior(pub(super) posterior::Posterior);
 
+/// An output, a regressor, and values in the units of the output's latent.
+type Term = (usize, Option<u32>, Vec<f64>);
 type Output<'py> = PyReadwriteArrayDyn<'py, f64>;
 type Vector<'py, T> = Bound<'py, PyArray1<T>>;
 
@@ -114,29 +116,45 @@ impl Posterior {
         found
     }
 
-    /// See [`Model::welcoming`]. A term is an output, a regressor, and values in the units of the
-    /// output's latent, as the shifts are.
-    fn welcoming(
-        &self,
-        column: u32,
-        code: u32,
-        terms: Vec<(usize, Option<u32>, Vec<f64>)>,
-        shifts: Option<Vec<Vec<f64>>>,
-    ) -> PyResult<Self> {
+    /// For each column, the terms of its new levels: an output, a regressor and the nodes.
+    fn new_levels(&self) -> Vec<(u32, Vec<Term>)> {
         let model = &self.0.model;
-        require(terms.iter().all(|term| term.0 < model.roles.len()), "there is no such output")?;
-        let standardised = |output: usize, values: &[f64]| -> Vec<f32> {
-            values.iter().map(|value| (value / model.scale(output).deviation) as f32).collect()
+        let term = |NewTerm { output, times, nodes }: &NewTerm| {
+            let unit = model.scale(*output).deviation;
+            (*output, *times, nodes.iter().map(|&node| unit * f64::from(node)).collect())
         };
-        let shifts: Option<Vec<_>> = shifts
-            .map(|all| all.iter().zip(&terms).map(|(own, of)| standardised(of.0, own)).collect());
-        let terms = terms.iter().map(|&(output, times, ref own)| NewTerm {
-            output,
-            times,
-            own: standardised(output, own),
-        });
-        let levels = NewLevels { column, code, terms: terms.collect() };
-        Ok(Self(model.clone().welcoming(levels, shifts.as_deref())?.into()))
+        model.new_levels.iter().map(|of| (of.column, of.terms.iter().map(term).collect())).collect()
+    }
+
+    /// The reverse of `new_levels`. Each of the `centres` is a column, a code and a term, whose
+    /// values by draw are added to that code's effect. Without any values, the effect is zero.
+    fn with_new_levels(
+        &self,
+        new_levels: Vec<(u32, Vec<Term>)>,
+        centres: Vec<(u32, usize, Term)>,
+    ) -> PyResult<Self> {
+        let mut model = self.0.model.clone();
+        let standardised = |(output, times, values): Term| -> PyResult<NewTerm> {
+            require(output < self.0.model.roles.len(), "there is no such output")?;
+            let unit = self.0.model.scale(output).deviation;
+            Ok(NewTerm { output, times, nodes: values.iter().map(|x| (x / unit) as f32).collect() })
+        };
+        for (column, code, term) in centres {
+            let NewTerm { output, times, nodes: shifts } = standardised(term)?;
+            model.map_level_effect((column, code), (output, times), |old, draws| {
+                shifts
+                    .get(draws)
+                    .map_or(0.0, |own| old + own.iter().sum::<f32>() / own.len() as f32)
+            });
+        }
+        let levels = |(column, terms): (u32, Vec<Term>)| {
+            Ok(NewLevels {
+                column,
+                terms: terms.into_iter().map(standardised).collect::<PyResult<_>>()?,
+            })
+        };
+        let new_levels = new_levels.into_iter().map(levels).collect::<PyResult<_>>()?;
+        Ok(Self(model.with_new_levels(new_levels)?.into()))
     }
 
     #[getter]
@@ -150,22 +168,24 @@ impl Posterior {
         self.0.model.recording.window.get()
     }
 
-    /// By level, the quantiles of each row of stored `draws`.
+    /// By row and level, the quantiles of each row of `draws`, which holds `n_repeats` lists of
+    /// the stored draws.
     fn quantiles<'py>(
         &self,
         draws: PyReadonlyArray2<'py, f64>,
         levels: Vec<f64>,
-    ) -> PyResult<Vec<Vector<'py, f64>>> {
+        n_repeats: usize,
+    ) -> PyResult<Vector<'py, f64>> {
         let (py, draws, tails) = (draws.py(), draws.as_array(), Tails::of(&self.0.model));
-        let of_level = |&level: &f64| -> Vec<f64> {
-            draws
-                .rows()
-                .into_iter()
-                .map(|row| posterior::quantile(&mut row.to_vec(), level, tails))
-                .collect()
-        };
-        let found: Vec<_> = run_briefly(py, |_| Ok(levels.iter().map(of_level).collect()))?;
-        Ok(found.into_iter().map(|values| values.into_pyarray(py)).collect())
+        let (n_draws, mut found) =
+            (draws.ncols() / n_repeats.max(1), vec![0.0; draws.nrows() * levels.len()]);
+        run_briefly(py, |_| {
+            for (row, out) in draws.rows().into_iter().zip(found.chunks_mut(levels.len().max(1))) {
+                posterior::quantiles_of_scenarios(&mut row.to_vec(), n_draws, &levels, tails, out);
+            }
+            Ok(())
+        })?;
+        Ok(found.into_pyarray(py))
     }
 
     /// Chains, and stored draws per chain.
@@ -220,6 +240,8 @@ impl Posterior {
                     facts.set_item("deviation", numeric.scale.deviation)?;
                     facts.set_item("range", numeric.range)?;
                     facts.set_item("winsor_limits", numeric.winsor_limits)?;
+                    let ways = [Extrapolation::Linear, Extrapolation::Clip, Extrapolation::Bounded];
+                    facts.set_item("limits", ways.map(|way| numeric.limits(way.into())))?;
                     facts.set_item("has_missing", numeric.has_missing)?;
                     facts.set_item("rank_knots", &numeric.ranks.knots)?;
                 }

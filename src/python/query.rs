@@ -1,6 +1,6 @@
 //! The questions that Python can put to a posterior.
 
-use numpy::PyReadonlyArray2;
+use numpy::{PyReadonlyArray1, PyReadonlyArray2};
 use pyo3::prelude::*;
 
 use super::response::Response;
@@ -53,7 +53,8 @@ pub struct Rows<'py> {
     pub table: PyReadonlyArray2<'py, f64>,
     extrapolation: Extrapolation,
     given: Response<'py>,
-    first: usize,
+    positions: Option<PyReadonlyArray1<'py, i64>>,
+    n_completions: usize,
 }
 
 impl Rows<'_> {
@@ -64,9 +65,10 @@ impl Rows<'_> {
             extrapolation: self.extrapolation.into(),
             weights: given.weights,
             covariate: given.covariate,
-            observed: (given.values.len() == self.table.as_array().nrows())
+            observed: (given.values.len() * self.n_completions == self.table.as_array().nrows())
                 .then(|| [given.values, given.upper.unwrap_or(given.values)]),
-            first: self.first,
+            positions: self.positions.as_ref().map(|of| of.as_slice()).transpose()?,
+            n_completions: self.n_completions,
         })
     }
 }
@@ -76,6 +78,12 @@ pub struct Query(pub posterior::Query);
 
 #[pymethods]
 impl Query {
+    /// Whether its answers for different rows are parts of one joint draw.
+    #[getter]
+    fn is_joint(&self) -> bool {
+        matches!(self.0, posterior::Query::Scenarios(..) | posterior::Query::Sample { .. })
+    }
+
     #[staticmethod]
     fn mean(part: Part) -> Self {
         Self(posterior::Query::Mean(part.into()))
@@ -84,6 +92,11 @@ impl Query {
     #[staticmethod]
     fn draws(part: Part) -> Self {
         Self(posterior::Query::Draws(part.into()))
+    }
+
+    #[staticmethod]
+    fn scenarios(part: Part, count: usize) -> Self {
+        Self(posterior::Query::Scenarios(part.into(), count))
     }
 
     #[staticmethod]

@@ -5,7 +5,7 @@ import polars as pl
 from scipy.special import exprel, logsumexp, softmax
 
 from .._core import Query
-from .._fitted import Predictor
+from .._fitted import Chunk, Predictor
 from .._input import Source
 from .._types import Floats, Target
 
@@ -16,7 +16,7 @@ def frame(predictor: Predictor, source: Source, given: Target) -> pl.DataFrame:
     results = np.empty((source.shape[0], 3))
     with predictor.runtime(len(results)) as runtime:
         for rows, table in predictor.chunks(source, predictor.rows_per_chunk_of_draws()):
-            chunk = predictor.rows(table, given.rows(rows), rows.start)
+            chunk = Chunk(table, given.rows(rows), rows.start)
             logs = predictor.answer(chunk, Query.log_density_draws()).reshape(len(table), -1)
             results[rows] = leave_one_out(logs)
             runtime.report(rows.stop)

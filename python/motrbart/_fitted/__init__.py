@@ -2,11 +2,12 @@
 
 from .choices import Choices
 from .model import Fitted, decode, unpickle
-from .predictor import Predictor, Rows, answer
+from .predictor import Chunk, Predictor, Rows, answer
 from .writing import write_atomically
 
 __all__ = [
     "Choices",
+    "Chunk",
     "Fitted",
     "Predictor",
     "Rows",

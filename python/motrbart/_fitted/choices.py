@@ -8,15 +8,12 @@ import polars as pl
 
 @dataclass(frozen=True)
 class Choices:
-    """A resumed fit keeps these. Each default is what a model saved before it existed had."""
+    """A resumed fit keeps these. Each default stands for a choice that was not made."""
 
     #: One of "continuous", "probit", "logit", "ordinal" and "counts".
     likelihood: str
     #: By name, each choice in the user's terms and the reason for it.
     reasons: dict[str, list[str]] = field(default_factory=dict)
-    #: Whether choices leave alone the parameters that the user set. They did not before 0.2.
-    keeps_parameters: bool = False
-
     #: `Regrowing` in src/settings.rs, or None for the exact sampler.
     regrowing: dict[str, float] | None = None
     #: Values that take the place of parameters which were left at their defaults.

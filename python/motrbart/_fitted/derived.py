@@ -4,6 +4,8 @@ Each has its `sources`, which are positions in X. Only elementwise arithmetic is
 row's values depend neither on its batch nor on the processor.
 """
 
+import json
+import math
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
@@ -16,6 +18,25 @@ from .._input import Column, Schema
 from .._types import Floats
 
 OPERATIONS = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide}
+
+
+def _names(sources: list[int], schema: Schema) -> list[str]:
+    """As a formula shows them. One that could be read as arithmetic is quoted."""
+    names = (schema.names[source] for source in sources)
+    return [name if name.isidentifier() else json.dumps(name, ensure_ascii=False) for name in names]
+
+
+def _are(kind: type, values: Any, count: int) -> bool:
+    return isinstance(values, list) and list(map(type, values)) == [kind] * count
+
+
+def _is_arithmetic(columns: list[Column], limits: Sequence[float]) -> bool:
+    are_numbers = bool(columns) and all(column.kind != "category" for column in columns)
+    return are_numbers and _are(float, limits, 2) and limits[0] <= limits[1]
+
+
+def _n_slots(columns: list[Column]) -> list[int]:
+    return [len(column.labels) + 2 if column.kind == "category" else -1 for column in columns]
 
 
 def _within(values: Floats, limits: Sequence[float]) -> Floats:
@@ -46,9 +67,16 @@ class Direction:
         return np.tile(self.weights, (len(table), 1))
 
     def formula(self, schema: Schema) -> str:
-        names = (schema.names[source] for source in self.sources)
-        terms = (f"{weight!r} * {name}" for weight, name in zip(self.weights, names, strict=True))
-        return " + ".join(terms).replace("+ -", "- ")
+        names = _names(self.sources, schema)
+        first, *later = zip(self.weights, names, strict=True)
+        terms = (f"{'-' if weight < 0 else '+'} {abs(weight)!r} * {name}" for weight, name in later)
+        return " ".join([f"{first[0]!r} * {first[1]}", *terms])
+
+    def is_valid(self, columns: list[Column]) -> bool:
+        numbers = _are(float, self.weights, len(columns)) and _are(
+            float, self.centres, len(columns)
+        )
+        return numbers and _is_arithmetic(columns, self.limits)
 
 
 @dataclass(frozen=True)
@@ -71,7 +99,11 @@ class Pair:
         return np.column_stack(rules[self.operation])
 
     def formula(self, schema: Schema) -> str:
-        return f" {self.operation} ".join(schema.names[source] for source in self.sources)
+        return f" {self.operation} ".join(_names(self.sources, schema))
+
+    def is_valid(self, columns: list[Column]) -> bool:
+        is_known = len(columns) == 2 and self.operation in OPERATIONS
+        return is_known and _is_arithmetic(columns, self.limits)
 
 
 def slots(codes: Floats, n_slots: int) -> NDArray[np.int_]:
@@ -96,7 +128,10 @@ class Count:
         return self.by_slot[slots(table[:, self.sources[0]], len(self.counts))]
 
     def formula(self, schema: Schema) -> str:
-        return f"count({schema.names[self.sources[0]]})"
+        return f"count({_names(self.sources, schema)[0]})"
+
+    def is_valid(self, columns: list[Column]) -> bool:
+        return [len(self.counts)] == _n_slots(columns) and _are(int, self.counts, len(self.counts))
 
 
 @dataclass(frozen=True)
@@ -126,7 +161,16 @@ class Cross:
         return codes[np.where(known[places] == keys, places, 0)].astype(float)
 
     def formula(self, schema: Schema) -> str:
-        return " & ".join(schema.names[source] for source in self.sources)
+        return " & ".join(_names(self.sources, schema))
+
+    def is_valid(self, columns: list[Column]) -> bool:
+        keys = self.common + self.rare
+        return (
+            len(columns) == 2
+            and _are(int, self.n_slots + keys, 2 + len(set(keys)))
+            and self.n_slots == _n_slots(columns)
+            and all(0 <= key < math.prod(self.n_slots) for key in keys)
+        )
 
     def labels(self, schema: Schema, keys: list[int]) -> list[str]:
         first, second = (
@@ -175,6 +219,6 @@ def decode(stored: dict[str, Any], schema: Schema) -> Derived:
     """Raises unless it can be computed from the schema's columns."""
     column: Derived = _KINDS[stored["kind"]](**{k: v for k, v in stored.items() if k != "kind"})
     column = replace(column, sources=schema.positions(column.sources, "a derived column"))
-    highest = [len(of.labels) or 1.0 for of in schema.columns]
-    extended(np.array([highest, np.full(len(highest), np.nan)]), [column])
+    if not column.is_valid([schema.columns[source] for source in column.sources]):
+        raise ValueError("derived")
     return column

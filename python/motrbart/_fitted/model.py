@@ -19,11 +19,13 @@ from .._input.labels import LabelType
 from .._input.messages import warn
 from .._input.values import Kind
 from .._rules import SEED
+from .._sampling import fingerprint
 from .._types import Floats
-from . import derived
+from . import derived, migrations
 from .choices import Choices
 from .derived import Derived
-from .validation import Measure, none_held_out
+from .stand_ins import StandIns
+from .validation import Measure
 
 #: A value is far out once it lies this many of its column's ranges beyond that range.
 _FAR = 5
@@ -51,6 +53,11 @@ class Fitted:
     derived: list[Derived] = field(default_factory=list)
     #: Each column's effect on the training rows, where derived columns take a part of it.
     effects: list[float] | None = None
+    stand_ins: StandIns = field(default_factory=StandIns)
+
+    @cached_property
+    def salt(self) -> int:
+        return salt(self.posterior)
 
     @cached_property
     def columns(self) -> list[Column]:
@@ -87,11 +94,17 @@ class Fitted:
             )
         return levels
 
-    def quantiles(self, stored: Floats, levels: Sequence[float], axis: int = 1) -> Floats:
-        """By level, over the stored draws of all the chains along `axis`."""
+    def quantiles(
+        self, stored: Floats, levels: Sequence[float], axis: int = 1, n_scenarios: int = 1
+    ) -> Floats:
+        """By level, over the stored draws of all the chains along `axis`, each of which may have
+        several successive scenarios."""
         moved = np.moveaxis(stored, axis, -1)
-        found = self.posterior.quantiles(moved.reshape(-1, moved.shape[-1]), levels)
-        return np.reshape(found, (len(levels), *moved.shape[:-1]))
+        by_repeat = moved.reshape(-1, moved.shape[-1] // n_scenarios, n_scenarios).swapaxes(1, 2)
+        found = self.posterior.quantiles(
+            by_repeat.reshape(-1, moved.shape[-1]), levels, n_scenarios
+        )
+        return np.moveaxis(found.reshape(*moved.shape[:-1], len(levels)), -1, 0)
 
     @cached_property
     def features(self) -> list[dict[str, Any]]:
@@ -108,6 +121,12 @@ class Fitted:
         return np.array(
             [(low - by, high + by) for (low, high), by in zip(ranges, margins, strict=True)]
         ).T
+
+    @cached_property
+    def had_no_gaps(self) -> NDArray[np.bool_]:
+        """By column of X, whether training saw a value in every row."""
+        pairs = zip(self.schema.columns, self.features, strict=False)
+        return np.array([of.kind != "empty" and not facts["has_missing"] for of, facts in pairs])
 
     def encode(self, current_parameters: dict[str, Any]) -> bytes:
         """`current_parameters` are the estimator's, which may have been set since the fit."""
@@ -126,12 +145,18 @@ class Fitted:
             "class_dtype": None if classes is None else classes.dtype.str,
             "derived": list(map(derived.encode, self.derived)),
             "effects": self.effects,
+            "stand_ins": self.stand_ins.encode(),
             "helpers": [base64.b64encode(helper.encode("")).decode() for helper in self.helpers],
         }
         return self.posterior.encode(json.dumps(metadata))
 
     def __reduce__(self) -> tuple[Any, tuple[bytes]]:
         return unpickle, (self.encode({}),)
+
+
+def salt(posterior: _core.Posterior) -> int:
+    """Mixed into a seed, it gives each model random numbers of its own."""
+    return int(fingerprint(*posterior.trace().values())[:15], 16)
 
 
 def unpickle(payload: bytes) -> Fitted:
@@ -146,11 +171,7 @@ def decode(payload: bytes) -> tuple[Fitted, dict[str, Any]]:
     """The fit, and the estimator's parameters when it was saved, which are not checked yet."""
     posterior, text = _core.Posterior.decode(payload)
     try:
-        metadata = json.loads(text)
-        if "estimator" not in metadata:
-            metadata = _from_version_1(metadata)
-        if "validation" not in metadata:
-            metadata = _from_version_3(metadata)
+        metadata = migrations.of_metadata(json.loads(text))
         # This raises for a number that is not finite.
         json.dumps([metadata["choices"], metadata["schema"], metadata["derived"]], allow_nan=False)
         columns = [Column(**column) for column in metadata["schema"]["columns"]]
@@ -169,6 +190,7 @@ def decode(payload: bytes) -> tuple[Fitted, dict[str, Any]]:
             str(metadata["package_version"]),
             [derived.decode(stored, schema) for stored in metadata["derived"]],
             metadata["effects"] and list(map(float, metadata["effects"])),
+            StandIns.decode(metadata["stand_ins"], schema),
         )
         _check_agreement(fitted)
         return fitted, {**metadata["parameters"]}
@@ -181,24 +203,6 @@ def decode(payload: bytes) -> tuple[Fitted, dict[str, Any]]:
         RecursionError,
     ) as error:
         raise ValueError(f"it is damaged: its description is invalid ({error!r:.200})") from None
-
-
-def _from_version_1(metadata: dict[str, Any]) -> dict[str, Any]:
-    """Parameters that came later are filled in by the estimators."""
-    is_regression = metadata["classes"] is None
-    return metadata | {
-        "estimator": "MotrBartRegressor" if is_regression else "MotrBartClassifier",
-        "choices": {"likelihood": "continuous" if is_regression else "probit"},
-        "helpers": [],
-    }
-
-
-def _from_version_3(metadata: dict[str, Any]) -> dict[str, Any]:
-    """The retired choices changed no answer once the fit had ended, and `reasons` keeps them."""
-    retired = {"is_very_uneven", "is_mostly_skewed_noise", "calibration", "optimism"}
-    choices = {name: value for name, value in metadata["choices"].items() if name not in retired}
-    validation = none_held_out("the release that fitted this model did not check it")
-    return metadata | {"choices": choices, "validation": validation, "derived": [], "effects": None}
 
 
 def _decode_classes(labels: Any, dtype: Any) -> NDArray[Any] | None:

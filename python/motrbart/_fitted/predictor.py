@@ -3,14 +3,16 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .. import _memory as memory
 from .._core import Extrapolation, Part, Posterior, Query
 from .._input import Source
 from .._input.few_rows import read_few_rows
+from .._input.hashing import Hashes, of_rows
 from .._input.messages import warn
 from .._input.schema import warn_of_unseen
 from .._rules import one_of
@@ -19,6 +21,7 @@ from .._types import Data, Floats, Target
 from . import attribution
 from .derived import extended
 from .model import Fitted
+from .stand_ins import is_new
 
 #: Cells converted to float64, or draws held, at a time.
 _CHUNK_CELLS = 2**21
@@ -34,12 +37,30 @@ class Rows(NamedTuple):
     table: Floats
     extrapolation: Extrapolation = Extrapolation.Bounded
     given: Target = _NOTHING
-    #: The number of the first row.
-    first: int = 0
+    #: Each row's position in the whole table, which seeds its samples.
+    positions: NDArray[np.int64] | None = None
+    #: The successive lines of `table` that make one row.
+    n_completions: int = 1
+
+
+class Chunk(NamedTuple):
+    """Encoded rows of a user's table, which may have unknown cells."""
+
+    table: Floats
+    given: Target = _NOTHING
+    #: The position of the first row in X.
+    start: int = 0
+    #: The position of X in a whole table, where rows are told apart by position and not by value.
+    offset: int | None = None
+
+    def keys(self, rows: NDArray[np.intp], salt: int) -> Hashes:
+        if self.offset is None:
+            return of_rows(self.table[rows], salt)
+        return of_rows((self.offset + self.start + rows)[:, None].astype(float), salt)
 
 
 def answer(posterior: Posterior, rows: Rows, query: Query, runtime: Runtime) -> Floats:
-    out = memory.allocate((len(rows.table), *posterior.shape_of(query)))
+    out = memory.allocate((len(rows.table) // rows.n_completions, *posterior.shape_of(query)))
     posterior.predict(rows, query, out, runtime)
     return out
 
@@ -50,8 +71,8 @@ class Predictor:
     extrapolation: Extrapolation
     n_jobs: int | None
     progress: bool | str
-    #: For a causal model's outcomes: the propensity of some rows, given their place and table.
-    propensity: Callable[[slice, Floats], Floats] | None = None
+    #: For a causal model's outcomes: the propensity of some rows, given their positions and table.
+    propensity: Callable[[NDArray[np.int64], Floats], Floats] | None = None
 
     def runtime(self, total: int, unit: str = "row") -> Runtime:
         return Runtime(self.n_jobs, self.progress, total, unit)
@@ -70,16 +91,18 @@ class Predictor:
         one_of(*known).check("forest", forest)
         return known[forest]
 
-    def rows(self, table: Floats, given: Target = _NOTHING, first: int = 0) -> Rows:
+    def rows(self, table: Floats, positions: NDArray[np.int64] | None = None) -> Rows:
         """Without a `propensity`, a model that has one can answer only for its other forests."""
         table = extended(table, self.fitted.derived)
         if n_more := len(self.fitted.features) - table.shape[1]:
-            place = slice(first, first + len(table))
-            last = (
-                self.propensity(place, table) if self.propensity else np.zeros((len(table), n_more))
-            )
+            last = np.zeros((len(table), n_more))
+            if self.propensity and positions is not None:
+                last = self.propensity(positions, table)
             table = np.column_stack([table, last])
-        return Rows(table, self.extrapolation, given, first)
+        return Rows(table, self.extrapolation)
+
+    def population(self, table: Floats) -> Floats:
+        return self.fitted.stand_ins.one_completion_each(table)
 
     def encode(self, X: Data, max_rows: int | None = None) -> tuple[Floats, Sequence[int]]:
         """The table as the core reads it, thinned evenly to `max_rows`, and the rows kept."""
@@ -95,25 +118,40 @@ class Predictor:
         self, source: Source, step: int | None = None, numbers: Sequence[int] | None = None
     ) -> Iterator[tuple[slice, Floats]]:
         """Encodes `step` rows at a time, and warns at the end of what was new in any of them."""
-        schema, (lowest, highest) = self.fitted.schema, self.fitted.usual_limits
+        schema = self.fitted.schema
         positions, n_rows = schema.match(source, self.fitted.estimator), source.shape[0]
         step, numbers = step or max(64, _CHUNK_CELLS // len(positions)), numbers or range(n_rows)
         unseen: dict[str, list[str]] = {}
         far: dict[str, str] = {}
+        gaps = np.zeros(len(positions), int)
         for start in range(0, n_rows, step):
             rows = slice(start, start + step)
             table = schema.encode(
                 source if n_rows <= step else source.rows(rows), positions, unseen, numbers[rows]
             )
-            is_far = (table < lowest) | (table > highest)
-            for column in np.flatnonzero(is_far.any(axis=0)):
-                row, name = is_far[:, column].argmax(), schema.names[column]
-                far.setdefault(
-                    name,
-                    f"column {name!r} has {table[row, column]:g} in row {numbers[start + row]}",
-                )
+            far = self.far_values(table, numbers[rows]) | far
+            gaps += np.isnan(table).sum(axis=0) * self.fitted.had_no_gaps
             yield rows, table
         warn_of_unseen(unseen)
+        self.warn_of_far_values(far)
+        if gaps.any():
+            found = [f"{gaps[i]:,} in column {schema.names[i]!r}" for i in np.flatnonzero(gaps)]
+            warn(
+                "X has missing values where training had none, so those rows are predicted less "
+                f"well: {'; '.join(found[:5])}"
+            )
+
+    def far_values(self, table: Floats, row_numbers: Sequence[int]) -> dict[str, str]:
+        """By column, the first value that lies far outside the training data."""
+        (lowest, highest), found = self.fitted.usual_limits, {}
+        is_far = (table < lowest) | (table > highest)
+        for column in np.flatnonzero(is_far.any(axis=0)):
+            row, name = is_far[:, column].argmax(), self.fitted.schema.names[column]
+            where = f" in row {row_numbers[row]}" if len(row_numbers) else ""
+            found[name] = f"column {name!r} has {table[row, column]:g}{where}"
+        return found
+
+    def warn_of_far_values(self, far: dict[str, str]) -> None:
         if far:
             found = "; ".join(list(far.values())[:5])
             warn(
@@ -134,37 +172,75 @@ class Predictor:
         n_chains, n_draws = self.fitted.posterior.shape
         return max(32, _CHUNK_CELLS // (n_chains * n_draws))
 
-    def predict(self, source: Source, *queries: Query, given: Target = _NOTHING) -> list[Floats]:
-        """An array for each query, by row first."""
+    def predict(
+        self, source: Source, *queries: Query, given: Target = _NOTHING, first: int | None = None
+    ) -> list[Floats]:
+        """An array for each query, by row first. Given the position of the `first` row in a whole
+        table, even equal rows get scenarios of their own."""
         posterior, n_rows = self.fitted.posterior, source.shape[0]
         answers = [memory.allocate((n_rows, *posterior.shape_of(query))) for query in queries]
         with self.runtime(n_rows) as runtime:
             for rows, table in self.chunks(source):
-                runtime.finished, chunk = rows.start, self.rows(table, given.rows(rows), rows.start)
+                runtime.finished = rows.start
+                chunk = Chunk(table, given.rows(rows), rows.start, first)
                 for query, out in zip(queries, answers, strict=True):
-                    posterior.predict(chunk, query, out[rows], runtime)
+                    self._fill(out[rows], chunk, query, runtime)
         return answers
 
     def predict_few(self, X: Data, query: Query) -> Floats | None:
         """A short cut for a few plain rows, or None if anything about them needs a closer look."""
-        table = read_few_rows(self.fitted.schema, X)
+        fitted, table = self.fitted, read_few_rows(self.fitted.schema, X)
         if table is None:
             return None
-        lowest, highest = self.fitted.usual_limits
-        if ((table <= lowest) | (table >= highest)).any():
-            return None
-        return self.answer(Rows(extended(table, self.fitted.derived), self.extrapolation), query)
+        lowest, highest = fitted.usual_limits
+        is_usual = (table > lowest) & (table < highest)
+        if not is_usual.all():
+            is_gap = np.isnan(table) & ~fitted.had_no_gaps
+            if not (is_usual | is_gap).all() or fitted.stand_ins.has_gaps(table).any():
+                return None
+        rows = Rows(extended(table, fitted.derived), self.extrapolation)
+        return answer(fitted.posterior, rows, query, Runtime(self.n_jobs))
 
-    def answer(self, rows: Rows, query: Query) -> Floats:
-        return answer(self.fitted.posterior, rows, query, Runtime(self.n_jobs))
+    def answer(self, chunk: Chunk, query: Query) -> Floats:
+        out = memory.allocate((len(chunk.table), *self.fitted.posterior.shape_of(query)))
+        self._fill(out, chunk, query, Runtime(self.n_jobs))
+        return out
+
+    def _fill(self, out: Floats, chunk: Chunk, query: Query, runtime: Runtime) -> None:
+        posterior, stand_ins, table = self.fitted.posterior, self.fitted.stand_ins, chunk.table
+
+        def rows(picked: Any, lines: Floats, count: int) -> Rows:
+            positions = chunk.start + np.arange(len(table), dtype=np.int64)[picked]
+            return self.rows(lines, positions.repeat(count))._replace(
+                given=chunk.given.rows(picked),
+                positions=positions + (chunk.offset or 0),
+                n_completions=count,
+            )
+
+        if not (is_needed := stand_ins.are_needed(table)).any():
+            return posterior.predict(rows(slice(None), table, 1), query, out, runtime)
+        out[~is_needed] = answer(posterior, rows(~is_needed, table[~is_needed], 1), query, runtime)
+        per_line = max(table.shape[1], math.prod(posterior.shape) * posterior.width(Part.Response))
+        for picked in stand_ins.chunks(is_needed, _CHUNK_CELLS // per_line):
+            keys = chunk.keys(picked, self.fitted.salt) if query.is_joint else None
+            lines = stand_ins.completions(table[picked], keys)
+            completed = rows(picked, lines, stand_ins.n_completions)
+            out[picked] = answer(posterior, completed, query, Runtime(self.n_jobs))
 
     def draws(self, table: Floats, part: Part) -> Floats:
-        """Of an encoded table, by row, draw and output."""
-        draws = self.answer(self.rows(table), Query.draws(part))
+        """Of an encoded table, by row, stored draw and output."""
+        draws = self.answer(Chunk(table), Query.draws(part))
         return draws.reshape(len(draws), -1, draws.shape[-1])
+
+    def has_unknowns(self, table: Floats) -> NDArray[np.bool_]:
+        """By row, whether its scenarios differ within a stored draw."""
+        is_category = [column.kind == "category" for column in self.fitted.schema.columns]
+        has_new = is_new(table[:, is_category]).any(axis=1)
+        return np.asarray(has_new | self.fitted.stand_ins.has_gaps(table))
 
     def effects(self, table: Floats, part: Part, max_draws: int, pairs_of_rows: int) -> Floats:
         """By column and draw, the standard deviation of the latent as that column alone varies."""
+        table = self.population(table)
         rows, runtime = self.rows(table), Runtime(self.n_jobs)
         effects = self.fitted.posterior.effects(rows, part, max_draws, pairs_of_rows, runtime)
         found, derived = np.array(effects[: table.shape[1]]), self.fitted.derived

@@ -1,9 +1,7 @@
 """What a model remembers of one column, and how it encodes new values to match."""
 
-import re
 import zlib
 from collections import Counter
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
@@ -29,7 +27,6 @@ _MANY_LEVELS = 1000
 POOLED_LABEL = "(other)"
 #: Unknown levels remembered per column, for the warning.
 _MAX_UNSEEN = 1000
-_DAY, _WHOLE_SECONDS = 86_400, re.compile(r"[0-9]{8,10}")
 
 
 @dataclass(frozen=True)
@@ -44,7 +41,7 @@ class Column:
     rare: list[str] = field(default_factory=list)
     #: See `Source.tick`.
     tick: float | None = field(default=None, compare=False)
-    #: What a category's values were. This and the zone are unknown in files of formats 1 to 3.
+    #: What a category's values were.
     label_type: LabelType | None = field(default=None, compare=False)
     zone: Zone | None = field(default=None, compare=False)
     #: Whether `groups` names it. Every label is then rare, and a new one is expected.
@@ -87,7 +84,7 @@ class Column:
             return cls(values.name, values.kind)
         counts = counts or values.counts()
         if values.is_text and not is_categorical:
-            check_text(values.name, counts)
+            check_text(values.name, counts, values.data)
         is_sparse = len(counts) > max(_FEW_LEVELS, counts.total() // 2)
         if len(counts) <= MAX_LEVELS and not is_sparse:
             return cls(values.name, "category", sorted(counts))
@@ -121,13 +118,8 @@ class Column:
 
     @property
     def is_population(self) -> bool:
-        """Whether an unknown label is one more member, and not a missing value."""
+        """Whether its levels are members of a population, and not a few kinds of thing."""
         return self.is_pooled or len(self.levels) > _FEW_LEVELS
-
-    @property
-    def has_new_levels(self) -> bool:
-        """Whether an unknown label gets a code that no training row has."""
-        return self.is_population and (bool(self.rare) or not self.is_pooled)
 
     @cached_property
     def codes(self) -> dict[Any, float]:
@@ -145,33 +137,17 @@ class Column:
         """Under any spelling. None for a label that training did not have."""
         if label is None or label in self.codes:
             return self.codes[label]
-        if (former := getattr(label, "former", "")) and former in self.codes:
-            return self.codes[former]
-        # Files of version 1 spell a huge whole number as a float if its column had nulls.
-        with suppress(ValueError):
-            if label.lstrip("-").isdecimal() and "e+" in (rounded := repr(float(label))):
-                return self.codes.get(rounded)
+        if self.label_type == "float" and label.lstrip("-").isdecimal():
+            label = str(spelling.label(float(label)))
         return self._plain_codes.get(spelling.plain(label))
 
     def spellings(self) -> list[list[str]]:
         """For each level that has a label: the usual texts that `code` takes for it."""
         return [
-            [
-                text
-                for text in spelling.spellings(label, self._guessed_type)
-                if self.code(text) == code
-            ]
+            [text for text in spelling.spellings(label, self.label_type) if self.code(text) == code]
             for label, code in self.codes.items()
             if label is not None
         ]
-
-    @cached_property
-    def _guessed_type(self) -> LabelType | None:
-        """An older file does not say which categories were dates, so whole days pass for them."""
-        numbers = [spelling.plain(label) for label in self.levels]
-        if self.label_type or self.rare or not all(map(_WHOLE_SECONDS.fullmatch, numbers)):
-            return self.label_type
-        return "date" if numbers and not any(int(count) % _DAY for count in numbers) else None
 
     def encode(
         self, values: Values, unseen: dict[str, list[str]], is_array: bool = False
@@ -213,10 +189,9 @@ class Column:
         unknown = {label for label, code in found.items() if code is None}
         if unknown and not self.is_group and (self.rare or not self.is_pooled):
             unseen[self.name] = sorted(unknown.union(unseen.get(self.name, [])))[:_MAX_UNSEEN]
-        # The code after the levels is the pool if there is one. If not, rules treat it as missing,
-        # but it does not share the intercept of the rows that were missing in training.
+        # The code after the levels is the pool if there is one, and otherwise has no level.
         for label in unknown:
-            found[label] = len(self.levels) + _hash(label) if self.is_population else np.nan
+            found[label] = len(self.levels) + _hash(label)
         return np.fromiter(map(found.get, labels), np.float64, len(labels))
 
 

@@ -5,6 +5,7 @@ to, and `plain` takes every such spelling to the same text.
 """
 
 import datetime as dt
+import re
 from collections.abc import Iterable
 from contextlib import suppress
 from decimal import Decimal
@@ -16,17 +17,12 @@ import numpy as np
 
 from . import clock
 
-#: What the values of a category were, unless they were text or numbers.
-LabelType: TypeAlias = Literal["boolean", "date", "duration", "time"]
+#: What the values of a category were, unless they were text or exact numbers.
+LabelType: TypeAlias = Literal["boolean", "date", "duration", "time", "float"]
 
 NUMBER_TYPES = (Real, Decimal, np.bool_)
 _BOOLEANS = {"false": "0", "true": "1", "False": "0", "True": "1"}
-
-
-class MemberLabel(str):
-    """The value of an `Enum` member. Models of formats 1 to 3 know it by its `former` spelling."""
-
-    former: str
+_WHOLE_NUMBER = re.compile(r"(-?[0-9]+)\.0+")
 
 
 def is_gap(value: object) -> bool:
@@ -40,9 +36,7 @@ def is_gap(value: object) -> bool:
 def label(value: Any) -> str | None:
     """A value as text, with 3 and 3.0 the same level."""
     if isinstance(value, Enum):
-        text = MemberLabel(label(value.value))
-        text.former = str(value)
-        return text
+        return label(value.value)
     if is_gap(value):
         return None
     if isinstance(value, Integral):
@@ -70,7 +64,9 @@ def type_of(objects: Iterable[Any]) -> LabelType | None:
 
 
 def plain(text: str) -> str:
-    """A boolean as its number, and a date, a time or a duration as its seconds."""
+    """A boolean as its number, "3.0" as "3", and a date, a time or a duration as its seconds."""
+    if whole := _WHOLE_NUMBER.fullmatch(text):
+        return whole[1]
     for kind in clock.KINDS:
         with suppress(ValueError):
             return str(label(clock.seconds(clock.parse(text, kind, is_strict=True))))
@@ -83,6 +79,7 @@ def spellings(stored: str, label_type: LabelType | None) -> list[str]:
     words = [word for word, digit in _BOOLEANS.items() if digit == number]
     if label_type == "boolean":
         return [*words, stored]
-    if label_type is None:
-        return [stored, *words]
+    if label_type in (None, "float"):
+        is_whole = number.lstrip("-").isdecimal()
+        return list(dict.fromkeys([stored, *words, *[number, f"{number}.0"] * is_whole]))
     return [*clock.spellings(float(number), label_type), stored, number]

@@ -4,17 +4,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._types import Floats
+from .hashing import mixed, of_rows
 from .messages import warn
 
 _MIN_DISTINCT_ROWS = 30
 _MIN_COPIES = 1.5
-
-
-def _mixed(hashes: NDArray[np.uint64], column: Floats) -> NDArray[np.uint64]:
-    mixed = (hashes ^ np.nan_to_num(column + 0.0, nan=np.pi).view(np.uint64)) * np.uint64(
-        0x9E3779B97F4A7C15
-    )
-    return np.asarray(mixed ^ mixed >> np.uint64(29))
 
 
 def _count(values: NDArray[np.generic]) -> int:
@@ -30,10 +24,8 @@ def originals(table: Floats, y: Floats) -> NDArray[np.intp] | None:
     """
     if _count(y) * _MIN_COPIES > len(y):
         return None
-    hashes = np.zeros(len(y), np.uint64)
-    for column in table.T:
-        hashes = _mixed(hashes, column)
-    n_distinct = _count(_mixed(hashes, y))
+    hashes = of_rows(table)
+    n_distinct = _count(mixed(hashes, y))
     if (
         not _MIN_DISTINCT_ROWS <= n_distinct <= len(y) / _MIN_COPIES
         or _count(hashes) < 0.95 * n_distinct
@@ -42,7 +34,7 @@ def originals(table: Floats, y: Floats) -> NDArray[np.intp] | None:
     n_fine_columns = sum(4 * _count(np.nan_to_num(column)) > n_distinct for column in table.T)
     if 4 * _count(y) <= n_distinct and n_fine_columns < 2:
         return None
-    _, firsts, places = np.unique(_mixed(hashes, y), return_index=True, return_inverse=True)
+    _, firsts, places = np.unique(mixed(hashes, y), return_index=True, return_inverse=True)
     return firsts[places]
 
 

@@ -125,7 +125,7 @@ def _from_objects(objects: list[Any], name: str) -> Values:
         return converted(number, float, exact=objects.copy, label_type=label_type)
     if all(issubclass(found, (str, *NUMBER_TYPES)) for found in types):
         return _category(name, objects, is_text=True)
-    if (kind := type_of(objects)) and kind != "boolean":
+    if (kind := type_of(objects)) and kind not in ("boolean", "float"):
         return converted(kind, clock.seconds, label_type=kind, zones=clock.zones(objects))
     found = ", ".join(sorted(found.__name__ for found in types))
     raise TypeError(

@@ -20,15 +20,15 @@ def export(predictor: Predictor) -> onnx.ModelProto:
     fitted, graph = predictor.fitted, Graph()
     _refuse_what_has_no_operators(fitted)
     inputs = declare(graph, fitted)
-    by_draw = _responses(graph, predictor, inputs)
+    by_line = graph("ReduceMean", _responses(graph, predictor, inputs), axes=[1], keepdims=0)
+    mean = inputs.completions.by_row(by_line, 1 if fitted.classes is None else len(fitted.classes))
     if fitted.choices.has_exposure:
         name = fitted.choices.given_column or "exposure"
         if name in fitted.schema.names:
             raise ValueError(
                 "to_onnx needs the name 'exposure' for the exposure, but a column of X has it"
             )
-        by_draw = graph("Mul", by_draw, graph("Unsqueeze", graph.input(name), [2]))
-    mean = graph("ReduceMean", by_draw, axes=[1], keepdims=0)
+        mean = graph("Mul", mean, graph.input(name))
     metadata = {"labels": json.dumps(describe(fitted))}
     if fitted.classes is None:
         model = graph.model(graph.sum(mean, 1), "prediction", [])

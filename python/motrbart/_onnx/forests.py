@@ -26,7 +26,8 @@ def sums(graph: Graph, predictor: Predictor, inputs: Inputs, part: Part) -> str:
         table, level_sets = posterior.tree_table(chain, own, part, predictor.extrapolation)
         forest = _Forest(levels.take(draw, table, level_sets), level_sets, predictor)
         found.append(graph("Unsqueeze", forest.sums(graph, inputs, n_outputs), [1]))
-    return levels.add_to(graph, inputs, graph("Concat", *found, axis=1))
+    known = levels.add_to(graph, inputs, graph("Concat", *found, axis=1))
+    return inputs.completions.add_new_levels(predictor, inputs.filled, part, known)
 
 
 class _Forest:

@@ -6,15 +6,17 @@ from .._fitted import Fitted
 from .._input import Column
 from . import derived
 from .graph import PREFIX, Graph
+from .unknowns import Completions
 
 
 class Inputs(NamedTuple):
-    """Values of shape (rows, columns), in which a category is its code."""
+    """Values of shape (lines, columns), in which a category is its code."""
 
     #: What splits see, with NaN only where a rule has learned a side for it.
     routed: str
     #: What slopes see before their bounds, with no NaN.
     filled: str
+    completions: Completions
 
 
 def declare(graph: Graph, fitted: Fitted) -> Inputs:
@@ -27,6 +29,8 @@ def declare(graph: Graph, fitted: Fitted) -> Inputs:
             )
         is_category = column.kind == "category"
         given.append(_codes(graph, column) if is_category else graph.input(column.name))
+    completions = Completions(graph, fitted, given)
+    given = completions.values
     given += [derived.values(graph, column, given) for column in fitted.derived]
     routed, filled = [], []
     for column, feature, values in zip(fitted.columns, fitted.features, given, strict=True):
@@ -37,7 +41,7 @@ def declare(graph: Graph, fitted: Fitted) -> Inputs:
                 graph("Where", derived.is_missing(graph, values), feature["mean"], values)
             )
         routed.append(values if feature["has_missing"] else filled[-1])
-    return Inputs(graph("Concat", *routed, axis=1), graph("Concat", *filled, axis=1))
+    return Inputs(graph("Concat", *routed, axis=1), graph("Concat", *filled, axis=1), completions)
 
 
 def describe(fitted: Fitted) -> dict[str, Any]:
@@ -67,18 +71,15 @@ def _is_portable(text: str) -> bool:
 
 
 def _codes(graph: Graph, column: Column) -> str:
-    """After the labels' codes come one for an unknown label and one for a missing value."""
-    unknown, missing = len(column.labels), len(column.labels) + 1
+    """An unknown label gets the code after the levels, and a missing value the last slot."""
+    missing = len(column.labels) + 1
     texts = [text for texts in column.spellings() for text in texts]
     codes = {"": missing} | {text: int(column.code(text) or 0) for text in texts}
-    default = (
-        len(column.levels) if column.is_pooled else unknown if column.is_population else missing
-    )
     found = graph(
         "LabelEncoder",
         graph.input(column.name, is_text=True),
         keys_strings=list(codes),
         values_int64s=list(codes.values()),
-        default_int64=default,
+        default_int64=len(column.levels),
     )
     return graph.as_double(found)

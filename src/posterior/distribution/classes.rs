@@ -52,7 +52,7 @@ impl<'a> Classes<'a> {
     #[inline(always)]
     fn cut_at_thresholds(&mut self) {
         self.chances.clear();
-        for (row, latent) in self.model.trace().zip(&self.latents) {
+        for (row, latent) in self.model.trace().cycle().zip(&self.latents) {
             // From above, so that two levels give the second one's probability as it is.
             self.chances.extend((self.width > 1).then_some(f64::INFINITY));
             self.chances.extend(row.parameters.iter().map(|threshold| latent - threshold));

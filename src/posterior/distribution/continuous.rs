@@ -47,13 +47,13 @@ impl<'a> Continuous<'a> {
         model: &'a Model,
         link: &'a model::Continuous,
         quadrature: Option<&'a Quadrature>,
+        n_repeats: usize,
         isa: Isa,
     ) -> Self {
-        let sigmas: Vec<f64> = model.trace().map(|row| row.sigma).collect();
+        let trace = std::iter::repeat_n(model.trace(), n_repeats).flatten();
+        let sigmas: Vec<f64> = trace.clone().map(|row| row.sigma).collect();
         let mut mixture = Mixture::default();
-        mixture
-            .students
-            .extend(model.trace().filter_map(|row| Student::of(*row.parameters.first()?)));
+        mixture.students.extend(trace.filter_map(|row| Student::of(*row.parameters.first()?)));
         let components = model.error_components();
         Self {
             model,

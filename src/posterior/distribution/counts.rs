@@ -16,6 +16,8 @@ const FEW_DRAWS: usize = 200;
 pub struct Counts {
     isa: Isa,
     offset: f64,
+    /// See [`FEW_DRAWS`].
+    stride: usize,
     /// By draw, as are the next four.
     dispersions: Vec<f64>,
     means: Vec<f64>,
@@ -43,12 +45,15 @@ fn log_chance(count: f64, mean: f64, r: f64) -> f64 {
 }
 
 impl Counts {
-    pub fn new(model: &Model, offset: f64, isa: Isa) -> Self {
-        let dispersions: Vec<f64> = model.trace().map(|row| row.parameters[0]).collect();
+    pub fn new(model: &Model, offset: f64, n_repeats: usize, isa: Isa) -> Self {
+        let stored: Vec<f64> = model.trace().map(|row| row.parameters[0]).collect();
+        let dispersions = stored.repeat(n_repeats);
         let [means, ratios, chances] = [(); 3].map(|()| dispersions.clone());
         Self {
             isa,
             offset,
+            // An odd stride takes in every draw and every repeat alike.
+            stride: stored.len().div_ceil(FEW_DRAWS) | usize::from(n_repeats > 1),
             gates: vec![1.0; dispersions.len()],
             has_gate: model.gate().is_some(),
             dispersions,
@@ -118,10 +123,15 @@ impl Counts {
     }
 
     fn cdf_of_few_draws(&self, count: f64) -> f64 {
-        let few = self.draws().zip(&self.gates).step_by(self.means.len().div_ceil(FEW_DRAWS));
+        let few = self.draws().zip(&self.gates).step_by(self.stride);
         quantiles::mean(few.map(|((mean, r), gate)| {
-            (1.0 - gate)
-                + gate * beta::incomplete(r, count + 1.0, r / (mean + r), mean / (mean + r))
+            // Where the draws lie far apart, most are wholly on one side of the count.
+            let below = match (count - mean) / (mean + mean * mean / r).sqrt() {
+                ..-9.0 => 0.0,
+                40.0.. if mean > 1.0 && r > 1.0 => 1.0,
+                _ => beta::incomplete(r, count + 1.0, r / (mean + r), mean / (mean + r)),
+            };
+            (1.0 - gate) + gate * below
         }))
     }
 }

@@ -1,5 +1,5 @@
-//! The distribution of a new observation at one row: an equal mixture over the draws. There is one
-//! file per family.
+//! The distribution of a new observation at one row: an equal mixture over the draws, each of which
+//! may be repeated for several scenarios. There is one file per family.
 
 mod classes;
 mod continuous;
@@ -20,13 +20,16 @@ use crate::model::{Link, Model};
 pub fn of<'a>(
     model: &'a Model,
     quadrature: Option<&'a Quadrature>,
+    n_repeats: usize,
     isa: Isa,
 ) -> Box<dyn Distribution + 'a> {
     match &model.link {
         Link::Continuous(link) | Link::Hurdle { amount: link, .. } => {
-            Box::new(continuous::Continuous::new(model, link, quadrature, isa))
+            Box::new(continuous::Continuous::new(model, link, quadrature, n_repeats, isa))
         }
-        &Link::Counts { offset, .. } => Box::new(counts::Counts::new(model, offset, isa)),
+        &Link::Counts { offset, .. } => {
+            Box::new(counts::Counts::new(model, offset, n_repeats, isa))
+        }
         _ => Box::new(classes::Classes::new(model, isa)),
     }
 }

@@ -42,7 +42,7 @@ impl Quadrature {
     }
 }
 
-/// A model that stores every draw takes no short cuts, and so keeps the answers that it always gave.
+/// A model that stores every draw is the reference for the others, so it takes no short cuts.
 fn has_windows(model: &Model) -> bool {
     model.recording.window.get() > 1
 }
@@ -80,7 +80,7 @@ impl<'a> TransformedMean<'a> {
                     values.fill(rule[node][0]);
                     values
                         .iter_mut()
-                        .zip(places)
+                        .zip(places.iter().cycle())
                         .for_each(|(z, &place)| *z = STUDENT_NODES[place][node]);
                     for ((z, mean), sigma) in values.iter_mut().zip(means).zip(sigmas) {
                         *z = mean + *z * widening * sigma;

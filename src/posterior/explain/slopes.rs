@@ -111,7 +111,7 @@ impl Explanation for Slopes<'_> {
         let step =
             |draw: &[f64]| STEP / draw.iter().fold(1e-300, |most, slope| slope.abs().max(most));
         let steps: Vec<f64> = slopes.chunks_exact(n_sums).map(step).collect();
-        let mut distribution = self.posterior.distribution(isa);
+        let mut distribution = self.posterior.distribution(1, isa);
         let [ahead, behind] = [1.0, -1.0].map(|sign| {
             let moved = |index: usize| sums[index] + sign * steps[index / n_sums] * slopes[index];
             distribution.load(&(0..sums.len()).map(moved).collect::<Vec<_>>(), 1.0);

@@ -8,7 +8,7 @@ use crate::sampler::{ChainPlan, Problem, fit};
 use crate::settings::{ForestSettings, Regrowing, Role, Settings};
 use crate::workers::Workers;
 
-/// Of the saved model, whose digest holds predictions.
+/// Of the saved model, whose digest holds predictions. The header changes with every version.
 fn checksum(settings: Settings, isa: Isa) -> u32 {
     // Rounded, since the fixture's sine is the platform's own.
     let mut sample = Sample::continuous(700);
@@ -21,7 +21,7 @@ fn checksum(settings: Settings, isa: Isa) -> u32 {
     posterior
         .compute_digest(Rows::new(sample.table.view(), Extrapolation::Bounded), &workers)
         .unwrap();
-    crc32fast::hash(&crate::file::encode(&posterior, "").unwrap())
+    crc32fast::hash(&crate::file::encode(&posterior, "").unwrap()[crate::file::HEADER_LENGTH..])
 }
 
 /// A change that is meant to alter a seed's draws changes these numbers, and a clean-up must not.

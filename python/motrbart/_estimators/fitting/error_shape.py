@@ -30,7 +30,7 @@ def learn(
 ) -> tuple[Components | None, Choices]:
     """None for a family that cannot have a shape."""
     is_normal = choices.likelihood == "continuous" and not choices.is_student
-    if not is_normal or not choices.keeps_parameters or training.target.upper is not None:
+    if not is_normal or training.target.upper is not None:
         return None, choices
     if training.parameters["errors"] != "auto":
         return NORMAL, choices

@@ -12,7 +12,7 @@ from ..._fitted import Choices
 from ..._fitted.derived import Derived
 from ..._input import Column, Schema
 from ..._types import Floats
-from . import new_levels, splits
+from . import splits, unknowns
 from .training import Training
 
 #: A single stump without an additive part is a constant.
@@ -23,8 +23,6 @@ _LARGEST_EXCESS = 10.0
 _FIRST_STREAM = 10
 #: The errors of a forecast are taken to be independent between this many spells of a fold.
 _N_SPELLS = 8
-#: A pilot's few draws cannot stand for the spread of new groups, so each is taken this often.
-_COPIES_FOR_NEW_GROUPS = 8
 
 
 @dataclass(frozen=True)
@@ -46,8 +44,7 @@ class Fold:
         return replace(self, fitted=fitted, held=held, new_groups=new_groups)
 
     def for_new_groups(self, pilot: Posterior) -> Posterior:
-        copies = Posterior.join([pilot] * _COPIES_FOR_NEW_GROUPS)
-        return new_levels.of_groups(copies, self.fitted.seed)
+        return unknowns.with_new_groups(pilot)
 
     @cached_property
     def weights(self) -> Floats:

@@ -13,11 +13,8 @@ from .training import Training
 _ADVICE = "set warm_start=False to start again"
 
 
-def check_same_parameters(
-    fitted: Fitted, parameters: dict[str, Any], earlier: dict[str, Any]
-) -> None:
-    """`earlier` stands in for parameters that the fit predates."""
-    before = earlier | fitted.parameters
+def check_same_parameters(fitted: Fitted, parameters: dict[str, Any]) -> None:
+    before = dict(fitted.parameters)
     if isinstance(parameters["random_state"], int):
         before["random_state"] = fitted.seed
     for name, value in before.items():
@@ -40,10 +37,14 @@ def check_same_data(
         schema.columns,
         fingerprint,
     ) or not np.array_equal(np.asarray(fitted.classes), np.asarray(classes)):
-        raise ValueError(
-            "warm_start continues the same chains, but X, y or what else fit was given differ from "
-            f"the data that they were fitted to; {_ADVICE}"
-        )
+        refuse_other_data()
+
+
+def refuse_other_data() -> None:
+    raise ValueError(
+        "warm_start continues the same chains, but X, y or what else fit was given differ from "
+        f"the data that they were fitted to; {_ADVICE}"
+    )
 
 
 def can_continue(fitted: Fitted, training: Training) -> bool:

@@ -12,9 +12,9 @@ from ..._fitted.validation import Measure, none_held_out
 from ..._input import Source, warn_of_repeated_rows
 from ..._sampling import Runtime, fingerprint, run_chains
 from ..._types import Floats, Target
-from ..parameter_values import changed, checked, defining, earlier_values, public_class
+from ..parameter_values import changed, checked, defining, public_class
 from ..settings import constraints, groups
-from . import checks, error_shape, ladder, new_levels, stacking, validation
+from . import checks, error_shape, ladder, stacking, unknowns, validation
 from .calibration import Calibration
 from .comparison import compare
 from .family import Family
@@ -53,7 +53,7 @@ class Fitting:
         p = checked(self)
         previous = self._fit if p["warm_start"] else None
         if previous:
-            check_same_parameters(previous, p, earlier_values(type(self)))
+            check_same_parameters(previous, p)
         seed = previous.seed if previous else draw_seed(p["random_state"])
         training = Training.read(source, target, p, seed, changed(type(self), p))
         training = replace(training, n_levels=0 if classes is None else len(classes))
@@ -70,7 +70,7 @@ class Fitting:
         has_copies = warn_of_repeated_rows(training.table, training.y)
         ladder.refuse_conflicts(training)
 
-        choices = previous.choices if previous else replace(known, keeps_parameters=True)
+        choices = previous.choices if previous else known
         helpers = previous.helpers if previous else None
         training, choices, helpers = self._extend(training, choices, helpers)
         # A fit that cannot be held in memory fails before its pilots run.
@@ -101,6 +101,7 @@ class Fitting:
             measures,
             helpers,
             derived=list(training.derived),
+            stand_ins=unknowns.stand_ins(training),
         )
         self._fit = _with_effects(fitted, training) if fitted.derived else fitted
         return self
@@ -148,8 +149,7 @@ def finish(
     their digest."""
     errors, choices = error_shape.learn(posterior, training, choices)
     calibration = calibration.for_fit(posterior, training, choices)
-    posterior = new_levels.of_groups(calibration.apply(posterior, errors), training.seed)
-    posterior = new_levels.of_categories(posterior, training, choices)
+    posterior = unknowns.with_new_levels(calibration.apply(posterior, errors), training, choices)
     runtime = Runtime(training.parameters["n_jobs"])
     posterior.compute_digest(Rows(training.extended, Extrapolation.Linear), runtime)
     return posterior, calibration.recorded(choices)

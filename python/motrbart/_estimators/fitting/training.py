@@ -14,6 +14,7 @@ from ... import _memory as memory
 from ..._fitted import Choices, Rows, answer
 from ..._fitted.derived import Derived, described, extended
 from ..._input import Schema, Source
+from ..._input.target import refuse_no_weight
 from ..._sampling import Runtime, Task
 from ..._types import Columns, Floats, Target
 from ..settings import groups
@@ -55,6 +56,7 @@ class Training:
         cls, source: Source, target: Target, p: dict[str, Any], seed: int, changed: frozenset[str]
     ) -> Self:
         """Rows of weight zero are dropped."""
+        refuse_no_weight(target.weights)
         positions: Any = source.whole.positions if source.whole else range(source.shape[0])
         if target.weights is not None and not target.weights.all():
             positions = np.flatnonzero(target.weights)
@@ -112,17 +114,13 @@ class Training:
     def task(self, choices: Choices) -> Task:
         levels = [of.sizes for of in [*self.schema.columns, *described(self.derived, self.schema)]]
         levels += [None] * (self.extended.shape[1] - len(levels))
-        changed = self.changed if choices.keeps_parameters else frozenset()
         p = self.parameters | choices.overrides
-        model = ModelSettings(p, changed, self.schema, choices, len(self.y), self.derived)
+        model = ModelSettings(p, self.changed, self.schema, choices, len(self.y), self.derived)
         settings = json.dumps(model.for_core(self.n_levels))
         return Task(self.extended, levels, as_modelled(self.target, choices), settings, self.seed)
 
     def run_briefly(self, choices: Choices, stream: int, **overrides: Any) -> _core.Posterior:
         """One exact chain, of the given length, that stores every draw."""
-        if self.parameters["leaf_prior"] == "joined":
-            # The pilots' thresholds were set for the adaptive prior, which is also quicker.
-            overrides.setdefault("leaf_prior", "adaptive")
         choices = replace(choices, regrowing=None, overrides=overrides, window=1)
         task, runtime = self.on_stream(stream).task(choices), Runtime(self.parameters["n_jobs"])
         return _core.fit(task, [0], None, task.budget_for_draws(1, 1), runtime)

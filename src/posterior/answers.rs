@@ -1,0 +1,202 @@
+//! From the sums of a row's forests to the answer that was asked for.
+
+use super::by_draw::{of_output, restore};
+use super::distribution::{self, Distribution};
+use super::quantiles::{self, Tails, quantiles_of_scenarios};
+use super::scenarios::{self, Layout};
+use super::{Part, Posterior, Query, Rows};
+use crate::error::Result;
+use crate::math::Random;
+use crate::model::{MAX_REPEATS, Model};
+use crate::workers::Workers;
+
+pub struct Answers<'a, 'r> {
+    posterior: &'a Posterior,
+    rows: Rows<'r>,
+    query: &'a Query,
+    layout: Layout,
+    tails: Tails,
+    /// The values in one row's answer.
+    pub width: usize,
+}
+
+impl<'a, 'r> Answers<'a, 'r> {
+    pub fn new(posterior: &'a Posterior, rows: Rows<'r>, query: &'a Query, layout: Layout) -> Self {
+        let model = &posterior.model;
+        let (tails, width) = (Tails::of(model), query.shape(model).iter().product());
+        Self { posterior, rows, query, layout, tails, width }
+    }
+
+    fn model(&self) -> &Model {
+        &self.posterior.model
+    }
+
+    /// `sums_of` gives the sums of a row, counted from `first_row`.
+    #[inline(always)]
+    pub fn answer_each(
+        &self,
+        first_row: usize,
+        sums_of: impl Fn(usize, &mut Vec<f64>),
+        [sums, spare]: &mut [Vec<f64>; 2],
+        out: &mut [f64],
+        workers: &Workers,
+    ) -> Result<()> {
+        let (model, Layout { part, n_draws, n_sums }) = (self.model(), self.layout);
+        // One for rows that are wholly known, and one for the rest.
+        let (mut distributions, mut order) = ([None, None], Vec::new());
+        for (row, out) in (first_row..).zip(out.chunks_exact_mut(self.width)) {
+            workers.check()?;
+            sums_of(row - first_row, sums);
+            let asked = (self.query, self.layout);
+            let is_new =
+                scenarios::add_new_levels(model, (&self.rows, row), asked, sums, &mut order);
+            if part != Part::Response {
+                restore(model, part, sums);
+                self.summarise(sums, n_sums, spare, out);
+                continue;
+            }
+            let n_repeats = sums.len() / (n_draws * n_sums);
+            let distribution = distributions[usize::from(n_repeats > 1)]
+                .get_or_insert_with(|| self.posterior.distribution(n_repeats, workers.isa));
+            distribution.keep_scatter(is_new || n_repeats > 1);
+            self.add_treatment(row, sums);
+            if let Some(covariates) = self.rows.covariate {
+                distribution.expose(covariates[row], sums);
+            }
+            distribution.load(sums, self.rows.weights.map_or(1.0, |weights| weights[row]));
+            sums.truncate(n_repeats * n_draws);
+            self.answer_row(row, distribution.as_mut(), [sums, spare], out);
+        }
+        Ok(())
+    }
+
+    /// By scenario. A time that was watched only from its entry is known to have outlasted that.
+    fn log_densities(
+        &self,
+        row: usize,
+        distribution: &mut dyn Distribution,
+        spare: &mut Vec<f64>,
+        out: &mut [f64],
+    ) {
+        distribution.log_densities(self.observed(row), out);
+        let is_time = self.model().link.continuous().is_some_and(|link| link.is_time);
+        if let Some(entries) = self.rows.covariate.filter(|entries| is_time && entries[row] > 0.0) {
+            spare.resize(out.len(), 0.0);
+            distribution.log_densities([entries[row], f64::INFINITY], spare);
+            out.iter_mut().zip(&*spare).for_each(|(log, outlasted)| *log -= outlasted);
+        }
+    }
+
+    fn observed(&self, row: usize) -> [f64; 2] {
+        self.rows.observed.map_or([0.0; 2], |all| all.map(|bounds| bounds[row]))
+    }
+
+    /// Folds a row's treatment into its first sum.
+    fn add_treatment(&self, row: usize, sums: &mut [f64]) {
+        let (covariate, n_sums) = (self.rows.covariate.map(|all| all[row]), self.layout.n_sums);
+        for (output, role) in self.model().roles.iter().enumerate() {
+            if let Some(multiplier) = role.multiplier(covariate.unwrap_or(0.0)) {
+                sums.chunks_exact_mut(n_sums).for_each(|draw| draw[0] += multiplier * draw[output]);
+            }
+        }
+    }
+
+    /// `values` has room for each scenario.
+    fn answer_row(
+        &self,
+        row: usize,
+        distribution: &mut dyn Distribution,
+        [values, spare]: [&mut Vec<f64>; 2],
+        out: &mut [f64],
+    ) {
+        let (y, n_draws) = (self.observed(row), self.layout.n_draws);
+        let mean_and_quantiles = |values: &mut [f64], levels: &[f64], out: &mut [f64]| {
+            out[0] = quantiles::mean(values.iter().copied());
+            quantiles_of_scenarios(values, n_draws, levels, self.tails, &mut out[1..]);
+        };
+        match self.query {
+            Query::Mean(part)
+            | Query::Draws(part)
+            | Query::Scenarios(part, _)
+            | Query::Quantiles(part, _) => {
+                let width = part.width(self.model());
+                values.resize(values.len() * width, 0.0);
+                distribution.responses(values);
+                self.summarise(values, width, spare, out);
+            }
+            Query::Deviation => out[0] = distribution.deviation(),
+            Query::NoisyQuantiles(levels) => {
+                out.iter_mut()
+                    .zip(levels)
+                    .for_each(|(out, &level)| *out = distribution.quantile(level));
+            }
+            Query::LogDensity => {
+                self.log_densities(row, distribution, spare, values);
+                out[0] = distribution::log_mean_exp(values);
+            }
+            Query::LogDensityDraws if values.len() == n_draws => {
+                self.log_densities(row, distribution, spare, out);
+            }
+            Query::LogDensityDraws => {
+                self.log_densities(row, distribution, spare, values);
+                for (draw, out) in out.iter_mut().enumerate() {
+                    spare.clear();
+                    spare.extend(of_output(values, draw, n_draws));
+                    *out = distribution::log_mean_exp(spare);
+                }
+            }
+            Query::Cdf => out[0] = distribution.cdf(y[0]).clamp(0.0, 1.0),
+            Query::Crps => out[0] = distribution.crps(y[0]),
+            &Query::Sample { size, seed } => {
+                let position = self.rows.positions.map_or(row, |all| all[row] as usize);
+                let mut random = Random::for_row(seed, position);
+                // Every row makes the same picks, so a sample's total has the model's uncertainty.
+                let mut picks = Random::for_row(seed, usize::MAX);
+                let window = self.model().recording.window.get() as usize;
+                for (index, out) in out.iter_mut().enumerate() {
+                    let (draw, repeat) = match size {
+                        Some(_) => (picks.below(n_draws), picks.below(MAX_REPEATS)),
+                        None => (index / window, index),
+                    };
+                    *out =
+                        distribution.sample((repeat * n_draws + draw) % values.len(), &mut random);
+                }
+            }
+            Query::Survival { times, levels } => {
+                for (&time, out) in times.iter().zip(out.chunks_exact_mut(1 + levels.len())) {
+                    distribution.chances_above(time, values);
+                    mean_and_quantiles(values, levels, out);
+                }
+            }
+            Query::RestrictedMean { horizon, levels } => {
+                distribution::restricted_means(distribution, *horizon, values, spare);
+                mean_and_quantiles(values, levels, out);
+            }
+        }
+    }
+
+    /// `values` has `width` for each scenario.
+    #[inline(always)]
+    fn summarise(&self, values: &[f64], width: usize, spare: &mut Vec<f64>, out: &mut [f64]) {
+        let n_draws = self.layout.n_draws;
+        match self.query {
+            Query::Draws(_) => scenarios::integrate(values, out),
+            &Query::Scenarios(_, count) => {
+                let n_repeats = values.len() / (n_draws * width);
+                for (place, out) in out.chunks_exact_mut(width).enumerate() {
+                    let scenario = place % n_repeats * n_draws + place / count;
+                    out.copy_from_slice(&values[scenario * width..][..width]);
+                }
+            }
+            Query::Quantiles(_, levels) => {
+                for (output, out) in out.chunks_exact_mut(levels.len()).enumerate() {
+                    spare.clear();
+                    spare.extend(of_output(values, output, width));
+                    quantiles_of_scenarios(spare, n_draws, levels, self.tails, out);
+                }
+            }
+            _ => (0..width)
+                .for_each(|output| out[output] = quantiles::mean(of_output(values, output, width))),
+        }
+    }
+}
