@@ -14,7 +14,8 @@ import pandas as pd
 import pytest
 from motrbart import MotrBartClassifier, MotrBartCountRegressor, MotrBartRegressor, _core, _memory
 from motrbart._estimators.fitting import budget
-from motrbart._estimators.spread import refitting
+from motrbart._estimators.spread import gradients, refitting
+from motrbart._types import Target
 from support import friedman, mixed, rmse
 
 N_ROWS, SAMPLED = 40_000, 2500
@@ -170,8 +171,7 @@ def die_in_the_third_sum(marker):
 def test_neither_the_workers_nor_the_death_of_one_changes_a_bit(client, tmp_path):
     X, y = table()
     y = y + np.random.default_rng(0).normal(size=N_ROWS)
-    with dask.config.set(scheduler="synchronous"), pytest.MonkeyPatch.context() as patch:
-        patch.setattr("distributed.default_client", lambda: None)
+    with dask.config.set(scheduler="threads"):
         alone = MotrBartRegressor(n_jobs=1, **SMALL).fit(*cut(X, y))
     client.run(die_in_the_third_sum, tmp_path / "died", workers=[next(iter(client.nthreads()))])
     together = MotrBartRegressor(**SMALL).fit(*cut(X, y))
@@ -244,3 +244,43 @@ def test_other_options_gather_the_table_or_say_that_it_cannot_fit(monkeypatch):
 def test_a_progress_bar_follows_the_passes(capsys):
     MotrBartRegressor(progress=True, **SMALL).fit(*cut(*table()))
     assert "8/8" in capsys.readouterr().err
+
+
+def test_rare_values_outside_a_random_sample_are_found():
+    X, truth = table()
+    rows = np.random.default_rng(0).permutation(N_ROWS)[:12].reshape(3, 4)
+    X = X.assign(flag=X.index.isin(rows[0]) * 1.0, plan=np.where(X.index.isin(rows[1]), "x", "y"))
+    X["far"] = np.where(X.index.isin(rows[2]), 30.0, X["a"] * X["b"])
+    truth = truth + 8 * X.index.isin(rows.ravel())
+    y = truth + np.random.default_rng(1).normal(size=N_ROWS)
+    predicted = MotrBartRegressor(**SMALL).fit(*cut(X, y)).predict(X.iloc[rows.ravel()])
+    assert abs(predicted - truth[rows.ravel()]).reshape(3, 4).mean(axis=1).max() < 3
+
+
+def test_uneven_noise_weighs_the_rows_outside_the_sample():
+    X, truth = table()
+    y = truth + 0.05 * np.exp(4 * X["b"].to_numpy()) * np.random.default_rng(0).normal(size=N_ROWS)
+    model = MotrBartRegressor(**SMALL).fit(*cut(X, y))
+    of_a_sample = MotrBartRegressor(**SMALL).fit(X[:SAMPLED], y[:SAMPLED])
+    assert rmse(model.predict(X), truth) < 0.7 * rmse(of_a_sample.predict(X), truth)
+
+
+def test_the_sampled_rows_get_no_second_bootstrap():
+    X, y = friedman(2000)
+    posterior = MotrBartRegressor(sampler="regrow", **SMALL).fit(X, y)._fitted.posterior
+    sampled, other = (
+        gradients.first_sums(posterior, 0, gradients.Encoded(X, Target(y), np.full(2000, flag)), 0)
+        for flag in (True, False)
+    )
+    assert not sampled[1].any()
+    assert other[1].any()
+
+
+def test_a_warm_start_refuses_other_rows_and_other_parameters():
+    X, y = table()
+    model = MotrBartRegressor(warm_start=True, **SMALL).fit(*cut(X, y))
+    with pytest.raises(ValueError, match="differ from the data"):
+        model.fit(*cut(X, np.where(X.index == 17, 0.123, y)))
+    assert model.set_params(n_draws=2000).fit(*cut(X, y)).sigma_.shape == (2, 2000)
+    with pytest.raises(ValueError, match="n_trees changed"):
+        model.set_params(n_trees=5).fit(*cut(X, y))

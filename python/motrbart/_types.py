@@ -30,6 +30,8 @@ class Given(NamedTuple):
     exposure: Data = None
     treatment: Data = None
     propensity: Data = None
+    #: The position of the first row, where X is one partition of a table.
+    first: int = 0
 
 
 class Target(NamedTuple):

@@ -6,12 +6,13 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import ndtri
 from sklearn.base import ClassifierMixin
+from sklearn.metrics import r2_score
 
 from .. import _memory as memory
 from .._core import Part, Query
 from .._diagnostics.summary import by_draw
 from .._fitted.predictor import per_class
-from .._input import Source, read_class_positions, read_labels, read_weights
+from .._input import Source, read_class_positions, read_labels
 from .._input.target import for_each_row
 from .._rules import FRACTION, tails
 from .._types import Data, Floats, Given, Target
@@ -31,6 +32,7 @@ def read_levels(q: ArrayLike) -> list[float]:
 class Ordered(BaseMotrBart):
     """A y that has a CDF."""
 
+    @by_partition()
     def predict_cdf(self, X: Data, y: Data) -> Floats:
         """The chance that a new observation is at most y.
 
@@ -55,6 +57,7 @@ class Ordered(BaseMotrBart):
         source = Source.of(given.X)
         return self._ask(Query.cdf(), given._replace(X=source), for_each_row(y, source))
 
+    @by_partition()
     def crps(self, X: Data, y: Data) -> Floats:
         """The continuous ranked probability score of each y.
 
@@ -81,6 +84,7 @@ class Ordered(BaseMotrBart):
 class Quantity(Ordered):
     """A y that is a number."""
 
+    @by_partition(axis=2)
     def predict_draws(self, X: Data, *, latent: bool = False) -> Floats:
         """Posterior draws of the mean function.
 
@@ -95,16 +99,16 @@ class Quantity(Ordered):
         Returns
         -------
         ndarray of shape (chains, draws, rows)
-            Successive draws within a `window` are equal.
+            Successive draws within a `window` are equal, unless the row has an unknown value.
 
         Examples
         --------
         >>> model.predict_draws(X[:3]).shape
         (4, 1000, 3)
         """
-        draws = self._ask(Query.draws(Part.Mean if latent else Part.Response), X)
-        return np.asarray(self._fitted.spread(np.moveaxis(draws[..., 0], 0, -1)))
+        return np.moveaxis(self._every_draw(X, latent)[..., 0], 0, -1)
 
+    @by_partition()
     def predict_quantiles(self, X: Data, q: ArrayLike, *, noise: bool = True) -> Floats:
         """Quantiles of the predictive distribution.
 
@@ -130,6 +134,7 @@ class Quantity(Ordered):
         quantiles = self._quantiles(X, read_levels(q), noise)
         return quantiles.reshape(len(quantiles), *np.shape(q))
 
+    @by_partition()
     def predict_interval(self, X: Data, level: float = 0.9, *, noise: bool = True) -> Floats:
         """Central intervals of the predictive distribution.
 
@@ -161,6 +166,14 @@ class Quantity(Ordered):
             else Query.quantiles(Part.Response, self._fitted.resolved(levels)),
             X,
         )
+
+    def _score_terms(self, given: Given, y: Data) -> tuple[NDArray[Any], ...]:
+        predictor, source, target = self._read_rows(given, y)
+        return np.asarray(target.values), predictor.predict(source, MEAN, given=target)[0][:, 0]
+
+    def _r_squared(self, given: Given, y: Data, sample_weight: Data) -> float:
+        observed, predicted, weights = self._weighted_score_terms(given, y, sample_weight)
+        return float(r2_score(observed, predicted, sample_weight=weights))
 
     def _mean(self, X: Data, return_std: bool) -> Any:
         if not return_std:
@@ -219,7 +232,7 @@ class Classes(ClassifierMixin, BaseMotrBart):
         """The labels in the order of the probabilities: sorted, or from the lowest rank up."""
         return np.asarray(self._fitted.classes)
 
-    @by_partition
+    @by_partition()
     def predict(self, X: Data) -> NDArray[Any]:
         """The most probable class.
 
@@ -240,7 +253,7 @@ class Classes(ClassifierMixin, BaseMotrBart):
         """
         return self._to_labels(self.predict_proba(X).argmax(axis=1))
 
-    @by_partition
+    @by_partition()
     def predict_proba(self, X: Data) -> Floats:
         """The posterior mean of each class's probability.
 
@@ -283,12 +296,13 @@ class Classes(ClassifierMixin, BaseMotrBart):
         >>> model.score(X, y) > 0.5
         True
         """
-        source = Source.of(X)
-        is_right = self.predict(source) == read_labels(y, source, allow_fractions=True)
-        return float(
-            np.average(is_right, weights=read_weights(sample_weight, source, allow_zero=True))
-        )
+        is_right, weights = self._weighted_score_terms(Given(X), y, sample_weight)
+        return float(np.average(is_right, weights=weights))
 
+    def _score_terms(self, given: Given, y: Data) -> tuple[NDArray[Any], ...]:
+        return (self.predict(given.X) == read_labels(y, given.X, allow_fractions=True),)
+
+    @by_partition()
     def decision_function(self, X: Data) -> Floats:
         """Scores that rank rows and classes as `predict_proba` does.
 
@@ -313,6 +327,7 @@ class Classes(ClassifierMixin, BaseMotrBart):
             return np.log(probabilities)
         return np.asarray(ndtri(np.minimum(probabilities[:, 1], 1 - 2**-53)))
 
+    @by_partition(axis=2)
     def predict_draws(self, X: Data, *, latent: bool = False) -> Floats:
         """Posterior draws of the probabilities.
 
@@ -326,20 +341,19 @@ class Classes(ClassifierMixin, BaseMotrBart):
         Returns
         -------
         ndarray of shape (chains, draws, rows, classes)
-            Successive draws within a `window` are equal.
+            Successive draws within a `window` are equal, unless the row has an unknown value.
 
         Examples
         --------
         >>> model.predict_draws(X[:2]).shape
         (4, 1000, 2, 3)
         """
-        draws = self._ask(Query.draws(Part.Mean if latent else Part.Response), X)
+        draws = self._every_draw(X, latent)
         if not latent and draws.shape[-1] == 1:
             memory.require(3 * draws.nbytes, "predict_draws", "pass fewer rows at a time")
-        return np.asarray(
-            self._fitted.spread(np.moveaxis(draws if latent else per_class(draws), 0, 2))
-        )
+        return np.moveaxis(draws if latent else per_class(draws), 0, 2)
 
+    @by_partition()
     def predict_interval(self, X: Data, level: float = 0.9) -> Floats:
         """Central credible intervals for the probabilities.
 

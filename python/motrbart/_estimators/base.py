@@ -12,15 +12,18 @@ from sklearn.exceptions import NotFittedError
 
 from .._core import Extrapolation, Part, Query
 from .._diagnostics import arviz, display, loo, summary, trees
-from .._fitted import Fitted, Predictor, unpickle, validation, write_atomically
+from .._fitted import Fitted, Predictor, migrations, unpickle, validation, write_atomically
 from .._input import Source, read_values
+from .._input.calls import gathers
+from .._input.target import read_weights, refuse_no_weight
 from .._rules import RANDOM_STATE, integer
 from .._types import Data, Floats, Given, Seed, Target
 from .fitting.steps import Fitting
 from .fitting.training import draw_seed
 from .paper import paper_parameters
-from .parameter_values import checked, defaults, earlier_values
+from .parameter_values import checked, defaults, public_class
 from .parameters import PARAMETERS
+from .spread import by_partition
 
 _EXTRAPOLATIONS = {
     "bounded": Extrapolation.Bounded,
@@ -81,7 +84,8 @@ class BaseMotrBart(Fitting, BaseEstimator):
         >>> type(model).from_paper("motr").n_trees
         10
         """
-        model = cls(**earlier_values(cls) | paper_parameters(name))
+        settings = paper_parameters(name)
+        model = cls(**{key: value for key, value in settings.items() if key in defaults(cls)})
         model.set_params(**overrides)
         return model
 
@@ -118,11 +122,35 @@ class BaseMotrBart(Fitting, BaseEstimator):
         predictor, source, target = self._read_rows(X, *y)
         return predictor.predict(source, query, given=target)[0]
 
+    def _every_draw(self, X: Data, is_latent: bool) -> Floats:
+        """By row, chain, draw and output."""
+        part = Part.Mean if is_latent else Part.Response
+        return self._ask(Query.scenarios(part, self._fitted.posterior.window), X)
+
+    def _score_terms(self, given: Given, y: Data) -> tuple[NDArray[Any], ...]:
+        """The vectors that `score` needs, with an entry for each row."""
+        raise NotImplementedError
+
+    def _weighted_score_terms(self, given: Given, y: Data, weights: Data) -> Any:
+        """The last of them is the weights."""
+        terms = self._score_terms_by_partition(given, y, weights)
+        refuse_no_weight(terms[-1])
+        return terms
+
+    @by_partition(is_reduced=True)
+    def _score_terms_by_partition(self, X: Given, y: Data, sample_weight: Data) -> Any:
+        source = Source.of(X.X)
+        weights = read_weights(
+            1 if sample_weight is None else sample_weight, source, allow_zero=True
+        )
+        return *self._score_terms(X._replace(X=source), y), weights
+
     def _ask_quickly(self, query: Query, X: Data) -> Floats:
         """For an answer that needs nothing but X."""
         found = self._predictor.predict_few(X, query)
         return self._ask(query, X) if found is None else found
 
+    @by_partition()
     def log_density(self, X: Data, y: Data) -> Floats:
         """The log predictive density of each y, in its own units.
 
@@ -147,6 +175,7 @@ class BaseMotrBart(Fitting, BaseEstimator):
         """
         return self._ask(Query.log_density(), X, y)
 
+    @gathers
     def loo(self, X: Data, y: Data) -> pl.DataFrame:
         """Pareto-smoothed leave-one-out cross-validation of the training rows.
 
@@ -200,7 +229,15 @@ class BaseMotrBart(Fitting, BaseEstimator):
         """
         integer(1).check("size", size)
         RANDOM_STATE.check("random_state", random_state)
-        return self._to_labels(self._ask(Query.sample(size, draw_seed(random_state)), X))
+        given = X if isinstance(X, Given) else Given(X)
+        return self._to_labels(self._sample(given, size, draw_seed(random_state)))
+
+    @by_partition(is_numbered=True)
+    def _sample(self, X: Given, size: int, seed: int) -> Floats:
+        predictor, source, target = self._read_rows(X)
+        # Otherwise two models with one seed would share their noise.
+        query = Query.sample(size, seed ^ self._fitted.salt)
+        return predictor.predict(source, query, given=target, first=X.first)[0]
 
     @property
     def n_features_in_(self) -> int:
@@ -313,6 +350,7 @@ class BaseMotrBart(Fitting, BaseEstimator):
         """
         return trees.frame(self._predictor, chain, draw, self._predictor.part(forest, Part.Mean))
 
+    @gathers
     def to_arviz(self, X: Data = None, y: Data = None, *, sample_weight: Data = None) -> Any:
         """The draws in the form that ArviZ reads. This needs the `arviz` extra.
 
@@ -342,7 +380,7 @@ class BaseMotrBart(Fitting, BaseEstimator):
             return arviz.convert(
                 *(self._read_rows(given) if y is None else self._read_training_rows(given, y))
             )
-        if y is not None or any(keyword is not None for keyword in given):
+        if y is not None or any(keyword is not None for keyword in given[:-1]):
             raise ValueError("y and sample_weight need the X that they belong to")
         return arviz.convert(self._predictor, None, Target())
 
@@ -405,7 +443,7 @@ class BaseMotrBart(Fitting, BaseEstimator):
     def __setstate__(self, state: dict[str, Any]) -> None:
         if isinstance(state.get("_fit"), bytes):
             state = state | {"_fit": unpickle(state["_fit"])}
-        super().__setstate__(earlier_values(type(self)) | state)
+        super().__setstate__(migrations.of_parameters(state, public_class(type(self)).__name__))
 
     def __sklearn_is_fitted__(self) -> bool:
         return self._fit is not None

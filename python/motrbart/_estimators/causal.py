@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -12,7 +13,9 @@ from .._core import Posterior
 from .._diagnostics.misfit import Misfit
 from .._fitted import Choices, Predictor
 from .._input import Source, read_values, read_weights
+from .._input.calls import gathers
 from .._input.messages import some_of
+from .._input.target import refuse_no_weight
 from .._input.treatment import learn_arms, read_treatment, refuse_copy
 from .._sampling import fingerprint
 from .._types import Columns, Data, Floats, Given, GroupSlopes, Seed, Target
@@ -25,6 +28,7 @@ from .fitting import pilot
 from .fitting.family import Family
 from .fitting.training import Training, as_modelled
 from .parameter_values import checked
+from .spread import by_partition
 
 
 class _Treated(Family):
@@ -103,6 +107,7 @@ class MotrBartCausalRegressor(EffectAnswers):
     ) -> None:
         self._store_parameters(locals())
 
+    @gathers
     def fit(self, X: Data, y: Data, treatment: Data = None, propensity: Data = None) -> Self:
         """Sample the posterior.
 
@@ -214,6 +219,7 @@ class MotrBartCausalRegressor(EffectAnswers):
         arms = self._fitted.choices.arms
         return None if arms is None else list(arms)
 
+    @by_partition()
     def predict(
         self, X: Data, treatment: Data = None, propensity: Data = None, *, return_std: bool = False
     ) -> Any:
@@ -244,6 +250,7 @@ class MotrBartCausalRegressor(EffectAnswers):
         """
         return self._mean(Given(X, treatment=treatment, propensity=propensity), return_std)
 
+    @by_partition()
     def predict_propensity(self, X: Data) -> Floats:
         """The fitted chance of the treated arm, or the expected dose.
 
@@ -264,11 +271,11 @@ class MotrBartCausalRegressor(EffectAnswers):
         """
         if not self._fitted.helpers:
             raise ValueError("fit was given a propensity, so it fitted none")
-        columns = propensities.predict(
-            self._fitted.helpers, self._predictor.encode(X)[0], self.n_jobs
-        )
+        predict = partial(propensities.predict, self._fitted.helpers, n_jobs=self.n_jobs)
+        columns = self._fitted.stand_ins.mean_of(predict, self._predictor.encode(X)[0])
         return propensities.for_user(columns, self._fitted.choices)
 
+    @gathers
     def score(
         self,
         X: Data,
@@ -311,6 +318,7 @@ class MotrBartCausalRegressor(EffectAnswers):
         source = Source.of(X)
         target = Target(read_values(y, source), covariate=self._read_doses(source, treatment))
         weights = read_weights(sample_weight, source, allow_zero=True)
+        refuse_no_weight(weights)
         return r_score(self._predictor, source, target._replace(weights=weights), propensity)
 
     @extends(Quantity.predict_draws)

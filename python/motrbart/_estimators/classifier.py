@@ -8,6 +8,7 @@ import numpy as np
 from .._fitted import Choices
 from .._input import Source, read_labels, read_weights
 from .._input.messages import some_of
+from .._input.target import refuse_no_weight
 from .._types import Columns, Data, Directions, Floats, GroupSlopes, Interactions, Seed, Target
 from . import spread
 from .answers import Classes
@@ -79,6 +80,7 @@ class MotrBartClassifier(Classes):
     ) -> None:
         self._store_parameters(locals())
 
+    @spread.fits_partitions
     def fit(self, X: Data, y: Data, sample_weight: Data = None) -> Self:
         """Sample the posterior.
 
@@ -102,9 +104,8 @@ class MotrBartClassifier(Classes):
         >>> model.fit(X, y).classes_
         array([0, 1, 2])
         """
-        if spread.takes(self, X, y, sample_weight):
-            return spread.fit(self, X, y, sample_weight)
         source, given = self._read_for_fit(X, y, sample_weight)
+        refuse_no_weight(given.weights)
         labels = np.asarray(given.values)
         weights = np.ones(len(labels)) if given.weights is None else given.weights
         present, positions = np.unique(labels, return_inverse=True)

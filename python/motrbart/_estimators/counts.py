@@ -8,9 +8,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike, NDArray
 from sklearn.base import RegressorMixin
-from sklearn.metrics import r2_score
 
-from .._core import Part, Query
 from .._diagnostics.misfit import Misfit
 from .._diagnostics.summary import by_draw
 from .._fitted import Choices, Predictor
@@ -117,6 +115,7 @@ class MotrBartCountRegressor(RegressorMixin, Quantity):
     ) -> None:
         self._store_parameters(locals())
 
+    @spread.fits_partitions
     def fit(self, X: Data, y: Data, exposure: Data = None) -> Self:
         """Sample the posterior.
 
@@ -140,8 +139,6 @@ class MotrBartCountRegressor(RegressorMixin, Quantity):
         >>> model.fit(X, y).dispersion_.shape
         (4, 1000)
         """
-        if spread.takes(self, X, y, exposure):
-            return spread.fit(self, X, y, exposure, "exposure")
         column = exposure if isinstance(exposure, str) else None
         known = Choices("counts", has_exposure=exposure is not None, given_column=column)
         return self._fit_chains(*self._read_for_fit(X, y, exposure), known)
@@ -189,7 +186,7 @@ class MotrBartCountRegressor(RegressorMixin, Quantity):
             )
         return self._predictor, Target(covariate=_read_exposure(exposure, source))
 
-    @by_partition
+    @by_partition()
     def predict(self, X: Data, exposure: Data = None, *, return_std: bool = False) -> Any:
         """The posterior mean count.
 
@@ -241,8 +238,7 @@ class MotrBartCountRegressor(RegressorMixin, Quantity):
         >>> model.score(X, y) > 0.5
         True
         """
-        predicted = self._ask(Query.mean(Part.Response), Given(X, exposure=exposure), y)[:, 0]
-        return float(r2_score(np.asarray(y), predicted, sample_weight=sample_weight))
+        return self._r_squared(Given(X, exposure=exposure), y, sample_weight)
 
     @property
     def dispersion_(self) -> Floats:

@@ -4,13 +4,16 @@ from typing import Any
 
 import numpy as np
 
+from .._input.target import check_averaging_weights, read_averaging_weights
 from .._rules import tails
 from .._types import Data, Floats
 from .answers import Noisy
 from .effects import Effects
+from .spread import by_partition
 
 
 class EffectAnswers(Noisy):
+    @by_partition()
     def effect(
         self, X: Data, *, treatment: Any = None, control: Any = None, propensity: Data = None
     ) -> Floats:
@@ -41,6 +44,7 @@ class EffectAnswers(Noisy):
         """
         return Effects.of(self._predictor, X, treatment, control, propensity).means()
 
+    @by_partition()
     def effect_interval(
         self,
         X: Data,
@@ -81,6 +85,7 @@ class EffectAnswers(Noisy):
             self._fitted.resolved(tails(level))
         )
 
+    @by_partition(axis=2)
     def effect_draws(
         self, X: Data, *, treatment: Any = None, control: Any = None, propensity: Data = None
     ) -> Floats:
@@ -110,7 +115,7 @@ class EffectAnswers(Noisy):
         (4, 1000, 3)
         """
         draws = Effects.of(self._predictor, X, treatment, control, propensity).draws()
-        return np.asarray(self._fitted.spread(np.moveaxis(draws, 0, -1)))
+        return np.moveaxis(draws, 0, -1)
 
     def ate(
         self,
@@ -148,9 +153,7 @@ class EffectAnswers(Noisy):
         >>> round(model.ate(X))
         2
         """
-        return float(
-            Effects.of(self._predictor, X, treatment, control, propensity).averages(weights).mean()
-        )
+        return float(self._averages(X, treatment, control, propensity, weights).mean())
 
     def ate_interval(
         self,
@@ -191,11 +194,9 @@ class EffectAnswers(Noisy):
         >>> model.ate_interval(X, level=0.95).shape
         (2,)
         """
-        levels, effects = (
-            self._fitted.resolved(tails(level)),
-            Effects.of(self._predictor, X, treatment, control, propensity),
-        )
-        return self._fitted.quantiles(effects.averages(weights).ravel(), levels, 0)
+        levels = self._fitted.resolved(tails(level))
+        averages = self._averages(X, treatment, control, propensity, weights)
+        return self._fitted.quantiles(averages.ravel(), levels, 0)
 
     def ate_draws(
         self,
@@ -233,5 +234,19 @@ class EffectAnswers(Noisy):
         >>> model.ate_draws(X).shape
         (4, 1000)
         """
-        averages = Effects.of(self._predictor, X, treatment, control, propensity).averages(weights)
+        averages = self._averages(X, treatment, control, propensity, weights)
         return np.asarray(self._fitted.spread(averages))
+
+    def _averages(self, X: Data, *arguments: Any) -> Floats:
+        """By chain and stored draw. The `arguments` are those of `_totals`."""
+        totals, weights = self._totals(X, *arguments)
+        check_averaging_weights(weights)
+        return np.asarray(totals.sum(axis=0) / weights.sum())
+
+    @by_partition(is_reduced=True)
+    def _totals(
+        self, X: Data, treatment: Any, control: Any, propensity: Data, weights: Data
+    ) -> tuple[Floats, Floats]:
+        effects = Effects.of(self._predictor, X, treatment, control, propensity)
+        shares = read_averaging_weights(weights, effects.source)
+        return effects.totals(shares)[None], shares

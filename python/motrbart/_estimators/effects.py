@@ -8,10 +8,9 @@ import numpy as np
 
 from .. import _memory as memory
 from .._core import Part, Query
-from .._fitted import Choices, Predictor
+from .._fitted import Choices, Chunk, Predictor
 from .._input import Source
 from .._input.messages import some_of
-from .._input.target import read_averaging_weights
 from .._rules import number
 from .._types import Data, Floats, Target
 from . import propensity as propensities
@@ -62,19 +61,25 @@ class Effects:
             return np.asarray(effects[..., int(self.treatment)] - effects[..., int(self.control)])
         return effects[..., 0] * ((self.treatment - self.control) if self.unit is None else 1)
 
-    def _chunks(self) -> Iterator[tuple[slice, Floats]]:
-        """Stored draws, by row, chain and draw."""
-        predictor = self.predictor
-        for rows, table in predictor.chunks(self.source, predictor.rows_per_chunk_of_draws()):
-            chunk = predictor.rows(table, first=rows.start)
-            if not predictor.fitted.posterior.has_classes:
-                yield rows, self._from_forests(predictor.answer(chunk, Query.draws(Part.Effect)))
-                continue
-            chances = []
-            for dose in (self.treatment, self.control):
-                under = chunk._replace(given=Target(covariate=np.full(len(table), float(dose))))
-                chances.append(predictor.answer(under, Query.draws(Part.Response))[..., 0])
-            yield rows, (chances[0] - chances[1]) / (self.unit or 1)
+    def _values(self, chunk: Chunk, n_scenarios: int | None = None) -> Floats:
+        """By row, chain and stored draw, or with several scenarios in the place of each draw."""
+
+        def ask(part: Part, given: Target) -> Floats:
+            query = Query.scenarios(part, n_scenarios) if n_scenarios else Query.draws(part)
+            return self.predictor.answer(chunk._replace(given=given), query)
+
+        if not self.predictor.fitted.posterior.has_classes:
+            return self._from_forests(ask(Part.Effect, Target()))
+        treated, control = (
+            ask(Part.Response, Target(covariate=np.full(len(chunk.table), float(dose))))[..., 0]
+            for dose in (self.treatment, self.control)
+        )
+        return (treated - control) / (self.unit or 1)
+
+    def _chunks(self, n_scenarios: int = 1) -> Iterator[tuple[slice, Chunk]]:
+        step = 1 + self.predictor.rows_per_chunk_of_draws() // n_scenarios
+        for rows, table in self.predictor.chunks(self.source, step):
+            yield rows, Chunk(table, start=rows.start)
 
     def means(self) -> Floats:
         if not self.predictor.fitted.posterior.has_classes:
@@ -82,29 +87,35 @@ class Effects:
                 self.predictor.predict(self.source, Query.mean(Part.Effect))[0]
             )
         out = memory.allocate((self.source.shape[0],))
-        for rows, draws in self._chunks():
-            out[rows] = draws.mean(axis=(1, 2))
+        for rows, chunk in self._chunks():
+            out[rows] = self._values(chunk).mean(axis=(1, 2))
         return out
 
     def quantiles(self, levels: Sequence[float]) -> Floats:
-        out = memory.allocate((self.source.shape[0], len(levels)))
-        for rows, draws in self._chunks():
-            out[rows] = self.predictor.fitted.quantiles(draws.reshape(len(draws), -1), levels).T
+        fitted = self.predictor.fitted
+        out, window = memory.allocate((self.source.shape[0], len(levels))), fitted.posterior.window
+        for rows, chunk in self._chunks(window):
+            is_unknown = self.predictor.has_unknowns(chunk.table)
+            for count, picked in [(1, ~is_unknown), (window, is_unknown)]:
+                if picked.any():
+                    values = self._values(chunk, count).reshape(len(picked), -1)[picked]
+                    out[rows][picked] = fitted.quantiles(values, levels, 1, count).T
         return out
 
     def draws(self) -> Floats:
-        out = memory.allocate((self.source.shape[0], *self.predictor.fitted.posterior.shape))
-        for rows, draws in self._chunks():
-            out[rows] = draws
+        """By row, chain and draw."""
+        fitted = self.predictor.fitted
+        out = memory.allocate((self.source.shape[0], *fitted.shape))
+        for rows, chunk in self._chunks(fitted.posterior.window):
+            out[rows] = self._values(chunk, fitted.posterior.window)
         return out
 
-    def averages(self, weights: Data = None) -> Floats:
+    def totals(self, weights: Floats) -> Floats:
         """Over the rows, by chain and stored draw."""
-        if self.source.shape[0] == 0:
-            raise ValueError("X has no rows to average over")
-        shares = read_averaging_weights(weights, self.source)
-        totals = ((draws * shares[rows, None, None]).sum(axis=0) for rows, draws in self._chunks())
-        return np.asarray(sum(totals) / shares.sum())
+        found = np.zeros(self.predictor.fitted.posterior.shape)
+        for rows, chunk in self._chunks():
+            found += (self._values(chunk) * weights[rows, None, None]).sum(axis=0)
+        return found
 
 
 def _arms(arms: list[Any], treatment: Any, control: Any) -> tuple[int, int]:

@@ -11,6 +11,7 @@ from .._diagnostics.misfit import Misfit
 from .._diagnostics.summary import by_draw, family_parameters
 from .._fitted import Choices
 from .._input import Source, read_class_positions
+from .._input.calls import gathers
 from .._input.messages import some_of, warn
 from .._input.ranks import read_order
 from .._types import Columns, Data, Directions, Floats, GroupSlopes, Interactions, Seed, Target
@@ -18,6 +19,7 @@ from .answers import Classes, Ordered, read_levels
 from .docstrings import with_parameters
 from .fitting.family import Family
 from .parameter_values import checked
+from .spread import by_partition
 
 
 class _Ordered(Family):
@@ -86,6 +88,7 @@ class MotrBartOrdinalClassifier(Classes, Ordered):
     ) -> None:
         self._store_parameters(locals())
 
+    @gathers
     def fit(self, X: Data, y: Data) -> Self:
         """Sample the posterior.
 
@@ -119,6 +122,7 @@ class MotrBartOrdinalClassifier(Classes, Ordered):
         target = Target(read_class_positions(y, source, classes))
         return self._fit_chains(source, target, Choices("ordinal"), classes)
 
+    @by_partition()
     def predict_quantiles(self, X: Data, q: ArrayLike) -> NDArray[Any]:
         """The classes at some quantiles of the predictive distribution.
 

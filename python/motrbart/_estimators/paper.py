@@ -11,7 +11,14 @@ _SHARED = {
     "alpha": 0.95,
     "beta": 2.0,
     "extrapolation": "linear",
-    "move_probabilities": (0.25, 0.25, 0.25, 0.25),
+    "move_probabilities": (0.25, 0.25, 0.25, 0.25, 0.0),
+    "sampler": "exact",
+    "window": 1,
+    "additive": False,
+    "trim_regressors": False,
+    "family": "real",
+    "variance": "constant",
+    "errors": "normal",
 }
 _MOTR = {
     "n_trees": 10,

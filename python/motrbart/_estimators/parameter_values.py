@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._rules import is_list
-from .parameters import ALWAYS_PRESENT, PARAMETERS
+from .parameters import PARAMETERS
 
 
 def public_class(kind: type) -> type:
@@ -26,11 +26,6 @@ def defaults(kind: type) -> dict[str, Any]:
 def _read_defaults(kind: type) -> dict[str, Any]:
     parameters = inspect.signature(public_class(kind)).parameters
     return {name: parameter.default for name, parameter in parameters.items()}
-
-
-def earlier_values(kind: type) -> dict[str, Any]:
-    values = {name: PARAMETERS[name].earlier for name in defaults(kind)}
-    return {name: value for name, value in values.items() if value is not ALWAYS_PRESENT}
 
 
 def checked(model: Any) -> dict[str, Any]:
@@ -68,7 +63,7 @@ def _plain(value: Any) -> Any:
 
 def restored(kind: type, stored: dict[str, Any]) -> dict[str, Any]:
     """The reverse of `checked`."""
-    values = earlier_values(kind) | stored
+    values = dict(stored)
     for name, value in values.items():
         if isinstance(value, dict):
             values[name] = dict(value["items"])

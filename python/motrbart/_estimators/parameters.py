@@ -22,22 +22,18 @@ from .._rules import (
     one_of,
 )
 
-ALWAYS_PRESENT: Any = object()
-
 
 class Parameter(NamedTuple):
     rule: Rule
     description: str
     #: Whether a chain's draws depend on it.
     shapes_chains: bool = True
-    #: The value that stands for it in a model saved before it existed.
-    earlier: Any = ALWAYS_PRESENT
 
 
 def _are_move_probabilities(value: Any) -> bool:
     return (
         is_list(value)
-        and len(value) in (4, 5)
+        and len(value) == 5
         and all(number(0, 1).holds(probability) for probability in value)
         and abs(sum(value) - 1) < 1e-6
         and min(list(value)[:2]) > 0
@@ -45,8 +41,7 @@ def _are_move_probabilities(value: Any) -> bool:
 
 
 _MOVES = Rule(
-    "four probabilities (grow, prune, change, swap), or five with nudge, that sum to 1, the first "
-    "two positive",
+    "five probabilities (grow, prune, change, swap, nudge) that sum to 1, the first two positive",
     _are_move_probabilities,
 )
 
@@ -92,26 +87,22 @@ MAIN = {
         one_of("normal", "high"),
         '`"high"` also tries columns that it derives from those of X, and pools twice as many '
         "runs. It is more accurate, and takes several times as long.",
-        earlier="normal",
     ),
     "family": Parameter(
         one_of("real", "positive", "nonnegative", "auto"),
         'The values that y can take: `"real"`; `"positive"`, which learns a transform of y; or '
         '`"nonnegative"`, which also learns the chance of zero. `"auto"` takes the narrowest '
         "that holds the training y.",
-        earlier="real",
     ),
     "monotonic_cst": Parameter(
         NONE | _DIRECTIONS,
         "Columns in which the prediction may only rise (1) or only fall (-1), as a dict by name "
         "or a list by position. 0 leaves a column free.",
-        earlier=None,
     ),
     "interaction_cst": Parameter(
         NONE | one_of("pairwise", "no_interactions") | _SETS,
         'Which columns may act together: `"no_interactions"`, `"pairwise"`, or a list of sets of '
         "names or positions. The columns that no set has make one more.",
-        earlier=None,
     ),
     "categorical_features": Parameter(
         one_of("from_dtype") | NONE | COLUMNS | MASK,
@@ -122,7 +113,6 @@ MAIN = {
         one_of("auto", "exact", "regrow"),
         '`"exact"` targets the posterior exactly. `"regrow"` is approximate, and more accurate '
         'for its time on all but small tables. `"auto"` lets held-out rows choose.',
-        earlier="exact",
     ),
     "n_chains": Parameter(
         integer(1, 10_000),
@@ -142,24 +132,20 @@ DESCRIPTIVE = {
         NONE | COLUMN | COLUMNS,
         "The column, or the nested or crossed columns, that say which group each row is in. Each "
         "group gets a random intercept, and the trees do not split on these columns.",
-        earlier=None,
     ),
     "group_slopes": Parameter(
         NONE | _SLOPES,
         "By column of `groups`, the numeric columns on which each group also gets a random slope. "
         "A group's intercept and slopes may be correlated.",
-        earlier=None,
     ),
     "time": Parameter(
         NONE | COLUMN,
         "The column that orders the rows in time, if the model will predict later rows than it has "
         "seen. The latest rows then choose, calibrate and check the fit.",
-        earlier=None,
     ),
     "class_weight": Parameter(
         NONE | one_of("balanced") | _WEIGHTS,
         'A dict of weights by class, or `"balanced"` to give every class the same total.',
-        earlier=None,
     ),
     "order": Parameter(
         NONE | _ORDER,
@@ -189,7 +175,6 @@ ADVANCED = {
         one_of("auto") | integer(1, 1_000_000),
         "The number of successive draws that share one stored forest. It must divide `n_draws`. "
         'With 1, every draw is distinct; `"auto"` stores few forests, for a small and fast model.',
-        earlier=1,
     ),
     "thin": Parameter(
         integer(1, 1_000_000), "Multiplies the sweeps between one stored forest and the next."
@@ -198,14 +183,12 @@ ADVANCED = {
         one_of("auto", "constant", "trees"),
         'Whether the variance of the noise is `"constant"`, or follows `"trees"` of its own. '
         '`"auto"` picks one.',
-        earlier="constant",
     ),
     "errors": Parameter(
         one_of("auto", "normal", "student"),
         'The shape of the noise: `"normal"`; `"student"`, which estimates the centre of y and '
         'not its mean; or `"auto"`, which learns the shape. Only `"normal"` never sets an '
         "isolated outlier aside.",
-        earlier="normal",
     ),
     "leaf": Parameter(
         one_of("linear", "constant"), 'Whether a leaf holds a `"linear"` model or a `"constant"`.'
@@ -226,10 +209,9 @@ ADVANCED = {
         BOOLEAN,
         "Whether to add, outside the trees, a slope for each numeric column and a random "
         "intercept for each level of a category.",
-        earlier=False,
     ),
     "trim_regressors": Parameter(
-        BOOLEAN, "Whether slopes see a column with its outliers winsorised.", earlier=False
+        BOOLEAN, "Whether slopes see a column with its outliers winsorised."
     ),
     "extrapolation": Parameter(
         one_of("bounded", "linear", "clip"),
@@ -270,8 +252,7 @@ ADVANCED = {
     ),
     "move_probabilities": Parameter(
         _MOVES,
-        "The chances of the moves grow, prune, change, swap and nudge, which shifts a cut. The "
-        "last may be left out.",
+        "The chances of the moves grow, prune, change, swap and nudge, which shifts a cut.",
     ),
     "n_jobs": Parameter(
         JOBS,

@@ -91,6 +91,7 @@ class MotrBartRegressor(RegressorMixin, Noisy):
     ) -> None:
         self._store_parameters(locals())
 
+    @spread.fits_partitions
     def fit(self, X: Data, y: Data, sample_weight: Data = None) -> Self:
         """Sample the posterior.
 
@@ -114,8 +115,6 @@ class MotrBartRegressor(RegressorMixin, Noisy):
         >>> model.fit(X, y).n_features_in_
         10
         """
-        if spread.takes(self, X, y, sample_weight):
-            return spread.fit(self, X, y, sample_weight)
         return self._fit_chains(*self._read_for_fit(X, y, sample_weight), Choices("continuous"))
 
     def _read_for_fit(self, X: Data, y: Data, sample_weight: Data) -> tuple[Source, Target]:
@@ -162,7 +161,7 @@ class MotrBartRegressor(RegressorMixin, Noisy):
     def predict(self, X: Data, return_std: Literal[False] = False) -> Floats: ...
     @overload
     def predict(self, X: Data, return_std: Literal[True]) -> tuple[Floats, Floats]: ...
-    @by_partition
+    @by_partition()
     def predict(self, X: Data, return_std: bool = False) -> Any:
         """The posterior mean of y.
 
@@ -207,7 +206,7 @@ class MotrBartRegressor(RegressorMixin, Noisy):
         >>> model.score(X, y) > 0.4
         True
         """
-        return float(super().score(X, y, sample_weight))
+        return self._r_squared(Given(X), y, sample_weight)
 
     @extends(Quantity.predict_draws)
     def predict_draws(self, X: Data, *, latent: bool = False, sample_weight: Data = None) -> Floats:

@@ -12,6 +12,7 @@ from .._input import Source, read_values
 from .._input.target import read_positive
 from .._rules import NONE, POSITIVE
 from .._types import Data, Floats, Seed, Target
+from .fitting import unknowns
 from .fitting.calibration import Calibration
 from .fitting.steps import finish
 from .fitting.training import Training, draw_seed
@@ -24,7 +25,7 @@ _SETTLED: dict[str, Any] = {
     "sampler": "exact", "n_chains": 1, "n_burn": 0, "n_draws": 1, "window": 1, "thin": 1,
     "splits": "hard", "effort": "normal", "warm_start": False,
 }  # fmt: skip
-_CHOICES = Choices("continuous", keeps_parameters=True)
+_CHOICES = Choices("continuous")
 
 
 class Sampler:
@@ -69,6 +70,7 @@ class Sampler:
         training = Training.read(source, no_response, p, seed, changed(MotrBartRegressor, p))
         # The table may be the user's own array, which could change between steps.
         self._training = replace(training, table=training.table.copy())
+        self._stand_ins = unknowns.stand_ins(training)
         self._known_noise = None if noise is None else float(noise)
         self._scaling = 0.0, self._known_noise or 1.0
         self._stepper: Stepper | None = None
@@ -197,6 +199,7 @@ class Sampler:
             fingerprint="",
             parameters=defining(p),
             validation=none_held_out("a Sampler made these draws"),
+            stand_ins=self._stand_ins,
         )
         return model
 

@@ -9,18 +9,30 @@ from numpy.typing import ArrayLike, NDArray
 
 from .._core import Query
 from .._diagnostics.concordance import concordance
-from .._fitted import Choices
-from .._input import Source, read_weights
+from .._fitted import Choices, Chunk
+from .._input import Source
+from .._input.calls import gathers
 from .._input.messages import warn
 from .._input.times import read_spans, read_times
 from .._input.values import read
 from .._rules import number, tails
-from .._types import Columns, Data, Directions, Floats, GroupSlopes, Interactions, Seed, Target
+from .._types import (
+    Columns,
+    Data,
+    Directions,
+    Floats,
+    Given,
+    GroupSlopes,
+    Interactions,
+    Seed,
+    Target,
+)
 from .answers import Noisy
 from .docstrings import with_parameters
 from .fitting import pilot
 from .fitting.training import Training, as_modelled
 from .parameter_values import checked
+from .spread import by_partition
 
 _TIME = number(0, 1e300)
 
@@ -88,6 +100,7 @@ class MotrBartSurvival(Noisy):
     ) -> None:
         self._store_parameters(locals())
 
+    @gathers
     def fit(self, X: Data, y: Data) -> Self:
         """Sample the posterior.
 
@@ -151,6 +164,7 @@ class MotrBartSurvival(Noisy):
             _TIME.check(name, time)
         return grid
 
+    @by_partition()
     def predict(self, X: Data) -> Floats:
         """The median time.
 
@@ -191,6 +205,7 @@ class MotrBartSurvival(Noisy):
             medians = np.where(is_endless, stand_ins, medians)
         return medians, int(is_endless.sum())
 
+    @by_partition()
     def predict_survival(self, X: Data, times: ArrayLike) -> Floats:
         """The chance of lasting past each of some times.
 
@@ -213,6 +228,7 @@ class MotrBartSurvival(Noisy):
         """
         return self._ask(Query.survival(self._read_grid(times), []), X)[..., 0]
 
+    @by_partition()
     def predict_survival_interval(self, X: Data, times: ArrayLike, level: float = 0.9) -> Floats:
         """Pointwise credible bands for the survival curves.
 
@@ -260,13 +276,12 @@ class MotrBartSurvival(Noisy):
         predictor = self._predictor
 
         def curve(row: Floats, times: ArrayLike) -> Floats:
-            chances = predictor.answer(
-                predictor.rows(row[None]), Query.survival(self._read_grid(times), [])
-            )
+            chances = predictor.answer(Chunk(row[None]), Query.survival(self._read_grid(times), []))
             return chances.reshape(np.shape(times))
 
         return np.array([partial(curve, row) for row in predictor.encode(X)[0]], dtype=object)
 
+    @by_partition()
     def restricted_mean(self, X: Data, horizon: float) -> Floats:
         """The mean time that is lived before a horizon.
 
@@ -289,6 +304,7 @@ class MotrBartSurvival(Noisy):
         """
         return self._ask(Query.restricted_mean(self._read_grid(horizon, "horizon")[0], []), X)[:, 0]
 
+    @by_partition()
     def restricted_mean_interval(self, X: Data, horizon: float, level: float = 0.9) -> Floats:
         """Central credible intervals for `restricted_mean`.
 
@@ -318,6 +334,7 @@ class MotrBartSurvival(Noisy):
             X,
         )[:, 1:]
 
+    @by_partition()
     def predict_cdf(self, X: Data, y: Data) -> Floats:
         """The chance that the event has come by a time.
 
@@ -340,6 +357,7 @@ class MotrBartSurvival(Noisy):
         """
         return super().predict_cdf(X, self._recorded_times(X, y)[0])
 
+    @by_partition()
     def crps(self, X: Data, y: Data) -> Floats:
         """The continuous ranked probability score of times that are not censored.
 
@@ -397,8 +415,8 @@ class MotrBartSurvival(Noisy):
         >>> model.score(X, y) > 0.7
         True
         """
-        source = Source.of(X)
-        lower, upper, *_ = read_times(y, source)
-        weights = read_weights(sample_weight, source, allow_zero=True)
-        weights = np.ones(len(lower)) if weights is None else weights
-        return concordance(self._finite_medians(X)[0], lower, upper, weights)
+        return concordance(*self._weighted_score_terms(Given(X), y, sample_weight))
+
+    def _score_terms(self, given: Given, y: Data) -> tuple[Floats, ...]:
+        lower, upper, *_ = read_times(y, given.X)
+        return self._finite_medians(given.X)[0], lower, upper

@@ -16,7 +16,7 @@ from sklearn.utils import check_array
 
 from .._rules import is_list
 from .._types import Data, Floats
-from .partitions import gathered
+from .partitions import gathered, is_partitioned
 from .values import Values, read
 
 _MANY_ROWS = 500
@@ -46,7 +46,8 @@ class Source:
     def of(cls, X: Data) -> Self:
         if isinstance(X, cls):
             return X
-        X = gathered(X)
+        if is_partitioned(X):
+            (X,) = gathered({("X",): X}).values()
         if isinstance(X, np.ndarray):
             return cls(_as_matrix(X))
         if sparse.issparse(X):

@@ -12,7 +12,7 @@ from sklearn.utils.validation import column_or_1d
 from .._types import Data, Floats
 from .labels import is_gap
 from .messages import some_of, warn
-from .partitions import gathered
+from .partitions import is_partitioned
 from .source import Source
 from .values import read
 
@@ -25,7 +25,11 @@ def read_vector(data: Data, role: str, source: Source) -> tuple[Any, str]:
         )
     if (arrow := sys.modules.get("pyarrow")) and isinstance(data, arrow.Array):
         data = arrow.chunked_array([data])
-    data = gathered(data)
+    if is_partitioned(data):
+        # Computed apart from X, its rows might come in another order.
+        raise TypeError(
+            f"{role} is a Dask collection, which cannot be read here; compute it with X"
+        )
     vector = nw.from_native(data, pass_through=True, allow_series=True)
     if isinstance(vector, nw.LazyFrame):
         vector = vector.collect()
@@ -107,9 +111,13 @@ def read_weights(sample_weight: Data, source: Source, *, allow_zero: bool) -> Fl
     refuse_rows(weights < 0, title, "a negative weight")
     if not allow_zero:
         refuse_rows(weights == 0, title, "a zero, which would mean infinite noise")
-    elif len(weights) and not weights.any():
-        raise ValueError("every sample_weight is zero, which leaves no rows to fit")
     return weights
+
+
+def refuse_no_weight(weights: Floats | None) -> None:
+    """For the weights of a whole table. Those of one partition may all be zero."""
+    if weights is not None and len(weights) and not weights.any():
+        raise ValueError("every sample_weight is zero, which leaves no rows")
 
 
 def plain_class(label: Any) -> Any:
@@ -171,6 +179,12 @@ def read_averaging_weights(weights: Data, source: Source) -> Floats:
     given = source.named(weights, "weights") if isinstance(weights, str) else weights
     values, title = read_numbers(given, "weights", source)
     refuse_rows(values < 0, title, "a negative weight")
-    if not values.any():
-        raise ValueError(f"{title} is zero in every row, so there is nothing to average")
     return values
+
+
+def check_averaging_weights(weights: Floats) -> Floats:
+    if len(weights) == 0:
+        raise ValueError("X has no rows to average over")
+    if not weights.any():
+        raise ValueError("weights is zero in every row, so there is nothing to average")
+    return weights

@@ -178,7 +178,7 @@ class ModelSettings:
             "leaf_prior": _leaf_prior(p, self.choices),
             "split_prior": _split_prior(p),
             "splits": splits,
-            "move_probabilities": [*p["move_probabilities"], 0.0][:5],
+            "move_probabilities": p["move_probabilities"],
             "moves_per_visit": _moves_per_visit(p, self.choices),
         }
 

@@ -4,6 +4,7 @@ from collections.abc import Collection, Mapping
 from typing import Any
 
 from ..._input import Schema
+from . import interactions
 
 
 def named(p: Mapping[str, Any]) -> list[str | int]:
@@ -18,6 +19,7 @@ def read(
     found: dict[int, list[int]] = {
         group: [] for group in sorted(schema.positions(named(p), "groups"))
     }
+    limit = interactions.read(p, schema)
     for key, columns in (p.get("group_slopes") or {"items": []})["items"]:
         (group,) = schema.positions([key], "group_slopes")
         if group not in found:
@@ -30,6 +32,11 @@ def read(
                 raise ValueError(
                     f"group_slopes has {column.name!r}, but that column {why}, so a group cannot "
                     "have a slope on it"
+                )
+            if limit and not limit.allows([group, position]):
+                raise ValueError(
+                    f"group_slopes lets {key!r} and {column.name!r} act together, which "
+                    "interaction_cst forbids"
                 )
     return found
 

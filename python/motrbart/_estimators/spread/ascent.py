@@ -2,7 +2,7 @@
 
 The sample's fit has balanced its own rows against the prior. So the gradient of those rows at the
 start is taken off, and stands in for the prior. Each stored forest also gets its own bootstrap of
-the rows, which keeps the spread between the forests that of a posterior.
+the other rows, which keeps the spread between the forests that of a posterior.
 """
 
 from dataclasses import dataclass, field

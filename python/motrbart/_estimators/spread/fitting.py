@@ -1,26 +1,27 @@
 """The steps of a fit that never gathers the table: survey, sample, fit the sample, and refit."""
 
 import copy
+import functools
+import inspect
 from dataclasses import replace
-from typing import Any, TypeVar
+from typing import Any, cast
 
 import numpy as np
 
+from ..._core import Posterior
 from ..._fitted import Fitted
 from ..._input import Schema, Source
+from ..._input.calls import Call, Function, gathers, is_local
 from ..._input.messages import collected, warn
-from ..._input.partitions import aligned, is_partitioned
+from ..._input.partitions import aligned, can_follow, is_partitioned
 from ..._input.source import Whole
 from ..._types import Data, Target
-from ..fitting import budget, validation
+from ..fitting import budget, resuming, validation
 from ..fitting.training import Training, draw_seed
 from ..parameter_values import changed, checked
 from . import sampling, survey, tasks
-from .gradients import Encoded
-from .predicting import can_follow
+from .gradients import Encoded, weighing_model
 from .refitting import refit
-
-_Estimator = TypeVar("_Estimator", bound=Any)
 
 #: Any other parameter that is set makes a promise that refitted leaves might not keep.
 _SUPPORTED = {
@@ -33,8 +34,26 @@ _SUPPORTED_VALUES = {"sampler": "regrow", "errors": "normal"}
 _HELD_OUT = 0.1
 
 
-def takes(estimator: Any, X: Data, y: Data, more: Data) -> bool:
-    """Whether the rows can stay where they are. `more` are the weights or the exposure."""
+def fits_partitions(fit: Function) -> Function:
+    """Lets a `fit` of X, y and one more argument leave a Dask table where it lies."""
+    *_, last = inspect.signature(fit).parameters
+
+    @functools.wraps(fit)
+    def fit_anywhere(estimator: Any, *values: Any, **options: Any) -> Any:
+        if is_local(values, options):
+            return fit(estimator, *values, **options)
+        given = Call(fit, estimator, *values, **options).by_row
+        arguments = {(name,): given.get((name,)) for name in ("X", "y", last)}
+        if not _can_stay(estimator, *arguments.values()):
+            return gathers(fit)(estimator, *values, **options)
+        estimator._fit = _fit(estimator, aligned(arguments, is_reused=True))
+        return estimator
+
+    return cast(Function, fit_anywhere)
+
+
+def _can_stay(estimator: Any, X: Data, y: Data, more: Data) -> bool:
+    """`more` are the weights or the exposure."""
     if not (is_partitioned(X) and is_partitioned(y) and can_follow(more)):
         return False
     p = checked(estimator)
@@ -42,35 +61,36 @@ def takes(estimator: Any, X: Data, y: Data, more: Data) -> bool:
     return all(p[name] == _SUPPORTED_VALUES.get(name, ...) for name in others)
 
 
-def fit(
-    estimator: _Estimator, X: Data, y: Data, more: Data, name: str = "sample_weight"
-) -> _Estimator:
-    pieces, local = aligned(X=X, y=y, **{name: more}), copy.copy(estimator)
-    # A warm start runs again from its seed, as a regrown fit always does.
-    is_resumed = estimator.warm_start and estimator._fit
-    seed = estimator.seed_ if is_resumed else draw_seed(estimator.random_state)
-    local._fit, local.random_state = None, seed
-    reader = copy.copy(local)
+def _fit(estimator: Any, pieces: list[list[Any]]) -> Fitted:
+    previous, reader = estimator._fit if estimator.warm_start else None, copy.copy(estimator)
+    if previous:
+        resuming.check_same_parameters(previous, checked(estimator))
+    seed = previous.seed if previous else draw_seed(estimator.random_state)
+    reader._fit, reader.random_state = None, seed
     surveys = tasks.results(survey.survey, pieces, reader)
     survey.check_agreement(surveys)
     n_rows = sum(of.n_rows for of in surveys)
     share = budget.pilot_rows(n_rows) / max(1, n_rows)
+    local, is_whole = copy.copy(reader), not 0 < (1 + _HELD_OUT) * share < 1
     # A table that the two samples would use up is simply fitted whole.
-    shares = (share, _HELD_OUT * share) if 0 < (1 + _HELD_OUT) * share < 1 else (1.0, 0.0)
+    shares = (1.0, 0.0) if is_whole else (share, _HELD_OUT * share)
+    if is_whole:
+        local._fit = previous
+    elif previous and previous.fingerprint != survey.digest(surveys):
+        resuming.refuse_other_data()
     with collected():
         samples = sampling.draw(reader, pieces, surveys, shares, seed)
     (table, *others), positions = samples[0]
     whole = Whole(positions, survey.level_counts(surveys))
-    fitted = local.fit(replace(Source.of(table), whole=whole), *others)._fit
-    if shares[1]:
-        distrusted = np.array(fitted.choices.distrusted, int)
-        pieces = [
-            [*own, distrusted - start]
-            for own, start in zip(pieces, survey.starts(surveys), strict=True)
-        ]
-        fitted = _with_every_row(fitted, reader, pieces, samples)
-    estimator._fit = fitted
-    return estimator
+    fitted: Fitted = local.fit(replace(Source.of(table), whole=whole), *others)._fit
+    if is_whole:
+        return fitted
+    marked = np.array(fitted.choices.distrusted, int), positions
+    for own, start, of in zip(pieces, survey.starts(surveys), surveys, strict=True):
+        own += [rows[(start <= rows) & (rows < start + of.length)] - start for rows in marked]
+    return replace(
+        _with_every_row(fitted, reader, pieces, samples), fingerprint=survey.digest(surveys)
+    )
 
 
 def _with_every_row(
@@ -85,12 +105,13 @@ def _with_every_row(
     )
 
     def training(sample: sampling.Sample) -> Training:
-        table, target = _encoded(*how, *sample.arguments)
+        table, target, _ = _encoded(*how, *sample.arguments)[0]
         return Training(table, fitted.schema, target, sample.positions, *rest).without(
             fitted.choices.distrusted
         )
 
-    with tasks.kept(tasks.each(_encoded, pieces, *how)) as parts:
+    weigher = weighing_model(fitted)
+    with tasks.kept(tasks.each(_partition, pieces, *how, weigher and weigher.encode(""))) as parts:
         fitted = refit(fitted, training(samples[0]), training(samples[1]), parts)
     validation.warn_of_failure(fitted.validation, fitted.choices)
     if fitted.choices.distrusted:
@@ -99,18 +120,28 @@ def _with_every_row(
 
 
 def _encoded(
-    estimator: Any, schema: Schema, classes: Any, X: Data, y: Data, more: Data, set_aside: Any = ()
-) -> Encoded:
+    estimator: Any, schema: Schema, classes: Any, X: Data, y: Data, more: Data
+) -> tuple[Encoded, Any]:
+    """The rows that have any weight, and their positions."""
     # The survey has given the warnings.
     with collected():
         source, target, rows = survey.counted_rows(estimator, X, y, more)
         if len(rows) == 0:
-            return Encoded(np.empty((0, len(schema.columns))), Target())
+            return Encoded(np.empty((0, len(schema.columns))), Target()), rows
         table = schema.encode(source, list(range(len(schema.columns))), {}, rows)
     if classes is not None:
         positions = np.searchsorted(classes, np.asarray(target.values))
         target = target._replace(values=positions.astype(float))
-    is_kept = ~np.isin(rows, set_aside)
-    return (
-        Encoded(table, target) if is_kept.all() else Encoded(table[is_kept], target.rows(is_kept))
-    )
+    return Encoded(table, target), rows
+
+
+def _partition(
+    estimator: Any, schema: Schema, classes: Any, weigher: bytes | None, *own: Any
+) -> Encoded:
+    """`own` are X, y and the weights or the exposure, and then the positions of the rows that
+    were set aside and of those in the sample."""
+    *arguments, set_aside, sampled = own
+    encoded, rows = _encoded(estimator, schema, classes, *arguments)
+    encoded = encoded._replace(is_sampled=np.isin(rows, sampled))
+    encoded = encoded.weighed_by(Posterior.decode(weigher)[0] if weigher else None)
+    return encoded.rows(~np.isin(rows, set_aside)) if len(set_aside) else encoded

@@ -5,13 +5,14 @@ quasi-likelihood under any of our links, so one formula serves every family.
 """
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ... import _core
 from ..._core import Part, Posterior, Query
-from ..._fitted import Rows, answer
+from ..._fitted import Fitted, Rows, answer
 from ..._sampling import Runtime
 from ..._types import Floats, Target
 
@@ -23,16 +24,34 @@ _SHIFT = 0.01
 FIRST_TREE = 0
 
 
+def weighing_model(fitted: Fitted) -> Posterior | None:
+    """The posterior, if its noise weighed the rows of the sample. It must then weigh the rest."""
+    choices = fitted.choices
+    return fitted.posterior if choices.has_noise_trees and choices.weighs_mean else None
+
+
 class Encoded(NamedTuple):
     table: Floats
     target: Target
+    #: By row, whether the fit of the sample has seen it.
+    is_sampled: NDArray[np.bool_] | None = None
+
+    def rows(self, rows: Any) -> "Encoded":
+        is_sampled = None if self.is_sampled is None else self.is_sampled[rows]
+        return Encoded(self.table[rows], self.target.rows(rows), is_sampled)
 
     def chunks(self, posterior: Posterior) -> Iterator["Encoded"]:
         per_row = int(np.prod(posterior.shape)) * posterior.width(Part.Mean)
         step = max(_LEAST_ROWS, _CELLS // per_row)
-        for first in range(0, len(self.table), step):
-            rows = slice(first, first + step)
-            yield Encoded(self.table[rows], self.target.rows(rows))
+        return (self.rows(slice(first, first + step)) for first in range(0, len(self.table), step))
+
+    def weighed_by(self, posterior: Posterior | None) -> "Encoded":
+        """With each weight divided by the variance that the noise's trees give its row."""
+        if posterior is None:
+            return self
+        logs = answer(posterior, Rows(self.table), Query.mean(Part.Noise), Runtime(1))[:, 0]
+        weights = self.weights[:, 0, 0] * _core.exp(-2 * logs)
+        return self._replace(target=self.target._replace(weights=weights))
 
     @property
     def weights(self) -> Floats:
@@ -78,6 +97,9 @@ def first_sums(base: Posterior, seed: int, rows: Encoded, number: int) -> Floats
             hessians = chunk.weights * ((chunk.predictions(shifted) - means) / _SHIFT).clip(0)
         gradients = chunk.gradients(means)
         signs = 2 * random.randint(2, size=(*means.shape[:2], 1), dtype=np.int8) - 1
+        if chunk.is_sampled is not None:
+            # The draws of the sample's fit already scatter as much as its rows make them.
+            signs[chunk.is_sampled] = 0
         for row, of in enumerate([gradients, gradients * signs, hessians, hessians]):
             totals[row] += _core.term_sums(base, chunk.table, of, row == 3)
         totals[4, :2] += (gradients * gradients).sum(), hessians.sum()

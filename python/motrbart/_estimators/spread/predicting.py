@@ -1,39 +1,71 @@
-"""Predictions for each partition, gathered as one array."""
+"""Answers for each partition, gathered as one array."""
 
+import copy
 import functools
-import inspect
+import itertools
+import operator
 from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import Any, cast
 
 import numpy as np
 
-from ..._input.partitions import aligned, is_partitioned
+from ..._input.calls import Call, Function, gathers, is_local
+from ..._input.messages import warn
+from ..._input.partitions import aligned, can_follow, has_unstable_order, is_partitioned
 from . import tasks
 
-_Method = TypeVar("_Method", bound=Callable[..., Any])
+
+def by_partition(
+    axis: int = 0, *, is_numbered: bool = False, is_reduced: bool = False
+) -> Callable[[Function], Function]:
+    """Runs a method on the workers, and joins its arrays along `axis`.
+
+    If it `is_numbered`, X is a `Given` that learns the position of its first row. If it
+    `is_reduced`, the caller sums over the rows, so their order does not matter.
+    """
+
+    def decorate(method: Function) -> Function:
+        @functools.wraps(method)
+        def answer(*values: Any, **options: Any) -> Any:
+            if is_local(values, options):
+                return method(*values, **options)
+            call = Call(method, *values, **options)
+            X = call.by_row.get(("X",), call.by_row.get(("X", "X")))
+            if not (is_partitioned(X) and all(map(can_follow, call.by_row.values()))):
+                return gathers(method)(*values, **options)
+            if not is_reduced and has_unstable_order(X):
+                warn(
+                    "X comes from a Dask shuffle or join, whose rows change their order each time "
+                    "that it runs, so this array will not line up with X. Persist X first, or "
+                    "keep the index with map_partitions"
+                )
+            found = _answers(answer, call, is_numbered)
+            if isinstance(found[0], tuple):
+                return tuple(np.concatenate(own, axis) for own in zip(*found, strict=True))
+            return np.concatenate(found, axis)
+
+        return cast(Function, answer)
+
+    return decorate
 
 
-def can_follow(argument: Any) -> bool:
-    """Whether it has a piece for each partition of X, or is the same for all."""
-    return argument is None or np.isscalar(argument) or is_partitioned(argument)
+def _answers(method: Callable[..., Any], call: Call, is_numbered: bool) -> list[Any]:
+    """Those of the partitions that have rows, or else that of an empty table."""
+    import dask
+
+    pieces, paths = aligned(call.by_row), list(call.by_row)
+    if is_numbered:
+        lengths = [dask.delayed(len)(own[paths.index(("X", "X"))]) for own in pieces[:-1]]
+        starts = itertools.accumulate(lengths, dask.delayed(operator.add), initial=0)
+        for own, start in zip(pieces, starts, strict=True):
+            own[paths.index(("X", "first"))] = start
+    outline = copy.copy(call)
+    outline.by_row = dict.fromkeys(paths)
+    found = [own for own in tasks.results(_call, pieces, method, outline, True) if own is not None]
+    return found or tasks.results(_call, pieces[:1], method, outline, False)
 
 
-def by_partition(method: _Method) -> _Method:
-    @functools.wraps(method)
-    def answer(model: Any, X: Any, *arguments: Any, **options: Any) -> Any:
-        if not is_partitioned(X) or not all(map(can_follow, [*arguments, *options.values()])):
-            return method(model, X, *arguments, **options)
-        _, *given = (
-            inspect.signature(method).bind(model, X, *arguments, **options).arguments.items()
-        )
-        names = [name for name, _ in given]
-        found = tasks.results(_call, aligned(**dict(given)), model, answer, names)
-        if isinstance(found[0], tuple):
-            return tuple(map(np.concatenate, zip(*found, strict=True)))
-        return np.concatenate(found)
-
-    return cast(_Method, answer)
-
-
-def _call(model: Any, method: Callable[..., Any], names: list[str], *values: Any) -> Any:
-    return method(model, **dict(zip(names, values, strict=True)))
+def _call(method: Callable[..., Any], outline: Call, skips_empty: bool, *values: Any) -> Any:
+    if skips_empty and not any(len(value) for value in values if not can_follow(value)):
+        return None
+    return method(**outline.arguments(dict(zip(outline.by_row, values, strict=True))))

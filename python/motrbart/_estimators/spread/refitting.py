@@ -32,7 +32,7 @@ def refit(fitted: Fitted, sample: Training, held: Training, parts: list[Any]) ->
     p, fold = sample.parameters, Fold(fitted.choices, sample, held, np.asarray(held.positions))
     with Runtime(p["n_jobs"], p["progress"], 1 + _N_STEPS, "pass") as runtime:
         runtime.report(0)
-        judged, whole, n_steps = _ascend(fitted.posterior, fold, parts, runtime)
+        judged, whole, n_steps = _ascend(fitted, fold, parts, runtime)
     if n_steps == 0:
         warn(
             f"the rows outside the sample of {len(sample.y):,} made the held-out loss worse, so "
@@ -51,15 +51,18 @@ def refit(fitted: Fitted, sample: Training, held: Training, parts: list[Any]) ->
 
 
 def _ascend(
-    base: Posterior, fold: Fold, parts: list[Any], runtime: Runtime
+    fitted: Fitted, fold: Fold, parts: list[Any], runtime: Runtime
 ) -> tuple[Posterior, Posterior, int]:
     """The model without the held-out rows and with them, and the steps that it took."""
-    payload, held = base.encode(""), Encoded(fold.held.table, fold.held.target)
+    base, weigher = fitted.posterior, gradients.weighing_model(fitted)
+    sampled, held = (
+        Encoded(rows.table, rows.target).weighed_by(weigher) for rows in (fold.fitted, fold.held)
+    )
+    payload = base.encode("")
     numbered = [[part, number] for number, part in enumerate(parts)]
     sums = tasks.total(tasks.each(_first_sums, numbered, payload, fold.fitted.seed))
     _warn_of_wild_rows(sums, gradients.first_sums(base, 0, held, 0), fold)
     frame, ascent = Coordinates(base, sums), Ascent.of(base)
-    sampled = Encoded(fold.fitted.table, fold.fitted.target)
     tilt = sums[1] - gradients.gradient(base, frame.start, sampled)
 
     def uphill(point: Floats, total: Floats) -> Floats:

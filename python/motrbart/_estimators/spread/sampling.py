@@ -5,9 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._input.partitions import concatenated
 from ..._types import Data
 from . import tasks
-from .survey import Survey, counted_rows, needed_rows, starts
+from .rare_rows import needed_rows
+from .survey import Survey, counted_rows, starts
 
 
 class Sample(NamedTuple):
@@ -25,7 +27,8 @@ def draw(
     seed: int,
 ) -> list[Sample]:
     """A sample for each of the `shares`, with no row in both."""
-    plans = zip(pieces, starts(surveys), needed_rows(surveys), strict=True)
+    needed = needed_rows([of.strata for of in surveys], shares[0], sum(of.n_rows for of in surveys))
+    plans = zip(pieces, starts(surveys), needed, strict=True)
     found = tasks.results(_pick, [[*own, *plan] for own, *plan in plans], estimator, shares, seed)
     return [_joined(samples) for samples in zip(*found, strict=True)]
 
@@ -43,8 +46,8 @@ def _pick(
     rows = counted_rows(estimator, X, y, more)[2]
     key = np.array([seed, start], "<u8").view("<u4")
     lots = np.random.RandomState(key).random_sample(len(rows)) * ~np.isin(rows, needed)
-    hands = np.searchsorted(np.cumsum(shares), lots, "right")
-    picked = (rows[hands == hand] for hand in range(len(shares)))
+    sample_of_row = np.searchsorted(np.cumsum(shares), lots, "right")
+    picked = (rows[sample_of_row == number] for number in range(len(shares)))
     return [Sample([_rows(of, own) for of in (X, y, more)], start + own) for own in picked]
 
 
@@ -62,9 +65,5 @@ def _joined(samples: Sequence[Sample]) -> Sample:
 def _stacked(pieces: Sequence[Data]) -> Data:
     if np.ndim(pieces[0]) == 0:
         return pieces[0]
-    if isinstance(pieces[0], np.ndarray):
-        return np.concatenate(pieces)
-    # Unlike pandas' own, this keeps a category whose levels differ between the pieces.
-    from dask.dataframe.dispatch import concat
-
-    return concat(list(pieces), ignore_order=True).reset_index(drop=True)
+    whole = concatenated(pieces)
+    return whole if isinstance(whole, np.ndarray) else whole.reset_index(drop=True)

@@ -1,6 +1,8 @@
 """What a fit must know of every partition before it can draw a sample."""
 
+import hashlib
 import itertools
+import json
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,9 +14,11 @@ from numpy.typing import NDArray
 from ..._input import Source
 from ..._input.messages import some_of
 from ..._input.schema import chosen_columns
+from ..._sampling import fingerprint
 from ..._types import Data, Target
 from ..fitting.training import categorical
 from ..parameter_values import checked
+from . import rare_rows
 
 
 @dataclass(frozen=True)
@@ -27,8 +31,9 @@ class Survey:
     #: Of each column, and last of y.
     kinds: Sequence[str]
     counts: dict[int, Counter[str]]
-    #: By what a sample must not lack, the best row for it and that row's rank, the lowest winning.
-    needed: dict[Any, tuple[float, int]]
+    strata: rare_rows.Strata
+    #: Of the values, by which a warm start knows the table.
+    digest: bytes = b""
 
 
 def counted_rows(
@@ -36,10 +41,9 @@ def counted_rows(
 ) -> tuple[Source, Target, NDArray[np.int_]]:
     """Those that have any weight, with their positions."""
     rows = np.arange(len(X))
-    # The estimator would refuse these as a whole table. An exposure of zero it should refuse.
-    has_no_weight = np.shape(more) == rows.shape and not np.any(more)
-    if len(X) == len(y) == 0 or (has_no_weight and not estimator._family.covariate):
-        return Source.of(X).without(more if isinstance(more, str) else None), Target(), rows[:0]
+    # The estimator would refuse this as a whole table.
+    if len(X) == len(y) == 0:
+        return Source.of(X).without(more if isinstance(more, str) else None), Target(), rows
     source, target = estimator._read_for_fit(X, y, more)
     if target.weights is None or target.weights.all():
         return source, target, rows
@@ -53,27 +57,27 @@ def survey(estimator: Any, X: Data, y: Data, more: Data) -> Survey:
     if len(rows) == 0:
         return Survey(len(X), 0, names, ["empty"] * (len(names) + 1), {}, {})
     chosen, kinds, counts = chosen_columns(names, categorical(checked(estimator))), [], {}
-    needed: dict[Any, tuple[float, int]] = {}
+    y, digest = np.asarray(target.values), hashlib.sha256()
+    strata = rare_rows.of_response(y, hasattr(type(estimator), "classes_"), rows)
     for position, name in enumerate(names):
         values = source.column(position, name)
         kinds.append(values.kind)
-        if values.kind == "category" or position in chosen:
+        if is_category := values.kind == "category" or position in chosen:
             counts[position] = values.counts()
-        if values.kind == "category":
-            needed[position] = (
-                0,
-                next(rows[i] for i, of in enumerate(values.data) if of is not None),
-            )
-        elif values.kind != "empty":
-            needed[position] = 0, rows[np.isnan(values.data).argmin()]
-    y = np.asarray(target.values)
-    if hasattr(type(estimator), "classes_"):
-        classes, firsts = np.unique(y, return_index=True)
-        needed |= {("class", of): (0, row) for of, row in zip(classes, rows[firsts], strict=True)}
-    else:
-        needed |= {"lowest": (y.min(), rows[y.argmin()]), "highest": (-y.max(), rows[y.argmax()])}
+        strata |= rare_rows.of_column(position, values, is_category, rows)
+        digest.update(_bytes(values.data))
     kinds.append("number" if y.dtype.kind in "biuf" else "category")
-    return Survey(len(X), len(rows), names, kinds, counts, needed)
+    digest.update(b"".join(_bytes(column) for column in target if column is not None))
+    return Survey(len(X), len(rows), names, kinds, counts, strata, digest.digest())
+
+
+def _bytes(column: Any) -> bytes:
+    is_numeric = isinstance(column, np.ndarray) and column.dtype.kind in "biuf"
+    return (fingerprint(column) if is_numeric else json.dumps(list(column))).encode()
+
+
+def digest(surveys: list[Survey]) -> str:
+    return hashlib.sha256(b"".join(of.digest for of in surveys)).hexdigest()
 
 
 def check_agreement(surveys: list[Survey]) -> None:
@@ -95,15 +99,6 @@ def check_agreement(surveys: list[Survey]) -> None:
 def starts(surveys: list[Survey]) -> list[int]:
     """The position of each partition's first row."""
     return [0, *itertools.accumulate(own.length for own in surveys[:-1])]
-
-
-def needed_rows(surveys: list[Survey]) -> list[list[int]]:
-    """By partition: a value of each column, and each class or the two ends of y."""
-    best: dict[Any, tuple[float, int, int]] = {}
-    for number, own in enumerate(surveys):
-        for key, (rank, row) in own.needed.items():
-            best[key] = min(best.get(key, (np.inf, 0, 0)), (rank, number, int(row)))
-    return [[row for _, of, row in best.values() if of == number] for number in range(len(surveys))]
 
 
 def level_counts(surveys: list[Survey]) -> dict[int, Counter[str]]:

@@ -1,7 +1,7 @@
 """Runs a function on every partition. Tasks keep no state, so Dask can repeat any that it loses."""
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from typing import Any
 
 from ..._input.messages import collected, warn
@@ -41,7 +41,7 @@ def results(work: Callable[..., Any], pieces: Sequence[Sequence[Any]], *common: 
     """By partition. The first partition that warns does so here."""
     import dask
 
-    found = dask.compute(*each(_with_warnings, pieces, work, *common))
+    found = dask.compute(*each(_with_warnings, pieces, work, *common), optimize_graph=False)
     warned = [(number, messages) for number, (_, messages) in enumerate(found) if messages]
     for number, messages in warned[:1]:
         others = f" ({len(warned) - 1} other partitions warn too)" if warned[1:] else ""
@@ -67,12 +67,11 @@ def total(parts: list[Any]) -> Any:
 @contextmanager
 def kept(parts: list[Any]) -> Iterator[list[Any]]:
     """In the workers' memory while this lasts. Without a cluster, each use reads them again."""
-    client = None
-    with suppress(ImportError, ValueError):
-        from distributed import default_client
+    from dask.base import get_scheduler
 
-        client = default_client()
-    if client is None:
+    # A scheduler that the user has named takes the place of an open client.
+    client: Any = getattr(get_scheduler(), "__self__", None)
+    if not hasattr(client, "persist"):
         yield parts
         return
     parts = client.persist(parts)
