@@ -1,11 +1,12 @@
 """Means, contrasts and totals over many rows."""
 
 import numpy as np
+import pandas as pd
 import polars as pl
 import pytest
 from families import fitted_case
 from motrbart import MotrBartClassifier, MotrBartRegressor, inspection
-from support import regressor
+from support import mixed, regressor
 
 WEIGHTS = np.linspace(0, 3, 300)
 
@@ -87,3 +88,14 @@ def test_a_total_of_samples_has_the_uncertainty_of_the_model_and_of_the_noise():
     variance = model.predict_draws(X[100:]).sum(axis=2).var() + 3000 * np.mean(model.sigma_**2)
     totals = model.sample(X[100:], size=1000, random_state=0).sum(axis=0)
     assert totals.std() == pytest.approx(np.sqrt(variance), rel=0.1)
+
+
+def test_groups_from_a_cut_keep_their_order_and_a_far_contrast_warns():
+    X, y = mixed()
+    model, frame = regressor().fit(X, y), X.to_pandas()
+    frame["^band.*$"] = pd.cut(frame["size"], [0, 50, 100, 200])
+    found = inspection.average(model, frame, by="^band.*$")
+    assert found.to_series().to_list() == ["(0, 50]", "(50, 100]", "(100, 200]"]
+    assert found["mean"].is_sorted()
+    with pytest.warns(UserWarning, match="far outside.*'size' has 1e"):
+        inspection.contrast(model, X, "size", [50, 1e6])

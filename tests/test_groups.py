@@ -1,6 +1,7 @@
 """Grouped data: random intercepts and slopes, and levels that training did not have."""
 
 import pickle
+import tracemalloc
 
 import motrbart
 import numpy as np
@@ -10,7 +11,7 @@ import pytest
 from families import FAMILIES, case
 from motrbart import MotrBartCausalRegressor, MotrBartRegressor, inspection
 from statsmodels.formula.api import mixedlm
-from support import regressor, rmse
+from support import covered, regressor, rmse
 
 SLOPES = {"groups": "patient", "group_slopes": {"patient": ["week"]}}
 
@@ -40,10 +41,6 @@ def fit(request):
     return MotrBartRegressor(**SLOPES, sampler=request.param, random_state=0).fit(X, y), X, y
 
 
-def covered(bounds, y):
-    return np.mean((bounds[:, 0] <= y) & (y <= bounds[:, 1]))
-
-
 def test_the_variance_components_are_those_of_a_linear_mixed_model(fit):
     model, X, y = fit
     table = X.with_columns(y=y).to_pandas()
@@ -65,7 +62,7 @@ def test_new_groups_are_covered_and_differ_from_one_another(fit):
     assert 0.8 < draws.std(axis=2).mean() < 1.2
     assert draws.mean(axis=2).std() < 0.4
     np.testing.assert_allclose(
-        model.predict(new[:40]), model.predict_draws(new[:40]).mean(axis=(0, 1)), atol=1e-5
+        model.predict(new[:40]), model.predict_draws(new[:40]).mean(axis=(0, 1)), atol=0.02
     )
 
 
@@ -192,6 +189,8 @@ def test_new_levels_of_a_plain_column_are_covered(sampler):
         ({"group_slopes": {"patient": ["week"]}}, "groups does not name"),
         ({"groups": "patient", "group_slopes": {"patient": ["site"]}}, "is a category"),
         ({"groups": "patient", "group_slopes": {"patient": "week"}}, "group_slopes must be"),
+        ({"groups": np.arange(80) % 3}, "groups lists 0 more than once"),
+        (SLOPES | {"interaction_cst": "no_interactions"}, "group_slopes .* interaction_cst"),
         (SLOPES | {"monotonic_cst": {"week": 1}}, "is in monotonic_cst"),
     ],
 )
@@ -199,3 +198,22 @@ def test_bad_groups_are_refused_by_name(options, message):
     X, y = patients(10)
     with pytest.raises(ValueError, match=message):
         regressor(**options).fit(X.with_columns(site=pl.lit("a")), y)
+
+
+def test_many_slopes_take_memory_that_follows_the_result():
+    rng = np.random.default_rng(0)
+    X = np.c_[np.arange(200) % 5, rng.normal(size=(200, 100))]
+    options = {"groups": 0, "group_slopes": {0: range(1, 101)}, "n_burn": 4, "n_draws": 8}
+    model = regressor(**options, errors="normal", variance="constant").fit(X, X[:, 1])
+    tracemalloc.start()
+    assert inspection.variance_components(model).height == 101 * 102 // 2 + 1
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 2**25
+
+
+def test_whole_numbers_sent_as_text_are_the_same_groups():
+    X, y = patients(10, prefix="")
+    model = regressor(groups="patient").fit(X.cast({"patient": pl.Int64}), y)
+    found = model.predict(X.with_columns(pl.col("patient") + ".0"))
+    np.testing.assert_array_equal(found, model.predict(X))

@@ -1,10 +1,13 @@
+from pathlib import Path
+
 import matplotlib
 import numpy as np
+import polars as pl
 import pytest
 from families import fitted_case
 from matplotlib import pyplot
 from matplotlib.text import Text
-from motrbart import inspection, plot
+from motrbart import inspection, load, plot
 from support import TASKS, estimator, mixed, regressor
 
 matplotlib.use("Agg")
@@ -116,3 +119,21 @@ def test_a_label_with_an_underscore_is_in_the_legend():
         plot.partial_dependence(model, X, "size", n_points=3),
     ]:
         assert [text.get_text() for text in ax.get_legend().texts] == ["_high", "_low", "_mid"]
+
+
+@pytest.mark.parametrize("other", ["age", "town"])
+def test_a_name_is_never_a_pattern(other):
+    X, y = mixed()
+    X = X.rename({"size": "^a.*$", other: "^t.*$"})
+    ax = plot.partial_dependence(regressor().fit(X, y), X, ["^a.*$", "^t.*$"], n_points=4)
+    assert "a.*" in ax.get_xlabel()
+
+
+def test_a_tree_may_split_on_a_derived_column():
+    model = load(Path(__file__).parent / "fixtures/v4/derived.motrbart")
+    splits = model.trees_frame().filter(pl.col("threshold").is_finite())
+    row = splits.filter(pl.col("feature").is_in(model.derived_features_["name"].implode())).row(
+        0, named=True
+    )
+    ax = plot.tree(model, row["tree"], chain=row["chain"], draw=row["draw"])
+    assert any(row["feature"] in text.get_text() for text in ax.texts)

@@ -189,7 +189,7 @@ class Plan(str, enum.Enum):  # noqa: UP042, as web frameworks still declare them
     ("values", "request_"),
     [
         (["basic", "gold"], Plan.GOLD),
-        (["Plan.BASIC", "Plan.GOLD"], Plan.GOLD),
+        (["1", "2"], "2.0"),
         (list(Plan), "gold"),
         ([1, 2], enum.Enum("Tier", ["LOW", "HIGH"]).HIGH),
         (pd.to_datetime(["2024-01-02", "2024-03-03"]), np.datetime64("2024-03-03")),

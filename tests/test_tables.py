@@ -8,7 +8,7 @@ import pandas as pd
 import polars as pl
 import pytest
 from scipy import sparse
-from support import mixed, regressor, rmse, run_python
+from support import mixed, outputs, regressor, rmse, run_python
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -121,12 +121,15 @@ def test_a_subset_of_the_levels_predicts_the_same(model):
     np.testing.assert_array_equal(model.predict(subset), model.predict(X)[rows])
 
 
-def test_an_unseen_level_is_missing_with_one_warning(model):
+def test_an_unseen_level_is_an_average_level_with_one_warning(model):
     with pytest.warns(UserWarning, match="'Ely' in column 'town'") as caught:
         found, _ = model.predict(X.with_columns(town=pl.lit("Ely")), return_std=True)
     assert len(caught) == 1
     assert caught[0].filename == __file__
-    np.testing.assert_array_equal(found, model.predict(X.with_columns(town=None)))
+    known = [
+        model.predict(X.with_columns(town=pl.lit(of))) for of in X["town"].drop_nulls().unique()
+    ]
+    np.testing.assert_allclose(found, np.mean(known, axis=0))
 
 
 @pytest.mark.parametrize(("n_rows", "n_levels"), [(30_000, 5000), (200, 200)])
@@ -151,10 +154,12 @@ def test_missingness_alone_can_carry_the_signal(observed, splits):
     assert (model.trees_frame()["threshold"] == np.inf).any()
 
 
-def test_a_gap_only_at_prediction_sits_at_the_mean(fitted):
+def test_a_gap_only_at_prediction_is_averaged_over_the_column(fitted):
     model, table, _ = fitted
-    gaps, means = (table.with_columns(size=value) for value in [None, table["size"].mean()])
-    np.testing.assert_allclose(model.predict_draws(gaps), model.predict_draws(means), atol=1e-9)
+    with pytest.warns(UserWarning, match="1 in column 'size'"):
+        found = outputs(model, table[:1].with_columns(size=None))
+    every_size = table[[0] * 300].with_columns(table["size"])
+    np.testing.assert_allclose(found[0], outputs(model, every_size).mean(axis=0), atol=0.015)
 
 
 @pytest.mark.parametrize("dtype", [pl.Null, pl.Float64, pl.String])
@@ -286,3 +291,12 @@ def test_copied_rows_warn_but_chance_ties_do_not():
     coarse = np.random.default_rng(0).integers(4, size=(2000, 4))
     for target in [coarse[:, 3], coarse[:, :3].sum(axis=1)]:
         assert regressor(n_burn=5).fit(coarse[:, :3], target).n_features_in_ == 3
+
+
+@pytest.mark.parametrize("bad", ["n/a", "#DIV/0!"])
+def test_one_word_among_numbers_is_quoted_with_its_row(bad):
+    texts = X.with_columns(size=X["size"].cast(pl.String).scatter(17, bad))
+    with pytest.raises(ValueError, match=f"'size'.*'{bad}' in row 17"):
+        regressor().fit(texts, y)
+    with pytest.raises(TypeError, match=f"'size'.*'{bad}' in row 17"):
+        regressor().fit(X, y).predict(texts)

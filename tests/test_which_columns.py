@@ -80,3 +80,20 @@ def test_a_number_and_a_category_are_drawn_as_a_curve_for_each_level():
     ax = plot.estimates(inspection.average(model, X, by="town"))
     assert "Bath" in [text.get_text() for text in ax.get_yticklabels()]
     pyplot.close("all")
+
+
+def test_select_is_not_misled_by_columns_that_only_spread_with_a_real_one():
+    n_false = 0
+    for seed in range(4):
+        rng = np.random.default_rng(seed)
+        size = rng.lognormal(0, 0.7, 800)
+        X = np.c_[
+            size, size[:, None] * rng.choice([-1, 1], (800, 4)) * rng.uniform(0.9, 1.1, (800, 4))
+        ]
+        y = np.sin(3 * np.log(size)) + rng.normal(0, 0.5, 800)
+        brief = MotrBartRegressor(n_chains=2, n_burn=200, n_draws=50, random_state=seed)
+        found = inspection.select(brief, X, y)
+        n_false += found.filter("selected", pl.col("feature") != "x0").height
+    assert n_false <= 1
+    other = inspection.select(brief, X, y, false_discovery_rate=0.001)
+    assert other["q_value"].equals(found["q_value"])

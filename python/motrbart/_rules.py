@@ -16,7 +16,7 @@ class Rule(NamedTuple):
 
     def check(self, name: str, value: Any) -> None:
         if not self.holds(value):
-            raise ValueError(f"{name} must be {self.allowed}, not {value!r}")
+            raise ValueError(f"{name} must be {self.allowed}, not {value!r:.200}")
 
 
 def is_a(value: Any, kind: type) -> bool:

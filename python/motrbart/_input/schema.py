@@ -12,7 +12,8 @@ from .._types import Columns, Floats
 from .columns import Column
 from .messages import some_of, warn
 from .source import Source
-from .text import lookalikes
+from .text import is_number, lookalikes
+from .values import Values
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,9 @@ class Schema:
             names = list(map(str, labels))
             _refuse_namesakes(names, names)
             labelled_by = "text" if all(isinstance(label, str) for label in labels) else "other"
+        _refuse_repeats(
+            groups, "groups", "takes the names of columns of X, not a label for each row"
+        )
         chosen, grouping = chosen_columns(names, categorical), _positions(names, groups, "groups")
         counts = source.whole.counts if source.whole else {}
         columns = [
@@ -121,7 +125,11 @@ class Schema:
             table = np.empty((source.shape[0], len(self.columns)), order="F")
             for index, (column, position) in enumerate(zip(self.columns, positions, strict=True)):
                 values, places = source.distinct_values(position, column.name)
-                table[:, index] = column.encode(values, unseen, source.labels is None)[places]
+                try:
+                    table[:, index] = column.encode(values, unseen, source.labels is None)[places]
+                except TypeError as error:
+                    where = _first_word(values, places, row_numbers) * (column.kind == "number")
+                    raise TypeError(f"{error}{where}") from None
         if (is_infinite := np.isinf(table)).any():
             row, index = divmod(int(is_infinite.argmax()), table.shape[1])
             raise ValueError(
@@ -131,12 +139,21 @@ class Schema:
         return table
 
 
+def _first_word(values: Values, places: Any, row_numbers: Any) -> str:
+    """Names the value that made text of a column of numbers."""
+    texts = np.array(values.data if values.is_text else [], object)
+    for row, text in enumerate(texts[places] if len(texts) else []):
+        if text is not None and not is_number(text):
+            return f". It has {text!r} in row {row_numbers[row]}"
+    return ""
+
+
 def warn_of_unseen(unseen: dict[str, list[str]]) -> None:
     if unseen:
         found = "; ".join(
             f"{some_of(labels)} in column {name!r}" for name, labels in unseen.items()
         )
-        warn(f"levels not seen in training are treated as missing or unknown: {found}")
+        warn(f"levels not seen in training are taken to be like an average level: {found}")
 
 
 def _warn_of_lookalikes(columns: list[Column]) -> None:
@@ -152,6 +169,7 @@ def _warn_of_lookalikes(columns: list[Column]) -> None:
 def chosen_columns(names: list[str], categorical: Columns) -> set[int]:
     """From names, positions or a mask."""
     if not any(isinstance(item, bool) for item in categorical):
+        _refuse_repeats(categorical, "categorical_features", "takes a mask only as True and False")
         return set(_positions(names, categorical, "categorical_features"))
     if len(categorical) != len(names):
         raise ValueError(
@@ -159,6 +177,11 @@ def chosen_columns(names: list[str], categorical: Columns) -> set[int]:
             "columns"
         )
     return {position for position, is_chosen in enumerate(categorical) if is_chosen}
+
+
+def _refuse_repeats(columns: Columns, parameter: str, advice: str) -> None:
+    if repeated := [column for column, count in Counter(columns).items() if count > 1]:
+        raise ValueError(f"{parameter} lists {repeated[0]!r} more than once; it {advice}")
 
 
 def _refuse_namesakes(names: list[str], needed: list[str]) -> None:

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections import Counter
+from collections.abc import Sequence
 
 from .messages import some_of, warn
 
@@ -35,7 +36,7 @@ _MOST_BANDS = 50
 _GAP_MARKER = re.compile(r"|na|n/a|n\.a\.|nan|null|none|nil|missing|[-+]?inf|#.*|[-–—?.*]+", re.I)
 
 
-def check_text(name: str, counts: Counter[str]) -> None:
+def check_text(name: str, counts: Counter[str], by_row: Sequence[str | None]) -> None:
     """Raises if every value looks like a number or a date, and warns if most rows do."""
     texts = [text for text in counts if not _GAP_MARKER.fullmatch(text.strip())]
     for what, pattern in _PATTERNS.items():
@@ -43,14 +44,24 @@ def check_text(name: str, counts: Counter[str]) -> None:
         if 2 * sum(counts[text] for text in matches) <= sum(counts[text] for text in texts):
             continue
         message = (
-            f"column {name!r} is text, but its values look like {what} ({some_of(matches[:3])}). "
-            "Parse it, or name it in categorical_features if they really are labels"
+            f"column {name!r} is text, but its values look like {what}"
+            f"{_exception(by_row, set(matches)) or f' ({some_of(matches[:3])})'}. Parse it, or "
+            "name it in categorical_features if they really are labels"
         )
         if len(matches) == len(texts) and not _are_bands(counts):
             raise ValueError(message)
         warn(f"{message}; it is treated as categorical")
         return
     _warn_of_likely_quantities(name, counts, texts)
+
+
+def _exception(by_row: Sequence[str | None], usual: set[str]) -> str | None:
+    odd = ((row, text) for row, text in enumerate(by_row) if text is not None and text not in usual)
+    return next((f", except for {text!r} in row {row}" for row, text in odd), None)
+
+
+def is_number(text: str) -> bool:
+    return bool(_PATTERNS["numbers"].fullmatch(text.strip()))
 
 
 def _are_bands(counts: Counter[str]) -> bool:

@@ -1,5 +1,6 @@
 """Means over groups of rows, and the change in them between two values of a column."""
 
+import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -7,18 +8,20 @@ import numpy as np
 import polars as pl
 
 from .. import _memory as memory
-from .._core import Part
+from .._core import Part, Query
 from .._estimators.base import BaseMotrBart
-from .._fitted import Predictor
+from .._fitted import Chunk, Predictor
 from .._input import Source
+from .._input.calls import gathers
 from .._input.messages import warn
-from .._input.target import read_averaging_weights
+from .._input.target import check_averaging_weights, read_averaging_weights
 from .._rules import is_list, tails
 from .._types import Data, Floats
 from ._frames import given_values, long_index, predictor_of
 from ._groups import Groups
 
 
+@gathers
 def average(
     model: BaseMotrBart,
     X: Data,
@@ -30,7 +33,8 @@ def average(
 ) -> pl.DataFrame:
     """The mean prediction over the rows of X, or over each group of them.
 
-    It is a probability for a classifier, a rate for counts, and the effect for a causal model.
+    It is a probability for a classifier, a rate for counts, and the effect for a causal model. For
+    survival it is the mean of `predict_draws`, which lies above `predict`, the median of them all.
 
     Parameters
     ----------
@@ -59,12 +63,10 @@ def average(
     ['mean', 'lower', 'upper']
     """
     predictor = predictor_of(model)
-    part = predictor.part(None, Part.Response)
-    return _by_group(
-        predictor, X, lambda table: predictor.draws(table, part), by, weights, level, draws
-    )
+    return _by_group(predictor, X, predictor.answer, by, weights, level, draws)
 
 
+@gathers
 def contrast(
     model: BaseMotrBart,
     X: Data,
@@ -110,17 +112,19 @@ def contrast(
     True
     """
     predictor = predictor_of(model)
-    schema, part = predictor.fitted.schema, predictor.part(None, Part.Response)
+    schema = predictor.fitted.schema
     if not is_list(values) or len(values) != 2:
         raise ValueError(f"values must be the two values to compare, not {values!r}")
     (position,) = schema.positions([feature], "feature")
     ends = given_values(schema.columns[position], values)
+    probes = np.where(np.arange(len(schema.columns)) == position, ends[:, None], np.nan)
+    predictor.warn_of_far_values(predictor.far_values(probes, []))
 
-    def change(table: Floats) -> Floats:
-        table, found = table.copy(), []
+    def change(chunk: Chunk, query: Query) -> Floats:
+        table, found = chunk.table.copy(), []
         for value in ends:
             table[:, position] = value
-            found.append(predictor.draws(table, part))
+            found.append(predictor.answer(chunk._replace(table=table), query))
         return found[1] - found[0]
 
     return _by_group(predictor, X, change, by, weights, level, draws)
@@ -129,34 +133,48 @@ def contrast(
 def _by_group(
     predictor: Predictor,
     X: Data,
-    of_rows: Callable[[Floats], Floats],
+    answer: Callable[[Chunk, Query], Floats],
     by: str | Sequence[str] | None,
     weights: Data,
     level: float,
     has_draws: bool,
 ) -> pl.DataFrame:
-    """`of_rows` gives an encoded table's values by row, stored draw and output."""
     fitted, source, levels = predictor.fitted, Source.of(X), tails(level)
-    if source.shape[0] == 0:
-        raise ValueError("X has no rows")
+    weights = check_averaging_weights(read_averaging_weights(weights, source))
     groups, part = Groups.read(source, by), predictor.part(None, Part.Response)
-    shares = groups.shares(read_averaging_weights(weights, source))
+    shares = groups.shares(weights)
     if fitted.choices.regrowing and not fitted.choices.is_refined:
         warn(
             "this model is a cold fit, whose draws vary too little in averages, so these intervals "
             "are too narrow; fit with sampler='exact' to report them"
         )
-    n_stored, width = np.prod(fitted.posterior.shape), fitted.posterior.width(part)
-    means = memory.allocate((groups.keys.height or 1, int(n_stored), width))
+    window, width = fitted.posterior.window, fitted.posterior.width(part)
+    # By group, stored draw, scenario and output. Scenarios differ only once a row has unknowns.
+    means = memory.allocate((groups.keys.height or 1, math.prod(fitted.posterior.shape), 1, width))
     means.fill(0)
+    deviations = np.zeros(1)
     for rows, table in predictor.chunks(source, predictor.rows_per_chunk_of_draws() // width + 1):
-        np.add.at(means, groups.numbers[rows], of_rows(table) * shares[rows, None, None])
+        numbers, own_shares = groups.numbers[rows], shares[rows, None, None, None]
+        values = answer(Chunk(table), Query.draws(part)).reshape(-1, *means.shape[1:])
+        np.add.at(means, numbers, values * own_shares)
+        unknown = np.flatnonzero(predictor.has_unknowns(table))
+        if len(unknown) and deviations.ndim == 1:
+            deviations = memory.allocate((*means.shape[:2], window, width))
+            deviations.fill(0)
+        for first in range(0, len(unknown), step := 1 + len(table) // window):
+            picked = unknown[first : first + step]
+            chunk = Chunk(table[picked], offset=rows.start + first)
+            scenarios = answer(chunk, Query.scenarios(part, window))
+            scenarios = scenarios.reshape(-1, *deviations.shape[1:]) - values[picked]
+            np.add.at(deviations, numbers[picked], scenarios * own_shares[picked])
 
-    axes = [groups.keys] if groups.keys.width else []
+    axes, every = [groups.keys] if groups.keys.width else [], means + deviations
     if has_draws:
         chain, draw = np.indices(fitted.shape).reshape(2, -1)
         index = long_index(predictor, part, *axes, pl.DataFrame({"chain": chain, "draw": draw}))
-        return index.hstack([pl.Series("mean", fitted.spread(means).ravel())])
-    figures = [means.mean(axis=1), *fitted.quantiles(means, fitted.resolved(levels))]
+        return index.hstack([pl.Series("mean", every.repeat(window // every.shape[2], 2).ravel())])
+    flat = every.reshape(len(every), -1, width)
+    bounds = fitted.quantiles(flat, fitted.resolved(levels), 1, every.shape[2])
+    figures = [means.mean(axis=(1, 2)), *bounds]
     summary = pl.DataFrame(np.reshape(figures, (3, -1)).T, ["mean", "lower", "upper"], orient="row")
     return long_index(predictor, part, *axes).hstack(summary) if axes or width > 1 else summary

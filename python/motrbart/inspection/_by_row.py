@@ -112,7 +112,7 @@ def contributions(
         if background is None
         else prepare(model, background, max_background)[1]
     )
-    part = predictor.part(forest, Part.Mean)
+    reference, part = predictor.population(reference), predictor.part(forest, Part.Mean)
 
     def explain(rows: Rows, *arguments: Any) -> None:
         predictor.fitted.posterior.contributions(rows, predictor.rows(reference), *arguments)
@@ -138,16 +138,22 @@ def _explained(
     cells = len(fitted.features), fitted.posterior.width(part)
     memory.require(120 * len(table) * math.prod(cells), "this frame", "pass fewer rows at a time")
     out = np.empty((len(table), *cells, 3))
+
+    def draws_of(lines: Floats) -> Floats:
+        draws = np.empty((len(lines), *cells, math.prod(fitted.posterior.shape)))
+        explain(predictor.rows(lines), part, None, draws, runtime)
+        return to_sources(draws, lines, fitted.derived)[:, : table.shape[1]]
+
     with predictor.runtime(len(table)) as runtime:
+        # The core can summarise the draws itself only where nothing is done to them afterwards.
+        rest = np.arange(len(table))
         if not fitted.derived:
             explain(predictor.rows(table), part, levels, out, runtime)
-            return out
+            rest = rest[fitted.stand_ins.are_needed(table)]
         step = max(8, 4 * predictor.rows_per_chunk_of_draws() // math.prod(cells))
-        for runtime.finished in range(0, len(table), step):
-            rows = slice(runtime.finished, runtime.finished + step)
-            draws = np.empty((len(table[rows]), *cells, math.prod(fitted.posterior.shape)))
-            explain(predictor.rows(table[rows]), part, None, draws, runtime)
-            draws = to_sources(draws, table[rows], fitted.derived)
+        for runtime.finished in range(0, len(rest), step):
+            rows = rest[runtime.finished : runtime.finished + step]
+            draws = fitted.stand_ins.mean_of(draws_of, table[rows])
             summaries = [draws.mean(axis=-1), *fitted.quantiles(draws, levels, -1)]
             out[rows, : table.shape[1]] = np.stack(summaries, -1)
     return out

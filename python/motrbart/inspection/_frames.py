@@ -51,5 +51,10 @@ def long_index(predictor: Predictor, part: Part, *axes: pl.DataFrame) -> pl.Data
     if predictor.fitted.posterior.width(part) > 1:
         axes = (*axes, output_labels(predictor.fitted).to_frame())
     positions = np.indices([len(axis) for axis in axes]).reshape(len(axes), -1)
-    picked = [axis[rows] for axis, rows in zip(axes, positions, strict=True)]
-    return pl.DataFrame([column for frame in picked for column in frame])
+    pairs = zip(axes, positions, strict=True)
+    return pl.DataFrame([gathered(column, rows) for axis, rows in pairs for column in axis])
+
+
+def gathered(column: pl.Series, rows: Any) -> pl.Series:
+    """Polars would read a name such as "^a.*$" as a pattern."""
+    return column.alias("").gather(rows).alias(column.name)

@@ -2,8 +2,8 @@
 
 The rows come in blocks, and each block is predicted by a fit to those before it. A column matters
 if those predictions get worse once it is replaced by a knockoff: a shuffle among rows for which the
-other columns predict about the same value. This is the test of Watson and Wright (2021). As no
-block helps to predict an earlier one, the changes add up as a martingale, which keeps its level.
+other columns predict about the same distribution. This is the test of Watson and Wright (2021). As
+no block helps to predict an earlier one, the changes add up as a martingale, which keeps its level.
 """
 
 import warnings
@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
+from numpy.polynomial.legendre import legvander
 from numpy.typing import NDArray
 from scipy.special import ndtr
 from scipy.stats import false_discovery_control, rankdata
@@ -22,8 +23,9 @@ from .._estimators.base import BaseMotrBart
 from .._estimators.fitting.training import Training, draw_seed
 from .._estimators.parameter_values import checked
 from .._estimators.regressor import MotrBartRegressor
-from .._fitted import Choices, Predictor
+from .._fitted import Choices, Chunk, Predictor
 from .._input import Source
+from .._input.calls import gathers
 from .._rules import FRACTION
 from .._types import Data, Floats, Target
 
@@ -31,6 +33,10 @@ _N_BLOCKS = 6
 _LEAST_ROWS = 60
 #: The shuffles that are averaged for each column, and the rows among which a knockoff is drawn.
 _N_SHUFFLES, _N_NEIGHBOURS = 4, 8
+#: The moments of a column that its knockoffs must share: location, spread and skewness.
+_N_MOMENTS = 3
+#: A knockoff takes fits, so a column gets one only if a plain shuffle leaves it this q-value.
+_SCREEN = 0.5
 _RUN = {"n_burn": 300, "n_draws": 10, "thin": 10}
 
 
@@ -45,10 +51,11 @@ class _Block(NamedTuple):
         """With each row's value in `column` taken from its donor."""
         table = self.table[self.rows]
         table[:, column] = self.table[donors[self.rows], column]
-        rows = self.predictor.rows(table, self.target.rows(self.rows))
+        rows = Chunk(table, self.target.rows(self.rows))
         return np.maximum(self.predictor.answer(rows, Query.log_density()), -1e3)
 
 
+@gathers
 def select(
     estimator: BaseMotrBart, X: Data, y: Data, *, false_discovery_rate: float = 0.1
 ) -> pl.DataFrame:
@@ -100,11 +107,11 @@ def select(
         error = float(np.sqrt(np.mean(gains * gains) / len(gains)))
         return float(gains.mean()), error, float(ndtr(-gains.mean() / error)) if error else 1.0
 
-    # A knockoff takes a fit, so only the columns that pass a plain shuffle get one.
-    found = np.array([test(column, np.zeros(n_rows)) for column in range(n_columns)])
-    is_open = false_discovery_control(found[:, 2]) <= false_discovery_rate
+    found = np.array([test(column, np.zeros((n_rows, 1))) for column in range(n_columns)])
+    is_open = false_discovery_control(found[:, 2]) <= _SCREEN
+    found[~is_open, 2] = 1
     for column in np.flatnonzero(is_open).tolist():
-        gain, error, p_value = test(column, _expected_rank(last, column, seed))
+        gain, error, p_value = test(column, _expected_moments(last, column, seed))
         found[column] = gain, error, max(p_value, found[column, 2])
     q_values = false_discovery_control(found[:, 2])
     frame = pl.DataFrame(
@@ -149,8 +156,9 @@ def _fit_blocks(estimator: Any, X: Data, y: Data, random: np.random.RandomState)
     return blocks
 
 
-def _expected_rank(block: _Block, column: int, seed: int) -> Floats:
-    """What the other columns predict of this one. Levels are ranked by their effect on y."""
+def _expected_moments(block: _Block, column: int, seed: int) -> Floats:
+    """By row, what the other columns predict of the Legendre polynomials of this one's rank.
+    Levels are ranked by their effect on y."""
     predictor, values = block.predictor, block.table[:, column]
     schema = predictor.fitted.schema
     if schema.columns[column].kind == "category":
@@ -161,17 +169,25 @@ def _expected_rank(block: _Block, column: int, seed: int) -> Floats:
     ranks, others = rankdata(np.nan_to_num(values, nan=-np.inf)), block.table.copy()
     others[:, column] = 0
     p = checked(MotrBartRegressor(n_jobs=predictor.n_jobs))
-    training = Training(others, schema, Target(ranks), range(len(ranks)), p, seed, frozenset())
-    choices = Choices("continuous")
-    posterior = training.run_briefly(choices, column, **_RUN)
-    return training.ask(posterior, choices, Query.mean(Part.Mean))[:, 0]
+    choices, found = Choices("continuous"), []
+    for moment in legvander(2 * ranks / (len(ranks) + 1) - 1, _N_MOMENTS).T[1:]:
+        target = Target((moment - moment.mean()) / (moment.std() or 1))
+        training = Training(others, schema, target, range(len(ranks)), p, seed, frozenset())
+        posterior = training.run_briefly(choices, column, **_RUN)
+        found.append(training.ask(posterior, choices, Query.mean(Part.Mean))[:, 0])
+    return np.column_stack(found)
 
 
 def _among_neighbours(expected: Floats, random: np.random.RandomState) -> NDArray[np.intp]:
-    """For each row, a donor among those that are next to it in `expected`."""
-    n_rows = len(expected)
-    order = np.lexsort([random.permutation(n_rows), expected])
-    cells = (np.arange(n_rows) + random.randint(_N_NEIGHBOURS)) // _N_NEIGHBOURS
-    donors = np.empty(n_rows, np.intp)
-    donors[order] = order[np.lexsort([random.permutation(n_rows), cells])]
+    """For each row, a donor from its cell of a k-d tree over the rows of `expected`."""
+    donors, cells = np.empty(len(expected), np.intp), [random.permutation(len(expected))]
+    while cells:
+        rows = cells.pop()
+        if len(rows) <= _N_NEIGHBOURS:
+            donors[rows] = random.permutation(rows)
+            continue
+        points = expected[rows]
+        order = np.argsort(points[:, points.var(axis=0).argmax()], kind="stable")
+        # Cuts near the median, at random, give each shuffle other cells.
+        cells += np.split(rows[order], [random.randint(len(rows) // 3, 2 * len(rows) // 3 + 1)])
     return donors

@@ -86,13 +86,16 @@ def _components(
 ) -> Iterator[tuple[str, str, Floats]]:
     """Each one's term, its quantity and its draws, in the units of the columns."""
     names = ["intercept", *(fitted.schema.names[column] for column in slopes)]
-    to_units = np.eye(len(names))
-    for term, facts in enumerate((fitted.features[column] for column in slopes), start=1):
-        to_units[[0, term], term] = np.array([-facts["mean"], 1]) / facts["deviation"]
-    standardised = entries.reshape(-1, len(names), len(names))
-    covariances = (
-        to_units[:, None, :, None] * standardised[:, None, None] * to_units[:, None]
-    ).sum(axis=(3, 4))
+    facts = [fitted.features[column] for column in slopes]
+    means, scales = (np.array([of[key] for of in facts]) for key in ("mean", "deviation"))
+
+    def to_units(matrices: Floats) -> Floats:
+        """Converts the terms along the last axis, and transposes."""
+        own = matrices[..., 1:] / scales
+        intercepts = matrices[..., :1] - (own * means).sum(axis=-1, keepdims=True)
+        return np.concatenate([intercepts, own], axis=-1).swapaxes(1, 2)
+
+    covariances = to_units(to_units(entries.reshape(-1, len(names), len(names))))
     deviations = np.sqrt(np.diagonal(covariances, axis1=1, axis2=2)).T
     for name, draws in zip(names, deviations, strict=True):
         yield name, "sd", draws

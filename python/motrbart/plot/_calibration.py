@@ -8,6 +8,7 @@ from scipy.special import betaincinv
 
 from .._estimators.answers import Classes
 from .._input import Source, read_class_positions, read_values
+from .._input.calls import gathers
 from .._rules import tails
 from .._types import Data
 from ._canvas import axes, label, legend
@@ -19,6 +20,7 @@ def _given(**keywords: Data) -> dict[str, Data]:
     return {name: value for name, value in keywords.items() if value is not None}
 
 
+@gathers
 def calibration(
     model: Any,
     X: Data,
@@ -97,6 +99,7 @@ def calibration(
     return ax
 
 
+@gathers
 def predicted_vs_observed(
     model: Any,
     X: Data,

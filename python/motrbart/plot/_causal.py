@@ -7,11 +7,13 @@ from matplotlib.axes import Axes
 
 from .._estimators import MotrBartCausalRegressor
 from .._input import Source, read_values
+from .._input.calls import gathers
 from .._input.treatment import read_treatment
 from .._types import Data
 from ._canvas import axes, label, legend
 
 
+@gathers
 def effects(
     model: MotrBartCausalRegressor,
     X: Data,
@@ -67,6 +69,7 @@ def effects(
     return ax
 
 
+@gathers
 def overlap(
     model: MotrBartCausalRegressor,
     X: Data,

@@ -57,8 +57,8 @@ def partial_dependence(
     --------
     >>> ax = plot.partial_dependence(model, X, 2)
     """
-    frame = _of_class(inspection.partial_dependence(model, X, features, **options), for_class)
-    names = [name for name in frame.columns[:-3] if name != "class"]
+    frame, titles = _table(model, X, features, for_class, options)
+    names = list(titles)
     quantity = "prediction"
     if forest := options.get("forest") or (
         "effect" if model._fitted.choices.n_propensities else None
@@ -76,16 +76,21 @@ def partial_dependence(
         kinds = [frame[name].dtype == pl.String for name in names]
         if sum(kinds) == 1 and frame[names[kinds.index(True)]].n_unique() <= _MOST_LEVELS:
             return _by_level(
-                frame, names[kinds.index(False)], names[kinds.index(True)], quantity, axes(ax)
+                frame,
+                names[kinds.index(False)],
+                names[kinds.index(True)],
+                titles,
+                quantity,
+                axes(ax),
             )
-        return _map(frame, names, quantity, axes(ax, 6.4, 4.8))
+        return _map(frame, titles, quantity, axes(ax, 6.4, 4.8))
 
     ax, curves, entries = axes(ax), None, []
     if individual:
         position = features if isinstance(features, str | int | np.integer) else features[0]
         grid = {position: frame[names[0]].unique(maintain_order=True)}
         options |= {"individual": True, "max_rows": _INDIVIDUAL_CURVES, "grid": grid}
-        curves = _of_class(inspection.partial_dependence(model, X, features, **options), for_class)
+        curves = _table(model, X, features, for_class, options)[0]
     labels = frame["class"].unique(maintain_order=True) if "class" in frame.columns else [None]
     for index, name in enumerate(labels):
         rows, color = _of_class(frame, name), f"C{index % 10}"
@@ -96,10 +101,21 @@ def partial_dependence(
                 _positions(curve[names[0]]), curve["mean"], color=color, alpha=0.15, linewidth=0.6
             )
         entries += _curve(rows, names[0], color, "" if name is None else label(name, 25), ax)
-    _mark_axis(ax.xaxis, frame[names[0]].unique(maintain_order=True))
+    _mark_axis(ax.xaxis, frame[names[0]].unique(maintain_order=True), titles)
     ax.set_ylabel(quantity)
     legend(ax, [entry for entry in entries if entry[1]], bbox_to_anchor=(1, 1))
     return ax
+
+
+def _table(
+    model: BaseMotrBart, X: Data, features: Any, for_class: Any, options: dict[str, Any]
+) -> tuple[pl.DataFrame, dict[str, str]]:
+    """With plain names for the features, since Polars reads some as patterns; and their titles."""
+    frame = inspection.partial_dependence(model, X, features, **options)
+    own = [name for name in frame.columns[:-3] if name not in ("class", "row")]
+    titles = dict(zip(["first", "second"], own, strict=False))
+    frame.columns = [*titles, *frame.columns[len(titles) :]]
+    return _of_class(frame, for_class), titles
 
 
 def _of_class(frame: pl.DataFrame, chosen: Any) -> pl.DataFrame:
@@ -121,9 +137,9 @@ def _positions(values: pl.Series) -> Any:
     return values.to_numpy()
 
 
-def _mark_axis(axis: Any, values: pl.Series) -> None:
+def _mark_axis(axis: Any, values: pl.Series, titles: dict[str, str]) -> None:
     in_seconds = " (seconds)" if values.dtype in (pl.Duration, pl.Time) else ""
-    axis.set_label_text(label(values.name, 40) + in_seconds)
+    axis.set_label_text(label(titles[values.name], 40) + in_seconds)
     if values.dtype == pl.String:
         is_crowded = axis.axis_name == "x" and len(values) > 6
         names = [label(value, 24, 1) if is_crowded else label(value, 12) for value in values]
@@ -147,17 +163,20 @@ def _curve(
     return entries
 
 
-def _by_level(frame: pl.DataFrame, number: str, category: str, quantity: str, ax: Axes) -> Axes:
+def _by_level(
+    frame: pl.DataFrame, number: str, category: str, titles: dict[str, str], quantity: str, ax: Axes
+) -> Axes:
     entries = []
     for index, ((name,), rows) in enumerate(frame.group_by(category, maintain_order=True)):
         entries += _curve(rows, number, f"C{index}", label(name, 25), ax)
-    _mark_axis(ax.xaxis, frame[number].unique(maintain_order=True))
+    _mark_axis(ax.xaxis, frame[number].unique(maintain_order=True), titles)
     ax.set_ylabel(quantity)
-    legend(ax, entries, title=label(category, 25), bbox_to_anchor=(1, 1))
+    legend(ax, entries, title=label(titles[category], 25), bbox_to_anchor=(1, 1))
     return ax
 
 
-def _map(frame: pl.DataFrame, names: list[str], quantity: str, ax: Axes) -> Axes:
+def _map(frame: pl.DataFrame, titles: dict[str, str], quantity: str, ax: Axes) -> Axes:
+    names = list(titles)
     # A missing number has no place on its axis.
     frame = frame.drop_nulls([name for name in names if frame[name].dtype != pl.String])
     across, up = (frame[name].unique(maintain_order=True) for name in names)
@@ -166,6 +185,6 @@ def _map(frame: pl.DataFrame, names: list[str], quantity: str, ax: Axes) -> Axes
     )
     mesh = ax.pcolormesh(_positions(across), _positions(up), means.T, shading="nearest")
     ax.figure.colorbar(mesh, ax=ax, label=quantity)
-    _mark_axis(ax.xaxis, across)
-    _mark_axis(ax.yaxis, up)
+    _mark_axis(ax.xaxis, across, titles)
+    _mark_axis(ax.yaxis, up, titles)
     return ax

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from .._estimators import MotrBartSurvival
 from .._fitted.predictor import evenly
 from .._input import Source, read_labels
+from .._input.calls import gathers
 from .._input.times import read_times
 from .._types import Data, Floats
 from ._canvas import axes, label, legend
@@ -16,6 +17,7 @@ _MAX_ROWS = 500
 _N_TIMES = 60
 
 
+@gathers
 def survival(
     model: MotrBartSurvival,
     X: Data,

@@ -65,7 +65,7 @@ def tree(
             raise ValueError(f"for_class must be one of {known}, not {for_class!r}")
         frame, title = frame.filter(frame["class"] == chosen), f"{title}, class {label(chosen)}"
     nodes = {node: rows.to_dicts() for (node,), rows in frame.group_by("node", maintain_order=True)}
-    kinds = {column.name: column.kind for column in model._fitted.schema.columns}
+    kinds = {column.name: column.kind for column in model._fitted.columns}
 
     # The root is on the left, and each leaf gets the height that its equation needs.
     texts = {
