@@ -76,6 +76,10 @@ def rmse(predicted, observed):
     return np.sqrt(np.mean((predicted - observed) ** 2))
 
 
+def covered(bounds, y):
+    return np.mean((bounds[:, 0] <= y) & (y <= bounds[:, 1]))
+
+
 def assert_same_draws(first, second, X):
     np.testing.assert_array_equal(first.predict_draws(X), second.predict_draws(X))
     assert first.trace_.equals(second.trace_)

@@ -58,4 +58,4 @@ def test_a_saved_model_keeps_its_choices_and_its_version(tmp_path):
     model.save(tmp_path / "model")
     loaded = motrbart.load(tmp_path / "model")
     assert loaded.choices_.equals(model.choices_)
-    assert loaded.version_ == motrbart.__version__ == "0.3.0"
+    assert loaded.version_ == motrbart.__version__ == "0.4.0"

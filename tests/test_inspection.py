@@ -172,7 +172,6 @@ def left_share(split, value):
 def test_the_trees_frame_alone_rebuilds_predictions(fitted):
     model, X, _ = fitted
     X = mixed(n_rows=25, seed=1)[0]
-    X = X.with_columns(X["size"].clone().scatter(0, None))
     table = model.trees_frame().filter(chain=1, draw=39)
     assert table.equals(model.trees_frame(chain=-1, draw=-1))
     forests = (

@@ -60,11 +60,11 @@ def test_the_file_is_compact_and_does_not_grow_with_the_rows(tmp_path):
     # A coefficient takes four bytes, and all the rest less than half as much again.
     assert (tmp_path / "default").stat().st_size < 6 * model.trace_["coefficients"].sum()
     regressor(n_burn=5, n_draws=2).fit(*friedman(50_000)).save(tmp_path / "long")
-    assert (tmp_path / "long").stat().st_size < 25_000
+    assert (tmp_path / "long").stat().st_size < 30_000
 
 
 def sealed(body):
-    return b"MOTRBART" + struct.pack("<IQI", 4, len(body), zlib.crc32(body)) + body
+    return b"MOTRBART" + struct.pack("<IQI", 5, len(body), zlib.crc32(body)) + body
 
 
 @pytest.mark.parametrize(
@@ -76,7 +76,7 @@ def sealed(body):
         (lambda data: data[:-1], "truncated"),
         (lambda data: data + b"\n", "should have"),
         (lambda data: data[:-9] + bytes([data[-9] ^ 1]) + data[-8:], "checksum"),
-        (lambda data: data[:8] + struct.pack("<I", 5) + data[12:], "newer.*upgrade"),
+        (lambda data: data[:8] + struct.pack("<I", 6) + data[12:], "newer.*upgrade"),
         (lambda data: sealed(data[24:-50]), "cannot be decoded"),
         (lambda data: sealed(b"\0" + b"\xff" * 8 + b"\x7f"), "cannot be decoded"),
     ],

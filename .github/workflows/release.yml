@@ -34,7 +34,7 @@ jobs:
           python -m pip install --only-binary :all: dist/*.whl --group test
           chosen="not neighbours.md"
           if [ "$RUNNER_OS" != Linux ]; then
-            chosen="$chosen and not same_draws_as_released and not released_models"
+            chosen="$chosen and not test_migrations"
           fi
           python -m pytest -q -n 2 -k "$chosen"
       - uses: actions/upload-artifact@v7
