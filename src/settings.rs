@@ -15,9 +15,6 @@ pub struct Settings {
     pub window: NonZero<u32>,
     /// Absent for the exact sampler.
     pub regrowing: Option<Regrowing>,
-    pub max_bins: usize,
-    /// Whether a regressor with outliers is winsorised.
-    pub trims_regressors: bool,
     pub family: Family,
     /// For [`Family::Logit`]: a factor on each class's probability, or none at all.
     pub class_weights: Vec<f64>,
@@ -25,6 +22,16 @@ pub struct Settings {
     pub noise_prior: Option<NoisePrior>,
     /// The mean's comes first, then the noise's if there is one, and then any others.
     pub forests: Vec<ForestSettings>,
+}
+
+/// How a table becomes the columns that every run on it shares.
+#[derive(Clone, Copy, Debug)]
+pub struct Binning {
+    pub max_bins: usize,
+    /// Whether a regressor with outliers is winsorised.
+    pub trims_regressors: bool,
+    /// Soft splits need them.
+    pub has_ranks: bool,
 }
 
 /// The approximate sampler, which replaces each tree by one grown from its root.
@@ -38,8 +45,6 @@ pub struct Regrowing {
     pub max_leaves: usize,
     /// Exact sweeps that follow regrowing before each draw is kept.
     pub refining_sweeps: u64,
-    /// The kept states that share each forest. It is one unless no window divides the draws well.
-    pub copies: NonZero<u64>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Deserialize)]

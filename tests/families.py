@@ -100,7 +100,18 @@ def newer_cases():
     }
 
 
-def newest_cases():
+def cases_of_version_5():
+    """By name, models that need what the fifth format added."""
+    small = {"n_trees": 3, "n_draws": 4, "sampler": "regrow", "n_burn": 2}
+    amounts = case("hurdle", **small)
+    weights = {"sample_weight": np.round(0.5 ** np.linspace(6, 0, 300), 6)}
+    return {
+        "weighted_amounts": amounts._replace(given=weights),
+        "pooled_groups": case("multiclass", **small, groups="town"),
+    }
+
+
+def cases_of_version_4():
     """By name, models that need what the fourth format added."""
     small = {"n_trees": 3, "n_draws": 4}
     derived = case("uneven", n_rows=600, **small, effort="high", interaction_cst="pairwise")

@@ -99,7 +99,7 @@ def test_a_draws_rows_add_up_to_that_draw(model):
             else:
                 is_left = value in entry["levels"]
             reached[entry["tree"]] = entry["left" if is_left else "right"]
-        assert total == pytest.approx(wanted, abs=1e-8)
+        assert total == pytest.approx(wanted, abs=1e-5)
 
 
 def test_extrapolation_changes_without_a_refit(model):

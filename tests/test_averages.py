@@ -5,7 +5,7 @@ import pandas as pd
 import polars as pl
 import pytest
 from families import fitted_case
-from motrbart import MotrBartClassifier, MotrBartRegressor, inspection
+from motrbart import MotrBartRegressor, inspection
 from support import mixed, regressor
 
 WEIGHTS = np.linspace(0, 3, 300)
@@ -74,11 +74,20 @@ def test_a_warm_fit_gives_a_mean_about_its_standard_error():
     assert np.sqrt(2000 * np.mean(variances)) == pytest.approx(1, abs=0.25)
 
 
-def test_a_cold_fit_warns():
-    X = np.random.default_rng(0).random((2000, 2))
-    model = MotrBartClassifier(random_state=0).fit(X, (X * 6).astype(int).sum(axis=1) % 2)
-    with pytest.warns(UserWarning, match="too narrow; fit with sampler='exact'"):
-        inspection.average(model, X)
+def test_a_cold_fit_has_the_standard_error_of_a_mean_of_a_contrast_and_of_a_curve():
+    rng = np.random.default_rng(0)
+    X = np.c_[rng.random((2000, 2)), rng.integers(2, size=2000)]
+    y = 3.0 * ((X[:, :2] * 8).astype(int).sum(axis=1) % 2) + rng.normal(size=2000)
+    model = MotrBartRegressor(random_state=0).fit(X, y)
+    assert model._fitted.choices.missing_variances
+    frames = {
+        1: inspection.average(model, X),
+        2: inspection.contrast(model, X, 2, [0, 1]),
+        2**0.5: inspection.partial_dependence(model, X, 2),
+    }
+    for leverage, frame in frames.items():
+        width = (frame["upper"] - frame["lower"]).mean()
+        assert 0.85 < width / (3.29 * leverage / 2000**0.5) < 2
 
 
 def test_a_total_of_samples_has_the_uncertainty_of_the_model_and_of_the_noise():

@@ -7,7 +7,6 @@ import pandas as pd
 import pytest
 from families import FAMILIES, fitted_case
 from motrbart import MotrBartCountRegressor, MotrBartRegressor, inspection
-from motrbart._estimators.fitting import budget
 from support import rmse
 
 pytestmark = pytest.mark.filterwarnings("ignore:Insufficient elements")
@@ -61,7 +60,7 @@ def generated(seed):
 def test_a_fit_and_a_score_agree_with_those_of_the_rows_in_memory(seed, request, monkeypatch):
     scheduler = request.getfixturevalue("client").get if seed % 4 == 1 else "threads"
     if seed // 2 % 2:
-        monkeypatch.setattr(budget, "pilot_rows", lambda _: 700)
+        monkeypatch.setattr("motrbart._dask.fitting._sample_size", lambda _: 700)
     kind, y, keyword = (
         (MotrBartCountRegressor, "count", "exposure")
         if seed % 3 == 1

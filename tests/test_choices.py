@@ -17,8 +17,10 @@ def chosen(model):
 
 
 def test_a_leaf_size_is_raised_only_from_its_default():
-    assert int(chosen(regressor().fit(X, SKEWED))["min_samples_leaf"]) > 20
-    small, large = (regressor(min_samples_leaf=size).fit(X, SKEWED) for size in (1, 20))
+    assert int(chosen(regressor(family="real").fit(X, SKEWED))["min_samples_leaf"]) > 20
+    small, large = (
+        regressor(family="real", min_samples_leaf=size).fit(X, SKEWED) for size in (1, 20)
+    )
     assert "min_samples_leaf" not in chosen(small)
     assert not small.trace_.equals(large.trace_)
 
@@ -44,7 +46,7 @@ def test_the_effects_forests_follow_the_priors(option):
 
 
 def test_the_summary_and_the_notebook_show_every_choice():
-    model = regressor(family="auto").fit(X, SKEWED)
+    model = regressor().fit(X, SKEWED * np.exp(X[:, 0]))
     assert {"sampler", "family", "power", "variance", "errors"} <= chosen(model).keys()
     listed = model.summary().filter(pl.col("mean").is_null())["quantity"].to_list()
     assert listed == ["choice[{}] = {}: {}".format(*row) for row in model.choices_.rows()]

@@ -17,11 +17,12 @@ def forbid_local_chains(monkeypatch):
     """Pilot runs, which have seeds of their own, do stay in this process."""
     fit = _core.fit
 
-    def only_pilots(task, *rest):
-        assert task.seed != QUICK["random_state"], "a chain ran in this process"
-        return fit(task, *rest)
+    def only_short_runs(runs, *rest):
+        seeds = [task.seed for task, *_ in runs]
+        assert QUICK["random_state"] not in seeds, "a chain ran in this process"
+        return fit(runs, *rest)
 
-    monkeypatch.setattr(_core, "fit", only_pilots)
+    monkeypatch.setattr(_core, "fit", only_short_runs)
 
 
 @pytest.mark.parametrize(

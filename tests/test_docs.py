@@ -14,8 +14,8 @@ import polars as pl
 import pytest
 from matplotlib import pyplot
 from motrbart import inspection, plot
-from motrbart._estimators import parameters
 from motrbart._estimators.load import ESTIMATORS
+from motrbart._parameters import definitions as parameters
 from sklearn.datasets import load_diabetes
 
 matplotlib.use("Agg")

@@ -1,5 +1,6 @@
 """High effort: derived columns, behind the user's own."""
 
+import dataclasses
 import json
 import pickle
 from functools import cache
@@ -11,7 +12,7 @@ import polars as pl
 import pytest
 from families import case
 from motrbart import MotrBartClassifier, MotrBartRegressor, inspection
-from motrbart._estimators.fitting import deriving
+from motrbart._fitting.deriving import search
 from support import rmse
 
 SMALL = {"n_trees": 12, "n_chains": 2, "random_state": 0}
@@ -135,16 +136,16 @@ def test_constraints_hold():
 
 def test_columns_are_derived_without_the_rows_that_judge_them(monkeypatch):
     """On pure noise, columns that had seen the held-out rows would seem to predict them."""
-    rng, derive, seen = np.random.default_rng(0), deriving.derive, []
+    rng, derive, seen = np.random.default_rng(0), search.derive, []
 
     def blind(fold, *rest):
         seen.append(fold)
-        return derive(type(fold)(fold.choices, fold.fitted, None, None), *rest)
+        return derive(dataclasses.replace(fold, training=fold.fitted, rows=None, held=None), *rest)
 
-    monkeypatch.setattr(deriving, "derive", blind)
+    monkeypatch.setattr(search, "derive", blind)
     model = MotrBartClassifier(effort="high", sampler="regrow", **SMALL)
     loss = model.fit(rng.normal(size=(300, 30)), rng.random(300) < 0.5).validation_.row(0)
-    assert len(seen) == 5
+    assert len(seen) == 8
     assert loss[1] > loss[2] - 0.02
 
 
@@ -166,7 +167,6 @@ def test_every_family_is_as_good_as_at_normal_effort(name):
         X, y, given = example.head(400)
         model = example.model.fit(X, y, **given)
         densities.append(model.log_density(example.X, example.y, **example.given)[400:].mean())
-    assert "runs" in model.choices_["choice"]
     assert densities[1] > densities[0] - 0.05
 
 

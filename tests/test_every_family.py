@@ -67,7 +67,7 @@ def test_is_saved_whole_and_resumes_with_the_same_bits(name, splits, tmp_path):
 def test_contributions_add_up_to_the_latent(name, splits):
     example = fitted_case(name, splits)
     model, X = example.model, example.X[:8]
-    table = inspection.contributions(model, X, background=example.X[:40])
+    table = inspection.contributions(model, X, background=example.X[:40], latent=True)
     keys = [key for key in ["row", "class"] if key in table.columns]
     totals = table.group_by(keys, maintain_order=True).agg(
         total=pl.sum("contribution") + pl.first("baseline")
@@ -146,3 +146,14 @@ def test_no_rows_give_empty_answers(name):
         == len(example.model.predict_interval(X, **given))
         == 0
     )
+
+
+@pytest.mark.parametrize("name", ["uneven", "positive", "hurdle"])
+def test_a_regressors_contributions_add_up_to_its_prediction(name):
+    model, X, *_ = fitted_case(name)
+    table = inspection.contributions(model, X[:8], background=X[:40])
+    totals = table.group_by("row", maintain_order=True).agg(
+        total=pl.sum("contribution") + pl.first("baseline")
+    )
+    np.testing.assert_allclose(totals["total"], model.predict(X[:8]), atol=1e-7)
+    assert (table["lower"] <= table["upper"]).all()

@@ -22,7 +22,8 @@ def test_a_smooth_curve_has_less_error_and_smaller_jumps():
     found = {"joined": [], "adaptive": []}
     for seed in range(4):
         for prior, figures in found.items():
-            model = MotrBartRegressor(leaf_prior=prior, random_state=seed).fit(*table(wave, seed))
+            model = MotrBartRegressor(leaf_prior=prior, sampler="exact", random_state=seed)
+            model.fit(*table(wave, seed))
             errors = model.predict(GRID) - wave(GRID)
             figures.append([np.sqrt(np.mean(errors**2)), np.abs(np.diff(errors)).max()])
     error, jump = np.mean(found["joined"], axis=0) / np.mean(found["adaptive"], axis=0)

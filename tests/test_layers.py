@@ -7,8 +7,8 @@ from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
 PYTHON = (
-    "_core _types _rules _memory _input _sampling _fitted _diagnostics _onnx _estimators "
-    "inspection plot __init__"
+    "_core _types _rules _memory _input _sampling _fitted _diagnostics _onnx _parameters "
+    "_fitting _dask _estimators inspection plot __init__"
 )
 RUST = "error settings math kernels workers data tree leaf model sampler posterior file python"
 

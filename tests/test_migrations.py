@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 import pytest
-from families import case, newer_cases, newest_cases, stored_answers
+from families import case, cases_of_version_4, cases_of_version_5, newer_cases, stored_answers
 from motrbart import inspection, load
 from sklearn.base import clone
 from support import mixed
@@ -142,7 +142,17 @@ def test_version_3_keeps_its_choices_and_resumes(path, tmp_path):
 def test_version_4_answers_the_same(path):
     expected, model = json.loads(path.with_suffix(".json").read_text()), opened(path)
     for found, answer in zip(
-        stored_answers(model, newest_cases()[path.stem]), expected, strict=True
+        stored_answers(model, cases_of_version_4()[path.stem]), expected, strict=True
     ):
         assert_close(found, answer)
     assert model.validation_.height > 1
+
+
+@pytest.mark.parametrize(
+    "path", sorted((FIXTURES / "v5").glob("*.[mp]*")), ids=lambda path: path.name
+)
+def test_version_5_answers_the_same(path):
+    expected = json.loads(path.with_suffix(".json").read_text())
+    answers = stored_answers(opened(path), cases_of_version_5()[path.stem])
+    for found, answer in zip(answers, expected, strict=True):
+        assert_close(found, answer)

@@ -119,14 +119,12 @@ def test_degenerate_amounts_give_a_finite_fit(y, n_rows, options):
     assert np.isfinite([model.predict(X[:9]), model.predict_quantiles(X[:9], 0.9)]).all()
 
 
-def test_a_tail_stands_in_for_the_draws_that_are_not_stored():
+def test_few_stored_forests_predict_uneven_noise_as_well_as_many():
     X, truth = friedman(3400, noise=0)
     y = truth + np.exp(3 * X[:, 0] - 2) * np.random.default_rng(0).normal(size=3400)
     windowed, whole = (
         MotrBartRegressor(variance="trees", window=window, random_state=0).fit(X[:400], y[:400])
         for window in ("auto", 1)
     )
-    assert "tail" in windowed.choices_.filter(choice="errors")["value"].item()
-    assert whole.choices_.filter(choice="errors")["value"].item() == "normal"
     few, every = (model.log_density(X[400:], y[400:]).mean() for model in (windowed, whole))
     assert few > every - 0.03

@@ -13,8 +13,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from motrbart import MotrBartClassifier, MotrBartCountRegressor, MotrBartRegressor, _core, _memory
-from motrbart._estimators.fitting import budget
-from motrbart._estimators.spread import gradients, refitting
+from motrbart._dask import gradients, refitting
 from motrbart._types import Target
 from support import friedman, mixed, rmse
 
@@ -25,7 +24,7 @@ SMALL = {"n_trees": 12, "n_chains": 2, "random_state": 0}
 @pytest.fixture(autouse=True)
 def small_samples(monkeypatch):
     """So that a table of a test's size is mostly outside its sample."""
-    monkeypatch.setattr(budget, "pilot_rows", lambda _: SAMPLED)
+    monkeypatch.setattr("motrbart._dask.fitting._sample_size", lambda _: SAMPLED)
 
 
 def table(n_rows=N_ROWS, seed=0):

@@ -27,7 +27,8 @@ def test_intervals_cover(model):
     assert 0.85 < np.mean((lower < y_new) & (y_new < upper)) < 0.95
 
 
-def test_summaries_agree_with_the_draws(model):
+def test_summaries_agree_with_the_draws():
+    model = MotrBartRegressor(sampler="exact", family="real", random_state=0).fit(X, y)
     rows, levels = X_new[:40], [1e-4, 0.05, 0.5, 0.95]
     draws, sigma = model.predict_draws(rows), model.sigma_[..., None]
     assert draws.shape == (4, 1000, 40)
@@ -45,7 +46,7 @@ def test_summaries_agree_with_the_draws(model):
 
 @pytest.mark.parametrize("weights", [None, np.linspace(0.5, 8, 400)])
 def test_trace_has_the_log_likelihood_in_the_units_of_y(weights):
-    model = regressor().fit(X, y, weights)
+    model = regressor(errors="normal").fit(X, y, weights)
     trace = model.trace_
     assert trace.columns == [
         "chain",
@@ -167,7 +168,7 @@ class TestWeights:
 
     def test_their_unit_changes_only_sigma(self):
         weights = np.linspace(1, 3, 400)
-        first, second = (regressor().fit(X, y, weights * unit) for unit in (1, 4))
+        first, second = (regressor(errors="normal").fit(X, y, weights * unit) for unit in (1, 4))
         np.testing.assert_array_equal(first.predict(X), second.predict(X))
         np.testing.assert_allclose(2 * first.sigma_, second.sigma_)
 

@@ -146,7 +146,7 @@ def test_the_classes_of_a_cold_fit_share_their_trees():
     X = np.random.default_rng(0).random((2000, 2))
     y = (X * 4).astype(int).sum(axis=1) % 5
     model = MotrBartClassifier(random_state=0).fit(X, y)
-    splits = model.trees_frame(chain=0, draw=0).filter(kind="split")
+    splits = model.trees_frame(chain=0, draw=999).filter(kind="split")
     assert splits.group_by("tree", "node", "threshold").len()["len"].unique().to_list() == [5]
 
 

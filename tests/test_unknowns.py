@@ -121,8 +121,10 @@ def groups():
 def test_the_mean_of_a_new_group_takes_in_the_whole_spread(groups):
     (X, new, x, effects), rng = groups, np.random.default_rng(1)
     rate = np.exp(x + 1.8 * effects)
-    amounts = MotrBartRegressor(groups="g", family="positive", random_state=0)
-    counts = MotrBartCountRegressor(groups="g", random_state=0).fit(X, rng.poisson(rate))
+    # The groups' variance is in an exponent, so sixteen forests leave a Monte Carlo error of 6%.
+    options = {"groups": "g", "n_chains": 16, "random_state": 0}
+    amounts = MotrBartRegressor(family="positive", **options)
+    counts = MotrBartCountRegressor(**options).fit(X, rng.poisson(rate))
     for model in (counts, amounts.fit(X, rate * rng.lognormal(-0.02, 0.2, 3000))):
         assert model.predict(new).mean() == pytest.approx(np.exp(x + 1.62).mean(), rel=0.15)
     assert covered(counts.predict_interval(new[:300], 0.98), rng.poisson(rate[:300])) > 0.96

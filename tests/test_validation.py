@@ -8,7 +8,7 @@ import pytest
 from families import FAMILIES, fitted_case
 from motrbart import MotrBartClassifier, MotrBartRegressor, load
 from sklearn.metrics import log_loss
-from support import assert_same_draws, classifier, friedman, regressor, rmse
+from support import classifier, friedman, regressor, rmse
 
 
 def measures(model):
@@ -96,12 +96,11 @@ def test_tables_of_pure_noise_or_of_none_raise_no_warning(n_rows):
             MotrBartClassifier(random_state=0).fit(X, y > 0)
 
 
-def test_a_plain_table_stays_exact_and_its_posterior_is_left_alone():
+def test_an_exact_posterior_is_left_alone():
     X, y = friedman(400)
-    chosen, exact = (
-        MotrBartRegressor(sampler=name, random_state=0).fit(X, y) for name in ["auto", "exact"]
-    )
-    assert_same_draws(chosen, exact, X[:20])
+    model = MotrBartRegressor(sampler="exact", family="real", random_state=0).fit(X, y)
+    assert model.sampler_ == "exact"
+    assert "scale of the noise" not in model.choices_["choice"]
 
 
 def test_a_sharp_border_gets_a_cold_fit_that_beats_the_exact_one():

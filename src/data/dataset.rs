@@ -6,8 +6,8 @@ use ndarray::ArrayView2;
 
 use super::{Feature, Numeric};
 use crate::error::{Result, require};
-use crate::kernels::{BLOCK, Bytes, LANES, Lanes, ONES, PADDING, padded};
-use crate::settings::{Settings, Splits};
+use crate::kernels::{BLOCK, Bytes, LANES, Lanes, ONES, PADDING, flat, padded};
+use crate::settings::Binning;
 use crate::workers::Workers;
 
 /// Rows by columns, in any memory order. NaN is a missing value.
@@ -64,14 +64,13 @@ impl Dataset {
     pub fn new(
         table: Table<'_>,
         levels: &[Levels],
-        settings: &Settings,
+        binning: Binning,
         workers: &Workers,
     ) -> Result<Self> {
         let n_rows = table.nrows();
         require(n_rows > 0 && n_rows <= u32::MAX as usize, "X needs between 1 and 2³² − 1 rows")?;
+        require((2..=255).contains(&binning.max_bins), "max_bins must be between 2 and 255")?;
         require(levels.len() == table.ncols(), "X does not have the declared number of columns")?;
-        let forests = || settings.forests.iter();
-        let with_ranks = forests().any(|forest| matches!(forest.splits, Splits::Soft { .. }));
         let prepare = |(index, levels): (usize, Levels)| {
             let values = table.column(index).to_vec();
             require(!values.iter().any(|value| value.is_infinite()), "X contains infinity")?;
@@ -83,8 +82,8 @@ impl Dataset {
                 },
                 None => Feature::Numeric(Numeric::of(
                     &values,
-                    settings.max_bins,
-                    settings.trims_regressors,
+                    binning.max_bins,
+                    binning.trims_regressors,
                 )),
             };
             workers.check()?;
@@ -92,12 +91,11 @@ impl Dataset {
             feature.bin_all(&values, &mut column.bins);
             if let Some(numeric) = feature.numeric() {
                 column.regressor = padded(values.iter().map(|&x| numeric.regressor(x) as f32));
-                if with_ranks {
+                if binning.has_ranks {
                     column.ranks =
                         padded(values.iter().map(|&value| numeric.ranks.rank(value) as f32));
                 }
-            } else if forests().any(|forest| forest.additive.is_some() || !forest.groups.is_empty())
-            {
+            } else {
                 column.effects = values.iter().map(|&value| feature.effect(value)).collect();
             }
             Ok((feature, column))
@@ -106,6 +104,34 @@ impl Dataset {
         let (features, columns) = prepared.into_iter().unzip();
         let intercept = padded(std::iter::repeat_n(1.0, n_rows));
         Ok(Self { n_rows, features, columns, intercept })
+    }
+
+    /// These rows alone, with the bins and the scales of the whole table.
+    pub fn subset(&self, rows: &[usize]) -> Self {
+        let lanes = |all: &[Lanes]| match flat(all) {
+            [] => Vec::new(),
+            values => padded(rows.iter().map(|&row| values[row])),
+        };
+        let column = |whole: &Column| {
+            let mut bins = Bytes::zeros(rows.len());
+            bins.iter_mut().zip(rows).for_each(|(bin, &row)| *bin = whole.bins[row]);
+            let effects = rows.iter().map_while(|&row| whole.effects.get(row).copied()).collect();
+            Column { bins, regressor: lanes(&whole.regressor), ranks: lanes(&whole.ranks), effects }
+        };
+        Self {
+            n_rows: rows.len(),
+            features: self.features.clone(),
+            columns: self.columns.iter().map(column).collect(),
+            intercept: lanes(&self.intercept),
+        }
+    }
+
+    /// Whether no rule, slope or intercept can tell two rows apart by this column.
+    pub fn agree(&self, column: usize, [first, second]: [usize; 2]) -> bool {
+        let Column { bins, regressor, effects, .. } = &self.columns[column];
+        bins[first] == bins[second]
+            && flat(regressor).get(first) == flat(regressor).get(second)
+            && effects.get(first) == effects.get(second)
     }
 
     #[inline]

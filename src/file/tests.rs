@@ -45,13 +45,8 @@ fn problem(kind: usize) -> Problem {
     if kind == 8 {
         forests[0] = constrained(forests[0].clone());
     }
-    let regrowing = Regrowing {
-        temperature: 0.3,
-        deviation: 1.0,
-        max_leaves: 20,
-        refining_sweeps: 0,
-        copies: std::num::NonZero::<u64>::MIN,
-    };
+    let regrowing =
+        Regrowing { temperature: 0.3, deviation: 1.0, max_leaves: 20, refining_sweeps: 0 };
     let (regrowing, n_burn) = if kind == 7 { (Some(regrowing), 2) } else { (None, 130) };
     let values: Vec<f64> = (0..20).map(|row| f64::from(row % 3)).collect();
     let target = Target { values: &values, covariate: Some(&[1.0; 20]), ..Target::default() };

@@ -1,15 +1,17 @@
 //! Rescales a fitted model's noise, and shifts its intercepts.
 
+use std::ops::Range;
+
 use super::{ChainRecord, Link, Model};
 use crate::error::{Result, require};
 
 impl Model {
     /// With noise that is `factor` times as large, and with `shifts`, if there are any, added to
-    /// the latents of the classes or of an amount.
+    /// the latents of the classes or of an amount. The latent of a gate is divided by `gate`.
     ///
     /// The noise of a class is fixed, so its latents shrink instead. That of a count is the part
     /// beyond the Poisson's.
-    pub fn calibrated(mut self, factor: f64, shifts: &[f64]) -> Result<Self> {
+    pub fn calibrated(mut self, factor: f64, shifts: &[f64], gate: f64) -> Result<Self> {
         let offsets = match &mut self.link {
             Link::Probit { offset } => std::slice::from_mut(offset),
             Link::Logit { offsets } | Link::LargestLatent { offsets } => offsets,
@@ -20,38 +22,51 @@ impl Model {
         };
         require([0, offsets.len()].contains(&shifts.len()), "each latent needs one shift")?;
         offsets.iter_mut().zip(shifts).for_each(|(offset, shift)| *offset += shift);
-        for chain in &mut self.chains {
-            match self.link {
-                Link::Continuous(_) | Link::Hurdle { .. } => {
-                    chain.trace.iter_mut().for_each(|row| row.sigma *= factor)
-                }
-                Link::Counts { dispersions: [low, high], .. } => {
-                    parameters(chain).for_each(|r| *r = (*r / (factor * factor)).clamp(low, high))
-                }
-                _ => {
-                    parameters(chain).for_each(|threshold| *threshold /= factor);
-                    scale_latents(chain, (1.0 / factor) as f32, self.recording.is_regrown);
-                }
+        let rows = self.chains.iter_mut().flat_map(|chain| &mut chain.trace);
+        match self.link {
+            Link::Continuous(_) | Link::Hurdle { .. } => rows.for_each(|row| row.sigma *= factor),
+            Link::Counts { dispersions: [low, high], .. } => rows
+                .flat_map(|row| &mut row.parameters)
+                .for_each(|r| *r = (*r / (factor * factor)).clamp(low, high)),
+            _ => {
+                rows.flat_map(|row| &mut row.parameters).for_each(|threshold| *threshold /= factor);
+                self.scale_outputs(0..self.roles.len(), (1.0 / factor) as f32);
             }
         }
-        if self.link.continuous().is_none() && !matches!(self.link, Link::Counts { .. }) {
-            let terms = self.new_levels.iter_mut().flat_map(|levels| &mut levels.terms);
-            terms.flat_map(|term| &mut term.nodes).for_each(|value| *value /= factor as f32);
+        if let Some(output) = self.gate() {
+            self.scale_outputs(output..output + 1, (1.0 / gate) as f32);
         }
         let Self { features, link, roles, chains, recording, error_shape, new_levels } = self;
         let model = Self::new(features, link, roles, chains, recording)?;
         model.with_error_shape(error_shape)?.with_new_levels(new_levels)
     }
+
+    fn scale_outputs(&mut self, outputs: Range<usize>, factor: f32) {
+        if factor == 1.0 {
+            return;
+        }
+        let terms = self.new_levels.iter_mut().flat_map(|levels| &mut levels.terms);
+        let nodes = terms.filter(|of| outputs.contains(&of.output)).flat_map(|of| &mut of.nodes);
+        nodes.for_each(|node| *node *= factor);
+        for chain in &mut self.chains {
+            scale_chain(chain, outputs.clone(), factor, self.recording.is_regrown);
+        }
+    }
 }
 
-fn parameters(chain: &mut ChainRecord) -> impl Iterator<Item = &mut f64> {
-    chain.trace.iter_mut().flat_map(|row| &mut row.parameters)
-}
-
-fn scale_latents(chain: &mut ChainRecord, factor: f32, is_regrown: bool) {
-    let covariances = chain.trace.iter_mut().flat_map(|row| &mut row.covariances);
-    covariances.for_each(|entry| *entry *= f64::from(factor * factor));
-    for (history, (trees, _)) in chain.histories.iter_mut().zip(chain.checkpoint.outputs()) {
+fn scale_chain(chain: &mut ChainRecord, outputs: Range<usize>, factor: f32, is_regrown: bool) {
+    let mut first_entry = 0;
+    let each = chain.histories.iter_mut().zip(chain.checkpoint.outputs()).enumerate();
+    for (output, (history, (trees, additive))) in each {
+        let n_entries: usize = additive.groups.iter().map(|of| of.covariance.len()).sum();
+        let entries = first_entry..first_entry + n_entries;
+        first_entry = entries.end;
+        if !outputs.contains(&output) {
+            continue;
+        }
+        let covariances =
+            chain.trace.iter_mut().flat_map(|row| &mut row.covariances[entries.clone()]);
+        covariances.for_each(|entry| *entry *= f64::from(factor * factor));
         for (index, tree) in history.trees.iter_mut().enumerate() {
             // A ramp, which follows the trees, needs every bit to stay in order.
             let is_short = is_regrown && index < trees.len();

@@ -132,34 +132,18 @@ impl Model {
     /// The chains of `parts`, which were fitted to the same data, one after another.
     pub fn join(parts: &[&Self]) -> Result<Self> {
         require(!parts.is_empty(), "there are no chains")?;
-        let Self { features, link, roles, .. } = parts[0];
-        require(
-            parts
-                .iter()
-                .all(|part| (&part.features, &part.link, &part.roles) == (features, link, roles)),
-            "the chains saw different data",
-        )?;
+        require(parts.iter().all(|part| part.is_like(parts[0])), "the chains saw different data")?;
         let mut model =
             parts[0].with_chains(parts.iter().flat_map(|part| part.chains.clone()).collect())?;
         model.recording.is_regrown = parts.iter().any(|part| part.recording.is_regrown);
         Ok(model)
     }
 
-    /// With this many chains, each of which strings together as many of these.
-    pub fn strung(&self, n_chains: usize) -> Result<Self> {
-        require(self.chains.len().is_multiple_of(n_chains), "the runs do not fill the chains")?;
-        let mut chains = self.chains[..n_chains].to_vec();
-        for (index, run) in self.chains.iter().enumerate().skip(n_chains) {
-            chains[index % n_chains].extend(run.clone());
-        }
-        self.with_chains(chains)
-    }
-
     pub fn chain(&self, index: usize) -> Result<Self> {
         self.with_chains(self.chains.get(index).cloned().into_iter().collect())
     }
 
-    fn with_chains(&self, chains: Vec<ChainRecord>) -> Result<Self> {
+    pub(super) fn with_chains(&self, chains: Vec<ChainRecord>) -> Result<Self> {
         Self::new(
             self.features.clone(),
             self.link.clone(),

@@ -6,6 +6,7 @@ mod draws;
 mod error_shape;
 mod link;
 mod new_levels;
+mod pool;
 mod power;
 mod record;
 mod state;

@@ -118,17 +118,39 @@ impl ChainRecord {
         bytes
     }
 
-    /// Adds the last draw again, and returns the bytes that this takes.
-    pub(crate) fn repeat(&mut self, times: usize) -> usize {
-        for _ in 0..times {
-            self.trace.extend(self.trace.last().cloned());
-            for History { trees, effects } in &mut self.histories {
-                trees.iter_mut().for_each(TreeHistory::repeat);
-                let lengths = effects.iter_mut().filter_map(|effect| effect.lengths.last_mut());
-                lengths.for_each(|length| *length += 1);
-            }
+    /// Adds the last draw again.
+    pub(super) fn repeat(&mut self) {
+        self.trace.extend(self.trace.last().cloned());
+        for History { trees, effects } in &mut self.histories {
+            trees.iter_mut().for_each(TreeHistory::repeat);
+            let lengths = effects.iter_mut().filter_map(|effect| effect.lengths.last_mut());
+            lengths.for_each(|length| *length += 1);
         }
-        2 * times * size_of::<TraceRow>()
+    }
+
+    /// A record of one of the draws. It keeps the checkpoint, and only the first has the moves.
+    pub(super) fn draw(&self, draw: usize) -> Self {
+        let history = |history: &History| {
+            let tree = |run: StoredRun<'_>| {
+                let (_, set) = run.spans().find(|(draws, _)| draws.contains(&draw))?;
+                let member = ModelTree { coefficients: set.to_vec(), ..run.member.clone() };
+                Some(TreeHistory { runs: vec![member], lengths: vec![1] })
+            };
+            let effect = |effect: &EffectHistory| {
+                let (_, values) = effect.spans().find(|(draws, _)| draws.contains(&draw))?;
+                Some(EffectHistory { lengths: vec![1], values: values.to_vec(), ..*effect })
+            };
+            History {
+                trees: history.runs().filter_map(tree).collect(),
+                effects: history.effects.iter().filter_map(effect).collect(),
+            }
+        };
+        Self {
+            histories: self.histories.iter().map(history).collect(),
+            trace: vec![self.trace[draw].clone()],
+            moves: if draw == 0 { self.moves } else { MoveCounts::default() },
+            checkpoint: self.checkpoint.clone(),
+        }
     }
 
     /// Appends the draws of another run, which has the same size.

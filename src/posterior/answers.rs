@@ -10,6 +10,8 @@ use crate::math::Random;
 use crate::model::{MAX_REPEATS, Model};
 use crate::workers::Workers;
 
+const SUMS_PER_TASK: usize = 4096;
+
 pub struct Answers<'a, 'r> {
     posterior: &'a Posterior,
     rows: Rows<'r>,
@@ -29,6 +31,23 @@ impl<'a, 'r> Answers<'a, 'r> {
 
     fn model(&self) -> &Model {
         &self.posterior.model
+    }
+
+    /// `sums` has those of every row.
+    pub fn answer_all(&self, sums: &[f64], out: &mut [f64], workers: &Workers) -> Result<()> {
+        let per_row = self.rows.n_completions * self.layout.n_draws * self.layout.n_sums;
+        let step = (SUMS_PER_TASK / per_row).max(1);
+        let tasks = out.chunks_mut((step * self.width).max(1)).enumerate().collect();
+        let answer = |spare: &mut _, (index, out): (usize, &mut [f64])| {
+            let own = &sums[index * step * per_row..];
+            let sums_of =
+                |row: usize, found: &mut _| own[row * per_row..][..per_row].clone_into(found);
+            workers.isa.vectorize(
+                #[inline(always)]
+                || self.answer_each(index * step, sums_of, spare, out, workers),
+            )
+        };
+        workers.map_with(tasks, Default::default, answer).map(drop)
     }
 
     /// `sums_of` gives the sums of a row, counted from `first_row`.

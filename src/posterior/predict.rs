@@ -97,8 +97,7 @@ impl Posterior {
         if rows.n_completions == 1 || out.is_empty() {
             return self.sum_lines(rows, query, &answers, out, workers);
         }
-        let per_row = rows.n_completions * layout.width();
-        let mut sums = vec![0.0; rows.n_rows() * per_row];
+        let mut sums = vec![0.0; rows.table.nrows() * layout.width()];
         self.sum_lines(
             Rows::new(rows.table, rows.extrapolation),
             query,
@@ -106,11 +105,39 @@ impl Posterior {
             &mut sums,
             workers,
         )?;
-        let each = sums.chunks(per_row).zip(out.chunks_mut(answers.width)).enumerate().collect();
-        let answer = |spare: &mut _, (row, (sums, out)): (usize, (&[f64], &mut [f64]))| {
-            answers.answer_each(row, |_, found| sums.clone_into(found), spare, out, workers)
-        };
-        workers.map_with(each, Default::default, answer).map(drop)
+        answers.answer_all(&sums, out, workers)
+    }
+
+    /// By row, draw and output, the sums of all the forests, before any scale or link.
+    pub fn sums(&self, rows: Rows<'_>, out: &mut [f64], workers: &Workers) -> Result<()> {
+        let (query, layout) = (Query::Deviation, self.layout_of_sums(Part::Response));
+        rows.check(&self.model)?;
+        require(out.len() == rows.table.nrows() * layout.width(), "the output has the wrong size")?;
+        self.sum_lines(rows, &query, &layout, out, workers)
+    }
+
+    /// Like [`Self::predict`] for the response, with these `sums` in place of the forests' own.
+    pub fn predict_from_sums(
+        &self,
+        (rows, sums): (Rows<'_>, &[f64]),
+        query: &Query,
+        out: &mut [f64],
+        workers: &Workers,
+    ) -> Result<()> {
+        query.check(&self.model, &rows)?;
+        rows.check(&self.model)?;
+        let layout = self.layout_of_sums(Part::Response);
+        let answers = Answers::new(self, rows, query, layout);
+        require(
+            sums.len() == rows.table.nrows() * layout.width()
+                && out.len() == rows.n_rows() * answers.width,
+            "the output has the wrong size",
+        )?;
+        answers.answer_all(sums, out, workers)
+    }
+
+    fn layout_of_sums(&self, part: Part) -> Layout {
+        Layout { part, n_draws: self.model.trace().count(), n_sums: self.model.roles.len() }
     }
 
     /// Regrown forests are large and approximate, so they are summed in single precision.

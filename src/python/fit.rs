@@ -1,24 +1,47 @@
-//! Fitting.
+//! Binning and fitting.
 
-use numpy::PyReadonlyArray2;
+use std::sync::Arc;
+
+use numpy::{PyReadonlyArray1, PyReadonlyArray2};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
 use super::posterior::Posterior;
 use super::response::Response;
 use super::supervise::Runtime;
-use crate::data::Levels;
+use crate::data::{Dataset, Levels};
 use crate::error::Result;
-use crate::model::Model;
 use crate::sampler::{self, ChainPlan, Problem};
+use crate::settings::Binning;
 use crate::workers::Workers;
+
+/// A table in the layout that the samplers read. Every run of a fit shares one.
+#[pyclass(frozen, module = "motrbart._core")]
+pub struct Binned(Arc<Dataset>);
+
+#[pymethods]
+impl Binned {
+    /// `binning` has the fields of [`Binning`].
+    #[new]
+    fn new(
+        table: PyReadonlyArray2<'_, f64>,
+        levels: Vec<Levels>,
+        binning: (usize, bool, bool),
+        runtime: Runtime<'_>,
+    ) -> PyResult<Self> {
+        let (table, (max_bins, trims_regressors, has_ranks)) = (table.as_array(), binning);
+        let binning = Binning { max_bins, trims_regressors, has_ranks };
+        runtime
+            .supervise(|workers| Ok(Self(Dataset::new(table, &levels, binning, workers)?.into())))
+    }
+}
 
 /// Mirrors `motrbart._sampling.Task`.
 #[derive(FromPyObject)]
 pub struct Task<'py> {
-    table: PyReadonlyArray2<'py, f64>,
-    levels: Vec<Levels>,
+    binned: Bound<'py, Binned>,
     target: Response<'py>,
+    rows: Option<PyReadonlyArray1<'py, usize>>,
     /// JSON.
     settings: String,
     pub seed: u64,
@@ -29,54 +52,34 @@ impl Task<'_> {
     pub fn problem(&self) -> PyResult<impl FnOnce(&Workers) -> Result<Problem> + Send> {
         let settings = serde_json::from_str(&self.settings)
             .map_err(|error| PyValueError::new_err(error.to_string()))?;
-        let (table, levels, target) = (self.table.as_array(), &self.levels, self.target.target()?);
-        Ok(move |workers: &Workers| Problem::new(table, levels, &target, settings, workers))
+        let (data, target) = (&self.binned.get().0, self.target.target()?);
+        let rows = self.rows.as_ref().map(|rows| rows.as_slice()).transpose()?;
+        Ok(move |workers: &Workers| Problem::new(data, &target, rows, settings, workers))
     }
 }
 
+/// Runs side by side, which share the threads. Each has the numbers of its chains, and perhaps a
+/// shorter run to continue. `max_bytes` is for each chain.
 #[pyfunction]
 pub fn fit(
-    task: Task<'_>,
-    chains: Vec<usize>,
-    previous: Option<&Posterior>,
-    max_bytes: usize,
-    runtime: Runtime<'_>,
-) -> PyResult<Posterior> {
-    let previous = previous.map(|previous| &previous.0.model);
-    let (build, plan) =
-        (task.problem()?, ChainPlan { seed: task.seed, chains, previous, max_bytes });
-    let job = |workers: &Workers| {
-        let threads = workers.threads / plan.chains.len().max(1);
-        sampler::fit(&build(workers)?.with_threads_per_chain(threads), &plan, workers)
-    };
-    runtime.supervise(job).map(|model| Posterior(model.into()))
-}
-
-/// Several fits, each with its number of chains, which all share the threads. `max_bytes` is for
-/// each chain.
-#[pyfunction]
-pub fn fit_each(
-    tasks: Vec<(Task<'_>, usize)>,
+    runs: Vec<(Task<'_>, Vec<usize>, Option<Bound<'_, Posterior>>)>,
     max_bytes: usize,
     runtime: Runtime<'_>,
 ) -> PyResult<Vec<Posterior>> {
-    let builders = tasks.iter().map(|(task, count)| Ok((task.problem()?, task.seed, *count)));
-    let builders = builders.collect::<PyResult<Vec<_>>>()?;
+    let mut planned = Vec::new();
+    for (task, chains, previous) in &runs {
+        let previous = previous.as_ref().map(|previous| &previous.get().0.model);
+        let max_bytes = max_bytes.saturating_mul(chains.len());
+        let plan = ChainPlan { seed: task.seed, chains: chains.clone(), previous, max_bytes };
+        planned.push((task.problem()?, plan));
+    }
+    let n_chains: usize = runs.iter().map(|run| run.1.len()).sum();
     let job = |workers: &Workers| {
-        let n_runs: usize = builders.iter().map(|of| of.2).sum();
-        let problems = workers.map(builders, |(build, seed, n_chains)| {
-            let threads = workers.threads / n_runs.max(1);
-            Ok((build(workers)?.with_threads_per_chain(threads), seed, n_chains))
-        })?;
-        let runs = problems.iter().flat_map(|of| (0..of.2).map(move |chain| (of, chain)));
-        let chains = workers.map(runs.collect(), |((problem, seed, _), chain)| {
-            let plan = ChainPlan { seed: *seed, chains: vec![chain], previous: None, max_bytes };
-            sampler::fit(problem, &plan, workers)
-        })?;
-        let mut chains = chains.iter();
-        let join =
-            |of: &(_, _, usize)| Model::join(&chains.by_ref().take(of.2).collect::<Vec<_>>());
-        problems.iter().map(join).collect::<Result<Vec<_>>>()
+        // A run copies its rows only while it has a thread.
+        workers.map(planned, |(build, plan)| {
+            let problem = build(workers)?.with_threads_per_chain(workers.threads / n_chains.max(1));
+            Ok(Posterior(sampler::fit(&problem, &plan, workers)?.into()))
+        })
     };
-    Ok(runtime.supervise(job)?.into_iter().map(|model| Posterior(model.into())).collect())
+    runtime.supervise(job)
 }

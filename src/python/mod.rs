@@ -32,7 +32,7 @@ mod _core {
     #[pymodule_export]
     use super::coefficients::{coefficients, term_sums, with_coefficients};
     #[pymodule_export]
-    use super::fit::{fit, fit_each};
+    use super::fit::{Binned, fit};
     #[pymodule_export]
     use super::posterior::Posterior;
     #[pymodule_export]

@@ -1,7 +1,12 @@
 //! A fitted posterior, as Python sees it. Results are written into arrays that NumPy allocated,
 //! so running out of memory is a `MemoryError` and not an abort.
 
-use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1, PyReadonlyArray2, PyReadwriteArrayDyn};
+use std::num::NonZero;
+
+use numpy::{
+    IntoPyArray, PyArray1, PyReadonlyArray1, PyReadonlyArray2, PyReadonlyArrayDyn,
+    PyReadwriteArrayDyn,
+};
 use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PyDict};
 
@@ -47,8 +52,40 @@ impl Posterior {
         Ok(Self(self.0.model.chain(index)?.into()))
     }
 
-    fn strung(&self, n_chains: usize) -> PyResult<Self> {
-        Ok(Self(self.0.model.strung(n_chains)?.into()))
+    /// The arguments are those of [`Model::pool`].
+    #[staticmethod]
+    fn pool(
+        members: Vec<Bound<'_, Self>>,
+        chains: Vec<Vec<[usize; 2]>>,
+        window: NonZero<u32>,
+    ) -> PyResult<Self> {
+        let models: Vec<_> = members.iter().map(|member| &member.get().0.model).collect();
+        Ok(Self(Model::pool(&models, &chains, window)?.into()))
+    }
+
+    fn without_trees(&self) -> PyResult<Self> {
+        Ok(Self(self.0.model.without_trees()?.into()))
+    }
+
+    #[getter]
+    fn n_outputs(&self) -> usize {
+        self.0.model.roles.len()
+    }
+
+    fn sums(&self, rows: Rows<'_>, mut out: Output<'_>, runtime: Runtime<'_>) -> PyResult<()> {
+        let (rows, out) = (rows.view()?, out.as_slice_mut()?);
+        runtime.supervise(|workers| self.0.sums(rows, out, workers))
+    }
+
+    fn predict_from_sums(
+        &self,
+        rows: Rows<'_>,
+        sums: PyReadonlyArrayDyn<'_, f64>,
+        query: &Query,
+        mut out: Output<'_>,
+    ) -> PyResult<()> {
+        let (py, given, out) = (sums.py(), (rows.view()?, sums.as_slice()?), out.as_slice_mut()?);
+        run_briefly(py, |workers| self.0.predict_from_sums(given, &query.0, out, workers))
     }
 
     /// The arguments are those of [`ErrorShape::new`].
@@ -94,8 +131,16 @@ impl Posterior {
     }
 
     /// The arguments are those of [`Model::calibrated`].
-    fn calibrated(&self, py: Python<'_>, factor: f64, shifts: Vec<f64>) -> PyResult<Self> {
-        run_briefly(py, |_| Ok(Self(self.0.model.clone().calibrated(factor, &shifts)?.into())))
+    fn calibrated(
+        &self,
+        py: Python<'_>,
+        factor: f64,
+        shifts: Vec<f64>,
+        gate: f64,
+    ) -> PyResult<Self> {
+        run_briefly(py, |_| {
+            Ok(Self(self.0.model.clone().calibrated(factor, &shifts, gate)?.into()))
+        })
     }
 
     /// Each group's output, column and slopes; and its covariances by draw, in the units of the

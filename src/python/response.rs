@@ -26,6 +26,7 @@ impl Response<'_> {
             upper: upper?,
             weights: weights?,
             covariate: covariate?,
+            mean_weight: None,
         })
     }
 }

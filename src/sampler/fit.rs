@@ -101,8 +101,7 @@ fn run_regrown(
     max_bytes: usize,
     workers: &Workers,
 ) -> Result<ChainRecord> {
-    let (Settings { n_burn, n_draws, thin, .. }, copies) =
-        (&problem.settings, regrowing.copies.get());
+    let Settings { n_burn, n_draws, thin, .. } = &problem.settings;
     let (mut record, mut bytes) = (ChainRecord::new(start.clone()), 0);
     let mut chain = RegrownChain::new(problem, regrowing, start, workers)?;
     let step = |chain: &mut RegrownChain<'_>| {
@@ -114,14 +113,12 @@ fn run_regrown(
     }
     while let left @ 1.. = n_draws - record.trace.len() as u64 {
         let next = |_| (0..*thin).try_for_each(|_| step(&mut chain)).map(|()| chain.draw());
-        let draws =
-            (0..left.div_ceil(copies).min(FINISHED_TOGETHER)).map(next).collect::<Result<_>>()?;
+        let draws = (0..left.min(FINISHED_TOGETHER)).map(next).collect::<Result<_>>()?;
         let finish =
             |draw: Draw| draw.finish(problem, workers).inspect(|_| workers.advance(*thin as usize));
         for (own, size) in workers.map(draws, finish)? {
             record.extend(own);
-            bytes += size
-                + record.repeat((copies - 1).min(n_draws - record.trace.len() as u64) as usize);
+            bytes += size;
             check_room(&record, bytes, max_bytes)?;
         }
     }

@@ -7,7 +7,7 @@ use super::groups::Layout;
 use super::likelihood::{self, Likelihood, Target, VariancePrior};
 use super::prior::ForestPrior;
 use super::team::Team;
-use crate::data::{Dataset, Levels, Table};
+use crate::data::Dataset;
 use crate::error::{Result, require};
 use crate::kernels::Isa;
 use crate::math::Random;
@@ -16,7 +16,7 @@ use crate::settings::{Role, Settings};
 use crate::workers::Workers;
 
 pub struct Problem {
-    pub(crate) data: Dataset,
+    pub(crate) data: Arc<Dataset>,
     pub(crate) settings: Settings,
     pub(crate) link: Link,
     /// One for each output.
@@ -32,19 +32,35 @@ pub struct Problem {
 }
 
 impl Problem {
+    /// On some `rows` of the table, or on all. The link is always that of the whole table, so that
+    /// runs on different rows can be pooled.
     pub fn new(
-        table: Table<'_>,
-        levels: &[Levels],
+        data: &Arc<Dataset>,
         target: &Target<'_>,
+        rows: Option<&[usize]>,
         settings: Settings,
         workers: &Workers,
     ) -> Result<Self> {
-        target.check(table.nrows())?;
+        target.check(data.n_rows)?;
         require(settings.n_draws > 0 && settings.thin > 0, "a count is zero")?;
-        require((2..=255).contains(&settings.max_bins), "max_bins must be between 2 and 255")?;
-        let data = Dataset::new(table, levels, &settings, workers)?;
         let link = likelihood::link(target, &settings)?;
+        let Some(rows) = rows else {
+            return Self::with_link(Arc::clone(data), target, link, settings, workers);
+        };
+        let are_rows = !rows.is_empty() && rows.iter().all(|&row| row < data.n_rows);
+        require(are_rows, "those are not rows of the table")?;
+        target.with_rows(rows, |target| {
+            Self::with_link(data.subset(rows).into(), target, link, settings, workers)
+        })
+    }
 
+    fn with_link(
+        data: Arc<Dataset>,
+        target: &Target<'_>,
+        link: Link,
+        settings: Settings,
+        workers: &Workers,
+    ) -> Result<Self> {
         let (mut roles, mut forests) = (Vec::new(), Vec::new());
         for forest in &settings.forests {
             let first = roles.len();
@@ -60,7 +76,7 @@ impl Problem {
         let groups = settings.forests.iter().flat_map(|forest| &forest.groups);
         Ok(Self {
             layouts: groups
-                .map(|of| (of.column, Layout::new(table, &data, of.column, treatment)))
+                .map(|of| (of.column, Layout::new(&data, of.column, treatment)))
                 .collect(),
             variance_prior: VariancePrior::new(
                 target,

@@ -1,4 +1,4 @@
-"""One check for every family: does the fitted distribution agree with the training rows?
+"""One check for every family: does the fitted distribution agree with held-out rows?
 
 Each row is put on the scale of a standard normal through its own fitted CDF. Where y is a count,
 a class or censored, it covers an interval there, and stands for its moments over that interval.

@@ -1,4 +1,4 @@
-"""The public estimators: a small base, one file for each family, and their parameters.
+"""The public estimators: a small base, and one file for each family.
 
 Pickles name an estimator's class by its module, so those six files keep their names.
 """

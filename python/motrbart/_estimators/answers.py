@@ -10,6 +10,7 @@ from sklearn.metrics import r2_score
 
 from .. import _memory as memory
 from .._core import Part, Query
+from .._dask import by_partition
 from .._diagnostics.summary import by_draw
 from .._fitted.predictor import per_class
 from .._input import Source, read_class_positions, read_labels
@@ -17,7 +18,6 @@ from .._input.target import for_each_row
 from .._rules import FRACTION, tails
 from .._types import Data, Floats, Given, Target
 from .base import BaseMotrBart
-from .spread import by_partition
 
 MEAN = Query.mean(Part.Response)
 

@@ -11,19 +11,19 @@ from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
 
 from .._core import Extrapolation, Part, Query
+from .._dask import by_partition
 from .._diagnostics import arviz, display, loo, summary, trees
 from .._fitted import Fitted, Predictor, migrations, unpickle, validation, write_atomically
+from .._fitting.steps import Fitting
+from .._fitting.training import draw_seed
 from .._input import Source, read_values
 from .._input.calls import gathers
 from .._input.target import read_weights, refuse_no_weight
+from .._parameters.definitions import PARAMETERS
+from .._parameters.paper import paper_parameters
+from .._parameters.values import checked, defaults, public_class
 from .._rules import RANDOM_STATE, integer
 from .._types import Data, Floats, Given, Seed, Target
-from .fitting.steps import Fitting
-from .fitting.training import draw_seed
-from .paper import paper_parameters
-from .parameter_values import checked, defaults, public_class
-from .parameters import PARAMETERS
-from .spread import by_partition
 
 _EXTRAPOLATIONS = {
     "bounded": Extrapolation.Bounded,

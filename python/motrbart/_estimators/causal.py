@@ -10,13 +10,18 @@ import polars as pl
 from numpy.typing import ArrayLike, NDArray
 
 from .._core import Posterior
+from .._dask import by_partition
 from .._diagnostics.misfit import Misfit
 from .._fitted import Choices, Predictor
+from .._fitting import probes
+from .._fitting.family import Family
+from .._fitting.training import Training, as_modelled
 from .._input import Source, read_values, read_weights
 from .._input.calls import gathers
 from .._input.messages import some_of
 from .._input.target import refuse_no_weight
 from .._input.treatment import learn_arms, read_treatment, refuse_copy
+from .._parameters.values import checked
 from .._sampling import fingerprint
 from .._types import Columns, Data, Floats, Given, GroupSlopes, Seed, Target
 from . import propensity as propensities
@@ -24,11 +29,6 @@ from .answers import Quantity
 from .docstrings import extends, with_parameters
 from .effect_answers import EffectAnswers
 from .effects import r_score
-from .fitting import pilot
-from .fitting.family import Family
-from .fitting.training import Training, as_modelled
-from .parameter_values import checked
-from .spread import by_partition
 
 
 class _Treated(Family):
@@ -175,8 +175,8 @@ class MotrBartCausalRegressor(EffectAnswers):
         return replace(training, table=np.column_stack([table, columns])), choices, helpers
 
     def _choose(self, training: Training, choices: Choices) -> Choices:
-        choices = pilot.arms(training, choices)
-        return pilot.noise(training, choices) if choices.likelihood == "continuous" else choices
+        choices = probes.arms(training, choices)
+        return probes.noise(training, choices) if choices.likelihood == "continuous" else choices
 
     def _read_doses(self, source: Source, treatment: Data) -> Floats:
         choices = self._fitted.choices

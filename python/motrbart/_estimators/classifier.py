@@ -5,15 +5,15 @@ from typing import Any, Literal, Self
 
 import numpy as np
 
+from .._dask import fits_partitions
 from .._fitted import Choices
 from .._input import Source, read_labels, read_weights
 from .._input.messages import some_of
 from .._input.target import refuse_no_weight
+from .._parameters.values import checked
 from .._types import Columns, Data, Directions, Floats, GroupSlopes, Interactions, Seed, Target
-from . import spread
 from .answers import Classes
 from .docstrings import with_parameters
-from .parameter_values import checked
 
 #: More than this is almost surely a continuous response.
 _MAX_CLASSES = 1000
@@ -80,7 +80,7 @@ class MotrBartClassifier(Classes):
     ) -> None:
         self._store_parameters(locals())
 
-    @spread.fits_partitions
+    @fits_partitions
     def fit(self, X: Data, y: Data, sample_weight: Data = None) -> Self:
         """Sample the posterior.
 

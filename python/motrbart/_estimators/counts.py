@@ -1,17 +1,19 @@
 """Regression on counts."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any, Literal, Self
 
-import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike, NDArray
 from sklearn.base import RegressorMixin
 
+from .._dask import by_partition, fits_partitions
 from .._diagnostics.misfit import Misfit
 from .._diagnostics.summary import by_draw
 from .._fitted import Choices, Predictor
+from .._fitting import probes
+from .._fitting.family import Family
+from .._fitting.training import Training
 from .._input import Source, read_values
 from .._input.messages import warn
 from .._input.target import read_positive, refuse_rows
@@ -26,14 +28,8 @@ from .._types import (
     Seed,
     Target,
 )
-from . import spread
 from .answers import Quantity
 from .docstrings import extends, with_parameters
-from .fitting.family import Family
-from .fitting.pilot import thresholds
-from .fitting.pilot.runs import describe_gain, pilot_waic
-from .fitting.training import Training
-from .spread import by_partition
 
 
 class _Counts(Family):
@@ -49,10 +45,7 @@ class _Counts(Family):
                 "The counts are underdispersed: they vary less than the negative binomial allows, "
                 "so intervals are too wide; MotrBartOrdinalClassifier can follow them"
             )
-        return (
-            "A negative binomial with one dispersion does not fit; try "
-            "MotrBartRegressor(family='auto')"
-        )
+        return "A negative binomial with one dispersion does not fit; try MotrBartRegressor"
 
 
 @with_parameters
@@ -115,7 +108,7 @@ class MotrBartCountRegressor(RegressorMixin, Quantity):
     ) -> None:
         self._store_parameters(locals())
 
-    @spread.fits_partitions
+    @fits_partitions
     def fit(self, X: Data, y: Data, exposure: Data = None) -> Self:
         """Sample the posterior.
 
@@ -155,14 +148,7 @@ class MotrBartCountRegressor(RegressorMixin, Quantity):
         return source.without(column), Target(counts, covariate=_read_exposure(exposure, source))
 
     def _choose(self, training: Training, choices: Choices) -> Choices:
-        sample = training.sampled(thresholds.MOST_ROWS)
-        n_zeros = np.sum(sample.y == 0)
-        has_few_zeros = n_zeros < thresholds.LEAST_GATED_SHARE * len(sample.y)
-        if has_few_zeros or len(sample.y) - n_zeros < thresholds.LEAST_ROWS:
-            return choices
-        gain = pilot_waic(sample, replace(choices, has_hurdle=True)) - pilot_waic(sample, choices)
-        is_inflated, reason = gain > thresholds.LEAST_GAIN, f"allowing them {describe_gain(gain)}"
-        return choices.because("extra zeros", is_inflated, reason, has_hurdle=is_inflated)
+        return probes.extra_zeros(training, choices)
 
     def _read_given(self, source: Source, given: Given, has_y: bool) -> tuple[Predictor, Target]:
         choices, exposure = self._fitted.choices, given.exposure

@@ -6,8 +6,8 @@ import textwrap
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-from .parameter_values import defaults
-from .parameters import PARAMETERS
+from .._parameters.definitions import PARAMETERS
+from .._parameters.values import defaults
 
 _Documented = TypeVar("_Documented", bound=Callable[..., Any])
 _Class = TypeVar("_Class", bound=type)

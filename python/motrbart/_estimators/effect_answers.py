@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
+from .._dask import by_partition
 from .._input.target import check_averaging_weights, read_averaging_weights
 from .._rules import tails
 from .._types import Data, Floats
 from .answers import Noisy
 from .effects import Effects
-from .spread import by_partition
 
 
 class EffectAnswers(Noisy):

@@ -9,12 +9,12 @@ import numpy as np
 from .. import _memory as memory
 from .._core import Part, Query
 from .._fitted import Choices, Chunk, Predictor
+from .._fitting.training import Training
 from .._input import Source
 from .._input.messages import some_of
 from .._rules import number
 from .._types import Data, Floats, Target
 from . import propensity as propensities
-from .fitting.training import Training
 
 _DOSE = number(-1e300, 1e300)
 #: A probability's slope in the dose is taken over this share of the doses' standard deviation.
@@ -135,9 +135,8 @@ def r_score(predictor: Predictor, source: Source, target: Target, propensity: Da
     if len(table) < _LEAST_SCORED_ROWS:
         raise ValueError(f"score needs at least {_LEAST_SCORED_ROWS} rows, but X has {len(table)}")
     y, doses, arms = np.asarray(target.values), np.asarray(target.covariate), fitted.choices.arms
-    rows = Training(
-        table, fitted.schema, target, range(len(y)), {"n_jobs": predictor.n_jobs}, 0, frozenset()
-    )
+    p = {"n_jobs": predictor.n_jobs}
+    rows = Training(table, fitted.schema, target, range(len(y)), p, 0, frozenset())
 
     def surprise(values: Floats) -> Floats:
         """What X does not predict of them."""

@@ -6,11 +6,11 @@ from typing import Any
 from .. import _core
 from .. import _memory as memory
 from .._fitted import Fitted, decode
+from .._parameters.values import checked, restored
 from .causal import MotrBartCausalRegressor
 from .classifier import MotrBartClassifier
 from .counts import MotrBartCountRegressor
 from .ordinal import MotrBartOrdinalClassifier
-from .parameter_values import checked, restored
 from .regressor import MotrBartRegressor
 from .survival import MotrBartSurvival
 

@@ -7,19 +7,19 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .._core import Query
+from .._dask import by_partition
 from .._diagnostics.misfit import Misfit
 from .._diagnostics.summary import by_draw, family_parameters
 from .._fitted import Choices
+from .._fitting.family import Family
 from .._input import Source, read_class_positions
 from .._input.calls import gathers
 from .._input.messages import some_of, warn
 from .._input.ranks import read_order
+from .._parameters.values import checked
 from .._types import Columns, Data, Directions, Floats, GroupSlopes, Interactions, Seed, Target
 from .answers import Classes, Ordered, read_levels
 from .docstrings import with_parameters
-from .fitting.family import Family
-from .parameter_values import checked
-from .spread import by_partition
 
 
 class _Ordered(Family):

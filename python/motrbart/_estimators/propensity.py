@@ -10,14 +10,14 @@ from numpy.typing import NDArray
 
 from .._core import Part, Posterior, Query
 from .._fitted import Choices, Predictor, Rows, answer
+from .._fitting.training import Training
 from .._input import Source
 from .._input.messages import warn
 from .._input.target import for_each_row, read_numbers, refuse_rows
+from .._parameters.values import checked
 from .._sampling import Runtime
 from .._types import Data, Floats, Target
 from .classifier import MotrBartClassifier
-from .fitting.training import Training
-from .parameter_values import checked
 
 _N_FOLDS = 5
 _RUN = {

@@ -8,9 +8,13 @@ import polars as pl
 from numpy.typing import ArrayLike, NDArray
 from sklearn.base import RegressorMixin
 
+from .._dask import by_partition, fits_partitions
 from .._fitted import Choices, Predictor
+from .._fitting import probes
+from .._fitting.training import Training, precisions
 from .._input import Source, read_values, read_weights
 from .._input.target import refuse_rows
+from .._parameters.values import checked
 from .._types import (
     Columns,
     Data,
@@ -22,13 +26,8 @@ from .._types import (
     Seed,
     Target,
 )
-from . import spread
 from .answers import Noisy, Quantity
 from .docstrings import extends, with_parameters
-from .fitting import pilot
-from .fitting.training import Training
-from .parameter_values import checked
-from .spread import by_partition
 
 
 @with_parameters
@@ -47,7 +46,7 @@ class MotrBartRegressor(RegressorMixin, Noisy):
         *,
         random_state: Seed = None,
         effort: Literal["normal", "high"] = "normal",
-        family: Literal["real", "positive", "nonnegative", "auto"] = "real",
+        family: Literal["real", "positive", "nonnegative", "auto"] = "auto",
         monotonic_cst: Directions = None,
         interaction_cst: Interactions = None,
         categorical_features: Literal["from_dtype"] | Columns | None = "from_dtype",
@@ -91,7 +90,7 @@ class MotrBartRegressor(RegressorMixin, Noisy):
     ) -> None:
         self._store_parameters(locals())
 
-    @spread.fits_partitions
+    @fits_partitions
     def fit(self, X: Data, y: Data, sample_weight: Data = None) -> Self:
         """Sample the posterior.
 
@@ -102,8 +101,8 @@ class MotrBartRegressor(RegressorMixin, Noisy):
         y : array of shape (rows,)
             Finite numbers.
         sample_weight : array of shape (rows,), optional
-            Precision weights: a row's noise has the variance σ² over its weight. A row of weight
-            zero is dropped.
+            How much each row counts. Held-out rows settle whether the noise follows the weights, as
+            it does for precisions. A row of weight zero is dropped.
 
         Returns
         -------
@@ -129,25 +128,13 @@ class MotrBartRegressor(RegressorMixin, Noisy):
         return source, Target(values, weights=weights)
 
     def _choose(self, training: Training, choices: Choices) -> Choices:
-        family, lowest, highest = training.parameters["family"], training.y.min(), training.y.max()
-        if family == "auto":
-            family = (
-                "positive" if lowest > 0 else "nonnegative" if lowest == 0 < highest else "real"
-            )
-            choices = choices.because("family", family, f"y runs from {lowest:g} to {highest:g}")
-        if family == "nonnegative":
-            if highest == 0:
-                raise ValueError("every y is zero, so family='nonnegative' has no amounts to fit")
-            training = training.rows(training.y > 0)
-        if family != "real":
-            choices = pilot.power(training, choices)
-        choices = pilot.noise(training, choices)
-        return replace(choices, has_hurdle=family == "nonnegative", starts_smooth=True)
+        choices = probes.weight_exponent(training, choices)
+        choices, probe = probes.family(training, choices)
+        return replace(probes.noise(training, choices, probe), starts_smooth=True)
 
     def _read_given(self, source: Source, given: Given, has_y: bool) -> tuple[Predictor, Target]:
-        return self._predictor, Target(
-            weights=read_weights(given.sample_weight, source, allow_zero=False)
-        )
+        target = Target(weights=read_weights(given.sample_weight, source, allow_zero=False))
+        return self._predictor, Target(weights=precisions(target, self._fitted.choices))
 
     @property
     def family_(self) -> str:

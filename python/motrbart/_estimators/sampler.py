@@ -8,15 +8,14 @@ import numpy as np
 from .._core import Posterior, Stepper
 from .._fitted import Choices, Fitted
 from .._fitted.validation import none_held_out
+from .._fitting import unknowns
+from .._fitting.steps import finish
+from .._fitting.training import Training, draw_seed
 from .._input import Source, read_values
 from .._input.target import read_positive
+from .._parameters.values import changed, checked, defaults, defining, restored
 from .._rules import NONE, POSITIVE
 from .._types import Data, Floats, Seed, Target
-from .fitting import unknowns
-from .fitting.calibration import Calibration
-from .fitting.steps import finish
-from .fitting.training import Training, draw_seed
-from .parameter_values import changed, checked, defaults, defining, restored
 from .regressor import MotrBartRegressor
 
 #: What the regressor would choose or be told, and a chain that its user steps cannot vary.
@@ -183,7 +182,7 @@ class Sampler:
         """
         if (kept := self._running.kept()) is None:
             raise ValueError("this Sampler has kept no draw yet; call keep first")
-        return self._regressor(finish(kept, self._training, _CHOICES, Calibration())[0])
+        return self._regressor(finish(kept, self._training, _CHOICES))
 
     def _regressor(self, posterior: Posterior) -> MotrBartRegressor:
         training = self._training

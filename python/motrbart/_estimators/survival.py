@@ -8,13 +8,17 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .._core import Query
+from .._dask import by_partition
 from .._diagnostics.concordance import concordance
 from .._fitted import Choices, Chunk
+from .._fitting import probes
+from .._fitting.training import Training, as_modelled
 from .._input import Source
 from .._input.calls import gathers
 from .._input.messages import warn
 from .._input.times import read_spans, read_times
 from .._input.values import read
+from .._parameters.values import checked
 from .._rules import number, tails
 from .._types import (
     Columns,
@@ -29,10 +33,6 @@ from .._types import (
 )
 from .answers import Noisy
 from .docstrings import with_parameters
-from .fitting import pilot
-from .fitting.training import Training, as_modelled
-from .parameter_values import checked
-from .spread import by_partition
 
 _TIME = number(0, 1e300)
 
@@ -135,7 +135,7 @@ class MotrBartSurvival(Noisy):
         return self._fit_chains(source, Target(lower, upper, covariate=entry), known)
 
     def _choose(self, training: Training, choices: Choices) -> Choices:
-        return pilot.times(training, choices)
+        return probes.times(training, choices)
 
     def _read_y(self, y: Data, source: Source) -> Target:
         """Plain times are points on the axis of time, whatever the periods in training."""

@@ -14,13 +14,11 @@ class Choices:
     likelihood: str
     #: By name, each choice in the user's terms and the reason for it.
     reasons: dict[str, list[str]] = field(default_factory=dict)
-    #: `Regrowing` in src/settings.rs, or None for the exact sampler.
+    #: `Regrowing` in src/settings.rs, or None for the exact sampler. A pool has its coldest.
     regrowing: dict[str, float] | None = None
     #: Values that take the place of parameters which were left at their defaults.
     overrides: dict[str, Any] = field(default_factory=dict)
     window: int = 1
-    #: The windows that share each regrown forest.
-    copies: int = 1
     #: Whether the burn-in keeps the jumps between leaves small at first.
     starts_smooth: bool = False
 
@@ -31,8 +29,6 @@ class Choices:
     power: float | None = None
     is_student: bool = False
     has_noise_trees: bool = False
-    #: Whether a pilot found the noise to vary too little for weights to gain much.
-    is_mildly_uneven: bool = False
     #: Whether those trees also weigh the rows for the mean.
     weighs_mean: bool = True
     #: Whether a forest gives the chance of a zero amount, of an extra zero count, or of a cure.
@@ -46,6 +42,10 @@ class Choices:
     class_weights: list[float] = field(default_factory=list)
     #: A factor on every row's weight.
     weight_scale: float = 1.0
+    #: The variance of a row's noise is σ² over this power of its weight.
+    weight_exponent: float = 1.0
+    #: By output, the variance of the overall mean that the draws of cold members lack.
+    missing_variances: list[float] = field(default_factory=list)
 
     #: The length of a period, if times are counted in whole ones.
     period: float | None = None

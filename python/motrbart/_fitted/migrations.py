@@ -20,6 +20,7 @@ _LATER_PARAMETERS: list[tuple[str, dict[str, Any]]] = [
 #: These changed no answer once the fit had ended.
 _RETIRED_CHOICES = {
     "is_very_uneven", "is_mostly_skewed_noise", "calibration", "optimism", "keeps_parameters",
+    "is_mildly_uneven", "copies",
 }  # fmt: skip
 #: Until version 5, a new level of a category with no more levels than this was a missing value.
 _FEW_LEVELS = 20

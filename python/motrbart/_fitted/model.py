@@ -260,6 +260,9 @@ def _check_agreement(fitted: Fitted) -> None:
         or not all(isinstance(row, int) and row >= 0 for row in choices.distrusted)
         or not set(choices.treated_groups) <= set(schema.groups)
         or not all(isinstance(number, float) for number in [choices.unit, *choices.centres])
+        or not 0 <= choices.weight_exponent <= 1
+        or len(choices.missing_variances) not in (0, posterior.width(_core.Part.Response))
+        or not all(variance >= 0 for variance in choices.missing_variances)
     ):
         raise ValueError("choices")
     for name, *figures, rows in fitted.validation:

@@ -8,7 +8,12 @@ from .hashing import mixed, of_rows
 from .messages import warn
 
 _MIN_DISTINCT_ROWS = 30
-_MIN_COPIES = 1.5
+#: A table with this many rows for each distinct one gets a warning.
+_MANY_COPIES = 1.5
+#: A row that repeats this many times as often as the usual copy is a common one, and will recur.
+_COMMON = 10
+#: "Nearly all", as a share.
+_MOST = 0.95
 
 
 def _count(values: NDArray[np.generic]) -> int:
@@ -16,34 +21,47 @@ def _count(values: NDArray[np.generic]) -> int:
     return 1 + int(np.count_nonzero(ordered[1:] != ordered[:-1]))
 
 
-def originals(table: Floats, y: Floats) -> NDArray[np.intp] | None:
-    """For each row, the first that it is a copy of; or None if the rows were not copied.
+def near_originals(table: Floats, y: Floats) -> NDArray[np.intp] | None:
+    """For each row, the first that it copies; or None if the rows were not copied.
 
-    Rows also tie by chance where values are coarse. Copies differ in that the same X always has
-    the same y, and that the values are fine-grained.
+    A join adds columns that differ between the copies. So rows are first matched by the two finest
+    columns that repeat at all, and only then by every column.
     """
-    if _count(y) * _MIN_COPIES > len(y):
+    if _count(y) > _MOST * len(y):
         return None
+    counts = np.array([_count(np.nan_to_num(column)) for column in table.T])
+    finest = [i for i in np.argsort(-counts, kind="stable") if counts[i] <= _MOST * len(y)][:2]
+    near = _originals(table[:, finest], y) if len(finest) == 2 else None
+    if (rows := _originals(table, y) if near is None else near) is None:
+        return None
+    sizes = np.bincount(rows)
+    is_common = sizes[rows] > _COMMON * np.median(sizes[sizes > 1])
+    return np.where(is_common, np.arange(len(y)), rows)
+
+
+def _originals(table: Floats, y: Floats) -> NDArray[np.intp] | None:
+    """Rows also tie by chance where values are coarse. Copies differ in that the same X has the
+    same y, and that the values are fine-grained."""
     hashes = of_rows(table)
-    n_distinct = _count(mixed(hashes, y))
-    if (
-        not _MIN_DISTINCT_ROWS <= n_distinct <= len(y) / _MIN_COPIES
-        or _count(hashes) < 0.95 * n_distinct
-    ):
+    n_distinct = _count(keys := mixed(hashes, y))
+    is_y_determined = len(y) - n_distinct >= _MOST * (len(y) - _count(hashes))
+    if not (is_y_determined and _MIN_DISTINCT_ROWS <= n_distinct <= _MOST * len(y)):
         return None
     n_fine_columns = sum(4 * _count(np.nan_to_num(column)) > n_distinct for column in table.T)
     if 4 * _count(y) <= n_distinct and n_fine_columns < 2:
         return None
-    _, firsts, places = np.unique(mixed(hashes, y), return_index=True, return_inverse=True)
-    return firsts[places]
+    _, firsts, inverse = np.unique(keys, return_index=True, return_inverse=True)
+    return firsts[inverse]
 
 
 def warn_of_repeated_rows(table: Floats, y: Floats) -> bool:
     """Returns whether it did."""
-    if (rows := originals(table, y)) is not None:
-        warn(
-            f"only {_count(rows):,} of the {len(y):,} training rows are distinct. Each repeated "
-            "row counts as new evidence, so intervals may be too narrow; if the duplicates are "
-            "copies, as from a join, drop them"
-        )
-    return rows is not None
+    rows = _originals(table, y) if _count(y) * _MANY_COPIES <= len(y) else None
+    if rows is None or _count(rows) * _MANY_COPIES > len(y):
+        return False
+    warn(
+        f"only {_count(rows):,} of the {len(y):,} training rows are distinct. Each repeated row "
+        "counts as new evidence, so intervals for the mean may be too narrow; if the duplicates "
+        "are copies, as from a join, drop them"
+    )
+    return True

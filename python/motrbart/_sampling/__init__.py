@@ -1,7 +1,7 @@
 """Running chains: threads, workers and progress."""
 
-from .chains import run_chains
+from .chains import Run, run_chains, run_locally
 from .runtime import Runtime
-from .task import Task, fingerprint
+from .task import Table, Task, fingerprint
 
-__all__ = ["Runtime", "Task", "fingerprint", "run_chains"]
+__all__ = ["Run", "Runtime", "Table", "Task", "fingerprint", "run_chains", "run_locally"]

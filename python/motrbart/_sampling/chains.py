@@ -1,28 +1,47 @@
 """Runs the chains on this machine's threads, or on the workers of a joblib backend."""
 
+from itertools import islice
+from typing import NamedTuple
+
 import joblib
 from joblib.parallel import get_active_backend
 
 from .. import _core
+from .._core import Posterior
 from .host import configured_jobs, inside_worker
 from .runtime import Runtime
 from .task import Task
 
 
-def run_chains(
-    task: Task, n_chains: int, previous: _core.Posterior | None, runtime: Runtime
-) -> _core.Posterior:
+class Run(NamedTuple):
+    task: Task
+    n_chains: int = 1
+    #: A shorter run of the same chains, which this one continues.
+    previous: Posterior | None = None
+
+
+def run_locally(runs: list[Run], runtime: Runtime) -> list[Posterior]:
+    """The runs share this process's threads."""
+    n_chains = sum(run.n_chains for run in runs)
+    room = runs[0].task.budget_for_draws(n_chains, runtime.threads())
+    plans = [(run.task, range(run.n_chains), run.previous) for run in runs]
+    return _core.fit(plans, room // n_chains, runtime)
+
+
+def run_chains(runs: list[Run], runtime: Runtime) -> list[Posterior]:
     n_workers = runtime.n_jobs or configured_jobs()
     if n_workers == 1 or not _user_chose_processes():
-        budget = task.budget_for_draws(n_chains, runtime.threads())
-        return _core.fit(task, range(n_chains), previous, budget, runtime)
+        return run_locally(runs, runtime)
 
-    task.budget_for_draws(n_chains, 0)
-    starts = [previous.chain(chain).encode("") if previous else None for chain in range(n_chains)]
+    runs[0].task.budget_for_draws(sum(run.n_chains for run in runs), 0)
     # joblib's own default is one worker, which nobody who names a backend wants.
-    parallel = joblib.Parallel(n_jobs=-1 if n_workers is None else n_workers)
-    payloads = parallel(joblib.delayed(_run_one)(task, *start) for start in enumerate(starts))
-    return _core.Posterior.join([_core.Posterior.decode(payload)[0] for payload in payloads])
+    payloads = joblib.Parallel(n_jobs=-1 if n_workers is None else n_workers)(
+        joblib.delayed(_run_one)(task, chain, previous and previous.chain(chain).encode(""))
+        for task, n_chains, previous in runs
+        for chain in range(n_chains)
+    )
+    chains = (Posterior.decode(payload)[0] for payload in payloads)
+    return [Posterior.join(list(islice(chains, run.n_chains))) for run in runs]
 
 
 def _user_chose_processes() -> bool:
@@ -32,5 +51,5 @@ def _user_chose_processes() -> bool:
 
 
 def _run_one(task: Task, chain: int, start: bytes | None) -> bytes:
-    previous = None if start is None else _core.Posterior.decode(start)[0]
-    return _core.fit(task, [chain], previous, task.budget_for_draws(1, 1), Runtime(1)).encode("")
+    plan = task, [chain], None if start is None else Posterior.decode(start)[0]
+    return _core.fit([plan], task.budget_for_draws(1, 1), Runtime(1))[0].encode("")

@@ -4,12 +4,16 @@ import hashlib
 import json
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .. import _memory as memory
+from .._core import Binned
 from .._types import Floats, Target
+from .runtime import Runtime
 
 #: Draws are held as stored, laid out for prediction, and briefly once more while saving.
 _COPIES_OF_DRAWS = 4
@@ -30,27 +34,49 @@ def fingerprint(*arrays: Floats | None) -> str:
     return digest.hexdigest()
 
 
+@dataclass(frozen=True, eq=False)
+class Table:
+    """An encoded table, which is binned once for all the runs on it."""
+
+    values: Floats
+    #: See `Column.sizes`.
+    levels: list[tuple[int, int] | None]
+    #: The fields of `Binning` in src/settings.rs.
+    binning: tuple[int, bool, bool]
+    n_jobs: int | None
+
+    @cached_property
+    def binned(self) -> Binned:
+        return Binned(self.values, self.levels, self.binning, Runtime(self.n_jobs))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "binned"}
+
+
 @dataclass(frozen=True)
 class Task:
     """Everything that a chain depends on, apart from its number."""
 
-    table: Floats
-    #: See `Column.sizes`.
-    levels: list[tuple[int, int] | None]
+    table: Table
     target: Target
+    #: The rows to fit, or None for all of them.
+    rows: NDArray[np.uintp] | None
     #: As JSON.
     settings: str
     seed: int
 
     @property
+    def binned(self) -> Binned:
+        return self.table.binned
+
+    @property
     def n_sweeps(self) -> int:
         settings = json.loads(self.settings)
-        n_forests = math.ceil(settings["n_draws"] / (settings["regrowing"] or {}).get("copies", 1))
-        return int(settings["n_burn"] + n_forests * settings["thin"])
+        return int(settings["n_burn"] + settings["n_draws"] * settings["thin"])
 
     def budget_for_draws(self, n_chains: int, n_threads: int) -> int:
         """Raises at once if even the least that the fit needs is not there."""
-        settings, (n_rows, n_columns) = json.loads(self.settings), self.table.shape
+        settings, (n_rows, n_columns) = json.loads(self.settings), self.table.values.shape
         has_classes = settings["family"] in ("probit", "logit")
         n_classes = int(np.max(self.target.values)) + 1 if has_classes else 0  # type: ignore[arg-type]
         forests = settings["forests"] * (n_classes if n_classes > 2 else 1)
@@ -61,6 +87,8 @@ class Task:
         if settings["regrowing"]:
             # Each tree keeps its value at every row.
             per_thread += n_rows * (3 * n_trees + 24 * len(forests))
+        if self.rows is not None:
+            per_thread += columns * len(self.rows) // n_rows
         working = columns + min(n_chains, n_threads) * per_thread + n_chains * n_trees * 1000
         draws = math.prod([n_chains, settings["n_draws"], 100 + 8 * n_trees * n_terms])
         # The trace is spread over every draw of each window whenever it is read.

@@ -13,12 +13,15 @@ from .._estimators.base import BaseMotrBart
 from .._fitted import Chunk, Predictor
 from .._input import Source
 from .._input.calls import gathers
-from .._input.messages import warn
+from .._input.messages import collected
 from .._input.target import check_averaging_weights, read_averaging_weights
 from .._rules import is_list, tails
 from .._types import Data, Floats
 from ._frames import given_values, long_index, predictor_of
 from ._groups import Groups
+from ._widening import Widening
+
+_N_ROWS_FOR_LEVERAGE = 2000
 
 
 @gathers
@@ -63,7 +66,7 @@ def average(
     ['mean', 'lower', 'upper']
     """
     predictor = predictor_of(model)
-    return _by_group(predictor, X, predictor.answer, by, weights, level, draws)
+    return _by_group(predictor, X, predictor.answer, by, weights, level, draws, None)
 
 
 @gathers
@@ -127,7 +130,7 @@ def contrast(
             found.append(predictor.answer(chunk._replace(table=table), query))
         return found[1] - found[0]
 
-    return _by_group(predictor, X, change, by, weights, level, draws)
+    return _by_group(predictor, X, change, by, weights, level, draws, (position, ends))
 
 
 def _by_group(
@@ -138,16 +141,13 @@ def _by_group(
     weights: Data,
     level: float,
     has_draws: bool,
+    contrasted: tuple[int, Floats] | None,
 ) -> pl.DataFrame:
+    """`contrasted` has the position and the two values of the column that a contrast moves."""
     fitted, source, levels = predictor.fitted, Source.of(X), tails(level)
     weights = check_averaging_weights(read_averaging_weights(weights, source))
     groups, part = Groups.read(source, by), predictor.part(None, Part.Response)
     shares = groups.shares(weights)
-    if fitted.choices.regrowing and not fitted.choices.is_refined:
-        warn(
-            "this model is a cold fit, whose draws vary too little in averages, so these intervals "
-            "are too narrow; fit with sampler='exact' to report them"
-        )
     window, width = fitted.posterior.window, fitted.posterior.width(part)
     # By group, stored draw, scenario and output. Scenarios differ only once a row has unknowns.
     means = memory.allocate((groups.keys.height or 1, math.prod(fitted.posterior.shape), 1, width))
@@ -168,7 +168,14 @@ def _by_group(
             scenarios = scenarios.reshape(-1, *deviations.shape[1:]) - values[picked]
             np.add.at(deviations, numbers[picked], scenarios * own_shares[picked])
 
-    axes, every = [groups.keys] if groups.keys.width else [], means + deviations
+    with collected():
+        widening = Widening(predictor, part, predictor.encode(source, _N_ROWS_FOR_LEVERAGE)[0])
+    leverages = np.bincount(groups.numbers, shares * shares, len(means)).astype(float) * len(shares)
+    if contrasted:
+        # The contrasts of a monotone model keep their sign.
+        leverages *= 0 if fitted.posterior.is_monotone else widening.leverage(*contrasted, [-1, 1])
+    widened = widening.apply(means[:, :, 0], leverages, bool(contrasted))[:, :, None]
+    axes, every = [groups.keys] if groups.keys.width else [], widened + deviations
     if has_draws:
         chain, draw = np.indices(fitted.shape).reshape(2, -1)
         index = long_index(predictor, part, *axes, pl.DataFrame({"chain": chain, "draw": draw}))

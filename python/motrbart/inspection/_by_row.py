@@ -11,11 +11,13 @@ import polars as pl
 from .. import _memory as memory
 from .._core import Part
 from .._estimators.base import BaseMotrBart
+from .._estimators.regressor import MotrBartRegressor
 from .._fitted import Predictor, Rows, attribution
 from .._fitted.derived import Derived
 from .._fitted.predictor import evenly
-from .._rules import integer, tails
+from .._rules import BOOLEAN, integer, tails
 from .._types import Data, Floats
+from ._amounts import in_units_of_y
 from ._frames import long_index, prepare
 
 
@@ -69,12 +71,14 @@ def contributions(
     max_background: int = 256,
     level: float = 0.9,
     forest: str | None = None,
+    latent: bool = False,
 ) -> pl.DataFrame:
     """Exact interventional Shapley values, which include the leaves' slopes.
 
-    A row's contributions plus the baseline give its prediction. Behind a link or a transform they
-    give the mean of its latent draws. With `effort="high"` they still add up, but a derived
-    column's value is shared among its sources by a simple rule, so they are no longer exact.
+    A row's contributions plus the baseline give a regressor's prediction, in the units of y. Behind
+    a transform they are rescaled to do so. For classes, counts and times they give the mean of the
+    latent draws. With `effort="high"` they still add up, but a derived column's value is shared
+    among its sources by a simple rule, so they are no longer exact.
 
     Parameters
     ----------
@@ -90,6 +94,8 @@ def contributions(
         The share of the distribution that an interval holds.
     forest : {"mean", "noise", "zero", "effect"}, optional
         The forest to explain, where the model has several.
+    latent : bool, default=False
+        Whether to give the exact values on the scale of a transform, and not in the units of y.
 
     Returns
     -------
@@ -103,6 +109,7 @@ def contributions(
     (20, 6)
     """
     levels = tails(level)
+    BOOLEAN.check("latent", latent)
     integer(1).check("max_background", max_background)
     predictor, table, _ = prepare(model, X)
     if background is None and len(table) == 1:
@@ -117,9 +124,15 @@ def contributions(
     def explain(rows: Rows, *arguments: Any) -> None:
         predictor.fitted.posterior.contributions(rows, predictor.rows(reference), *arguments)
 
-    to_sources = partial(attribution.contributions, background=reference)
-    out = _explained(predictor, part, table, levels, explain, to_sources)
-    baseline = predictor.draws(reference, part).mean(axis=(0, 1))
+    def of_forest(part: Part) -> Floats:
+        to_sources = partial(attribution.contributions, background=reference)
+        return _explained(predictor, part, table, levels, explain, to_sources)
+
+    is_amount = isinstance(model, MotrBartRegressor) and model.power_ is not None
+    if is_amount and part == Part.Mean and not latent:
+        out, baseline = in_units_of_y(predictor, table, reference, of_forest)
+    else:
+        out, baseline = of_forest(part), predictor.draws(reference, part).mean(axis=(0, 1))
     return _frame(predictor, part, out, "contribution").with_columns(
         baseline=np.tile(baseline, table.size)
     )

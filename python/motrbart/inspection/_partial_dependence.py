@@ -16,6 +16,7 @@ from .._input.clock import as_times
 from .._rules import integer, tails
 from .._types import Columns, Data, Floats
 from ._frames import given_values, long_index, prepare
+from ._widening import Widening
 
 _RESULTS = ["mean", "lower", "upper"]
 #: The rows times the draws times the points, over which an average may be taken.
@@ -90,6 +91,7 @@ def partial_dependence(
     ]
 
     points, results = list(itertools.product(*axes)), []
+    widening = Widening(predictor, part, table)
     if individual:
         table = table.copy()
     else:
@@ -99,10 +101,14 @@ def partial_dependence(
         for point in points:
             table[:, positions] = point
             draws = predictor.draws(table, part)
-            curves = draws if individual else sample.average(draws)
-            results.append(
-                np.stack([curves.mean(axis=1), *predictor.fitted.quantiles(curves, levels)], -1)
-            )
+            curves = bands = draws if individual else sample.average(draws)
+            # The bands of a monotone model keep their order.
+            if not individual and not predictor.fitted.posterior.is_monotone:
+                pairs = zip(positions, np.array(point)[:, None], strict=True)
+                leverage = 1 + sum(widening.leverage(i, value, [1]) - 1 for i, value in pairs)
+                bands = widening.apply(curves, np.array([leverage]))
+            bounds = predictor.fitted.quantiles(bands, levels)
+            results.append(np.stack([curves.mean(axis=1), *bounds], -1))
             runtime.report(len(results))
 
     index = [_decode(schema.columns[i], axis) for i, axis in zip(positions, axes, strict=True)]

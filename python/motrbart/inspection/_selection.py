@@ -20,12 +20,12 @@ from sklearn.utils import _safe_indexing
 
 from .._core import Part, Query
 from .._estimators.base import BaseMotrBart
-from .._estimators.fitting.training import Training, draw_seed
-from .._estimators.parameter_values import checked
 from .._estimators.regressor import MotrBartRegressor
 from .._fitted import Choices, Chunk, Predictor
+from .._fitting.training import Training, draw_seed
 from .._input import Source
 from .._input.calls import gathers
+from .._parameters.values import checked
 from .._rules import FRACTION
 from .._types import Data, Floats, Target
 

@@ -1,6 +1,6 @@
 //! How a grouping column divides the training rows.
 
-use crate::data::{Dataset, Table};
+use crate::data::Dataset;
 use crate::tree::ModelTree;
 
 pub struct Layout {
@@ -14,21 +14,17 @@ pub struct Layout {
 }
 
 impl Layout {
-    pub fn new(table: Table<'_>, data: &Dataset, column: u32, treatment: Option<&[f64]>) -> Self {
+    pub fn new(data: &Dataset, column: u32, treatment: Option<&[f64]>) -> Self {
         let of_rows = data.effects(column);
         let mut levels = vec![(0, 0); data.features[column as usize].n_effects()];
         for (row, &level) in of_rows.iter().enumerate().rev() {
             levels[level as usize] = (levels[level as usize].0 + 1, row);
         }
-        let agree = |value: &dyn Fn(usize) -> f64| {
-            of_rows.iter().enumerate().all(|(row, &level)| {
-                let [own, first] = [row, levels[level as usize].1].map(value);
-                own == first || own.is_nan() && first.is_nan()
-            })
-        };
+        let pairs = || of_rows.iter().enumerate().map(|(row, &of)| [row, levels[of as usize].1]);
+        let is_shared = |column| pairs().all(|rows| data.agree(column, rows));
         Self {
-            is_shared: (0..table.ncols()).map(|of| agree(&|row| table[[row, of]])).collect(),
-            shares_treatment: treatment.is_some_and(|doses| agree(&|row| doses[row])),
+            is_shared: (0..data.features.len()).map(is_shared).collect(),
+            shares_treatment: treatment.is_some_and(|of| pairs().all(|[a, b]| of[a] == of[b])),
             column,
             levels,
         }

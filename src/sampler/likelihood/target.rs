@@ -13,6 +13,8 @@ pub struct Target<'a> {
     pub weights: Option<&'a [f64]>,
     /// The treatment, the exposure of a count, or the time at which a row came under observation.
     pub covariate: Option<&'a [f64]>,
+    /// The mean weight of the whole table, where these are only some of its rows.
+    pub mean_weight: Option<f64>,
 }
 
 impl Target<'_> {
@@ -30,13 +32,33 @@ impl Target<'_> {
         )
     }
 
+    /// Calls `work` on these rows alone.
+    pub(in crate::sampler) fn with_rows<T>(
+        &self,
+        rows: &[usize],
+        work: impl FnOnce(&Target<'_>) -> T,
+    ) -> T {
+        let [values, upper, weights, covariate] =
+            [Some(self.values), self.upper, self.weights, self.covariate].map(|column| {
+                column.map(|all| rows.iter().map(|&row| all[row]).collect::<Vec<_>>())
+            });
+        work(&Target {
+            values: values.as_deref().unwrap_or_default(),
+            upper: upper.as_deref(),
+            weights: weights.as_deref(),
+            covariate: covariate.as_deref(),
+            mean_weight: Some(self.mean_weight()),
+        })
+    }
+
     pub(super) fn weight(&self, row: usize) -> f64 {
         self.weights.map_or(1.0, |weights| weights[row])
     }
 
     pub(super) fn mean_weight(&self) -> f64 {
         let n_rows = self.values.len() as f64;
-        self.weights.map_or(1.0, |weights| weights.iter().map(|weight| weight / n_rows).sum())
+        let own = || self.weights.map_or(1.0, |all| all.iter().map(|weight| weight / n_rows).sum());
+        self.mean_weight.unwrap_or_else(own)
     }
 
     /// With a mean weight of one, the priors do not depend on the unit of the weights.

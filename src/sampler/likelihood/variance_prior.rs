@@ -4,14 +4,13 @@ use super::Target;
 use crate::data::Dataset;
 use crate::error::Result;
 use crate::kernels::flat;
-use crate::math::eigenpairs;
 use crate::model::Link;
 use crate::settings::{NoisePrior, Role};
 use crate::workers::Workers;
 
 /// Half the range that plain BART's prior gives a latent.
 const LATENT_HALF_RANGE: f64 = 3.0;
-/// Of conjugate gradients. With no more columns than this, a direct solution costs no more.
+/// Conjugate gradients solve this many columns exactly, and more of them nearly.
 const MOST_STEPS: usize = 50;
 
 pub struct VariancePrior {
@@ -80,8 +79,7 @@ fn rough_variance(
     }
     let response =
         response.zip(root_weights).map(|(z, root)| f64::from((z * root) as f32)).collect();
-    let solve = if columns.len() <= MOST_STEPS { directly } else { by_conjugate_gradients };
-    let squares = solve(&columns, response, root_weights, workers)?;
+    let squares = residual_squares(&columns, response, root_weights, workers)?;
     Ok((squares / (data.n_rows - columns.len()) as f64).max(1e-6))
 }
 
@@ -89,33 +87,9 @@ fn norm(values: &[f64]) -> f64 {
     values.iter().map(|value| value * value).sum()
 }
 
-/// The residual sum of squares. Directions in which the columns are collinear are left out.
-fn directly(
-    columns: &[&[f32]],
-    response: Vec<f64>,
-    root_weights: &[f64],
-    workers: &Workers,
-) -> Result<f64> {
-    let weighted =
-        |i: usize| columns[i].iter().zip(root_weights).map(|(&x, root)| f64::from(x) * root);
-    let (mut gram, mut cross) = (Vec::<Vec<f64>>::new(), Vec::<f64>::new());
-    for i in 0..columns.len() {
-        workers.check()?;
-        gram.push(
-            (0..=i).map(|j| weighted(i).zip(weighted(j)).map(|(a, b)| a * b).sum()).collect(),
-        );
-        cross.push(weighted(i).zip(&response).map(|(x, y)| x * y).sum());
-    }
-    let pairs = eigenpairs(columns.len(), |i, j| gram[i.max(j)][i.min(j)]);
-    let explained =
-        pairs.iter().filter(|pair| pair.0 > 1e-10 * pairs[0].0).map(|(value, vector)| {
-            vector.iter().zip(&cross).map(|(a, b)| a * b).sum::<f64>().powi(2) / value
-        });
-    Ok(norm(&response) - explained.sum::<f64>())
-}
-
-/// The same for a wide table, without a columns × columns matrix.
-fn by_conjugate_gradients(
+/// Of least squares, by conjugate gradients. nalgebra's solvers would need a columns × columns
+/// matrix, which a wide table cannot afford.
+fn residual_squares(
     columns: &[&[f32]],
     mut residual: Vec<f64>,
     root_weights: &[f64],
@@ -160,13 +134,13 @@ mod tests {
     use crate::sampler::tests::fixtures::workers;
 
     #[test]
-    fn both_solutions_leave_the_noise_of_collinear_columns() {
+    fn least_squares_leave_the_noise_of_collinear_columns() {
         let random = &mut Random::stream(0, 0);
         let [a, b, noise] = [(); 3].map(|()| [(); 4000].map(|()| random.normal() as f32));
         let response: Vec<f64> =
             (0..4000).map(|i| f64::from(3.0 * a[i] - b[i] + noise[i])).collect();
-        let [direct, iterated] = [directly, by_conjugate_gradients]
-            .map(|solve| solve(&[&a, &b, &a], response.clone(), &[1.0; 4000], &workers()).unwrap());
-        assert!((direct / iterated - 1.0).abs() < 1e-6 && (direct / 4000.0 - 1.0).abs() < 0.1);
+        let found = residual_squares(&[&a, &b, &a], response, &[1.0; 4000], &workers()).unwrap();
+        let of_noise = norm(&noise.map(f64::from));
+        assert!(of_noise - 15.0 < found && found < of_noise);
     }
 }

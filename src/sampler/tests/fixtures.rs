@@ -4,11 +4,12 @@ use std::num::NonZero;
 
 use ndarray::Array2;
 
+use crate::data::{Dataset, Levels, Table};
 use crate::kernels::Isa;
 use crate::math::Random;
 use crate::sampler::{Problem, Target};
 use crate::settings::{
-    Constraint, Family, ForestSettings, Grouping, LeafPrior, NoisePrior, Regressors, Role,
+    Binning, Constraint, Family, ForestSettings, Grouping, LeafPrior, NoisePrior, Regressors, Role,
     Settings, SplitPrior, Splits,
 };
 use crate::workers::Workers;
@@ -109,8 +110,6 @@ pub fn settings(family: Family, forests: Vec<ForestSettings>) -> Settings {
         thin: 1,
         window: NonZero::<u32>::MIN,
         regrowing: None,
-        max_bins: 255,
-        trims_regressors: false,
         family,
         class_weights: Vec::new(),
         noise_prior,
@@ -197,6 +196,18 @@ impl Sample {
     pub fn problem_with(&self, target: &Target<'_>, settings: Settings) -> Problem {
         let levels: Vec<_> =
             self.levels.iter().map(|levels| levels.map(|n| (n, n.into()))).collect();
-        Problem::new(self.table.view(), &levels, target, settings, &workers()).unwrap()
+        problem(self.table.view(), &levels, target, settings, &workers())
     }
+}
+
+pub fn problem(
+    table: Table<'_>,
+    levels: &[Levels],
+    target: &Target<'_>,
+    settings: Settings,
+    workers: &Workers,
+) -> Problem {
+    let binning = Binning { max_bins: 255, trims_regressors: false, has_ranks: true };
+    let data = Dataset::new(table, levels, binning, workers).unwrap().into();
+    Problem::new(&data, target, None, settings, workers).unwrap()
 }

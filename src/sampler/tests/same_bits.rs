@@ -4,7 +4,7 @@ use super::fixtures::{JOINED, NORMAL, SOFT, Sample, constrained, full_forest, se
 use crate::data::Extrapolation;
 use crate::kernels::Isa;
 use crate::posterior::{Posterior, Rows};
-use crate::sampler::{ChainPlan, Problem, fit};
+use crate::sampler::{ChainPlan, fit};
 use crate::settings::{ForestSettings, Regrowing, Role, Settings};
 use crate::workers::Workers;
 
@@ -14,8 +14,13 @@ fn checksum(settings: Settings, isa: Isa) -> u32 {
     let mut sample = Sample::continuous(700);
     sample.y.iter_mut().for_each(|y| *y = (*y * 1e6).round());
     let (workers, levels) = (Workers::new(1, isa), [None, None, None, None, Some((5, 5))]);
-    let problem =
-        Problem::new(sample.table.view(), &levels, &sample.target(), settings, &workers).unwrap();
+    let problem = super::fixtures::problem(
+        sample.table.view(),
+        &levels,
+        &sample.target(),
+        settings,
+        &workers,
+    );
     let plan = ChainPlan { seed: 0, chains: vec![0], previous: None, max_bytes: usize::MAX };
     let posterior = Posterior::from(fit(&problem, &plan, &workers).unwrap());
     posterior
@@ -29,13 +34,8 @@ fn checksum(settings: Settings, isa: Isa) -> u32 {
 fn seeded_fits_have_their_recorded_checksums() {
     let (mean, noise) = (full_forest(Role::Mean), full_forest(Role::Noise));
     let exact = |forests| Settings { n_burn: 60, n_draws: 4, ..settings(NORMAL, forests) };
-    let regrowing = Regrowing {
-        temperature: 0.3,
-        deviation: 1.0,
-        max_leaves: 40,
-        refining_sweeps: 0,
-        copies: std::num::NonZero::<u64>::MIN,
-    };
+    let regrowing =
+        Regrowing { temperature: 0.3, deviation: 1.0, max_leaves: 40, refining_sweeps: 0 };
     let cases = [
         exact(vec![mean.clone(), noise]),
         exact(vec![ForestSettings { splits: SOFT, ..mean.clone() }]),
@@ -48,7 +48,7 @@ fn seeded_fits_have_their_recorded_checksums() {
         let found = cases.clone().map(|case| checksum(case, isa));
         assert_eq!(
             found,
-            [934769257, 2221493679, 1644040907, 105844694, 3474631912, 2653164590],
+            [144715241, 3716768088, 2813804584, 1194104306, 1536081166, 2090962984],
             "{}",
             isa.name()
         );

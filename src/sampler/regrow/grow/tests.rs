@@ -4,7 +4,7 @@ use ndarray::{Array2, ArrayView1};
 
 use super::*;
 use crate::sampler::Target;
-use crate::sampler::tests::fixtures::{NORMAL, forest, settings, workers};
+use crate::sampler::tests::fixtures::{self, NORMAL, forest, settings, workers};
 
 const N_ROWS: usize = 1000;
 const PRIOR: Precisions = [10.0; 2];
@@ -21,19 +21,13 @@ fn problem(
     let settings = settings(NORMAL, vec![forest()]);
     let gradients = y.iter().map(|&y| y as f32).collect();
     (
-        Problem::new(table.view(), &levels, &target, settings, &workers()).unwrap(),
+        fixtures::problem(table.view(), &levels, &target, settings, &workers()),
         Derivatives { n_rows: N_ROWS, gradients, hessians: vec![1.0; N_ROWS] },
     )
 }
 
 fn grower(problem: &Problem, max_leaves: usize) -> Grower<'_> {
-    let regrowing = Regrowing {
-        temperature: 1.0,
-        deviation: 1.0,
-        max_leaves,
-        refining_sweeps: 0,
-        copies: std::num::NonZero::<u64>::MIN,
-    };
+    let regrowing = Regrowing { temperature: 1.0, deviation: 1.0, max_leaves, refining_sweeps: 0 };
     Grower::new(problem, &problem.forests[0], regrowing)
 }
 

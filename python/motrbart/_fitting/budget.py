@@ -1,0 +1,44 @@
+"""The work that a fit may take. The plan of a fit knows the size of the table only through this."""
+
+import math
+
+from .training import Training
+
+#: With fewer rows than this, none are held out, and the plainest model is taken.
+LEAST_ROWS = 40
+#: A sample of this many rows stands for the table wherever more would change little.
+SAMPLE_ROWS = 3000
+#: Up to this many rows, an exact chain costs little more than a warm regrown one.
+_SMALL_TABLE = 1400
+#: A warm forest ends with exact sweeps over this many times √n rows in all.
+_REFINED_ROWS = 4800
+#: More rows than this support finer forests, which take more leaves and more sweeps to find.
+AMPLE_ROWS = 30_000
+#: The folds of one recipe fit this many times √n rows between them.
+_CROSS_FITTED_ROWS = 200
+
+
+def fineness(training: Training) -> float:
+    """A factor on the leaves of a warm tree, and on the exact sweeps that place them."""
+    return math.sqrt(math.sqrt(max(1, len(training.y) / AMPLE_ROWS)))
+
+
+def refining_sweeps(training: Training) -> int:
+    """The exact sweeps that end a warm forest. More than a hundred add next to nothing."""
+    sweeps = _REFINED_ROWS / math.sqrt(min(len(training.y), AMPLE_ROWS) * training.n_latents)
+    return min(math.ceil(sweeps * fineness(training)), 100)
+
+
+def affords_exact_chains(training: Training) -> bool:
+    """Three or more unordered classes have a forest each."""
+    return len(training.y) * training.n_latents <= _SMALL_TABLE
+
+
+def n_folds(training: Training) -> float:
+    """The number of folds in the budget. Below one, it is the share of the rows that one sees."""
+    return _CROSS_FITTED_ROWS / math.sqrt(len(training.y))
+
+
+def max_leaves(training: Training) -> int:
+    """The most leaves of a cold tree, which then has as many leaves as each has rows."""
+    return math.isqrt(len(training.y)) + 1

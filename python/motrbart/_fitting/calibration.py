@@ -1,0 +1,45 @@
+"""The changes that make a posterior agree with held-out rows. `calibrate.py` finds them."""
+
+from collections.abc import Sequence
+from typing import NamedTuple, TypeAlias
+
+from .._core import Posterior
+from .._fitted import Choices
+
+#: Each one's share, mean and standard deviation.
+Components: TypeAlias = list[list[float]]
+
+NORMAL = [[1.0, 0.0, 1.0]]
+#: The logistic curve is about the probit's, stretched by this much.
+LOGIT_SCALE = 1.7
+#: Their name among the choices.
+SHIFTS = "shifts of the latents"
+
+
+class Calibration(NamedTuple):
+    #: A factor on the noise. For classes, it divides the latents.
+    scale: float = 1.0
+    #: Added to the latent of each class, or of an amount.
+    shifts: Sequence[float] = ()
+    #: Divides the latent of the chance of a zero or of a cure.
+    gate: float = 1.0
+    #: The shape of the errors, in a family that can have one.
+    errors: Components | None = None
+
+    def apply(self, posterior: Posterior) -> Posterior:
+        if (self.scale, self.gate) != (1, 1) or any(self.shifts):
+            posterior = posterior.calibrated(self.scale, list(self.shifts), self.gate)
+        # Where y has almost no noise, the scatter alone may be too wide, so it shrinks as well.
+        scatter = min(self.scale, 1.0)
+        if self.errors is None or (self.errors, scatter) == (NORMAL, 1):
+            return posterior
+        return posterior.with_error_shape(self.errors, scatter)
+
+    def recorded(self, choices: Choices) -> Choices:
+        reason = "it calibrates the predictions of held-out rows"
+        for name, scale in [("scale of the noise", self.scale), ("scale of the gate", self.gate)]:
+            choices = choices if scale == 1 else choices.because(name, f"{scale:.3g}", reason)
+        if not any(self.shifts):
+            return choices
+        shifts = ", ".join(f"{shift:.3g}" for shift in self.shifts)
+        return choices.because(SHIFTS, shifts, "they keep the totals of y")

@@ -1,0 +1,149 @@
+"""Cross-fits each recipe, and stops the clear losers early."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from .. import _core
+from .._core import Posterior
+from .._fitted import Choices
+from .._types import Floats
+from . import calibrate, error_shape, recipes
+from .calibration import Calibration
+from .folds import Fold, is_clearly_lower
+from .out_of_fold import OutOfFold, Prediction, run_members
+
+#: Each candidate has this many random streams: one for each fold, and the rest for refits.
+N_STREAMS = 2**20
+#: If the loss went as 1/forests, this would be one. But one forest's log loss is inflated by a few
+#: rows, and on the benchmarks a larger credit favours the noisiest recipe.
+_FURTHER_GAIN = 0.25
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """A recipe, with its member and that member's prediction for each fold so far."""
+
+    recipe: Choices
+    first_stream: int
+    members: list[Posterior] = field(default_factory=list)
+    predictions: list[Prediction] = field(default_factory=list)
+
+    @property
+    def is_calibrated(self) -> bool:
+        """An exact posterior is left as it is, unless it is to forecast."""
+        is_forecast = self.predictions[0].fold.training.time is not None
+        return is_forecast or not recipes.is_exact(self.recipe)
+
+    @cached_property
+    def held_out_scale(self) -> float:
+        """The factor that puts the noise of its members on a par with that of the others'."""
+        held = OutOfFold(self.predictions)
+        held = held.calibrated(Calibration(held.training.noise_factor(held.choices)))
+        if not self.is_calibrated:
+            return 1.0
+        if self.is_scored_by_error:
+            return error_shape.root_mean_square(held)
+        return calibrate.rescaled(held, Calibration()).scale
+
+    @property
+    def scale(self) -> float:
+        return self.held_out_scale * self.predictions[0].fold.training.noise_factor(self.recipe)
+
+    @cached_property
+    def held(self) -> OutOfFold:
+        return OutOfFold(self.predictions).calibrated(Calibration(self.scale))
+
+    @property
+    def halves_of_draws(self) -> tuple[range, range]:
+        """The members of a pool each supply the last forest of either half."""
+        middle = self.members[0].shape[1] // 2
+        length = middle if recipes.is_exact(self.recipe) else 1
+        return range(middle - length, middle), range(2 * middle - length, 2 * middle)
+
+    @property
+    def is_scored_by_error(self) -> bool:
+        """A density with long tails and varying noise would hardly notice a worse mean."""
+        return error_shape.plain(OutOfFold(self.predictions)) is not None
+
+    @cached_property
+    def values(self) -> Floats:
+        """What pooling averages, by half of the draws and held-out row: the error of the mean, or
+        else the density."""
+        halves = [
+            OutOfFold(
+                [Prediction.pool([each], [(0, i) for i in draws]) for each in self.held.predictions]
+            )
+            for draws in self.halves_of_draws
+        ]
+        held = self.held
+        if not self.is_scored_by_error:
+            return _core.exp(-np.array([half.losses() / held.weights for half in halves])) + 1e-300
+        means = np.array([half.means()[:, 0] for half in halves])
+        if self.recipe.power is not None:
+            # The calibration keeps the total, so a wrong one is no fault.
+            means *= held.y.mean() / (means.mean() or 1)
+        roots = held.gather(lambda each: each.fold.held.root_precisions(held.choices))
+        errors = (held.y - means) * roots
+        # In a unit that every candidate shares, so that no square overflows.
+        return np.asarray(errors / (abs((held.y - held.y.mean()) * roots).max() or 1))
+
+    def loss(self, values: Floats) -> Floats:
+        """By row, from pooled `values`."""
+        return values * values if self.is_scored_by_error else -_core.log(values)
+
+    @cached_property
+    def scatter(self) -> Floats:
+        """By row, the loss that more forests would remove, from what doubling them has removed."""
+        gain = self.loss(self.values).mean(axis=0) - self.loss(self.values.mean(axis=0))
+        return np.asarray(_FURTHER_GAIN * gain)
+
+    def losses(self, has_many_forests: bool) -> Floats:
+        """By held-out row. The gain from more forests is too noisy to credit row by row."""
+        weights = self.held.weights
+        own = weights * self.loss(self.values.mean(axis=0))
+        return np.asarray(own - has_many_forests * np.mean(weights * self.scatter))
+
+    def has_lost_to(self, other: "Candidate") -> bool:
+        """It must be clearly worse with few forests and with many, whose loss is a guess."""
+        return all(
+            is_clearly_lower(other.losses(are_many), self.losses(are_many), self.held.clusters)
+            for are_many in (False, True)
+        )
+
+
+def cross_fit(all_recipes: list[Choices], folds: list[Fold]) -> list[Candidate]:
+    """Those that reach the last fold. The number of folds doubles in each round."""
+    running = [Candidate(recipe, N_STREAMS * i) for i, recipe in enumerate(all_recipes, 1)]
+    n_done = 0
+    while n_done < len(folds):
+        if n_done and len(running) > 1:
+            running = [c for c in running if not any(map(c.has_lost_to, running))]
+        due = range(n_done, min(len(folds), max(1, 2 * n_done) if running[1:] else len(folds)))
+        running, n_done = _advanced(running, folds, due), due.stop
+    return running
+
+
+def _advanced(candidates: list[Candidate], folds: list[Fold], due: range) -> list[Candidate]:
+    plans = [
+        (
+            recipes.for_folds(folds[i].training, candidate.recipe),
+            folds[i],
+            candidate.first_stream + i,
+        )
+        for candidate in candidates
+        for i in due
+    ]
+    results, advanced = iter(run_members(plans)), []
+    for old in candidates:
+        members, predictions = zip(*(next(results) for _ in due), strict=True)
+        advanced.append(
+            Candidate(
+                old.recipe,
+                old.first_stream,
+                [*old.members, *members],
+                [*old.predictions, *predictions],
+            )
+        )
+    return advanced

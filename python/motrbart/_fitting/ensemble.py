@@ -1,0 +1,194 @@
+"""Weighs the candidates, and calibrates their pool."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from .. import _core
+from .._fitted import Choices
+from .._types import Floats
+from . import calibrate, error_shape, recipes, windows
+from .calibration import NORMAL, Calibration, Components
+from .candidates import Candidate
+from .folds import Mask, standard_error
+from .out_of_fold import OutOfFold, Prediction
+from .training import Training
+
+#: Each greedy selection makes this many picks, and there are as many selections.
+_N_PICKS = 8
+#: The pool that is calibrated has the weights rounded to this many shares.
+_N_SHARES = 4
+#: A default model stores this many forests. One of classes has so many that k/N is left out.
+_USUAL_FORESTS = 16
+#: The forests of one chain differ less than those of several, so their scatter understates it.
+_WITHIN_CHAIN = 1.25
+#: The draws of a cold member have 0.4 of the right spread in an overall mean.
+_MISSING_SHARE = 1 - 0.4**2
+
+
+@dataclass(frozen=True)
+class Ensemble:
+    candidates: list[Candidate]
+    weights: Floats
+
+    @classmethod
+    def select(cls, candidates: list[Candidate], rows: Mask | None = None) -> Self:
+        """Greedy ensemble selection (Caruana and others, 2004) on these held-out rows. It is
+        averaged over random halves of them, so that candidates which tie share the weight."""
+        first = candidates[0]
+        if len(candidates) == 1:
+            return cls(candidates, np.ones(1))
+        values = np.array([candidate.values.mean(axis=0) for candidate in candidates])
+        scatters = np.array([candidate.scatter for candidate in candidates])
+        counts, weights = np.zeros(len(candidates)), first.held.weights
+        numbers = np.arange(len(weights)) if rows is None else np.flatnonzero(rows)
+        for seed in range(_N_PICKS // 2):
+            for half in np.array_split(np.random.RandomState(seed).permutation(numbers), 2):
+                if len(half):
+                    gains = (scatters[:, half] * weights[half]).mean(axis=1)
+                    counts += _picks(first, values[:, half], gains, weights[half])
+        if recipes.is_exact(first.recipe):
+            # An exact fit is one posterior, and has the plainest columns that have not lost.
+            best = counts.argmax()
+            counts = np.eye(len(counts))[best if first.has_lost_to(candidates[best]) else 0]
+        return cls(candidates, counts / counts.sum())
+
+    def exact_if_favoured(self, training: Training) -> Self:
+        """Where short exact chains are the best candidate, long ones on every row beat a pool."""
+        first = self.candidates[0]
+        if first.recipe.regrowing or recipes.is_exact(first.recipe):
+            return self
+        best = min(self.candidates, key=lambda candidate: candidate.losses(True).mean())
+        if best is not first and self.weights[0] < 0.5:
+            return self
+        exact = windows.choose(training, replace(first.recipe, overrides={}))
+        reasons = {name: why for name, why in exact.reasons.items() if name != "n_burn"}
+        reason = "held-out rows favour its short chains over regrowing"
+        exact = replace(exact, reasons=reasons).because("sampler", "exact", reason)
+        return type(self)([replace(first, recipe=exact)], np.ones(1))
+
+    @property
+    def ranked(self) -> list[Candidate]:
+        """Those with any weight, from the heaviest down."""
+        order = np.argsort(-self.weights, kind="stable")
+        return [self.candidates[i] for i in order if self.weights[i] > 0]
+
+    def shares(self, total: int) -> list[tuple[Candidate, int]]:
+        """The weights as whole numbers, by the largest remainder."""
+        counts = np.floor(self.weights * total).astype(int)
+        counts[
+            np.argsort(counts - self.weights * total, kind="stable")[: total - counts.sum()]
+        ] += 1
+        return [pair for pair in zip(self.candidates, counts.tolist(), strict=True) if pair[1]]
+
+    def _pooled(self, *halves: int) -> OutOfFold:
+        candidates, counts = zip(*self.shares(_N_SHARES), strict=True)
+        copies = [count // math.gcd(*counts) for count in counts]
+        picks = [
+            (i, draw)
+            for i, candidate in enumerate(candidates)
+            for half in halves * copies[i]
+            for draw in candidate.halves_of_draws[half]
+        ]
+        by_candidate = (candidate.held.predictions for candidate in candidates)
+        return OutOfFold([Prediction.pool(fold, picks) for fold in zip(*by_candidate, strict=True)])
+
+    @cached_property
+    def held(self) -> OutOfFold:
+        return self._pooled(0, 1)
+
+    @cached_property
+    def _errors(self) -> Components | None:
+        return error_shape.learn(self.held, self.candidates[0].is_calibrated)
+
+    def _calibrate(
+        self, held: OutOfFold, errors: Components | None, half: OutOfFold | None = None
+    ) -> Calibration:
+        if not self.candidates[0].is_calibrated:
+            return Calibration(errors=errors)
+        logs = _core.log(np.array([candidate.held_out_scale for candidate in self.candidates]))
+        return calibrate.calibrate(
+            held, errors, float((self.weights * logs).sum()), half, self._extrapolation
+        )
+
+    @property
+    def _extrapolation(self) -> float:
+        """The scatter that pooling removes goes as 1/forests. From k/2 forests to k and on to N,
+        the second change is therefore 1 − k/N times the first."""
+        n_pooled = 2 / sum((count / _N_SHARES) ** 2 for _, count in self.shares(_N_SHARES))
+        remaining = 1 if self.held.choices.has_classes else 1 - n_pooled / _USUAL_FORESTS
+        return _WITHIN_CHAIN * remaining
+
+    @cached_property
+    def calibration(self) -> Calibration:
+        """That of the model which ships, with its many forests."""
+        if self.held.training.time is not None:
+            # A refit that has seen the latest rows may scatter far less than the folds do.
+            return self._calibrate(self.held, self._errors)
+        half = OutOfFold(self._pooled(0).predictions + self._pooled(1).predictions)
+        return self._calibrate(self.held, self._errors, half)
+
+    def cross_fitted(self) -> OutOfFold:
+        """Each half of the held-out rows, under the weights and the calibration that the other
+        half gives."""
+        predictions = []
+        for own, other in [(0, 1), (1, 0)]:
+            rows = np.concatenate([each.fold.halves[other][0] for each in self.held.predictions])
+            ensemble = self.select(self.candidates, rows)
+            held = ensemble.held.half(other)
+            errors = error_shape.learn(held, self.candidates[0].is_calibrated)
+            calibration = ensemble._calibrate(held, errors)
+            predictions += ensemble.held.half(own).calibrated(calibration).predictions
+        return OutOfFold(predictions)
+
+    def choices(self, n_forests: int, training: Training) -> Choices:
+        """The record of a model with this many forests. It is as approximate as its coldest."""
+        shares = self.shares(n_forests)
+        choices = recipes.of_pool(training, [candidate.recipe for candidate, _ in shares])
+        if len(self.candidates) > 1 or choices.regrowing:
+            members = [f"{n / n_forests:.0%} {recipes.name(c.recipe)}" for c, n in shares]
+            reason = "pooled so, they predict held-out rows best"
+            choices = choices.because("members", "; ".join(members), reason)
+        if self._errors is not None and self.held.training.parameters["errors"] == "auto":
+            is_mixture = self._errors != NORMAL
+            reason = "a mixture is taken only if it suits held-out rows clearly better"
+            choices = choices.because(
+                "errors", "a mixture of normals" if is_mixture else "normal", reason
+            )
+        n_cold = sum(n for c, n in shares if c.recipe.regrowing and not c.recipe.is_refined)
+        share = _MISSING_SHARE * n_cold / n_forests
+        missing = share * self._variances(len(training.y)) if n_cold else np.empty(0)
+        return replace(choices, missing_variances=missing.tolist())
+
+    def _variances(self, n_rows: int) -> Floats:
+        """By output, the sampling variance of the mean of y over all the training rows, given X."""
+        held = self.held
+        if held.training.is_censored:
+            # No error is known for a censored time, so the spread of the times bounds it.
+            errors = held.y[:, None]
+        else:
+            means = held.means()
+            errors = held.weights[:, None] * (held.outcomes(means.shape[1]) - means)
+        if held.choices.likelihood == "continuous":
+            # The forests' own error is no part of the noise.
+            errors = errors * min(1, self.calibration.scale)
+        if held.choices.has_exposure:
+            errors = errors / np.mean(np.asarray(held.training.target.covariate))
+        deviations = np.array([standard_error(column, held.clusters) for column in errors.T])
+        return np.asarray(np.square(deviations.clip(0, 1e150)) * len(errors) / n_rows)
+
+
+def _picks(scorer: Candidate, values: Floats, gains: Floats, weights: Floats) -> Floats:
+    """How often each candidate is the best addition to those picked before. A candidate with the
+    share w keeps w² of the `gains` that more forests would bring it alone."""
+    counts, total = np.zeros(len(values)), np.zeros(values.shape[1])
+    for n_picked in range(1, _N_PICKS + 1):
+        shares = (counts + np.eye(len(counts))) / n_picked
+        losses = (weights * scorer.loss((total + values) / n_picked)).mean(axis=1)
+        best = np.argmin(losses - (shares * shares * gains).sum(axis=1))
+        counts[best] += 1
+        total += values[best]
+    return counts

@@ -1,0 +1,197 @@
+"""Out-of-fold predictions, from which every choice, weight, calibration and check is made.
+
+The trees are walked once. What is kept is their sums, with a model that has no trees and turns
+those into any answer.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from .. import _core
+from .._core import Part, Posterior, Query
+from .._fitted import Choices
+from .._sampling import Run, run_locally
+from .._types import Floats, Target
+from .calibration import Calibration
+from .folds import Fold, Numbers
+from .training import Training
+from .unknowns import with_new_groups
+
+#: No row's loss counts as more than the baseline's plus this, or one row could decide everything.
+_LARGEST_EXCESS = 10.0
+
+
+@dataclass(frozen=True, eq=False)
+class Prediction:
+    """That of one fold's held-out rows."""
+
+    fold: Fold
+    head: Posterior
+    #: By row, draw and output.
+    sums: Floats
+    #: By row and draw, for a continuous y: its centre and its noise, on the scale of any transform.
+    centres: Floats
+    noise: Floats
+
+    @classmethod
+    def of(cls, member: Posterior, fold: Fold) -> Self:
+        held, choices = fold.held, fold.choices
+        whole = with_new_groups(member) if fold.is_new.any() else member
+        sums = np.empty((len(held.y), int(np.prod(member.shape)), member.n_outputs))
+        whole.sums(held.for_core(choices), sums, held.runtime)
+        centres = noise = np.zeros(sums.shape[:2])
+        if member.is_continuous and not held.is_censored:
+            centres, factors = centres_and_noise(whole, held, choices, Query.draws)
+            noise = factors * member.noise_scales()
+        return cls(fold, member.without_trees(), sums, centres, noise)
+
+    @classmethod
+    def pool(cls, members: Sequence[Self], picks: list[tuple[int, int]]) -> Self:
+        """Each of the `picks` is a member and one of its draws."""
+        arrays = (
+            np.stack([getattr(members[i], name)[:, draw] for i, draw in picks], axis=1)
+            for name in ("sums", "centres", "noise")
+        )
+        head = Posterior.pool([member.head for member in members], [picks], 1)
+        return cls(members[0].fold, head, *arrays)
+
+    def half(self, number: int) -> Self:
+        rows, fold = self.fold.halves[number]
+        return type(self)(fold, self.head, self.sums[rows], self.centres[rows], self.noise[rows])
+
+    def calibrated(self, calibration: Calibration) -> Self:
+        sums, choices = self.sums, self.fold.choices
+        if choices.has_classes:
+            sums = sums / calibration.scale
+        elif calibration.gate != 1:
+            is_gate = np.arange(sums.shape[2]) == 1 + choices.has_noise_trees
+            sums = sums / np.where(is_gate, calibration.gate, 1)
+        head, noise = calibration.apply(self.head), self.noise * calibration.scale
+        return replace(self, head=head, sums=sums, noise=noise)
+
+    def ask(self, query: Query, values: Floats | None = None) -> Floats:
+        """`values` take the place of y."""
+        head = with_new_groups(self.head) if self.fold.is_new.any() else self.head
+        rows = self.fold.held.for_core(self.fold.choices)
+        if values is not None:
+            rows = rows._replace(given=rows.given._replace(values=values, upper=None))
+        out = np.empty((len(self.sums), *head.shape_of(query)))
+        head.predict_from_sums(rows, self.sums, query, out)
+        return out.reshape(len(out), -1)
+
+    def pit(self) -> Floats:
+        """By row, where y begins and ends in its predicted CDF. The two differ for a count, a
+        class, an amount of zero and a censored time."""
+        choices = self.fold.choices
+        target: Target = self.fold.held.for_core(choices).given
+        lower = np.asarray(target.values)
+
+        def cdf(values: Floats) -> Floats:
+            return self.ask(Query.cdf(), values)[:, 0]
+
+        if choices.likelihood != "continuous":
+            return np.column_stack([cdf(lower - 1), cdf(lower)])
+        below = cdf(lower)
+        if target.upper is None:
+            return np.column_stack([np.where(choices.has_hurdle & (lower == 0), 0, below), below])
+        up_to = np.where(np.isinf(target.upper), 1, cdf(np.minimum(target.upper, 1e300)))
+        entered = 0.0 if target.covariate is None else np.minimum(cdf(target.covariate), 1 - 1e-9)
+        return np.column_stack([(end - entered) / (1 - entered) for end in (below, up_to)])
+
+
+@dataclass(frozen=True)
+class OutOfFold:
+    """Its arrays are by held-out row, fold after fold."""
+
+    predictions: list[Prediction]
+
+    def gather(self, get: Callable[[Prediction], Any]) -> Any:
+        return np.concatenate([get(prediction) for prediction in self.predictions])
+
+    def ask(self, query: Query) -> Floats:
+        return np.concatenate([prediction.ask(query) for prediction in self.predictions])
+
+    def calibrated(self, calibration: Calibration) -> "OutOfFold":
+        return OutOfFold([prediction.calibrated(calibration) for prediction in self.predictions])
+
+    def half(self, number: int) -> "OutOfFold":
+        return OutOfFold([prediction.half(number) for prediction in self.predictions])
+
+    @property
+    def choices(self) -> Choices:
+        return self.predictions[0].fold.choices
+
+    @property
+    def training(self) -> Training:
+        return self.predictions[0].fold.training
+
+    @property
+    def n_rows(self) -> int:
+        """A fold counts once, however often it is predicted."""
+        return sum(len(fold.clusters) for fold in {each.fold for each in self.predictions})
+
+    @property
+    def y(self) -> Floats:
+        return np.concatenate([each.fold.held.y for each in self.predictions])
+
+    @property
+    def clusters(self) -> Numbers:
+        return np.concatenate([each.fold.clusters for each in self.predictions])
+
+    @cached_property
+    def weights(self) -> Floats:
+        """How much each row counts. Only classes have these; a precision is part of the density."""
+        if self.training.target.weights is None or not self.choices.has_classes:
+            return np.ones(len(self.y))
+        weights = self.gather(lambda each: each.fold.held.target.weights)
+        return np.asarray(weights / weights.mean())
+
+    def means(self) -> Floats:
+        """By row and output."""
+        return self.ask(Query.mean(Part.Response))
+
+    def outcomes(self, width: int) -> Floats:
+        """What `means` predicts: y, or a one for each row's class. Of two classes, only the second
+        has a column."""
+        y = self.y[:, None]
+        return y if width == 1 else np.asarray(y == np.arange(width), float)
+
+    def losses(self) -> Floats:
+        """The one loss of a fit: each row's negative log density, capped, times its weight."""
+        most = self.gather(lambda each: each.fold.baseline_losses) + _LARGEST_EXCESS
+        return np.asarray(self.weights * np.fmin(-self.ask(Query.log_density())[:, 0], most))
+
+    def errors(self) -> tuple[Floats, Floats]:
+        """For a continuous y: its error on the scale of any transform, and its predicted noise."""
+        errors = self.gather(
+            lambda each: transformed(each.head, each.fold.held.y) - each.centres.mean(axis=1)
+        )
+        return errors, self.gather(lambda each: each.noise.mean(axis=1))
+
+
+def transformed(posterior: Posterior, y: Floats) -> Floats:
+    """A zero behind a hurdle has no such value, and gets an arbitrary one."""
+    return y if posterior.power is None else posterior.transform(np.where(y > 0, y, 1.0))
+
+
+def centres_and_noise(
+    posterior: Posterior, rows: Training, choices: Choices, ask: Callable[[Part], Query]
+) -> tuple[Floats, Floats]:
+    """By row: the centre of a continuous y on the scale of any transform, and its noise over σ."""
+    part = Part.Response if posterior.power is None else Part.Mean
+    centres, logs = rows.ask(posterior, choices, ask(part)), np.zeros((len(rows.y), 1))
+    if posterior.width(Part.Noise):
+        logs = rows.ask(posterior, choices, ask(Part.Noise))
+    return centres, _core.exp(logs) / rows.root_precisions(choices)[:, None]
+
+
+def run_members(plans: list[tuple[Choices, Fold, int]]) -> list[tuple[Posterior, Prediction]]:
+    """One chain for each recipe, fold and random stream, with its out-of-fold prediction."""
+    runs = [Run(fold.training.task(recipe, stream, fold.rows)) for recipe, fold, stream in plans]
+    members = run_locally(runs, plans[0][1].training.runtime)
+    pairs = zip(members, plans, strict=True)
+    return [(member, Prediction.of(member, fold)) for member, (_, fold, _) in pairs]

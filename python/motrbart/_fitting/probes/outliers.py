@@ -1,0 +1,58 @@
+"""Tells a mistyped y, which stands alone, from rare large outcomes, which are data.
+
+No rule here counts a group and then keeps or drops it whole. A row comes back as soon as one other
+lies near it, so one more row never moves the mean by much more than its own share.
+"""
+
+import re
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ... import _core
+from ..._types import Floats
+
+#: An outlier lies at least this many robust standard deviations from its fit, which normal errors
+#: never do. One whose y other rows could have is likelier a real exception, and must lie further.
+_DISTANCE, _DISTANCE_WITHIN_RANGE = 8.0, 30.0
+#: It is also so much further than the next row that a Pareto tail, fitted to the following rows,
+#: would leave such a gap with no more than this chance.
+_CHANCE, _TAIL_ROWS = 1e-4, 20
+#: Codes for "unknown", such as 9999 and −999.
+_CODE = re.compile(r"-?9{3,}(\.9*)?")
+#: The mean of the lowest nine tenths of a standard exponential.
+_TRIMMED_MEAN = 0.744
+
+
+def find(errors: Floats, y: Floats) -> NDArray[np.int_]:
+    """The rows whose `errors` each stand apart from all the others."""
+    sizes = np.abs(errors)
+    # From the 90% quantile, since a fit to tied values can make most errors zero.
+    distances = sizes / (np.quantile(sizes, 0.9) / 1.645 or np.inf)
+    order = np.argsort(-distances, kind="stable")
+    far = np.unique(y[distances > _DISTANCE_WITHIN_RANGE])
+    codes = [value for value in far if _CODE.fullmatch(f"{value:.15g}")]
+    # A row that has such a value and fits it is data, as where a common price is 999.
+    is_code = np.isin(y, codes) & (distances > _DISTANCE)
+    order, found = order[~is_code[order]], []
+    while _stands_alone(distances[order[: _TAIL_ROWS + 2]]):
+        row, order = order[0], order[1:]
+        is_possible = y[order].min() <= y[row] <= y[order].max()
+        if is_possible and distances[row] < _DISTANCE_WITHIN_RANGE:
+            break
+        found.append(row)
+    # Where a few rows are all the variation that there is, they are the data.
+    if np.ptp(y[order]) == 0:
+        return order[:0]
+    return np.sort(np.append(np.flatnonzero(is_code), found)).astype(int)
+
+
+def _stands_alone(largest: Floats) -> bool:
+    """Whether the first of these decreasing distances is no part of the tail that the rest make."""
+    if len(largest) < _TAIL_ROWS + 2 or largest[0] < _DISTANCE or largest[-1] == 0:
+        return False
+    # Under a Pareto tail these are independent exponentials with one mean (Rényi, 1953).
+    spacings = -np.diff(_core.log(largest)) * np.arange(1, len(largest))
+    # Without the two largest, which may be the gaps below other outliers.
+    typical = np.sort(spacings[1:])[:-2].mean() / _TRIMMED_MEAN
+    return bool(spacings[0] > -_core.log(np.array(_CHANCE)) * typical)

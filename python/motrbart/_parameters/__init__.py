@@ -1,0 +1,1 @@
+"""The parameters of the estimators: their rules, descriptions and saved form."""
