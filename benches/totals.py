@@ -12,7 +12,7 @@ from common import command_line, each, show
 from scipy.stats import skew
 from tables import Split
 
-SETTINGS = {"default": {}, "errors=normal": {"errors": "normal"}, "family=auto": {"family": "auto"}}
+SETTINGS = {"default": {}, "errors=normal": {"errors": "normal"}, "family=real": {"family": "real"}}
 LEAST_SKEWNESS = 1.5
 
 
