@@ -18,11 +18,11 @@ def report(name: str, predicted: np.ndarray, lower: np.ndarray, upper: np.ndarra
     print(f"{name:<22}{root_mean_squared_error(y_test, predicted):>8.1f}{covered:>16.0%}")
 
 
-model = MotrBartRegressor(family="auto", random_state=0).fit(X, y)
+model = MotrBartRegressor(random_state=0).fit(X, y)
 print(f"Diabetes progression: {len(y)} training rows and {len(y_test)} held out")
 print(f"It chose a {model.family_} response, with {model.variance_} variance.")
 print(
-    "It checked itself on training rows that its pilots held out:", model.validation_, "", sep="\n"
+    "It checked itself on training rows that its folds held out:", model.validation_, "", sep="\n"
 )
 
 bounds = model.predict_interval(X_test, level=0.9)

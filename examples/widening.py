@@ -12,7 +12,7 @@ from statsmodels.datasets import engel
 
 budgets = engel.load_pandas().data
 X, y = budgets[["income"]].to_numpy(), budgets["foodexp"].to_numpy()
-model = MotrBartRegressor(family="auto", splits="soft", random_state=0).fit(X, y)
+model = MotrBartRegressor(family="positive", splits="soft", random_state=0).fit(X, y)
 grid = np.linspace(400, 2600, 200)
 
 figure, ax = plt.subplots(figsize=(8, 3.2), layout="constrained")
