@@ -12,7 +12,7 @@ import matplotlib
 from latex2mathml.converter import convert
 from matplotlib import pyplot
 from mkdocs.plugins import event_priority
-from motrbart._estimators.parameters import PARAMETERS
+from motrbart._parameters.definitions import PARAMETERS
 
 matplotlib.use("Agg")
 
