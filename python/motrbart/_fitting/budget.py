@@ -24,7 +24,7 @@ def fineness(training: Training) -> float:
 
 
 def refining_sweeps(training: Training) -> int:
-    """The exact sweeps that end a warm forest. More than a hundred add next to nothing."""
+    """The exact sweeps that end a warm forest. The limit of a hundred saves time."""
     sweeps = _REFINED_ROWS / math.sqrt(min(len(training.y), AMPLE_ROWS) * training.n_latents)
     return min(math.ceil(sweeps * fineness(training)), 100)
 

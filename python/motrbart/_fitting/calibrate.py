@@ -87,7 +87,7 @@ def _best_log(held: OutOfFold, start: Calibration, name: str) -> float:
 
 
 def _error_of_log(held: OutOfFold, start: Calibration, name: str, best: float) -> float:
-    """The sandwich standard error of the best log scale."""
+    """The standard error of the best log scale. That of a lowest loss is a sandwich estimate."""
     if start.errors and _is_by_moments(held, name):
         return error_shape.matching_log_scale(held, start.errors)[1]
     below, at, above = (

@@ -39,10 +39,10 @@ class Candidate:
     @cached_property
     def held_out_scale(self) -> float:
         """The factor that puts the noise of its members on a par with that of the others'."""
-        held = OutOfFold(self.predictions)
-        held = held.calibrated(Calibration(held.training.noise_factor(held.choices)))
         if not self.is_calibrated:
             return 1.0
+        held = OutOfFold(self.predictions)
+        held = held.calibrated(Calibration(held.training.noise_factor(held.choices)))
         if self.is_scored_by_error:
             return error_shape.root_mean_square(held)
         return calibrate.rescaled(held, Calibration()).scale
@@ -84,7 +84,7 @@ class Candidate:
         if self.recipe.power is not None:
             # The calibration keeps the total, so a wrong one is no fault.
             means *= held.y.mean() / (means.mean() or 1)
-        roots = held.gather(lambda each: each.fold.held.root_precisions(held.choices))
+        roots = held.root_precisions()
         errors = (held.y - means) * roots
         # In a unit that every candidate shares, so that no square overflows.
         return np.asarray(errors / (abs((held.y - held.y.mean()) * roots).max() or 1))

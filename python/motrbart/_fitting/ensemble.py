@@ -23,7 +23,7 @@ _N_PICKS = 8
 _N_SHARES = 4
 #: A default model stores this many forests. One of classes has so many that k/N is left out.
 _USUAL_FORESTS = 16
-#: The forests of one chain differ less than those of several, so their scatter understates it.
+#: The forests of one chain differ less than those of several, so the extrapolation is raised.
 _WITHIN_CHAIN = 1.25
 #: The draws of a cold member have 0.4 of the right spread in an overall mean.
 _MISSING_SHARE = 1 - 0.4**2

@@ -6,7 +6,7 @@ from .. import _core
 from .._types import Floats
 from . import budget
 from .calibration import NORMAL, Components
-from .folds import Mask, is_clearly_lower, standard_error
+from .folds import Mask, in_odd_cluster, is_clearly_lower, standard_error
 from .out_of_fold import OutOfFold
 
 
@@ -64,7 +64,7 @@ def learn(held: OutOfFold, is_rescaled: bool) -> Components | None:
     if plain(held) is None or held.training.parameters["errors"] != "auto":
         return plain(held)
     rows, scores = _scores(held)
-    is_first = np.unique(held.clusters[rows], return_inverse=True)[1] % 2 == 0
+    is_first = ~in_odd_cluster(held.clusters[rows])
     if rows.sum() < budget.LEAST_ROWS or is_first.all():
         return NORMAL
     if not is_rescaled:

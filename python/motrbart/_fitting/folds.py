@@ -53,7 +53,7 @@ class Fold:
     @cached_property
     def halves(self) -> list[tuple[Mask, Self]]:
         """Two halves of the held-out rows, each with whole clusters."""
-        is_odd = np.unique(self.clusters, return_inverse=True)[1] % 2 == 1
+        is_odd = in_odd_cluster(self.clusters)
         return [(rows, self._holding(rows)) for rows in (~is_odd, is_odd)]
 
     def _holding(self, rows: Mask) -> Self:
@@ -200,6 +200,11 @@ def _with_new_groups(training: Training, is_fitted: Mask, is_held: Mask) -> tupl
         codes[is_absent] /= len(held.schema.columns[position].labels)
         is_new |= is_absent
     return held, is_new
+
+
+def in_odd_cluster(clusters: Numbers) -> Mask:
+    """Splits the rows into two halves, each with whole clusters."""
+    return np.asarray(np.unique(clusters, return_inverse=True)[1] % 2 == 1)
 
 
 def standard_error(values: Floats, clusters: Numbers) -> float:

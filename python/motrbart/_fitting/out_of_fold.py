@@ -150,6 +150,9 @@ class OutOfFold:
         weights = self.gather(lambda each: each.fold.held.target.weights)
         return np.asarray(weights / weights.mean())
 
+    def root_precisions(self) -> Floats:
+        return np.concatenate([p.fold.held.root_precisions(self.choices) for p in self.predictions])
+
     def means(self) -> Floats:
         """By row and output."""
         return self.ask(Query.mean(Part.Response))

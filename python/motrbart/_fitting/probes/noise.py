@@ -65,7 +65,7 @@ def _variance(training: Training, probe: Probe, choices: Choices) -> Choices:
     if not held.choices.has_noise_trees:
         return choices.because("variance", "constant", "the weights are not precisions")
     errors, noise = held.errors()
-    roots = held.gather(lambda each: each.fold.held.root_precisions(choices))
+    roots = held.root_precisions()
     logs, df = _core.log(noise * roots), float(np.median(probe.posterior.trace()["df"]))
     logs -= logs.mean()
     both = np.column_stack([errors * roots, errors * roots * _core.exp(-logs)])

@@ -98,7 +98,7 @@ def _losses_by_power(probe: Probe) -> Floats:
     held = probe.held
     medians = _in_units_of_y(probe, held.gather(lambda each: each.centres.mean(axis=1)))
     logs, fitted = _core.log(held.y), _core.log(medians.clip(held.y.min()))
-    roots = held.gather(lambda each: each.fold.held.root_precisions(held.choices))
+    roots = held.root_precisions()
     errors = _box_cox(logs - logs.mean()) - _box_cox(fitted - logs.mean())
     return student_losses(errors * roots[:, None], _DEGREES)
 
