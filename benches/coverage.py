@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 from common import Floats, coverage, each, rmse, show
 from motrbart import inspection
-from scipy.special import expit
+from scipy import special
 
 if __name__ == "coverage":
     # Numba would take this file for the package of that name, when another benchmark runs.
@@ -43,7 +43,7 @@ def latent(X: pl.DataFrame, effects: Floats) -> Floats:
 
 
 def mean_of(family: str, f: Floats) -> Floats:
-    return {"number": f, "class": expit(2 * f)}.get(family, 3 * np.exp(f))
+    return {"number": f, "class": special.expit(2 * f)}.get(family, 3 * np.exp(f))
 
 
 def observe(family: str, mean: Floats, rng: np.random.Generator) -> Floats:

@@ -123,7 +123,9 @@ def test_few_stored_forests_predict_uneven_noise_as_well_as_many():
     X, truth = friedman(3400, noise=0)
     y = truth + np.exp(3 * X[:, 0] - 2) * np.random.default_rng(0).normal(size=3400)
     windowed, whole = (
-        MotrBartRegressor(variance="trees", window=window, random_state=0).fit(X[:400], y[:400])
+        MotrBartRegressor(sampler="exact", variance="trees", window=window, random_state=0).fit(
+            X[:400], y[:400]
+        )
         for window in ("auto", 1)
     )
     few, every = (model.log_density(X[400:], y[400:]).mean() for model in (windowed, whole))

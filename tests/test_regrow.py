@@ -40,7 +40,6 @@ def test_matches_the_exact_sampler_and_covers(n_rows):
     assert bands > 0.85
 
 
-@pytest.mark.xfail(strict=True, reason="a known limit: on a smooth function the bands are too wide")
 def test_bands_are_no_wider_than_they_need_be():
     assert on_three_tables(12_000)[2] < 0.98
 

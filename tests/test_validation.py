@@ -111,8 +111,7 @@ def test_a_sharp_border_gets_a_cold_fit_that_beats_the_exact_one():
         for name in ["auto", "exact"]
     )
     losses = [log_loss(y[3000:], model.predict_proba(X[3000:])) for model in (chosen, exact)]
-    # Only a cold fit makes no exact moves.
-    assert not chosen.summary()["quantity"].str.starts_with("acceptance").any()
+    assert chosen._fitted.choices.regrowing["temperature"] <= 0.1
     assert losses[0] < losses[1]
 
 

@@ -87,7 +87,7 @@ fn use_fully(posterior: &Posterior, kind: usize) {
         Rows { observed: Some([&[0.0, 2.0]; 2]), ..Rows::new(table, Extrapolation::Bounded) };
     for query in [
         Query::Mean(Part::Mean),
-        Query::Quantiles(Part::Response, levels.to_vec()),
+        Query::Quantiles(Part::Response, levels.to_vec(), 1.0),
         Query::NoisyQuantiles(levels.to_vec()),
         Query::LogDensity,
         Query::Cdf,

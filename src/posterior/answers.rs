@@ -137,7 +137,7 @@ impl<'a, 'r> Answers<'a, 'r> {
             Query::Mean(part)
             | Query::Draws(part)
             | Query::Scenarios(part, _)
-            | Query::Quantiles(part, _) => {
+            | Query::Quantiles(part, ..) => {
                 let width = part.width(self.model());
                 values.resize(values.len() * width, 0.0);
                 distribution.responses(values);
@@ -207,10 +207,14 @@ impl<'a, 'r> Answers<'a, 'r> {
                     out.copy_from_slice(&values[scenario * width..][..width]);
                 }
             }
-            Query::Quantiles(_, levels) => {
+            Query::Quantiles(_, levels, scatter) => {
                 for (output, out) in out.chunks_exact_mut(levels.len()).enumerate() {
                     spare.clear();
                     spare.extend(of_output(values, output, width));
+                    if *scatter < 1.0 && spare.len() == n_draws {
+                        let mean = quantiles::mean(spare.iter().copied());
+                        spare.iter_mut().for_each(|x| *x = mean + scatter * (*x - mean));
+                    }
                     quantiles_of_scenarios(spare, n_draws, levels, self.tails, out);
                 }
             }

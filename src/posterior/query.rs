@@ -29,7 +29,8 @@ pub enum Query {
     Draws(Part),
     /// This many for each stored draw. They differ only in what is unknown of the row.
     Scenarios(Part, usize),
-    Quantiles(Part, Vec<f64>),
+    /// At these levels. The draws of a known row keep this share of their scatter.
+    Quantiles(Part, Vec<f64>, f64),
     /// This and those below are about a new observation.
     Deviation,
     NoisyQuantiles(Vec<f64>),
@@ -87,7 +88,7 @@ impl Query {
             Self::Mean(part)
             | Self::Draws(part)
             | Self::Scenarios(part, _)
-            | Self::Quantiles(part, _) => part.simplified(model),
+            | Self::Quantiles(part, ..) => part.simplified(model),
             _ => Part::Response,
         }
     }
@@ -99,7 +100,7 @@ impl Query {
             Self::Mean(part) => vec![part.width(model)],
             Self::Draws(part) => vec![n_chains, n_draws, part.width(model)],
             Self::Scenarios(part, count) => vec![n_chains, n_draws * count, part.width(model)],
-            Self::Quantiles(part, levels) => vec![part.width(model), levels.len()],
+            Self::Quantiles(part, levels, _) => vec![part.width(model), levels.len()],
             Self::Deviation | Self::LogDensity | Self::Cdf | Self::Crps => vec![],
             Self::NoisyQuantiles(levels) => vec![levels.len()],
             Self::LogDensityDraws => vec![n_chains, n_draws],
@@ -115,7 +116,7 @@ impl Query {
     pub(super) fn check(&self, model: &Model, rows: &Rows<'_>) -> Result<()> {
         self.part(model).check(model)?;
         match self {
-            Self::Quantiles(_, levels)
+            Self::Quantiles(_, levels, _)
             | Self::NoisyQuantiles(levels)
             | Self::Survival { levels, .. }
             | Self::RestrictedMean { levels, .. } => require(

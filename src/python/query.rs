@@ -100,8 +100,8 @@ impl Query {
     }
 
     #[staticmethod]
-    fn quantiles(part: Part, levels: Vec<f64>) -> Self {
-        Self(posterior::Query::Quantiles(part.into(), levels))
+    fn quantiles(part: Part, levels: Vec<f64>, scatter: f64) -> Self {
+        Self(posterior::Query::Quantiles(part.into(), levels, scatter))
     }
 
     #[staticmethod]

@@ -161,9 +161,7 @@ class Quantity(Ordered):
 
     def _quantiles(self, X: Data, levels: Any, noise: bool) -> Floats:
         return self._ask(
-            Query.noisy_quantiles(levels)
-            if noise
-            else Query.quantiles(Part.Response, self._fitted.resolved(levels)),
+            Query.noisy_quantiles(levels) if noise else self._fitted.credible(levels),
             X,
         )
 
@@ -375,5 +373,5 @@ class Classes(ClassifierMixin, BaseMotrBart):
         >>> model.predict_interval(X[:2]).shape
         (2, 3, 2)
         """
-        bounds = self._ask(Query.quantiles(Part.Response, self._fitted.resolved(tails(level))), X)
+        bounds = self._ask(self._fitted.credible(tails(level)), X)
         return bounds[:, 0] if bounds.shape[1] == 1 else bounds

@@ -44,6 +44,10 @@ class Choices:
     weight_scale: float = 1.0
     #: The variance of a row's noise is σ² over this power of its weight.
     weight_exponent: float = 1.0
+    #: A factor on the scatter of the draws, in the credible interval of one row.
+    band_scale: float = 1.0
+    #: A factor on the effects of new groups.
+    group_scale: float = 1.0
     #: By output, the variance of the overall mean that the draws of cold members lack.
     missing_variances: list[float] = field(default_factory=list)
 

@@ -94,6 +94,11 @@ class Fitted:
             )
         return levels
 
+    def credible(self, levels: Sequence[float]) -> _core.Query:
+        """Asks for these quantiles of each row's mean response."""
+        part, scale = _core.Part.Response, self.choices.band_scale
+        return _core.Query.quantiles(part, self.resolved(levels), scale)
+
     def quantiles(
         self, stored: Floats, levels: Sequence[float], axis: int = 1, n_scenarios: int = 1
     ) -> Floats:
@@ -260,7 +265,7 @@ def _check_agreement(fitted: Fitted) -> None:
         or not all(isinstance(row, int) and row >= 0 for row in choices.distrusted)
         or not set(choices.treated_groups) <= set(schema.groups)
         or not all(isinstance(number, float) for number in [choices.unit, *choices.centres])
-        or not 0 <= choices.weight_exponent <= 1
+        or not all(0 <= of <= 1 for of in (choices.weight_exponent, choices.band_scale))
         or len(choices.missing_variances) not in (0, posterior.width(_core.Part.Response))
         or not all(variance >= 0 for variance in choices.missing_variances)
     ):

@@ -8,8 +8,8 @@ from .training import Training
 LEAST_ROWS = 40
 #: A sample of this many rows stands for the table wherever more would change little.
 SAMPLE_ROWS = 3000
-#: Up to this many rows, an exact chain costs little more than a warm regrown one.
-_SMALL_TABLE = 1400
+#: The most sweeps of a short exact chain's burn-in.
+_EXACT_SWEEPS = 600
 #: A warm forest ends with exact sweeps over this many times √n rows in all.
 _REFINED_ROWS = 4800
 #: More rows than this support finer forests, which take more leaves and more sweeps to find.
@@ -29,14 +29,18 @@ def refining_sweeps(training: Training) -> int:
     return min(math.ceil(sweeps * fineness(training)), 100)
 
 
-def affords_exact_chains(training: Training) -> bool:
-    """Three or more unordered classes have a forest each."""
-    return len(training.y) * training.n_latents <= _SMALL_TABLE
+def exact_sweeps(training: Training) -> int:
+    """The burn-in of a short exact chain, which costs no more than it would on a sample. Three or
+    more unordered classes have a forest each."""
+    return math.ceil(_EXACT_SWEEPS * min(1, SAMPLE_ROWS / (len(training.y) * training.n_latents)))
 
 
-def n_folds(training: Training) -> float:
-    """The number of folds in the budget. Below one, it is the share of the rows that one sees."""
-    return _CROSS_FITTED_ROWS / math.sqrt(len(training.y))
+def n_folds(training: Training, has_hurdle: bool = False) -> float:
+    """The number of folds in the budget. Below one, it is the share of the rows that one sees.
+    Only the amounts behind a hurdle calibrate its noise, so rare ones get up to thrice as many."""
+    n_rows = len(training.y)
+    n_telling = max(n_rows / 9, (training.y > 0).sum()) if has_hurdle else n_rows
+    return _CROSS_FITTED_ROWS / math.sqrt(n_telling)
 
 
 def max_leaves(training: Training) -> int:

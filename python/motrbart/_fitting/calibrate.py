@@ -1,5 +1,7 @@
 """Finds the calibration that suits out-of-fold predictions."""
 
+import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +13,7 @@ from .._fitted import Choices
 from .._types import Floats
 from . import error_shape
 from .calibration import LOGIT_SCALE, Calibration, Components
-from .folds import standard_error
+from .folds import shrunk, standard_error
 from .out_of_fold import OutOfFold
 from .training import Training
 
@@ -22,6 +24,8 @@ _LARGEST_LOG_SCALE = 3.0
 #: The step in a log scale over which the slope and the curvature of the loss are taken.
 _STEP = 0.1
 _NEWTON_STEPS = 4
+#: A credible interval keeps at least this share of the forests' variance.
+_LEAST_SCATTER = 0.25
 
 
 def rescaled(held: OutOfFold, start: Calibration) -> Calibration:
@@ -36,7 +40,7 @@ def calibrate(
     half: OutOfFold | None = None,
     factor: float = 0.0,
 ) -> Calibration:
-    """The scale, the gate's scale and the shifts, each shrunk toward no change.
+    """The scales and the shifts, each shrunk toward no change.
 
     `earlier` is the log scale that the members already have. Given the predictions of `half` of
     their forests, each log scale x is extrapolated to x₂ + factor · (x₂ − x₁).
@@ -44,23 +48,23 @@ def calibrate(
     pools, choices = [held] if half is None else [held, half], held.choices
     weights = np.array([1.0] if half is None else [1 + factor, -factor])
     by_pool, whole = [Calibration(errors=errors)] * len(pools), Calibration(errors=errors)
-    for name, offset in [("scale", earlier), ("gate", 0.0)][: 1 + choices.has_hurdle]:
+    offsets = {"scale": earlier} | ({"gate": 0.0} if choices.has_hurdle else {})
+    # The scale of a class's latent moves the groups' effects with it, and so leaves a new group's
+    # probability almost as it was.
+    if choices.has_classes and held.gather(lambda each: each.fold.is_new).any():
+        offsets["groups"] = 0.0
+    for name, offset in offsets.items():
         logs = np.array([_best_log(*pair, name) for pair in zip(pools, by_pool, strict=True)])
         change = float((weights * logs).sum()) + offset
-        logs += _shrunk(change, _error_of_log(held, by_pool[0], name, logs[0])) - change
+        logs += shrunk(change, _error_of_log(held, by_pool[0], name, logs[0])) - change
         by_pool = [_with(own, name, log) for own, log in zip(by_pool, logs, strict=True)]
         whole = _with(whole, name, (weights * logs).sum())
     # A forecast's final fit has seen the rows by whose drift its folds were off.
     if choices.likelihood not in ("probit", "logit") or held.training.time is not None:
         return whole
     # A total does not depend on the number of forests, so the shifts need no extrapolation.
-    shrunk = _shrunk(_class_shifts(held, whole), _errors_of_shifts(held.calibrated(whole)))
-    return whole._replace(shifts=(shrunk / _unit(held)).round(3).tolist())
-
-
-def _shrunk(estimate: Any, error: Any) -> Any:
-    """The positive-part James–Stein rule."""
-    return estimate * np.maximum(0, 1 - np.square(error) / (np.square(estimate) + 1e-100))
+    shifts = shrunk(_class_shifts(held, whole), _errors_of_shifts(held.calibrated(whole)))
+    return whole._replace(shifts=(shifts / _unit(held)).round(3).tolist())
 
 
 def _with(calibration: Calibration, name: str, log: float) -> Calibration:
@@ -69,13 +73,13 @@ def _with(calibration: Calibration, name: str, log: float) -> Calibration:
     return calibration._replace(**{name: scale})
 
 
-def _is_by_moments(held: OutOfFold, name: str) -> bool:
+def is_by_moments(held: OutOfFold, name: str = "scale") -> bool:
     """Only a density can share the error of a new group between the group and the noise."""
     return name == "scale" and not held.training.schema.groups
 
 
 def _best_log(held: OutOfFold, start: Calibration, name: str) -> float:
-    if start.errors and _is_by_moments(held, name):
+    if start.errors and is_by_moments(held, name):
         return error_shape.matching_log_scale(held, start.errors)[0]
 
     def penalised_loss(log: float) -> float:
@@ -88,7 +92,7 @@ def _best_log(held: OutOfFold, start: Calibration, name: str) -> float:
 
 def _error_of_log(held: OutOfFold, start: Calibration, name: str, best: float) -> float:
     """The standard error of the best log scale. That of a lowest loss is a sandwich estimate."""
-    if start.errors and _is_by_moments(held, name):
+    if start.errors and is_by_moments(held, name):
         return error_shape.matching_log_scale(held, start.errors)[1]
     below, at, above = (
         held.calibrated(_with(start, name, best + step)).losses() for step in (-_STEP, 0, _STEP)
@@ -130,6 +134,29 @@ def _errors_of_shifts(held: OutOfFold) -> Floats:
     curvatures = (weights * chances * (1 - chances)).mean(axis=0)
     curvatures += 1 / (_PRIOR_DEVIATION**2 * held.n_rows)
     return np.asarray([standard_error(column, held.clusters) for column in misses.T] / curvatures)
+
+
+def band_scale(
+    held: OutOfFold, posterior: Posterior, training: Training, choices: Choices
+) -> float:
+    """The share of the forests' scatter that a posterior would have at a row.
+
+    The variance of a posterior's mean function is the covariance of its mean with that row's y.
+    An out-of-fold prediction has none, so it serves as a control.
+    """
+    is_known, means = ~held.gather(lambda each: each.fold.is_new), held.means()
+    rows = (replace(each.fold.held, derived=training.derived) for each in held.predictions)
+    draws = np.concatenate([of.ask(posterior, choices, Query.draws(Part.Response)) for of in rows])
+    size = abs(means).max() or 1
+    draws = draws.reshape(len(means), -1, means.shape[1])[is_known] / size
+    if not (scatter := draws.var(axis=1).sum(axis=1).mean() if len(draws) else 0):
+        return 1.0
+    fitted, outcomes = draws.mean(axis=1), held.outcomes(means.shape[1])[is_known] / size
+    shares = ((outcomes - fitted) * (fitted - means[is_known] / size)).sum(axis=1) / scatter
+    # The mean of a few forests has a scatter of its own, which lowers each product by as much.
+    change = shares.mean() + 1 / draws.shape[1] - 1
+    share = 1 + shrunk(change, standard_error(shares, held.clusters[is_known]))
+    return round(math.sqrt(np.clip(share, _LEAST_SCATTER, 1)), 2)
 
 
 def keeping_total(

@@ -1,6 +1,7 @@
 """The changes that make a posterior agree with held-out rows. `calibrate.py` finds them."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple, TypeAlias
 
 from .._core import Posterior
@@ -23,6 +24,8 @@ class Calibration(NamedTuple):
     shifts: Sequence[float] = ()
     #: Divides the latent of the chance of a zero or of a cure.
     gate: float = 1.0
+    #: A factor on the effects of new groups.
+    groups: float = 1.0
     #: The shape of the errors, in a family that can have one.
     errors: Components | None = None
 
@@ -37,8 +40,10 @@ class Calibration(NamedTuple):
 
     def recorded(self, choices: Choices) -> Choices:
         reason = "it calibrates the predictions of held-out rows"
-        for name, scale in [("scale of the noise", self.scale), ("scale of the gate", self.gate)]:
-            choices = choices if scale == 1 else choices.because(name, f"{scale:.3g}", reason)
+        scales = {"the noise": self.scale, "the gate": self.gate, "new groups": self.groups}
+        for name, scale in ((name, scale) for name, scale in scales.items() if scale != 1):
+            choices = choices.because(f"scale of {name}", f"{scale:.3g}", reason)
+        choices = replace(choices, group_scale=self.groups)
         if not any(self.shifts):
             return choices
         shifts = ", ".join(f"{shift:.3g}" for shift in self.shifts)

@@ -43,7 +43,7 @@ class Candidate:
             return 1.0
         held = OutOfFold(self.predictions)
         held = held.calibrated(Calibration(held.training.noise_factor(held.choices)))
-        if self.is_scored_by_error:
+        if self.is_scored_by_error and calibrate.is_by_moments(held):
             return error_shape.root_mean_square(held)
         return calibrate.rescaled(held, Calibration()).scale
 

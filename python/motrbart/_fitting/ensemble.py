@@ -10,7 +10,7 @@ import numpy as np
 from .. import _core
 from .._fitted import Choices
 from .._types import Floats
-from . import calibrate, error_shape, recipes, windows
+from . import calibrate, error_shape, members, recipes
 from .calibration import NORMAL, Calibration, Components
 from .candidates import Candidate
 from .folds import Mask, standard_error
@@ -21,8 +21,6 @@ from .training import Training
 _N_PICKS = 8
 #: The pool that is calibrated has the weights rounded to this many shares.
 _N_SHARES = 4
-#: A default model stores this many forests. One of classes has so many that k/N is left out.
-_USUAL_FORESTS = 16
 #: The forests of one chain differ less than those of several, so the extrapolation is raised.
 _WITHIN_CHAIN = 1.25
 #: The draws of a cold member have 0.4 of the right spread in an overall mean.
@@ -54,21 +52,11 @@ class Ensemble:
             # An exact fit is one posterior, and has the plainest columns that have not lost.
             best = counts.argmax()
             counts = np.eye(len(counts))[best if first.has_lost_to(candidates[best]) else 0]
+        elif first.recipe.regrowing is None:
+            # A few forests gain from any mixture, which would dilute exact chains that are best.
+            alone = [candidate.losses(True)[numbers].mean() for candidate in candidates]
+            counts = counts if np.argmin(alone) else np.eye(len(counts))[0]
         return cls(candidates, counts / counts.sum())
-
-    def exact_if_favoured(self, training: Training) -> Self:
-        """Where short exact chains are the best candidate, long ones on every row beat a pool."""
-        first = self.candidates[0]
-        if first.recipe.regrowing or recipes.is_exact(first.recipe):
-            return self
-        best = min(self.candidates, key=lambda candidate: candidate.losses(True).mean())
-        if best is not first and self.weights[0] < 0.5:
-            return self
-        exact = windows.choose(training, replace(first.recipe, overrides={}))
-        reasons = {name: why for name, why in exact.reasons.items() if name != "n_burn"}
-        reason = "held-out rows favour its short chains over regrowing"
-        exact = replace(exact, reasons=reasons).because("sampler", "exact", reason)
-        return type(self)([replace(first, recipe=exact)], np.ones(1))
 
     @property
     def ranked(self) -> list[Candidate]:
@@ -109,18 +97,18 @@ class Ensemble:
     ) -> Calibration:
         if not self.candidates[0].is_calibrated:
             return Calibration(errors=errors)
-        logs = _core.log(np.array([candidate.held_out_scale for candidate in self.candidates]))
-        return calibrate.calibrate(
-            held, errors, float((self.weights * logs).sum()), half, self._extrapolation
-        )
+        # The warmest candidate's own noise is the nearest to a posterior's, so it is the target.
+        earlier = float(_core.log(np.array(self.candidates[0].held_out_scale)))
+        return calibrate.calibrate(held, errors, earlier, half, self._extrapolation)
 
     @property
     def _extrapolation(self) -> float:
         """The scatter that pooling removes goes as 1/forests. From k/2 forests to k and on to N,
         the second change is therefore 1 − k/N times the first."""
         n_pooled = 2 / sum((count / _N_SHARES) ** 2 for _, count in self.shares(_N_SHARES))
-        remaining = 1 if self.held.choices.has_classes else 1 - n_pooled / _USUAL_FORESTS
-        return _WITHIN_CHAIN * remaining
+        training = self.held.training
+        n_forests = members.n_forests(training, recipes.of_pool(training, [self.ranked[0].recipe]))
+        return _WITHIN_CHAIN * max(0, 1 - n_pooled / n_forests)
 
     @cached_property
     def calibration(self) -> Calibration:
@@ -149,9 +137,9 @@ class Ensemble:
         shares = self.shares(n_forests)
         choices = recipes.of_pool(training, [candidate.recipe for candidate, _ in shares])
         if len(self.candidates) > 1 or choices.regrowing:
-            members = [f"{n / n_forests:.0%} {recipes.name(c.recipe)}" for c, n in shares]
+            names = [f"{n / n_forests:.0%} {recipes.name(c.recipe)}" for c, n in shares]
             reason = "pooled so, they predict held-out rows best"
-            choices = choices.because("members", "; ".join(members), reason)
+            choices = choices.because("members", "; ".join(names), reason)
         if self._errors is not None and self.held.training.parameters["errors"] == "auto":
             is_mixture = self._errors != NORMAL
             reason = "a mixture is taken only if it suits held-out rows clearly better"

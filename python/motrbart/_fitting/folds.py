@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self, TypeAlias
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -95,7 +95,7 @@ def make_folds(training: Training, choices: Choices, n_parts: int | None = None)
 
 def _masks(training: Training, choices: Choices) -> list[tuple[Mask, Mask]]:
     """For each fold, the rows to fit and the rows to hold out."""
-    affordable = budget.n_folds(training)
+    affordable = budget.n_folds(training, choices.has_hurdle)
     n_parts, n_folds = round(_N_PARTS / min(1, affordable)), max(1, round(affordable))
     parts = _parts(training, choices, n_parts, has_whole_groups=training.time is None)
     is_used = parts < _N_PARTS
@@ -217,6 +217,11 @@ def standard_error(values: Floats, clusters: Numbers) -> float:
 def is_clearly_lower(losses: Floats, others: Floats, clusters: Numbers) -> bool:
     """The one rule by which held-out rows decide. The losses are by row."""
     return bool((others - losses).mean() > _CLEAR * standard_error(others - losses, clusters))
+
+
+def shrunk(estimate: Any, error: Any) -> Any:
+    """Toward zero, by the positive-part James–Stein rule."""
+    return estimate * np.maximum(0, 1 - np.square(error) / (np.square(estimate) + 1e-100))
 
 
 def describe_gain(losses: Floats, others: Floats, clusters: Numbers) -> str:

@@ -23,6 +23,7 @@ from .unknowns import with_new_groups
 
 #: No row's loss counts as more than the baseline's plus this, or one row could decide everything.
 _LARGEST_EXCESS = 10.0
+_ARRAYS = "sums", "centres", "noise"
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +37,8 @@ class Prediction:
     #: By row and draw, for a continuous y: its centre and its noise, on the scale of any transform.
     centres: Floats
     noise: Floats
+    #: A factor on the effects of new groups.
+    group_scale: float = 1.0
 
     @classmethod
     def of(cls, member: Posterior, fold: Fold) -> Self:
@@ -52,16 +55,17 @@ class Prediction:
     @classmethod
     def pool(cls, members: Sequence[Self], picks: list[tuple[int, int]]) -> Self:
         """Each of the `picks` is a member and one of its draws."""
-        arrays = (
+        sums, centres, noise = (
             np.stack([getattr(members[i], name)[:, draw] for i, draw in picks], axis=1)
-            for name in ("sums", "centres", "noise")
+            for name in _ARRAYS
         )
         head = Posterior.pool([member.head for member in members], [picks], 1)
-        return cls(members[0].fold, head, *arrays)
+        return cls(members[0].fold, head, sums, centres, noise)
 
     def half(self, number: int) -> Self:
         rows, fold = self.fold.halves[number]
-        return type(self)(fold, self.head, self.sums[rows], self.centres[rows], self.noise[rows])
+        arrays = {name: getattr(self, name)[rows] for name in _ARRAYS}
+        return replace(self, fold=fold, **arrays)
 
     def calibrated(self, calibration: Calibration) -> Self:
         sums, choices = self.sums, self.fold.choices
@@ -71,11 +75,12 @@ class Prediction:
             is_gate = np.arange(sums.shape[2]) == 1 + choices.has_noise_trees
             sums = sums / np.where(is_gate, calibration.gate, 1)
         head, noise = calibration.apply(self.head), self.noise * calibration.scale
-        return replace(self, head=head, sums=sums, noise=noise)
+        return replace(self, head=head, sums=sums, noise=noise, group_scale=calibration.groups)
 
     def ask(self, query: Query, values: Floats | None = None) -> Floats:
         """`values` take the place of y."""
-        head = with_new_groups(self.head) if self.fold.is_new.any() else self.head
+        has_new = self.fold.is_new.any()
+        head = with_new_groups(self.head, self.group_scale) if has_new else self.head
         rows = self.fold.held.for_core(self.fold.choices)
         if values is not None:
             rows = rows._replace(given=rows.given._replace(values=values, upper=None))

@@ -21,10 +21,6 @@ _HOT = 3.0
 #: another's errors, so a constrained forest gets twice as many.
 _N_BURN = 3
 
-#: On a small table this takes the place of the warmest recipe. It follows a smooth curve better,
-#: and finds a few columns among many.
-_SHORT_EXACT_CHAIN = {"thin": 75}
-
 #: Regrowing has no place for these, so setting one calls for the exact sampler.
 _EXACT_ONLY = {
     "splits", "leaf_prior", "split_prior", "split_concentration", "tau_shape", "tau_rate", "k",
@@ -55,9 +51,15 @@ def recipes(training: Training, choices: Choices) -> list[Choices]:
     # The interval of an effect needs the posterior, so a causal model is never cooled.
     temperatures = temperatures[:1] if choices.n_propensities else temperatures
     regrown = [_regrown(training, choices, temperature) for temperature in temperatures]
-    if training.parameters["sampler"] == "auto" and budget.affords_exact_chains(training):
-        regrown[0] = replace(regrown[0], regrowing=None, overrides=_SHORT_EXACT_CHAIN)
-    return regrown
+    is_open = training.parameters["sampler"] == "auto"
+    return [_short_exact_chain(training, regrown[0]), *regrown] if is_open else regrown
+
+
+def _short_exact_chain(training: Training, regrown: Choices) -> Choices:
+    """It follows a smooth curve best, and finds a few columns among many. On a large table it gets
+    too few sweeps to compete."""
+    n_burn = budget.exact_sweeps(training)
+    return replace(regrown, regrowing=None, overrides={"n_burn": n_burn, "thin": 1 + n_burn // 8})
 
 
 def is_exact(recipe: Choices) -> bool:
@@ -84,7 +86,7 @@ def reason_to_be_exact(training: Training, choices: Choices) -> str | None:
 def for_folds(training: Training, recipe: Choices) -> Choices:
     """A short run. It does not depend on `n_draws` or `n_chains`, so a longer fit chooses alike."""
     overrides = recipe.overrides | {"n_draws": 2}
-    if recipe.regrowing is None:
+    if is_exact(recipe):
         n_burn = training.parameters["n_burn"]
         overrides = {"n_burn": (n_burn + 1) // 2, "thin": 1 + n_burn // 32, "n_draws": 8}
     return replace(recipe, overrides=overrides, window=1, class_weights=[])

@@ -124,8 +124,6 @@ def _fit(
     ensemble = Ensemble.select(cross_fit(all_recipes, folds))
     if training.parameters.get("effort") == "high":
         training, ensemble = deriving.with_derived_columns(training, folds, ensemble)
-    else:
-        ensemble = ensemble.exact_if_favoured(training)
     posterior = members.assemble(training, ensemble.shares(n_forests), previous)
     choices, calibration = ensemble.choices(n_forests, training), ensemble.calibration
     is_adjustable = ensemble.ranked[0].is_calibrated or "family" in choices.reasons
@@ -133,6 +131,9 @@ def _fit(
         rows = training.sampled(budget.AMPLE_ROWS)
         calibration = calibrate.keeping_total(posterior, calibration, rows, choices, rows.y)
     posterior, choices = calibration.apply(posterior), calibration.recorded(choices)
+    if choices.regrowing and not (training.is_censored or choices.class_weights):
+        scale = calibrate.band_scale(ensemble.held, posterior, training, choices)
+        choices = replace(choices, band_scale=scale)
     return training, posterior, choices, ensemble.cross_fitted()
 
 

@@ -31,7 +31,7 @@ _N_ROWS = _N_NODES = 1024
 def with_new_levels(posterior: Posterior, training: Training, choices: Choices) -> Posterior:
     """With a normal effect for each new group, and for each new level of a category."""
     random, columns = np.random.RandomState(salt(posterior) % 2**32), training.schema.columns
-    new_levels = _of_groups(posterior, random)
+    new_levels = _of_groups(posterior, choices.group_scale, random)
     centres = _at_zero(new_levels)
     for position in (i for i, of in enumerate(columns) if of.rare and not of.is_group):
         # Trees see a rare level as the pool, and take a share of its effect.
@@ -46,9 +46,9 @@ def with_new_levels(posterior: Posterior, training: Training, choices: Choices) 
     return posterior.with_new_levels(new_levels, centres) if new_levels else posterior
 
 
-def with_new_groups(posterior: Posterior) -> Posterior:
+def with_new_groups(posterior: Posterior, scale: float = 1.0) -> Posterior:
     """With few nodes, which are enough to score held-out rows."""
-    new_levels = _of_groups(posterior, np.random.RandomState(0), _N_NODES // 16)
+    new_levels = _of_groups(posterior, scale, np.random.RandomState(0), _N_NODES // 16)
     return posterior.with_new_levels(new_levels, _at_zero(new_levels))
 
 
@@ -62,12 +62,12 @@ def _intercepts(by_output: Floats) -> list[_Term]:
 
 
 def _of_groups(
-    posterior: Posterior, random: np.random.RandomState, n_nodes: int = _N_NODES
+    posterior: Posterior, scale: float, random: np.random.RandomState, n_nodes: int = _N_NODES
 ) -> list[tuple[int, list[_Term]]]:
     """From each draw's covariance."""
     n_draws, found = math.prod(posterior.shape), dict[int, list[_Term]]()
     for output, column, slopes, entries in posterior.groups():
-        roots = _cholesky(entries.reshape(n_draws, 1 + len(slopes), -1))
+        roots = scale * _cholesky(entries.reshape(n_draws, 1 + len(slopes), -1))
         scores = _scores(n_draws, 1 + len(slopes), random, n_nodes)
         for times, weights in zip([None, *slopes], roots.swapaxes(0, 1), strict=True):
             nodes = (weights * scores).sum(axis=2).ravel()

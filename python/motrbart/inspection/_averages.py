@@ -172,8 +172,7 @@ def _by_group(
         widening = Widening(predictor, part, predictor.encode(source, _N_ROWS_FOR_LEVERAGE)[0])
     leverages = np.bincount(groups.numbers, shares * shares, len(means)).astype(float) * len(shares)
     if contrasted:
-        # The contrasts of a monotone model keep their sign.
-        leverages *= 0 if fitted.posterior.is_monotone else widening.leverage(*contrasted, [-1, 1])
+        leverages *= widening.leverage(*contrasted, [-1, 1])
     widened = widening.apply(means[:, :, 0], leverages, bool(contrasted))[:, :, None]
     axes, every = [groups.keys] if groups.keys.width else [], widened + deviations
     if has_draws:

@@ -102,8 +102,7 @@ def partial_dependence(
             table[:, positions] = point
             draws = predictor.draws(table, part)
             curves = bands = draws if individual else sample.average(draws)
-            # The bands of a monotone model keep their order.
-            if not individual and not predictor.fitted.posterior.is_monotone:
+            if not individual:
                 pairs = zip(positions, np.array(point)[:, None], strict=True)
                 leverage = 1 + sum(widening.leverage(i, value, [1]) - 1 for i, value in pairs)
                 bands = widening.apply(curves, np.array([leverage]))
@@ -111,11 +110,27 @@ def partial_dependence(
             results.append(np.stack([curves.mean(axis=1), *bounds], -1))
             runtime.report(len(results))
 
+    if predictor.fitted.posterior.is_monotone and not individual:
+        results = list(_in_order(np.reshape(results, (*map(len, axes), -1, 3))))
     index = [_decode(schema.columns[i], axis) for i, axis in zip(positions, axes, strict=True)]
     if individual:
         index.append(pl.DataFrame({"row": rows}))
     values = pl.DataFrame(np.reshape(results, (-1, 3)), _RESULTS, orient="row")
     return long_index(predictor, part, *index).hstack(values)
+
+
+def _in_order(results: Floats) -> Floats:
+    """Widens the bounds until they rise or fall along every axis on which the mean does. `results`
+    has an axis for each column, one for the outputs, and then the mean and its bounds."""
+    for axis in range(results.ndim - 2):
+        for view in (results, np.flip(results, axis)):
+            if (np.diff(view[..., 0], axis=axis) >= 0).all():
+                lower, upper = np.flip(view[..., 1], axis), view[..., 2]
+                lower[:], upper[:] = (
+                    np.minimum.accumulate(lower, axis),
+                    np.maximum.accumulate(upper, axis),
+                )
+    return results
 
 
 class _Sample:

@@ -52,6 +52,12 @@ class Widening:
         factors = np.sqrt(1 + added[:, None] / np.where(variances > 0, variances, np.inf))
         widened = centres + (draws - centres) * factors
         choices = self._fitted.choices
+        if is_contrast and self._fitted.posterior.is_monotone:
+            # A contrast whose sign is constrained keeps that sign.
+            widened = np.where((draws >= 0).all(axis=1, keepdims=True), widened.clip(0), widened)
+            widened = np.where(
+                (draws <= 0).all(axis=1, keepdims=True), widened.clip(None, 0), widened
+            )
         if is_contrast or (choices.likelihood == "continuous" and choices.power is None):
             return np.asarray(widened)
         return np.asarray(widened.clip(0, 1 if choices.has_classes else None))

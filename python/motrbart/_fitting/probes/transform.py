@@ -8,7 +8,7 @@ from ... import _core
 from ..._core import Query
 from ..._fitted import Choices
 from ..._types import Floats
-from ..folds import is_clearly_lower
+from ..folds import is_clearly_lower, standard_error
 from ..out_of_fold import transformed
 from ..training import Training
 from .probe import Probe, can_run, student_losses, winsorised_sample
@@ -18,6 +18,8 @@ _POWERS = np.arange(21) / 20
 _FIRST_POWER, _NEAR, _MOST_ROUNDS = 0.5, 0.075, 4
 #: Exponents are judged under a t, so that a few rows cannot decide.
 _DEGREES = 10
+#: The prior standard deviation of the change to the likeliest exponent that evens out the noise.
+_SLOPE_DEVIATION = 0.25
 #: Families are compared by the quantiles at these levels.
 _LEVELS = (np.arange(20) + 0.5) / 20
 
@@ -38,7 +40,7 @@ def family(training: Training, choices: Choices) -> tuple[Choices, Probe | None]
     sample, has_zeros = winsorised_sample(training), bool(y.min() == 0)
     real, first = Probe.robust(sample, choices), _FIRST_POWER
     if not has_zeros:
-        losses = _losses_by_power(real)
+        losses = student_losses(_errors_by_power(real)[0], _DEGREES)
         best = losses.mean(axis=0).argmin()
         if not is_clearly_lower(losses[:, best], losses[:, -1], real.held.clusters):
             return choices.because("family", "real", "no transform evens out the errors"), real
@@ -78,10 +80,12 @@ def _with_power(amounts: Training, choices: Choices, best: float) -> tuple[Choic
     sample = winsorised_sample(amounts)
     for _ in range(_MOST_ROUNDS):
         probe = Probe.robust(sample, replace(choices, power=best))
-        tried, best = best, float(_POWERS[_losses_by_power(probe).mean(axis=0).argmin()])
+        tried, best = best, _best_power(probe)
         if abs(best - tried) <= _NEAR:
             break
-    return choices.because("power", best, "held-out y is likeliest under it", power=best), probe
+    return choices.because(
+        "power", best, "it evens out the errors of held-out rows", power=best
+    ), probe
 
 
 def _in_units_of_y(probe: Probe, latents: Floats) -> Floats:
@@ -92,15 +96,29 @@ def _in_units_of_y(probe: Probe, latents: Floats) -> Floats:
     return np.interp(latents, transformed(probe.posterior, amounts), amounts)
 
 
-def _losses_by_power(probe: Probe) -> Floats:
+def _errors_by_power(probe: Probe) -> tuple[Floats, Floats]:
     """By row and exponent, with y and its predicted median transformed alike (Carroll and Ruppert,
-    1984). The logarithms are centred, so the Jacobian is the same for every exponent."""
+    1984); and the log of that median. The logs are centred, so every Jacobian is the same."""
     held = probe.held
     medians = _in_units_of_y(probe, held.gather(lambda each: each.centres.mean(axis=1)))
     logs, fitted = _core.log(held.y), _core.log(medians.clip(held.y.min()))
-    roots = held.root_precisions()
     errors = _box_cox(logs - logs.mean()) - _box_cox(fitted - logs.mean())
-    return student_losses(errors * roots[:, None], _DEGREES)
+    return errors * held.root_precisions()[:, None], fitted
+
+
+def _best_power(probe: Probe) -> float:
+    """The likeliest exponent, less the slope of its errors' log size on the log median.
+
+    The likeliest also makes the errors symmetric, for which their shape can allow instead. Noise
+    that is left uneven would bias the mean behind the transform.
+    """
+    errors, levels = _errors_by_power(probe)
+    best = student_losses(errors, _DEGREES).mean(axis=0).argmin()
+    sizes, levels = abs(errors[:, best]), levels - levels.mean()
+    terms = (sizes / (sizes.mean() or 1) - 1) * levels / (levels.var() or 1)
+    noise = standard_error(terms, probe.held.clusters) / _SLOPE_DEVIATION
+    slope = terms.mean() / (1 + noise * noise)
+    return float(_POWERS[abs(_POWERS[best] - slope - _POWERS).argmin()])
 
 
 def _box_cox(logs: Floats) -> Floats:
