@@ -1,4 +1,4 @@
-"""Cross-fits each recipe, and stops the clear losers early."""
+"""A recipe with its out-of-fold predictions, and their loss."""
 
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -11,8 +11,8 @@ from .._fitted import Choices
 from .._types import Floats
 from . import calibrate, error_shape, recipes
 from .calibration import Calibration
-from .folds import Fold, is_clearly_lower
-from .out_of_fold import OutOfFold, Prediction, run_members
+from .folds import is_clearly_lower
+from .out_of_fold import OutOfFold, Prediction
 
 #: Each candidate has this many random streams: one for each fold, and the rest for refits.
 N_STREAMS = 2**20
@@ -111,39 +111,3 @@ class Candidate:
             is_clearly_lower(other.losses(are_many), self.losses(are_many), self.held.clusters)
             for are_many in (False, True)
         )
-
-
-def cross_fit(all_recipes: list[Choices], folds: list[Fold]) -> list[Candidate]:
-    """Those that reach the last fold. The number of folds doubles in each round."""
-    running = [Candidate(recipe, N_STREAMS * i) for i, recipe in enumerate(all_recipes, 1)]
-    n_done = 0
-    while n_done < len(folds):
-        if n_done and len(running) > 1:
-            running = [c for c in running if not any(map(c.has_lost_to, running))]
-        due = range(n_done, min(len(folds), max(1, 2 * n_done) if running[1:] else len(folds)))
-        running, n_done = _advanced(running, folds, due), due.stop
-    return running
-
-
-def _advanced(candidates: list[Candidate], folds: list[Fold], due: range) -> list[Candidate]:
-    plans = [
-        (
-            recipes.for_folds(folds[i].training, candidate.recipe),
-            folds[i],
-            candidate.first_stream + i,
-        )
-        for candidate in candidates
-        for i in due
-    ]
-    results, advanced = iter(run_members(plans)), []
-    for old in candidates:
-        members, predictions = zip(*(next(results) for _ in due), strict=True)
-        advanced.append(
-            Candidate(
-                old.recipe,
-                old.first_stream,
-                [*old.members, *members],
-                [*old.predictions, *predictions],
-            )
-        )
-    return advanced

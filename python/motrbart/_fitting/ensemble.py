@@ -1,4 +1,4 @@
-"""Weighs the candidates, and calibrates their pool."""
+"""The weighted candidates, and the calibration of their pool."""
 
 import math
 from dataclasses import dataclass, replace
@@ -15,10 +15,9 @@ from .calibration import NORMAL, Calibration, Components
 from .candidates import Candidate
 from .folds import Mask, standard_error
 from .out_of_fold import OutOfFold, Prediction
+from .selection import select_weights
 from .training import Training
 
-#: Each greedy selection makes this many picks, and there are as many selections.
-_N_PICKS = 8
 #: The pool that is calibrated has the weights rounded to this many shares.
 _N_SHARES = 4
 #: The forests of one chain differ less than those of several, so the extrapolation is raised.
@@ -33,30 +32,8 @@ class Ensemble:
     weights: Floats
 
     @classmethod
-    def select(cls, candidates: list[Candidate], rows: Mask | None = None) -> Self:
-        """Greedy ensemble selection (Caruana and others, 2004) on these held-out rows. It is
-        averaged over random halves of them, so that candidates which tie share the weight."""
-        first = candidates[0]
-        if len(candidates) == 1:
-            return cls(candidates, np.ones(1))
-        values = np.array([candidate.values.mean(axis=0) for candidate in candidates])
-        scatters = np.array([candidate.scatter for candidate in candidates])
-        counts, weights = np.zeros(len(candidates)), first.held.weights
-        numbers = np.arange(len(weights)) if rows is None else np.flatnonzero(rows)
-        for seed in range(_N_PICKS // 2):
-            for half in np.array_split(np.random.RandomState(seed).permutation(numbers), 2):
-                if len(half):
-                    gains = (scatters[:, half] * weights[half]).mean(axis=1)
-                    counts += _picks(first, values[:, half], gains, weights[half])
-        if recipes.is_exact(first.recipe):
-            # An exact fit is one posterior, and has the plainest columns that have not lost.
-            best = counts.argmax()
-            counts = np.eye(len(counts))[best if first.has_lost_to(candidates[best]) else 0]
-        elif first.recipe.regrowing is None:
-            # A few forests gain from any mixture, which would dilute exact chains that are best.
-            alone = [candidate.losses(True)[numbers].mean() for candidate in candidates]
-            counts = counts if np.argmin(alone) else np.eye(len(counts))[0]
-        return cls(candidates, counts / counts.sum())
+    def select(cls, candidates: list[Candidate], rows: Mask | slice = slice(None)) -> Self:
+        return cls(candidates, select_weights(candidates, rows))
 
     @property
     def ranked(self) -> list[Candidate]:
@@ -167,16 +144,3 @@ class Ensemble:
             errors = errors / np.mean(np.asarray(held.training.target.covariate))
         deviations = np.array([standard_error(column, held.clusters) for column in errors.T])
         return np.asarray(np.square(deviations.clip(0, 1e150)) * len(errors) / n_rows)
-
-
-def _picks(scorer: Candidate, values: Floats, gains: Floats, weights: Floats) -> Floats:
-    """How often each candidate is the best addition to those picked before. A candidate with the
-    share w keeps w² of the `gains` that more forests would bring it alone."""
-    counts, total = np.zeros(len(values)), np.zeros(values.shape[1])
-    for n_picked in range(1, _N_PICKS + 1):
-        shares = (counts + np.eye(len(counts))) / n_picked
-        losses = (weights * scorer.loss((total + values) / n_picked)).mean(axis=1)
-        best = np.argmin(losses - (shares * shares * gains).sum(axis=1))
-        counts[best] += 1
-        total += values[best]
-    return counts

@@ -14,12 +14,13 @@ from .._parameters.values import changed, checked, defining, public_class
 from .._sampling import fingerprint
 from .._types import Floats, Target
 from . import budget, calibrate, checks, deriving, members, recipes, unknowns, validation
-from .candidates import N_STREAMS, Candidate, cross_fit
+from .candidates import N_STREAMS, Candidate
 from .ensemble import Ensemble
 from .family import Family
 from .folds import make_folds
 from .out_of_fold import OutOfFold
 from .resuming import can_continue, check_same_data, check_same_parameters
+from .selection import cross_fit
 from .settings import constraints, groups
 from .training import Training, draw_seed
 

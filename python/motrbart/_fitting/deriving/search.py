@@ -2,9 +2,9 @@
 
 from dataclasses import replace
 
-from ..candidates import cross_fit
 from ..ensemble import Ensemble
 from ..folds import Fold
+from ..selection import cross_fit
 from ..training import Training
 from .columns import derive, relearned
 

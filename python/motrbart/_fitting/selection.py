@@ -1,0 +1,97 @@
+"""Cross-fits the recipes, stops the losers early, and weighs the rest."""
+
+import numpy as np
+
+from .._fitted import Choices
+from .._types import Floats
+from . import recipes
+from .candidates import N_STREAMS, Candidate
+from .folds import Fold, Mask
+from .out_of_fold import run_members
+
+#: Each greedy selection makes this many picks, and there are as many selections.
+_N_PICKS = 8
+
+
+def cross_fit(all_recipes: list[Choices], folds: list[Fold]) -> list[Candidate]:
+    """Those that reach the last fold. The number of folds doubles in each round."""
+    running = [Candidate(recipe, N_STREAMS * i) for i, recipe in enumerate(all_recipes, 1)]
+    n_done = 0
+    while n_done < len(folds):
+        if n_done and len(running) > 1:
+            running = [c for c in running if not any(map(c.has_lost_to, running))]
+        if len(running) > 2 and 4 * n_done >= len(folds):
+            # From a quarter of the folds, a recipe must be worth about one pick to go on.
+            weights = _greedy_weights(running, slice(None))
+            least = min(1 / (_N_PICKS + 2), np.sort(weights)[-2])
+            running = [c for c, weight in zip(running, weights, strict=True) if weight >= least]
+        due = range(n_done, min(len(folds), max(1, 2 * n_done) if running[1:] else len(folds)))
+        running, n_done = _advanced(running, folds, due), due.stop
+    return running
+
+
+def _advanced(candidates: list[Candidate], folds: list[Fold], due: range) -> list[Candidate]:
+    plans = [
+        (
+            recipes.for_folds(folds[i].training, candidate.recipe),
+            folds[i],
+            candidate.first_stream + i,
+        )
+        for candidate in candidates
+        for i in due
+    ]
+    results, advanced = iter(run_members(plans)), []
+    for old in candidates:
+        members, predictions = zip(*(next(results) for _ in due), strict=True)
+        advanced.append(
+            Candidate(
+                old.recipe,
+                old.first_stream,
+                [*old.members, *members],
+                [*old.predictions, *predictions],
+            )
+        )
+    return advanced
+
+
+def select_weights(candidates: list[Candidate], rows: Mask | slice = slice(None)) -> Floats:
+    """From these held-out rows."""
+    first, alone = candidates[0], np.eye(len(candidates))
+    if len(candidates) == 1:
+        return np.ones(1)
+    weights = _greedy_weights(candidates, rows)
+    if recipes.is_exact(first.recipe):
+        # An exact fit is one posterior, and has the plainest columns that have not lost.
+        best = weights.argmax()
+        return np.asarray(alone[best if first.has_lost_to(candidates[best]) else 0])
+    # A few forests gain from any mixture, which would dilute exact chains that are best alone.
+    is_best = np.argmin([candidate.losses(True)[rows].mean() for candidate in candidates]) == 0
+    return np.asarray(alone[0]) if is_best and first.recipe.regrowing is None else weights
+
+
+def _greedy_weights(candidates: list[Candidate], rows: Mask | slice) -> Floats:
+    """Greedy ensemble selection (Caruana and others, 2004). It is averaged over random halves of
+    the rows, so that candidates which tie share the weight."""
+    values = np.array([candidate.values.mean(axis=0) for candidate in candidates])
+    scatters = np.array([candidate.scatter for candidate in candidates])
+    counts, weights = np.zeros(len(candidates)), candidates[0].held.weights
+    numbers = np.arange(len(weights))[rows]
+    for seed in range(_N_PICKS // 2):
+        for half in np.array_split(np.random.RandomState(seed).permutation(numbers), 2):
+            if len(half):
+                gains = (scatters[:, half] * weights[half]).mean(axis=1)
+                counts += _picks(candidates[0], values[:, half], gains, weights[half])
+    return np.asarray(counts / counts.sum())
+
+
+def _picks(scorer: Candidate, values: Floats, gains: Floats, weights: Floats) -> Floats:
+    """How often each candidate is the best addition to those picked before. A candidate with the
+    share w keeps w² of the `gains` that more forests would bring it alone."""
+    counts, total = np.zeros(len(values)), np.zeros(values.shape[1])
+    for n_picked in range(1, _N_PICKS + 1):
+        shares = (counts + np.eye(len(counts))) / n_picked
+        losses = (weights * scorer.loss((total + values) / n_picked)).mean(axis=1)
+        best = np.argmin(losses - (shares * shares * gains).sum(axis=1))
+        counts[best] += 1
+        total += values[best]
+    return counts
