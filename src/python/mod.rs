@@ -7,6 +7,7 @@ mod query;
 mod response;
 mod stepper;
 mod supervise;
+mod text;
 
 use pyo3::exceptions::{PyKeyboardInterrupt, PyMemoryError, PyRuntimeError, PyValueError};
 use pyo3::prelude::*;
@@ -39,6 +40,8 @@ mod _core {
     use super::query::{Extrapolation, Part, Query};
     #[pymodule_export]
     use super::stepper::Stepper;
+    #[pymodule_export]
+    use super::text::{Corpus, Lexicon, words};
     use crate::error::require;
     use crate::file;
     use crate::kernels::Isa;
