@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import motrbart
 import numpy as np
 import polars as pl
-from support import QUICK, mixed
+from support import QUICK, messy, mixed
 
 
 class Case(NamedTuple):
@@ -105,7 +105,9 @@ def cases_of_version_5():
     small = {"n_trees": 3, "n_draws": 4, "sampler": "regrow", "n_burn": 2}
     amounts = case("hurdle", **small)
     weights = {"sample_weight": np.round(0.5 ** np.linspace(6, 0, 300), 6)}
+    X, y = messy(600)
     return {
+        "messy": case("uneven", **small)._replace(X=X, y=y, given={}),
         "weighted_amounts": amounts._replace(given=weights),
         "pooled_groups": case("multiclass", **small, groups="town"),
     }

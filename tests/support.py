@@ -5,6 +5,7 @@ import subprocess
 import sys
 import textwrap
 from pathlib import Path
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import polars as pl
@@ -13,6 +14,32 @@ from motrbart import MotrBartClassifier, MotrBartRegressor
 #: Enough trees that, as in the defaults, a sweep visits only some of them.
 QUICK = {"n_trees": 16, "n_chains": 2, "n_burn": 150, "n_draws": 100, "random_state": 0}
 TASKS = ["regression", "binary", "multiclass"]
+WORDS = [
+    "great",
+    "awful",
+    "box",
+    "cable",
+    "lamp",
+    "chair",
+    "paper",
+    "glass",
+    "spoon",
+    "towel",
+    "brush",
+    "clock",
+    "plate",
+    "knife",
+    "shelf",
+    "frame",
+    "basket",
+    "candle",
+    "mirror",
+    "pillow",
+    "carpet",
+    "ladder",
+    "bucket",
+    "kettle",
+]
 KINDS = [(task, splits) for task in TASKS for splits in ["hard", "soft"]]
 
 
@@ -55,6 +82,51 @@ def mixed(task="regression", n_rows=300, seed=0):
     return X, y if task == "regression" else np.array(["low", "mid", "high"])[
         np.digitize(y, [3, 5])
     ]
+
+
+def messy(n_rows=1500, seed=0):
+    """A local time, a date, a note, a shop, a till and numbers with units; and the mean of y."""
+    rng = np.random.default_rng(seed)
+    start, zone = dt.datetime(2022, 1, 1, tzinfo=dt.UTC), ZoneInfo("America/New_York")
+    at = [
+        (start + dt.timedelta(minutes=int(of))).astimezone(zone)
+        for of in rng.integers(10**6, size=n_rows)
+    ]
+    wait, size, weight = (
+        rng.integers(20, size=n_rows),
+        rng.integers(10, 90, n_rows),
+        rng.integers(2, 60, n_rows),
+    )
+    words, (shop, till) = (
+        rng.integers(len(WORDS), size=(n_rows, 5)),
+        rng.integers(30, size=(2, n_rows)),
+    )
+    is_metric, effects = rng.random(n_rows) < 0.5, np.random.default_rng(9).normal(size=(30, 3))
+    X = pl.DataFrame(
+        {
+            "at": at,
+            "due": [of.date() + dt.timedelta(int(days)) for of, days in zip(at, wait, strict=True)],
+            "note": [" ".join(WORDS[i] for i in row).capitalize() for row in words],
+            "shop": [f"s{of}" for of in shop],
+            "till": [f"t{of}" for of in (shop + till % 3) % 30],
+            "share": [f"{of}%" for of in size],
+            "load": [
+                f"{of} kg" if metric else f"{2.2 * of:.1f} lb"
+                for of, metric in zip(weight, is_metric, strict=True)
+            ],
+        }
+    )
+    mean = (
+        2.0 * np.array([of.hour in (8, 9, 17) for of in at]) + (wait > 9) + size / 30 + weight / 20
+    )
+    mean += 2.0 * (words == 0).any(axis=1) - 2.0 * (words == 1).any(axis=1)
+    return X, mean + effects[shop, 0] + effects[shop, till % 3]
+
+
+def with_derived(model, X):
+    """With the columns that `trees_frame` names beside those of X."""
+    table = model._predictor.extended(model._predictor.encode(X)[0])[:, X.width :]
+    return X.hstack(pl.DataFrame(table, model.derived_features_["name"].to_list(), orient="row"))
 
 
 def outputs(model, X):

@@ -10,7 +10,7 @@ from families import FAMILIES, fitted_case
 from matplotlib import pyplot
 from motrbart import MotrBartClassifier, MotrBartRegressor, inspection, load, plot
 from scipy.stats import norm
-from support import mixed
+from support import mixed, with_derived
 
 matplotlib.use("Agg")
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -81,7 +81,7 @@ def test_contributions_add_up_to_the_prediction(model):
 
 def test_a_draws_rows_add_up_to_that_draw(model):
     frame, expected = model.trees_frame(chain=2, draw=5), model.predict_draws(X[:20])[2, 5]
-    rows = X[:20].with_columns(pl.col("sold").dt.epoch("s")).to_dicts()
+    rows = with_derived(model, X[:20]).with_columns(pl.col("sold").dt.epoch("s")).to_dicts()
     for row, wanted in zip(rows, expected, strict=True):
         total, reached = 0, {}
         for entry in frame.iter_rows(named=True):

@@ -50,13 +50,13 @@ def test_an_amount_stays_positive_and_keeps_its_total():
     assert model.family_ == "positive"
     assert model.predict_interval(X, 0.99).min() > 0
     assert model.predict(X).sum() == pytest.approx(y.sum(), rel=1e-3)
-    # Near the baseline, a column's contribution is its latent one times the prediction.
-    row = X[np.argsort(abs(model.predict(X) - y.mean()))[:20]]
+    # Between rows that are predicted alike, a contribution is its latent one times the prediction.
+    rows = X[np.argsort(abs(model.predict(X) - y.mean()))[:20]]
     own, latent = (
-        inspection.contributions(model, row, background=X, latent=flag)["contribution"].to_numpy()
+        inspection.contributions(model, rows, latent=flag)["contribution"].to_numpy()
         for flag in (False, True)
     )
-    assert np.polyfit(latent, own, 1)[0] == pytest.approx(y.mean(), rel=0.35)
+    assert np.polyfit(latent, own, 1)[0] == pytest.approx(y.mean(), rel=0.05)
 
 
 def test_a_positive_y_with_even_noise_is_not_transformed():

@@ -13,7 +13,7 @@ import pytest
 from families import case
 from motrbart import MotrBartClassifier, MotrBartRegressor, inspection
 from motrbart._fitting.deriving import search
-from support import rmse
+from support import covered, rmse
 
 SMALL = {"n_trees": 12, "n_chains": 2, "random_state": 0}
 
@@ -54,16 +54,20 @@ def test_it_finds_the_columns_and_stays_calibrated():
     model, (X, y) = fitted(), table(4000, seed=1)
     normal = MotrBartRegressor(**SMALL).fit(*table())
     assert rmse(model.predict(X), y) < 0.75 * rmse(normal.predict(X), y)
-    lower, upper = model.predict_interval(X).T
-    assert 0.86 < np.mean((lower < y) & (y < upper)) < 0.95
+    others = [
+        MotrBartRegressor(effort="high", **SMALL | {"random_state": of}).fit(*table())
+        for of in (1, 2)
+    ]
+    assert 0.86 < np.mean([covered(of.predict_interval(X), y) for of in (model, *others)]) < 0.95
     derived = model.derived_features_
-    assert {"row & seat", "seat & row"} & {*derived["name"]}
+    assert "mean(row & seat)" in derived["name"]
     assert {*model.trees_frame(chain=0)["feature"]} - {None, *X.columns} <= {*derived["name"]}
-    weights = [dict(zip(of.sources, of.weights, strict=True)) for of in model._fitted.derived[:4]]
+    directions = [of for of in model._fitted.derived if of.kind == "direction"][:4]
+    weights = [dict(zip(of.sources, of.weights, strict=True)) for of in directions]
     ridges = [[of.get(1, 0) * 100 / of[0], of.get(2, 0) / of[0]] for of in weights if 0 in of]
     assert any(ridge == pytest.approx([1, -1], abs=0.2) for ridge in ridges)
     assert model.predict_draws(X[:2]).shape == (2, 1000, 2)
-    assert normal.derived_features_.shape == (0, 3)
+    assert normal.derived_features_["name"].str.contains(r"^(mean|count)\(").all()
 
 
 def test_formulas_are_the_columns_that_the_trees_see():
@@ -71,7 +75,7 @@ def test_formulas_are_the_columns_that_the_trees_see():
     seen = model._predictor.rows(model._predictor.encode(X)[0]).table[:, X.width :]
     columns = {name: X[name].to_numpy() for name in X.columns}
     for formula, values in zip(model.derived_features_["formula"], seen.T, strict=True):
-        if "&" not in formula and "count" not in formula:
+        if not formula.startswith(("mean(", "count(")):
             np.testing.assert_allclose(eval(formula, dict(columns)), values, atol=1e-9)
 
 

@@ -6,13 +6,30 @@ import numpy as np
 import polars as pl
 import pytest
 from motrbart import MotrBartRegressor, inspection
-from support import friedman, mixed, outputs, regressor, sums_of_trees
+from support import (
+    KINDS,
+    estimator,
+    friedman,
+    mixed,
+    outputs,
+    regressor,
+    sums_of_trees,
+    with_derived,
+)
 
 
 @pytest.fixture(scope="module")
 def friedman_fit():
     X, y = friedman(1000, 8)
     return MotrBartRegressor(random_state=0, n_draws=250).fit(X, y), X
+
+
+@pytest.fixture(scope="module", params=KINDS, ids="-".join)
+def underived(request):
+    """Its date is a plain number, so the trees see only the columns of X."""
+    X, y = mixed(request.param[0])
+    X = X.with_columns(pl.col("sold").dt.epoch("s"))
+    return estimator(request.param[0], splits=request.param[1], n_draws=40).fit(X, y), X
 
 
 def test_effects_match_the_true_ones(friedman_fit):
@@ -39,8 +56,8 @@ def test_importances_find_five_columns_among_fifty():
     assert found >= 19
 
 
-def test_split_shares_match_the_trees(fitted):
-    model, X, _ = fitted
+def test_split_shares_match_the_trees(underived):
+    model, X = underived
     splits = model.trees_frame().filter(pl.col("tree") < model.n_trees, kind="split")
     for row in inspection.importance(model, X).iter_rows(named=True):
         shares = splits.group_by("chain", "draw").agg(
@@ -115,8 +132,8 @@ def test_a_clipped_regressor_has_no_slope():
     assert (inspection.slopes(model, X[:5] + 2)["slope"] == 0).all()
 
 
-def test_contributions_match_brute_force(fitted):
-    model, X, _ = fitted
+def test_contributions_match_brute_force(underived):
+    model, X = underived
     rows, background, p = X[:6], X[100:140], X.width
     pairs = [rows[np.repeat(range(6), 40)], background[np.tile(range(40), 6)]]
 
@@ -171,7 +188,7 @@ def left_share(split, value):
 
 def test_the_trees_frame_alone_rebuilds_predictions(fitted):
     model, X, _ = fitted
-    X = mixed(n_rows=25, seed=1)[0]
+    X = with_derived(model, mixed(n_rows=25, seed=1)[0])
     table = model.trees_frame().filter(chain=1, draw=39)
     assert table.equals(model.trees_frame(chain=-1, draw=-1))
     forests = (

@@ -107,7 +107,8 @@ def test_the_sums_are_the_transpose_of_predicting():
     X, y = mixed("multiclass", 3000)
     model = MotrBartClassifier(sampler="regrow", **SMALL).fit(X, y)
     posterior, rng = model._fitted.posterior, np.random.default_rng(0)
-    rows, start = model._predictor.encode(X)[0], _core.coefficients(posterior)[0]
+    rows = model._predictor.extended(model._predictor.encode(X)[0])
+    start = _core.coefficients(posterior)[0]
     changes = rng.normal(size=len(start))
 
     def latents(values):

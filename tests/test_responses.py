@@ -155,9 +155,7 @@ def test_ordered_classes_in_other_forms():
         model.fit(X, np.arange(400))
 
 
-@pytest.mark.parametrize(
-    "form", ["{:02}:30", "Jan-{:02}", "{} kg", "{}kg", "2024-Q{}", "{}:15 pm", "USD {}"]
-)
+@pytest.mark.parametrize("form", ["Jan-{:02}", "{},200 kg", "2024-Q{}", "{}:15 pm"])
 def test_quantities_that_came_as_text(form):
     table = pl.DataFrame({"x": [form.format(1 + row % 9) for row in range(100)]})
     with pytest.warns(UserWarning, match="'x' is text.*categorical_features"):

@@ -188,10 +188,9 @@ def test_dates_and_decimals_are_numbers(values):
     [
         ["1,5", "2,25"],
         ["1 200", "3\u202f400"],
-        ["12%", "7.5 %"],
         ["12", "NA", "-3e4"],
         ["$1,200.50", "(30)"],
-        ["2024-01-31", "2024-02-01"],
+        ["31/01/2024", "01/02/2024"],
     ],
 )
 def test_numbers_and_dates_as_text_are_refused(values):

@@ -11,15 +11,18 @@ import numpy as np
 
 from .._core import Posterior
 from .._fitted import Fitted
+from .._fitted.derived import Derived, extended
 from .._fitting import resuming, validation
+from .._fitting.deriving import with_usual_columns
 from .._fitting.training import Training, draw_seed
 from .._input import Schema, Source
 from .._input.calls import Call, Function, gathers, is_local
 from .._input.messages import collected, warn
 from .._input.partitions import aligned, can_follow, is_partitioned
 from .._input.source import Whole
+from .._input.words import Texts
 from .._parameters.values import changed, checked
-from .._types import Data, Target
+from .._types import Data, Floats, Target
 from . import sampling, survey, tasks
 from .gradients import Encoded, weighing_model
 from .refitting import refit
@@ -29,6 +32,7 @@ _SUPPORTED = {
     "random_state", "family", "interaction_cst", "categorical_features", "n_chains", "n_trees",
     "n_draws", "window", "variance", "leaf", "additive", "trim_regressors", "extrapolation",
     "alpha", "beta", "min_samples_leaf", "max_bins", "n_jobs", "warm_start", "progress",
+    "text_features",
 }  # fmt: skip
 _SUPPORTED_VALUES = {"sampler": "regrow", "errors": "normal"}
 #: The rows that judge the refit, for each row of the sample.
@@ -88,21 +92,24 @@ def _fit(estimator: Any, pieces: list[list[Any]]) -> Fitted:
         samples = sampling.draw(reader, pieces, surveys, shares, seed)
     (table, *others), positions = samples[0]
     whole = Whole(positions, survey.level_counts(surveys))
-    fitted: Fitted = local.fit(replace(Source.of(table), whole=whole), *others)._fit
+    source = replace(Source.of(table), whole=whole)
+    fitted: Fitted = local.fit(source, *others)._fit
     if is_whole:
         return fitted
-    marked = np.array(fitted.choices.distrusted, int), positions
-    for own, start, of in zip(pieces, survey.starts(surveys), surveys, strict=True):
-        own += [rows[(start <= rows) & (rows < start + of.length)] - start for rows in marked]
-    return replace(
-        _with_every_row(fitted, reader, pieces, samples), fingerprint=survey.digest(surveys)
-    )
+    fitted = _with_every_row(fitted, reader, pieces, survey.starts(surveys), samples, source)
+    return replace(fitted, fingerprint=survey.digest(surveys))
 
 
 def _with_every_row(
-    fitted: Fitted, reader: Any, pieces: list[list[Any]], samples: list[sampling.Sample]
+    fitted: Fitted,
+    reader: Any,
+    pieces: list[list[Any]],
+    starts: list[int],
+    samples: list[sampling.Sample],
+    source: Source,
 ) -> Fitted:
-    how, p = (reader, fitted.schema, fitted.classes), checked(reader)
+    """`source` is the X that `fitted` has seen."""
+    how, p = (reader, fitted.schema, fitted.classes, fitted.derived), checked(reader)
     rest = (
         p,
         fitted.seed,
@@ -111,22 +118,40 @@ def _with_every_row(
     )
 
     def training(sample: sampling.Sample) -> Training:
-        table, target, _ = _encoded(*how, *sample.arguments)[0]
-        return Training(table, fitted.schema, target, sample.positions, *rest).without(
-            fitted.choices.distrusted
+        texts: Texts = {}
+        table, target, _ = _encoded(*how[:3], texts, *sample.arguments)[0]
+        return Training(
+            table, fitted.schema, target, sample.positions, *rest, fitted.derived, None, texts
         )
 
-    weigher = weighing_model(fitted)
+    sample, weigher = training(samples[0]), weighing_model(fitted)
+    if any(of.is_from_y for of in fitted.derived):
+        sample = replace(sample, withheld=_withheld(fitted, sample, source))
+    sample, held = (of.without(fitted.choices.distrusted) for of in (sample, training(samples[1])))
+    for own, start, end in zip(pieces, starts, [*starts[1:], math.inf], strict=True):
+        rows = (start <= sample.positions) & (sample.positions < end)
+        set_aside = [row - start for row in fitted.choices.distrusted if start <= row < end]
+        withheld = None if sample.withheld is None else sample.withheld[rows]
+        own += [np.array(set_aside, int), sample.positions[rows] - start, withheld]
     with tasks.kept(tasks.each(_partition, pieces, *how, weigher and weigher.encode(""))) as parts:
-        fitted = refit(fitted, training(samples[0]), training(samples[1]), parts)
+        fitted = refit(fitted, sample, held, parts)
     validation.warn_of_failure(fitted.validation, fitted.choices)
     if fitted.choices.distrusted:
         warn(f"only a sample of {len(samples[0].positions):,} rows was searched for such outliers")
     return fitted
 
 
+def _withheld(fitted: Fitted, sample: Training, source: Source) -> Floats | None:
+    """The values from y that the sample's rows had in its fit. A model keeps none of them, and
+    with those of new rows each would give its own y away."""
+    with collected():
+        source = source.without(fitted.choices.given_column)
+        read = Training.read(source, sample.target, sample.parameters, sample.seed, sample.changed)
+    return with_usual_columns(replace(read, n_levels=sample.n_levels), fitted.choices).withheld
+
+
 def _encoded(
-    estimator: Any, schema: Schema, classes: Any, X: Data, y: Data, more: Data
+    estimator: Any, schema: Schema, classes: Any, texts: Texts, X: Data, y: Data, more: Data
 ) -> tuple[Encoded, Any]:
     """The rows that have any weight, and their positions."""
     # The survey has given the warnings.
@@ -134,7 +159,7 @@ def _encoded(
         source, target, rows = survey.counted_rows(estimator, X, y, more)
         if len(rows) == 0:
             return Encoded(np.empty((0, len(schema.columns))), Target()), rows
-        table = schema.encode(source, list(range(len(schema.columns))), {}, rows)
+        table = schema.encode(source, list(range(len(schema.columns))), {}, rows, texts)
     if classes is not None:
         positions = np.searchsorted(classes, np.asarray(target.values))
         target = target._replace(values=positions.astype(float))
@@ -142,12 +167,21 @@ def _encoded(
 
 
 def _partition(
-    estimator: Any, schema: Schema, classes: Any, weigher: bytes | None, *own: Any
+    estimator: Any,
+    schema: Schema,
+    classes: Any,
+    derived: list[Derived],
+    weigher: bytes | None,
+    *own: Any,
 ) -> Encoded:
-    """`own` are X, y and the weights or the exposure, and then the positions of the rows that
-    were set aside and of those in the sample."""
-    *arguments, set_aside, sampled = own
-    encoded, rows = _encoded(estimator, schema, classes, *arguments)
-    encoded = encoded._replace(is_sampled=np.isin(rows, sampled))
+    """`own` are X, y and the weights or the exposure; the positions of the rows that were set aside
+    and of those in the sample; and what `_withheld` has for the latter."""
+    X, y, more, set_aside, sampled, withheld = own
+    texts: Texts = {}
+    encoded, rows = _encoded(estimator, schema, classes, texts, X, y, more)
+    table, is_sampled = extended(encoded.table, derived, texts), np.isin(rows, sampled)
+    if withheld is not None:
+        table[is_sampled, len(schema.columns) : len(schema.columns) + withheld.shape[1]] = withheld
+    encoded = encoded._replace(table=table, is_sampled=is_sampled)
     encoded = encoded.weighed_by(Posterior.decode(weigher)[0] if weigher else None)
     return encoded.rows(~np.isin(rows, set_aside)) if len(set_aside) else encoded

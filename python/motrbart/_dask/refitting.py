@@ -48,7 +48,7 @@ def refit(fitted: Fitted, sample: Training, held: Training, parts: list[Any]) ->
         means = sample.ask(whole, fitted.choices, Query.mean(Part.Response))[:, 0]
         calibration = calibrate.keeping_total(whole, calibration, sample, fitted.choices, means)
     posterior = calibration.apply(whole)
-    posterior.compute_digest(Rows(sample.table, Extrapolation.Linear), Runtime(p["n_jobs"]))
+    posterior.compute_digest(Rows(sample.extended, Extrapolation.Linear), Runtime(p["n_jobs"]))
     reason = f"the trees were grown on {len(sample.y):,} rows, and their leaves then fitted to all"
     choices = fitted.choices.because("steps on all the rows", n_steps, reason)
     if calibration != Calibration():
@@ -63,7 +63,7 @@ def _ascend(
     """The model without the held-out rows and with them, and the steps that it took."""
     base, weigher = fitted.posterior, gradients.weighing_model(fitted)
     sampled, held = (
-        Encoded(rows.table, rows.target).weighed_by(weigher) for rows in (fold.fitted, fold.held)
+        Encoded(rows.extended, rows.target).weighed_by(weigher) for rows in (fold.fitted, fold.held)
     )
     payload = base.encode("")
     numbered = [[part, number] for number, part in enumerate(parts)]

@@ -8,6 +8,7 @@ import polars as pl
 
 from .._core import Posterior
 from .._fitted import Fitted
+from .._fitted.derived import formulas
 from .._types import Floats
 from .convergence import ess_bulk, ess_tail, r_hat
 
@@ -22,12 +23,15 @@ def shares(amounts: Floats) -> Floats:
 
 
 def derived_features(fitted: Fitted) -> pl.DataFrame:
-    own = slice(len(fitted.schema.columns), len(fitted.columns))
-    names = [column.name for column in fitted.columns[own]]
-    formulas = [column.formula(fitted.schema) for column in fitted.derived]
-    frame = pl.DataFrame([names, formulas], {"name": pl.String, "formula": pl.String}, orient="col")
-    importance = shares(np.array(fitted.posterior.training_effects()))[own]
-    return frame.hstack([pl.Series("importance", importance)])
+    """A number that was read from text with one unit takes its column's place, and comes first."""
+    columns, n_own = fitted.columns, len(fitted.schema.columns)
+    read = [i for i, of in enumerate(columns) if of.kind == "number" and of.unit]
+    numbers = [f"number({columns[i].name})" for i in read]
+    names = numbers + [column.name for column in columns[n_own:]]
+    texts = [names, numbers + formulas(fitted.derived, fitted.schema)]
+    frame = pl.DataFrame(texts, {"name": pl.String, "formula": pl.String}, orient="col")
+    importance = shares(np.array(fitted.posterior.training_effects()))
+    return frame.hstack([pl.Series("importance", importance[[*read, *range(n_own, len(columns))]])])
 
 
 def by_chain(posterior: Posterior) -> dict[str, Floats]:

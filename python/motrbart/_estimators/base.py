@@ -296,7 +296,7 @@ class BaseMotrBart(Fitting, BaseEstimator):
 
     @property
     def derived_features_(self) -> pl.DataFrame:
-        """The columns that `effort="high"` derived from those of X, if any.
+        """The columns that the fit derived from those of X, if any.
 
         Each has the `name` that `trees_frame` uses, its `formula`, and its `importance`, which is
         its share of the effects of all the columns that the trees see.

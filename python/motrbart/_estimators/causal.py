@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -65,6 +64,7 @@ class MotrBartCausalRegressor(EffectAnswers):
         *,
         random_state: Seed = None,
         categorical_features: Literal["from_dtype"] | Columns | None = "from_dtype",
+        text_features: Literal["auto"] | Columns | None = "auto",
         groups: str | int | Columns | None = None,
         group_slopes: GroupSlopes = None,
         sampler: Literal["auto", "exact", "regrow"] = "auto",
@@ -167,11 +167,11 @@ class MotrBartCausalRegressor(EffectAnswers):
             propensities.warn_of_poor_overlap(table[:, len(names) :], doses, choices)
             return training, choices, []
         is_resumed, helpers = bool(helpers), helpers or propensities.fit_folds(training, choices)
-        columns = propensities.out_of_fold(helpers, table, doses, choices, self.n_jobs)
+        columns = propensities.out_of_fold(helpers, training.extended, doses, choices, self.n_jobs)
         propensities.warn_of_poor_overlap(columns, doses, choices)
         choices = choices if is_resumed else propensities.choose_pooling(columns, doses, choices)
         if choices.pools_propensity:
-            columns = propensities.predict(helpers, table, self.n_jobs)
+            columns = propensities.predict(helpers, training.extended, self.n_jobs)
         return replace(training, table=np.column_stack([table, columns])), choices, helpers
 
     def _choose(self, training: Training, choices: Choices) -> Choices:
@@ -200,7 +200,7 @@ class MotrBartCausalRegressor(EffectAnswers):
         self, predictor: Predictor, source: Source, target: Target
     ) -> Predictor:
         """Training rows may have had out-of-fold propensities, unlike new rows."""
-        fitted, table = self._fitted, self._predictor.encode(source)[0]
+        fitted, table = self._fitted, predictor.encode(source)[0]
         if (
             not (fitted.helpers and len(table))
             or fitted.choices.pools_propensity
@@ -209,7 +209,7 @@ class MotrBartCausalRegressor(EffectAnswers):
             return predictor
         doses = np.asarray(target.covariate)
         columns = propensities.out_of_fold(
-            fitted.helpers, table, doses, fitted.choices, self.n_jobs
+            fitted.helpers, predictor.extended(table), doses, fitted.choices, self.n_jobs
         )
         return replace(predictor, propensity=lambda rows, _: columns[rows])
 
@@ -271,8 +271,11 @@ class MotrBartCausalRegressor(EffectAnswers):
         """
         if not self._fitted.helpers:
             raise ValueError("fit was given a propensity, so it fitted none")
-        predict = partial(propensities.predict, self._fitted.helpers, n_jobs=self.n_jobs)
-        columns = self._fitted.stand_ins.mean_of(predict, self._predictor.encode(X)[0])
+        predictor, helpers = self._predictor, self._fitted.helpers
+        columns = self._fitted.stand_ins.mean_of(
+            lambda table: propensities.predict(helpers, predictor.extended(table), self.n_jobs),
+            predictor.encode(X)[0],
+        )
         return propensities.for_user(columns, self._fitted.choices)
 
     @gathers

@@ -52,6 +52,7 @@ class MotrBartOrdinalClassifier(Classes, Ordered):
         monotonic_cst: Directions = None,
         interaction_cst: Interactions = None,
         categorical_features: Literal["from_dtype"] | Columns | None = "from_dtype",
+        text_features: Literal["auto"] | Columns | None = "auto",
         groups: str | int | Columns | None = None,
         group_slopes: GroupSlopes = None,
         time: str | int | None = None,

@@ -5,16 +5,21 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from .._types import Floats
-from .derived import Derived, Direction, Pair
+from .derived import Calendar, Derived, Direction, Pair, by_column
+from .derived.calendar import HOUR
 
 
 def slopes(draws: Floats, table: Floats, derived: Sequence[Derived]) -> Floats:
     """By the chain rule. `draws` are by row, column of the core, output and draw."""
     found = draws[:, : table.shape[1]].copy()
-    for position, column in enumerate(derived, table.shape[1]):
+    for position, column in enumerate(columns := by_column(derived), table.shape[1]):
+        is_first = position - table.shape[1] == columns.index(column)
+        if isinstance(column, Calendar) and is_first and column.parts[0] == "hour":
+            # The other parts only change in steps.
+            found[:, column.sources] += draws[:, [position]] / HOUR
         if isinstance(column, Direction | Pair):
             with np.errstate(all="ignore"):
-                values, derivatives = column.values(table), column.derivatives(table)
+                values, derivatives = column.values(table, {}), column.derivatives(table)
             moves = (column.limits[0] < values) & (values < column.limits[1])
             derivatives[~moves] = 0
             found[:, column.sources] += derivatives[..., None, None] * draws[:, [position]]
@@ -26,7 +31,7 @@ def contributions(
 ) -> Floats:
     """Each is shared equally, or for a direction by how far each term is from the background's."""
     found = draws[:, : table.shape[1]].copy()
-    for position, column in enumerate(derived, table.shape[1]):
+    for position, column in enumerate(by_column(derived), table.shape[1]):
         parts = np.ones((len(table), len(column.sources)))
         if isinstance(column, Direction):
             with np.errstate(all="ignore"):
@@ -37,10 +42,10 @@ def contributions(
     return found
 
 
-def split_shares(shares: Floats, derived: Sequence[Derived]) -> Floats:
+def split_shares(shares: Floats, n_own: int, derived: Sequence[Derived]) -> Floats:
     """By column and draw. A split on a derived column counts equally for its sources."""
-    found = shares[: len(shares) - len(derived)].copy()
-    for position, column in enumerate(derived, len(found)):
+    found = shares[:n_own].copy()
+    for position, column in enumerate(by_column(derived), n_own):
         found[column.sources] += shares[position] / len(column.sources)
     return found
 

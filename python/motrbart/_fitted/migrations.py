@@ -1,9 +1,13 @@
 """Brings what an earlier release saved up to date. Nothing else in the package knows of those."""
 
+import operator
 import re
 from typing import Any
 
+import numpy as np
+
 from .._input.labels import plain
+from .derived.stored import packed
 from .validation import none_held_out
 
 _ALL = "Regressor Classifier CountRegressor OrdinalClassifier Survival CausalRegressor"
@@ -15,6 +19,7 @@ _LATER_PARAMETERS: list[tuple[str, dict[str, Any]]] = [
     (_ALL, {"additive": False, "trim_regressors": False, "sampler": "exact", "window": 1}),
     (_ALL, {"groups": None, "group_slopes": None}),
     (_NOT_CAUSAL, {"monotonic_cst": None, "interaction_cst": None}),
+    (_ALL, {"text_features": "auto"}),
     (_NOT_CAUSAL, {"effort": "normal", "time": None}),
 ]
 #: These changed no answer once the fit had ended.
@@ -83,7 +88,20 @@ def _from_version_4(metadata: dict[str, Any]) -> dict[str, Any]:
         "parameters": metadata["parameters"] and of_parameters(metadata["parameters"], estimator),
         "fit_parameters": of_parameters(metadata["fit_parameters"], estimator),
         "schema": metadata["schema"] | {"columns": columns},
+        "derived": [_as_levels(of) if of["kind"] == "count" else of for of in metadata["derived"]],
         "stand_ins": {"missing": [], "new_levels": [[of, _ONE_NAN] for of in few_levels]},
+    }
+
+
+def _as_levels(count: dict[str, Any]) -> dict[str, Any]:
+    counts = np.array([0, *map(operator.index, count["counts"])], "<f4")
+    return {
+        "kind": "levels",
+        "sources": count["sources"],
+        "n_slots": [len(counts) - 1],
+        "outputs": [],
+        "known": packed(np.arange(-1, len(counts) - 1, dtype="<i8")),
+        "statistics": packed(counts[:, None]),
     }
 
 

@@ -15,8 +15,10 @@ from .. import _core
 from .. import _memory as memory
 from .._input import Column, Schema
 from .._input.clock import Zone
+from .._input.columns import Contents
 from .._input.labels import LabelType
 from .._input.messages import warn
+from .._input.text import CLOCK
 from .._input.values import Kind
 from .._rules import SEED
 from .._sampling import fingerprint
@@ -239,7 +241,10 @@ def _check_agreement(fitted: Fitted) -> None:
             or not all(
                 isinstance(text, str) for text in [column.name, *column.levels, *column.rare]
             )
-            or any(labels != sorted(set(labels)) for labels in (column.levels, column.rare))
+            or len({*column.levels, *column.rare}) < len(column.levels) + len(column.rare)
+            or column.contents not in (None, *get_args(Contents))
+            or not isinstance(column.unit, str | None)
+            or (column.unit or "#").count("#") != 1 + (column.unit == CLOCK)
             or column.label_type not in (None, *get_args(LabelType))
             or column.zone not in (None, *get_args(Zone))
             or not isinstance(column.is_group, bool)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +15,7 @@ from .._input.few_rows import read_few_rows
 from .._input.hashing import Hashes, of_rows
 from .._input.messages import warn
 from .._input.schema import warn_of_unseen
+from .._input.words import Texts
 from .._rules import one_of
 from .._sampling import Runtime
 from .._types import Data, Floats, Target
@@ -73,6 +74,8 @@ class Predictor:
     progress: bool | str
     #: For a causal model's outcomes: the propensity of some rows, given their positions and table.
     propensity: Callable[[NDArray[np.int64], Floats], Floats] | None = None
+    #: Those of every table that it has encoded.
+    texts: Texts = field(default_factory=dict)
 
     def runtime(self, total: int, unit: str = "row") -> Runtime:
         return Runtime(self.n_jobs, self.progress, total, unit)
@@ -91,9 +94,12 @@ class Predictor:
         one_of(*known).check("forest", forest)
         return known[forest]
 
+    def extended(self, table: Floats) -> Floats:
+        return extended(table, self.fitted.derived, self.texts)
+
     def rows(self, table: Floats, positions: NDArray[np.int64] | None = None) -> Rows:
         """Without a `propensity`, a model that has one can answer only for its other forests."""
-        table = extended(table, self.fitted.derived)
+        table = self.extended(table)
         if n_more := len(self.fitted.features) - table.shape[1]:
             last = np.zeros((len(table), n_more))
             if self.propensity and positions is not None:
@@ -127,7 +133,11 @@ class Predictor:
         for start in range(0, n_rows, step):
             rows = slice(start, start + step)
             table = schema.encode(
-                source if n_rows <= step else source.rows(rows), positions, unseen, numbers[rows]
+                source if n_rows <= step else source.rows(rows),
+                positions,
+                unseen,
+                numbers[rows],
+                self.texts,
             )
             far = self.far_values(table, numbers[rows]) | far
             gaps += np.isnan(table).sum(axis=0) * self.fitted.had_no_gaps
@@ -180,16 +190,17 @@ class Predictor:
         posterior, n_rows = self.fitted.posterior, source.shape[0]
         answers = [memory.allocate((n_rows, *posterior.shape_of(query))) for query in queries]
         with self.runtime(n_rows) as runtime:
-            for rows, table in self.chunks(source):
+            for rows, table in (own := replace(self, texts={})).chunks(source):
                 runtime.finished = rows.start
                 chunk = Chunk(table, given.rows(rows), rows.start, first)
                 for query, out in zip(queries, answers, strict=True):
-                    self._fill(out[rows], chunk, query, runtime)
+                    own._fill(out[rows], chunk, query, runtime)
+                own.texts.clear()
         return answers
 
     def predict_few(self, X: Data, query: Query) -> Floats | None:
         """A short cut for a few plain rows, or None if anything about them needs a closer look."""
-        fitted, table = self.fitted, read_few_rows(self.fitted.schema, X)
+        fitted, table = self.fitted, read_few_rows(self.fitted.schema, X, self.texts)
         if table is None:
             return None
         lowest, highest = fitted.usual_limits
@@ -198,7 +209,7 @@ class Predictor:
             is_gap = np.isnan(table) & ~fitted.had_no_gaps
             if not (is_usual | is_gap).all() or fitted.stand_ins.has_gaps(table).any():
                 return None
-        rows = Rows(extended(table, fitted.derived), self.extrapolation)
+        rows = Rows(self.extended(table), self.extrapolation)
         return answer(fitted.posterior, rows, query, Runtime(self.n_jobs))
 
     def answer(self, chunk: Chunk, query: Query) -> Floats:

@@ -44,5 +44,6 @@ def _without_columns(training: Training) -> Training:
         table=np.zeros((len(training.y), width)),
         schema=Schema([Column("", "empty")], None),
         derived=(),
+        withheld=None,
         parameters=training.parameters | unset | {"splits": "hard"},
     )

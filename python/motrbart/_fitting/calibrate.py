@@ -1,7 +1,6 @@
 """Finds the calibration that suits out-of-fold predictions."""
 
 import math
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -145,7 +144,7 @@ def band_scale(
     An out-of-fold prediction has none, so it serves as a control.
     """
     is_known, means = ~held.gather(lambda each: each.fold.is_new), held.means()
-    rows = (replace(each.fold.held, derived=training.derived) for each in held.predictions)
+    rows = (each.fold.held.as_new(training.derived) for each in held.predictions)
     draws = np.concatenate([of.ask(posterior, choices, Query.draws(Part.Response)) for of in rows])
     size = abs(means).max() or 1
     draws = draws.reshape(len(means), -1, means.shape[1])[is_known] / size

@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 
 from .._core import Query
 from .._fitted import Choices
-from .._fitted.derived import Derived
 from .._types import Floats
 from . import budget
 from .baseline import Baseline
@@ -60,9 +59,9 @@ class Fold:
         held = self.held.rows(rows)
         return replace(self, held=held, clusters=self.clusters[rows], is_new=self.is_new[rows])
 
-    def with_derived(self, derived: list[Derived]) -> Self:
-        fitted, held = (replace(rows, derived=derived) for rows in (self.fitted, self.held))
-        return replace(self, training=fitted, rows=None, held=held)
+    def fitting(self, fitted: Training) -> Self:
+        """With these rows as its own table, and their derived columns."""
+        return replace(self, training=fitted, rows=None, held=self.held.as_new(fitted.derived))
 
 
 def make_folds(training: Training, choices: Choices, n_parts: int | None = None) -> list[Fold]:

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._fitted import Fitted
-from .._input import Schema
+from .._input import Column, Schema
 from . import windows
 from .calibration import SHIFTS
 from .training import Training
@@ -34,11 +34,13 @@ def check_same_parameters(fitted: Fitted, parameters: dict[str, Any]) -> None:
 def check_same_data(
     fitted: Fitted, schema: Schema, fingerprint: str, classes: NDArray[Any] | None
 ) -> None:
-    if (fitted.schema.columns, fitted.fingerprint) != (
-        schema.columns,
-        fingerprint,
-    ) or not np.array_equal(np.asarray(fitted.classes), np.asarray(classes)):
+    is_same = (_concealed(fitted.schema), fitted.fingerprint) == (_concealed(schema), fingerprint)
+    if not (is_same and np.array_equal(np.asarray(fitted.classes), np.asarray(classes))):
         refuse_other_data()
+
+
+def _concealed(schema: Schema) -> list[Column]:
+    return [column.concealed([True] * len(column.labels)) for column in schema.columns]
 
 
 def refuse_other_data() -> None:

@@ -71,6 +71,9 @@ class Fitting:
         has_copies = warn_of_repeated_rows(training.table, training.y)
         recipes.refuse_conflicts(training)
 
+        # Chains go on with the columns that they had.
+        if previous is None or previous.derived:
+            training = deriving.with_usual_columns(training, known)
         choices = previous.choices if previous else known
         helpers = previous.helpers if previous else None
         training, choices, helpers = self._extend(training, choices, helpers)
@@ -96,7 +99,7 @@ class Fitting:
         fitted = Fitted(
             name,
             posterior,
-            training.schema,
+            deriving.concealed(training),
             classes,
             choices,
             seed,
@@ -122,9 +125,10 @@ def _fit(
     if not (folds := make_folds(training, choices)):
         shares = [(Candidate(choices, N_STREAMS), n_forests)]
         return training, members.assemble(training, shares, previous), choices, None
+    folds = deriving.in_folds(folds, choices)
     ensemble = Ensemble.select(cross_fit(all_recipes, folds))
     if training.parameters.get("effort") == "high":
-        training, ensemble = deriving.with_derived_columns(training, folds, ensemble)
+        training, ensemble = deriving.with_optional_columns(training, folds, ensemble)
     posterior = members.assemble(training, ensemble.shares(n_forests), previous)
     choices, calibration = ensemble.choices(n_forests, training), ensemble.calibration
     is_adjustable = ensemble.ranked[0].is_calibrated or "family" in choices.reasons
@@ -139,9 +143,13 @@ def _fit(
 
 
 def _with_effects(fitted: Fitted, training: Training) -> Fitted:
-    predictor = Predictor(fitted, Extrapolation.Linear, training.parameters["n_jobs"], False)
-    sample = training.sampled(budget.SAMPLE_ROWS).table
-    effects = predictor.effects(sample, Part.Mean, _DRAWS_FOR_EFFECTS, _PAIRS_FOR_EFFECTS)
+    n_jobs, n_own = training.parameters["n_jobs"], len(training.schema.columns)
+    predictor = Predictor(fitted, Extrapolation.Linear, n_jobs, False, texts=training.texts)
+    sample, part = (
+        training.sampled(budget.SAMPLE_ROWS).table[:, :n_own],
+        predictor.part(None, Part.Mean),
+    )
+    effects = predictor.effects(sample, part, _DRAWS_FOR_EFFECTS, _PAIRS_FOR_EFFECTS)
     return replace(fitted, effects=effects.mean(axis=1).tolist())
 
 

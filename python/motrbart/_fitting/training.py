@@ -3,7 +3,7 @@
 import json
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -18,6 +18,7 @@ from .._fitted.derived import Derived, described, extended
 from .._input import Schema, Source
 from .._input.repeats import near_originals
 from .._input.target import refuse_no_weight
+from .._input.words import Texts
 from .._sampling import Run, Runtime, Table, Task, run_locally
 from .._types import Columns, Floats, Target
 from .settings import groups
@@ -53,6 +54,9 @@ class Training:
     n_levels: int = 0
     #: These follow the table's columns wherever the core sees it.
     derived: Sequence[Derived] = ()
+    #: The first of those columns come from y. These are their values without each row's own y.
+    withheld: Floats | None = None
+    texts: Texts = field(default_factory=dict)
 
     @classmethod
     def read(
@@ -66,12 +70,14 @@ class Training:
             source, target = source.rows(positions), target.rows(positions)
         if target.weights is not None and (target.weights == 1).all():
             target = target._replace(weights=None)
-        schema = Schema.learn(source, categorical(p), p["additive"], groups.named(p))
+        text = None if p["text_features"] == "auto" else p["text_features"] or []
+        schema = Schema.learn(source, categorical(p), p["additive"], groups.named(p), text)
         memory.require(
             9 * len(positions) * source.shape[1], "reading X", "pass fewer rows or columns"
         )
-        table = schema.encode(source, list(range(source.shape[1])), {}, positions)
-        return cls(table, schema, target, positions, p, seed, changed)
+        texts: Texts = {}
+        table = schema.encode(source, list(range(source.shape[1])), {}, positions, texts)
+        return cls(table, schema, target, positions, p, seed, changed, texts=texts)
 
     @property
     def y(self) -> Floats:
@@ -79,7 +85,20 @@ class Training:
 
     @cached_property
     def extended(self) -> Floats:
-        return extended(self.table, self.derived)
+        """The core's table: the columns of X, the derived ones, and any propensities."""
+        if not self.derived:
+            return self.table
+        own, propensities = np.hsplit(self.table, [len(self.schema.columns)])
+        if self.withheld is None:
+            found = extended(own, self.derived, self.texts)
+        else:
+            rest = [of for of in self.derived if not of.is_from_y]
+            found = extended(np.hstack([own, self.withheld]), rest, self.texts)
+        return np.hstack([found, propensities]) if propensities.size else found
+
+    def as_new(self, derived: Sequence[Derived] | None = None) -> Self:
+        """As rows to predict, whose derived columns all follow from their table."""
+        return replace(self, derived=self.derived if derived is None else derived, withheld=None)
 
     @property
     def n_latents(self) -> int:
@@ -97,9 +116,9 @@ class Training:
 
     def rows(self, rows: Any) -> Self:
         positions = np.asarray(self.positions)[rows]
-        return replace(
-            self, table=self.table[rows], target=self.target.rows(rows), positions=positions
-        )
+        withheld = None if self.withheld is None else self.withheld[rows]
+        table, target = self.table[rows], self.target.rows(rows)
+        return replace(self, table=table, target=target, positions=positions, withheld=withheld)
 
     def without(self, positions: list[int]) -> Self:
         return self.rows(~np.isin(self.positions, positions)) if positions else self

@@ -15,7 +15,8 @@ from scipy.stats import rankdata
 
 from .. import _core
 from .._core import MAX_REPEATS, Part, Posterior, Query
-from .._fitted import Choices, Rows
+from .._fitted import Choices, Rows, answer
+from .._fitted.derived import Levels
 from .._fitted.model import salt
 from .._fitted.stand_ins import StandIns
 from .._sampling import Runtime
@@ -35,7 +36,7 @@ def with_new_levels(posterior: Posterior, training: Training, choices: Choices) 
     centres = _at_zero(new_levels)
     for position in (i for i, of in enumerate(columns) if of.rare and not of.is_group):
         # Trees see a rare level as the pool, and take a share of its effect.
-        changes = _changes_from_the_pool(posterior, training, choices, position, random)
+        changes = _changes_from_the_pool(posterior, training, position, random)
         shifts, spreads = changes.mean(axis=0), changes.std(axis=0)
         nodes = (spreads * _scores(len(spreads), spreads.shape[1], random)).reshape(
             -1, spreads.shape[1]
@@ -78,7 +79,6 @@ def _of_groups(
 def _changes_from_the_pool(
     posterior: Posterior,
     training: Training,
-    choices: Choices,
     position: int,
     random: np.random.RandomState,
 ) -> Floats:
@@ -88,12 +88,23 @@ def _changes_from_the_pool(
     pool = len(column.levels)
     known = random.permutation(np.delete(np.arange(len(column.labels)), pool))
 
-    def latents(codes: Floats | int) -> Floats:
+    def table_at(codes: Floats | int) -> Floats:
         table = sample.table.copy()
         table[:, position] = codes
-        return replace(sample, table=table).ask(posterior, choices, Query.draws(Part.Mean))
+        return replace(sample, table=table).as_new().extended
 
-    changes = latents(np.resize(known, _N_ROWS)) - latents(pool)
+    # A new level has words and a count of its own, so only its means are unknown.
+    at_pool, at_known = table_at(pool), table_at(np.resize(known, _N_ROWS))
+    start = len(training.schema.columns)
+    for of in training.derived:
+        first = start + (of.width - 1) * isinstance(of, Levels)
+        start += of.width
+        at_known[:, first:start] = at_pool[:, first:start]
+    query, runtime = Query.draws(Part.Mean), training.runtime
+    before, after = (
+        answer(posterior, Rows(table), query, runtime) for table in (at_pool, at_known)
+    )
+    changes = after - before
     return changes.reshape(_N_ROWS, -1, posterior.width(Part.Mean))
 
 
@@ -109,7 +120,7 @@ def _beyond_the_known_levels(
     for position, count in counts.items():
         probes.table[:, position] = random.permutation(np.arange(_N_ROWS) % count)
     runtime, width = Runtime(training.parameters["n_jobs"]), posterior.width(Part.Mean)
-    effects = posterior.effects(Rows(probes.extended), Part.Mean, 4, _N_ROWS // 2, runtime)
+    effects = posterior.effects(Rows(probes.as_new().extended), Part.Mean, 4, _N_ROWS // 2, runtime)
     found = []
     for position, count in ((of, count) for of, count in counts.items() if count > 1):
         # The effect on several classes is the length of a vector with one less dimension.
@@ -172,6 +183,9 @@ def stand_ins(training: Training) -> StandIns:
         ranks = rankdata(np.nan_to_num(values[donors], nan=observed[0])).reshape(donors.shape)
         order = np.argsort(((ranks - ranks.mean()) * signs).sum(axis=1), kind="stable")
         quantiles = np.sort(observed)[(middles * len(observed)).astype(int)]
+        if column.contents:
+            # The fraction of a code would stand for a training row's text.
+            quantiles = np.floor(quantiles)
         # A row that has lost its group is in a new one.
         missing[position] = (middles if column.is_group else quantiles)[np.argsort(order)]
     new_levels = {

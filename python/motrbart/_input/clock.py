@@ -36,7 +36,9 @@ def seconds(value: dt.date | dt.time | dt.timedelta) -> float:
 def parse(text: str, kind: str, is_strict: bool = False) -> dt.date | dt.time | dt.timedelta:
     """Raises `ValueError` for text that is not of this kind."""
     if kind in _STRICT and (not is_strict or _STRICT[kind].match(text)):
-        return dt.datetime.fromisoformat(text) if kind == "date" else dt.time.fromisoformat(text)
+        if kind == "date":
+            return dt.datetime.fromisoformat(text)
+        return dt.time.fromisoformat("0" * (text[1:2] == ":") + text)
     found = _ISO_DURATION.fullmatch(text) or _PRINTED_DURATION.fullmatch(text)
     if kind != "duration" or not found:
         raise ValueError(f"{text!r} is not a {kind}")

@@ -2,19 +2,23 @@
 
 import zlib
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, Literal, NamedTuple, Self, TypeAlias
 
 import numpy as np
 
 from .._types import Floats
 from . import labels as spelling
+from . import words
 from .clock import Zone
 from .labels import LabelType
 from .messages import warn
-from .text import check_text
+from .text import check_text, has_quantities, plain_reading
+from .time_zones import TimeZone
 from .values import Kind, Values, from_text
+from .words import Texts
 
 #: One byte per row holds the level that rules see, and one value of it means missing.
 MAX_LEVELS = 255
@@ -27,6 +31,20 @@ _MANY_LEVELS = 1000
 POOLED_LABEL = "(other)"
 #: Unknown levels remembered per column, for the warning.
 _MAX_UNSEEN = 1000
+
+#: What derived columns can read in the labels of a category.
+Contents: TypeAlias = Literal["words", "quantities"]
+
+
+class Role(NamedTuple):
+    """What the parameters say of a column."""
+
+    is_categorical: bool
+    is_group: bool
+    #: None leaves it to the labels.
+    has_words: bool | None
+    #: Whether pooled labels can have intercepts.
+    keeps_rare: bool
 
 
 @dataclass(frozen=True)
@@ -46,22 +64,32 @@ class Column:
     zone: Zone | None = field(default=None, compare=False)
     #: Whether `groups` names it. Every label is then rare, and a new one is expected.
     is_group: bool = False
+    #: That of the numbers or the times, if they came as text.
+    unit: str | None = field(default=None, compare=False)
+    time_zone: TimeZone = field(default=0.0, compare=False)
+    contents: Contents | None = field(default=None, compare=False)
+    #: Whether its rare labels are kept only as digests.
+    is_concealed: bool = field(default=False, compare=False)
 
     @classmethod
-    def learn(
-        cls,
-        values: Values,
-        is_categorical: bool,
-        keeps_rare: bool,
-        is_group: bool,
-        counts: Counter[str] | None,
-    ) -> Self:
+    def learn(cls, values: Values, role: Role, counts: Counter[str] | None) -> Self:
         """`counts` are those of a whole table, if `values` are a sample of it."""
-        column = (
-            cls._of_groups(values)
-            if is_group
-            else cls._with_levels(values, is_categorical, keeps_rare, counts)
-        )
+        if role.has_words and values.kind not in ("category", "empty"):
+            raise ValueError(f"text_features has {values.name!r}, but that column is not text")
+        if role.is_group:
+            column = cls._of_groups(values)
+        elif values.kind == "empty" or not (role.is_categorical or values.kind == "category"):
+            column = cls(values.name, values.kind)
+        else:
+            counts = counts or values.counts()
+            is_open = values.is_text and not (role.is_categorical or role.has_words)
+            reading = plain_reading(counts) if is_open else None
+            values = from_text(values, *reading) if reading else values
+            if reading and not values.is_text:
+                column = cls(values.name, values.kind, unit=reading[1])
+            else:
+                column = cls._with_levels(values, role, counts)
+        column = replace(column, time_zone=values.time_zone()) if column.kind == "date" else column
         label_type = values.label_type if column.kind == "category" else None
         # Winter in London has no offset, and summer has one.
         zones = values.zones - {"utc"} or values.zones
@@ -77,22 +105,20 @@ class Column:
         return cls(values.name, "category", [], True, labels, is_group=True)
 
     @classmethod
-    def _with_levels(
-        cls, values: Values, is_categorical: bool, keeps_rare: bool, counts: Counter[str] | None
-    ) -> Self:
-        if values.kind == "empty" or not (is_categorical or values.kind == "category"):
-            return cls(values.name, values.kind)
-        counts = counts or values.counts()
-        if values.is_text and not is_categorical:
+    def _with_levels(cls, values: Values, role: Role, counts: Counter[str]) -> Self:
+        contents, keeps_rare = _contents(values, role, counts), role.keeps_rare
+        if values.is_text and not (
+            role.is_categorical or contents == "quantities" or role.has_words
+        ):
             check_text(values.name, counts, values.data)
         is_sparse = len(counts) > max(_FEW_LEVELS, counts.total() // 2)
         if len(counts) <= MAX_LEVELS and not is_sparse:
-            return cls(values.name, "category", sorted(counts))
+            return cls(values.name, "category", sorted(counts), contents=contents)
         common = [label for label, count in counts.items() if count >= MIN_ROWS_PER_LEVEL]
         kept = sorted(common, key=lambda label: (-counts[label], label))[: MAX_LEVELS - 1]
         # An intercept for each row of an identifier could not be told from the noise.
         keeps_rare &= sum(count == 1 for count in counts.values()) < 0.8 * counts.total()
-        if is_sparse or not keeps_rare or len(counts) > _MANY_LEVELS:
+        if not contents and (is_sparse or not keeps_rare or len(counts) > _MANY_LEVELS):
             how = " in the trees' rules, though each keeps its own intercept" if keeps_rare else ""
             warn(
                 f"column {values.name!r} has {len(counts)} levels, so the "
@@ -100,7 +126,16 @@ class Column:
                 "is an identifier"
             )
         rare = sorted(counts.keys() - kept) if keeps_rare else []
-        return cls(values.name, "category", sorted(kept), True, rare)
+        return cls(values.name, "category", sorted(kept), True, rare, contents=contents)
+
+    def concealed(self, is_rare: Sequence[bool]) -> Self:
+        """With a digest in place of each rare label. `is_rare` is by code."""
+        pairs = zip(self.labels, is_rare, strict=True)
+        labels, pool = (
+            [words.digest(of) if hidden else of for of, hidden in pairs],
+            len(self.levels),
+        )
+        return replace(self, levels=labels[:pool], rare=labels[pool + 1 :], is_concealed=True)
 
     @cached_property
     def labels(self) -> list[str]:
@@ -137,6 +172,8 @@ class Column:
         """Under any spelling. None for a label that training did not have."""
         if label is None or label in self.codes:
             return self.codes[label]
+        if self.contents:
+            return self.codes.get(words.digest(label)) if self.is_concealed else None
         if self.label_type == "float" and label.lstrip("-").isdecimal():
             label = str(spelling.label(float(label)))
         return self._plain_codes.get(spelling.plain(label))
@@ -150,16 +187,19 @@ class Column:
         ]
 
     def encode(
-        self, values: Values, unseen: dict[str, list[str]], is_array: bool = False
+        self, values: Values, unseen: dict[str, list[str]], texts: Texts, is_array: bool = False
     ) -> Floats:
+        """`texts` gets the new labels whose contents can be read."""
         if "empty" in (self.kind, values.kind):
             return np.full(len(values.data), np.nan)
         if self.kind == "category":
             if self.zone:
                 self._check_zones(from_text(values, "date") if values.is_text else values)
-            return self._encode_labels(values.labels(), unseen)
+            return self._encode_labels(values.labels(), unseen, texts)
         if values.is_text:
-            values = from_text(values, self.kind)
+            values = from_text(values, self.kind, self.unit)
+            if values.kind == "empty":
+                return values.floats()
         self._check_zones(values)
         if is_array and self.tick and values.kind == "number":
             return np.round(values.floats() * (self.tick * 1e6)) / 1e6
@@ -184,15 +224,37 @@ class Column:
                 "are converted to UTC; drop the zone if the training times were local"
             )
 
-    def _encode_labels(self, labels: list[Any], unseen: dict[str, list[str]]) -> Floats:
-        found = {label: self.code(label) for label in set(labels)}
+    def _encode_labels(
+        self, labels: list[Any], unseen: dict[str, list[str]], texts: Texts
+    ) -> Floats:
+        distinct = set(labels)
+        if self.contents == "words":
+            words.refuse_long(self.name, distinct)
+        found = {label: self.code(label) for label in distinct}
         unknown = {label for label, code in found.items() if code is None}
-        if unknown and not self.is_group and (self.rare or not self.is_pooled):
+        is_expected = self.is_group or (self.is_pooled and (self.contents or not self.rare))
+        if unknown and not is_expected:
             unseen[self.name] = sorted(unknown.union(unseen.get(self.name, [])))[:_MAX_UNSEEN]
-        # The code after the levels is the pool if there is one, and otherwise has no level.
-        for label in unknown:
-            found[label] = len(self.levels) + _hash(label)
+        found |= {label: self.new_code(label, texts) for label in unknown}
         return np.fromiter(map(found.get, labels), np.float64, len(labels))
+
+    def new_code(self, label: str, texts: Texts) -> float:
+        """The code after the levels, which is the pool if there is one, plus a fraction."""
+        if not self.contents:
+            return len(self.levels) + _hash(label)
+        texts[fraction := words.fraction(label)] = label
+        return len(self.levels) + fraction
+
+
+def _contents(values: Values, role: Role, counts: Counter[str]) -> Contents | None:
+    if role.has_words:
+        return "words"
+    if role.is_categorical or values.label_type:
+        return None
+    if values.is_text and has_quantities(counts):
+        return "quantities"
+    is_open = role.has_words is None and len(counts) > _FEW_LEVELS
+    return "words" if is_open and words.are_shared(sorted(counts)) else None
 
 
 def _hash(label: str) -> float:

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._types import Floats
-from .hashing import mixed, of_rows
+from .hashing import of_rows
 from .messages import warn
 
 _MIN_DISTINCT_ROWS = 30
@@ -42,16 +42,16 @@ def near_originals(table: Floats, y: Floats) -> NDArray[np.intp] | None:
 def _originals(table: Floats, y: Floats) -> NDArray[np.intp] | None:
     """Rows also tie by chance where values are coarse. Copies differ in that the same X has the
     same y, and that the values are fine-grained."""
-    hashes = of_rows(table)
-    n_distinct = _count(keys := mixed(hashes, y))
-    is_y_determined = len(y) - n_distinct >= _MOST * (len(y) - _count(hashes))
-    if not (is_y_determined and _MIN_DISTINCT_ROWS <= n_distinct <= _MOST * len(y)):
+    _, firsts, inverse = np.unique(of_rows(table), return_index=True, return_inverse=True)
+    n_distinct, rows = len(firsts), firsts[inverse]
+    if not _MIN_DISTINCT_ROWS <= n_distinct <= _MOST * len(y):
+        return None
+    # Where one class is common, any two rows mostly have the same y.
+    by_chance = 1 - np.square(np.unique(y, return_counts=True)[1] / len(y)).sum()
+    if np.count_nonzero(y != y[rows]) > (1 - _MOST) * by_chance * (len(y) - n_distinct):
         return None
     n_fine_columns = sum(4 * _count(np.nan_to_num(column)) > n_distinct for column in table.T)
-    if 4 * _count(y) <= n_distinct and n_fine_columns < 2:
-        return None
-    _, firsts, inverse = np.unique(keys, return_index=True, return_inverse=True)
-    return firsts[inverse]
+    return rows if 4 * _count(y) > n_distinct or n_fine_columns >= 2 else None
 
 
 def warn_of_repeated_rows(table: Floats, y: Floats) -> bool:

@@ -9,11 +9,13 @@ from typing import Any, Self
 import numpy as np
 
 from .._types import Columns, Floats
-from .columns import Column
+from . import quantities
+from .columns import Column, Role
 from .messages import some_of, warn
 from .source import Source
-from .text import is_number, lookalikes
+from .text import is_gap_marker, is_number, lookalikes
 from .values import Values
+from .words import Texts
 
 
 @dataclass(frozen=True)
@@ -24,8 +26,14 @@ class Schema:
 
     @classmethod
     def learn(
-        cls, source: Source, categorical: Columns, keeps_rare: bool, groups: Columns = ()
+        cls,
+        source: Source,
+        categorical: Columns,
+        keeps_rare: bool,
+        groups: Columns = (),
+        text: Columns | None = (),
     ) -> Self:
+        """`text` has the columns whose words are read, or is None to leave that to their labels."""
         n_rows, n_columns = source.shape
         for count, unit in [(n_rows, "sample"), (n_columns, "feature")]:
             if count == 0:
@@ -43,10 +51,18 @@ class Schema:
             groups, "groups", "takes the names of columns of X, not a label for each row"
         )
         chosen, grouping = chosen_columns(names, categorical), _positions(names, groups, "groups")
+        worded = _positions(names, text or [], "text_features")
+        if both := [names[i] for i in worded if i in chosen or i in grouping]:
+            raise ValueError(
+                f"text_features has {both[0]!r}, but categorical_features or groups makes that "
+                "column plain labels"
+            )
         counts = source.whole.counts if source.whole else {}
         columns = [
             Column.learn(
-                source.column(i, name), i in chosen, keeps_rare, i in grouping, counts.get(i)
+                source.column(i, name),
+                Role(i in chosen, i in grouping, None if text is None else i in worded, keeps_rare),
+                counts.get(i),
             )
             for i, name in enumerate(names)
         ]
@@ -117,18 +133,25 @@ class Schema:
         return list(range(len(self.columns)))
 
     def encode(
-        self, source: Source, positions: list[int], unseen: dict[str, list[str]], row_numbers: Any
+        self,
+        source: Source,
+        positions: list[int],
+        unseen: dict[str, list[str]],
+        row_numbers: Any,
+        texts: Texts,
     ) -> Floats:
-        """Levels become codes and missing values NaN. Unknown levels go to `unseen`."""
+        """Levels become codes and missing values NaN. Unknown levels go to `unseen` or `texts`."""
         table = source.plain_numbers(positions) if self.is_all_numbers else None
         if table is None:
             table = np.empty((source.shape[0], len(self.columns)), order="F")
             for index, (column, position) in enumerate(zip(self.columns, positions, strict=True)):
                 values, places = source.distinct_values(position, column.name)
                 try:
-                    table[:, index] = column.encode(values, unseen, source.labels is None)[places]
+                    table[:, index] = column.encode(values, unseen, texts, source.labels is None)[
+                        places
+                    ]
                 except TypeError as error:
-                    where = _first_word(values, places, row_numbers) * (column.kind == "number")
+                    where = _first_word(column, values, places, row_numbers)
                     raise TypeError(f"{error}{where}") from None
         if (is_infinite := np.isinf(table)).any():
             row, index = divmod(int(is_infinite.argmax()), table.shape[1])
@@ -139,12 +162,21 @@ class Schema:
         return table
 
 
-def _first_word(values: Values, places: Any, row_numbers: Any) -> str:
+def _first_word(column: Column, values: Values, places: Any, row_numbers: Any) -> str:
     """Names the value that made text of a column of numbers."""
-    texts = np.array(values.data if values.is_text else [], object)
+
+    def is_read(text: str) -> bool:
+        if column.unit is None:
+            return is_number(text)
+        return is_gap_marker(text) or (quantities.parse(text) or (0, None))[1] == column.unit
+
+    texts = np.array(values.data if values.is_text and column.kind == "number" else [], object)
     for row, text in enumerate(texts[places] if len(texts) else []):
-        if text is not None and not is_number(text):
-            return f". It has {text!r} in row {row_numbers[row]}"
+        if text is not None and not is_read(text):
+            usual = (
+                f", where training had the unit {column.unit.strip('#')!r}" if column.unit else ""
+            )
+            return f". It has {text!r} in row {row_numbers[row]}{usual}"
     return ""
 
 
@@ -157,7 +189,8 @@ def warn_of_unseen(unseen: dict[str, list[str]]) -> None:
 
 
 def _warn_of_lookalikes(columns: list[Column]) -> None:
-    pairs = [(column.name, pair) for column in columns if (pair := lookalikes(column.labels))]
+    plain = (column for column in columns if not (column.contents and column.is_pooled))
+    pairs = [(column.name, pair) for column in plain if (pair := lookalikes(column.labels))]
     if pairs:
         found = "; ".join(f"{a!a} and {b!a} in column {name!r}" for name, (a, b) in pairs[:5])
         warn(

@@ -3,8 +3,10 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
+from typing import Literal
 
+from . import quantities
 from .messages import some_of, warn
 
 _PATTERNS = {
@@ -14,6 +16,20 @@ _PATTERNS = {
     ),
 }
 _MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\\.?"
+_MONTHS = [
+    "January",
+    "February",
+    "March",
+    "April",
+    "May",
+    "June",
+    "July",
+    "August",
+    "September",
+    "October",
+    "November",
+    "December",
+]
 _NUMBER = r"[-+−]?\d[\d.,]*"
 #: These may be labels after all, such as sizes or shifts, so they only get a warning.
 _LIKELY = {
@@ -36,17 +52,73 @@ _MOST_BANDS = 50
 _GAP_MARKER = re.compile(r"|na|n/a|n\.a\.|nan|null|none|nil|missing|[-+]?inf|#.*|[-–—?.*]+", re.I)
 
 
+#: The unit of a time of day that came as text.
+CLOCK = "#:#"
+TIME_OF_DAY = r"([01]?[0-9]|2[0-3]):[0-5][0-9](:[0-5][0-9](\.[0-9]+)?)?"
+_ISO_DATE = r"\d{4}-\d\d-\d\d([ T]\d.*)?"
+_DAY_OR_MONTH = re.compile(r"(0?[1-9]|1[0-2])[-/.](0?[1-9]|1[0-2])[-/.]\d{2,4}\b.*")
+_COMMA = re.compile(r"\D*([1-9]\d{0,2}),(\d{3})\D*")
+
+
+def is_gap_marker(text: str) -> bool:
+    return bool(_GAP_MARKER.fullmatch(text.strip()))
+
+
+def plain_reading(
+    counts: Counter[str],
+) -> tuple[Literal["date", "time", "number"], str | None] | None:
+    """The kind and the unit that every value has, if there is no other way to read them."""
+    if (first := next((text for text in counts if not is_gap_marker(text)), None)) is None:
+        return None
+
+    def all_are(test: Callable[[str], object]) -> bool:
+        return all(test(text.strip()) or is_gap_marker(text) for text in counts)
+
+    if all_are(re.compile(_ISO_DATE).fullmatch):
+        return "date", None
+    if all_are(re.compile(TIME_OF_DAY).fullmatch):
+        return "time", CLOCK
+    _, unit = quantities.parse(first) or (0, quantities.BARE)
+    is_plain = quantities.is_symbol(unit) or (
+        unit != quantities.BARE and len(counts) >= _FEW_VALUES
+    )
+    has_one_unit = is_plain and all_are(
+        lambda text: (quantities.parse(text) or (0, None))[1] == unit
+    )
+    return ("number", unit) if has_one_unit else None
+
+
+def has_quantities(counts: Counter[str]) -> bool:
+    """Whether most rows are numbers with some unit, and none has a comma that could be a point."""
+    units = quantities.units(counts)
+    is_most = 2 * (units.total() - units[quantities.BARE]) > counts.total()
+    return is_most and len(counts) >= _FEW_VALUES and not _both_readings(counts)
+
+
+def _both_readings(texts: Iterable[str]) -> str:
+    """A sentence about the first text that has two, if any has."""
+    for text in texts:
+        if (found := _DAY_OR_MONTH.fullmatch(text.strip())) and int(found[1]) != int(found[2]):
+            a, b = map(int, found.groups())
+            return f" {text!r} could be {a} {_MONTHS[b - 1]} or {b} {_MONTHS[a - 1]}."
+        if found := _COMMA.fullmatch(text):
+            whole, rest = found.groups()
+            return f" {text!r} could be {whole}{rest} or {float(f'{whole}.{rest}'):g}."
+    return ""
+
+
 def check_text(name: str, counts: Counter[str], by_row: Sequence[str | None]) -> None:
     """Raises if every value looks like a number or a date, and warns if most rows do."""
-    texts = [text for text in counts if not _GAP_MARKER.fullmatch(text.strip())]
+    texts = [text for text in counts if not is_gap_marker(text)]
     for what, pattern in _PATTERNS.items():
         matches = [text for text in texts if pattern.fullmatch(text.strip())]
         if 2 * sum(counts[text] for text in matches) <= sum(counts[text] for text in texts):
             continue
         message = (
             f"column {name!r} is text, but its values look like {what}"
-            f"{_exception(by_row, set(matches)) or f' ({some_of(matches[:3])})'}. Parse it, or "
-            "name it in categorical_features if they really are labels"
+            f"{_exception(by_row, set(matches)) or f' ({some_of(matches[:3])})'}."
+            f"{_both_readings(matches)} Parse it, or name it in categorical_features if they "
+            "really are labels"
         )
         if len(matches) == len(texts) and not _are_bands(counts):
             raise ValueError(message)
@@ -87,7 +159,7 @@ def _warn_of_likely_quantities(name: str, counts: Counter[str], texts: list[str]
         if is_most and len(matches) >= _FEW_VALUES:
             warn(
                 f"column {name!r} is text and is treated as categorical, but its values look like "
-                f"{what} ({some_of(matches[:3])}). {advice}, or name it in categorical_features if "
-                "they really are labels"
+                f"{what} ({some_of(matches[:3])}).{_both_readings(matches)} {advice}, or name "
+                "it in categorical_features if they really are labels"
             )
             return

@@ -7,15 +7,18 @@ from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from enum import Enum
+from functools import partial
 from typing import Any, Literal, TypeAlias
 
 import narwhals.stable.v2 as nw
 import numpy as np
 
 from .._types import Floats
-from . import clock
+from . import clock, quantities, time_zones
 from .clock import Zone
 from .labels import NUMBER_TYPES, LabelType, is_gap, labels, type_of
+from .text import is_gap_marker
+from .time_zones import TimeZone
 
 Kind: TypeAlias = Literal["number", "date", "duration", "time", "category", "empty"]
 
@@ -37,6 +40,8 @@ class Values:
     label_type: LabelType | None = None
     #: Of the values that have both a date and a time.
     zones: frozenset[Zone] = frozenset()
+    #: Finds the clock of those values.
+    time_zone: Callable[[], TimeZone] = float
 
     def floats(self) -> Floats:
         return np.asarray(self.data, dtype=np.float64)
@@ -79,7 +84,9 @@ def read(column: Any, name: str) -> Values:
         return replace(values, label_type="boolean" if dtype == nw.Boolean else None)
     if dtype == nw.Datetime:
         zone: Zone = "utc" if dtype.time_zone in _UTC else "local" if dtype.time_zone else "none"
-        return replace(_from_array(column.to_numpy(), name), zones=frozenset([zone]))
+        values = replace(_from_array(column.to_numpy(), name), zones=frozenset([zone]))
+        find = partial(time_zones.named, dtype.time_zone or "", column.to_list)
+        return replace(values, time_zone=find) if zone == "local" else values
     if dtype in (nw.Date, nw.Duration):
         return _from_array(column.to_numpy(), name)
     return _from_objects(column.to_list(), name)
@@ -126,7 +133,8 @@ def _from_objects(objects: list[Any], name: str) -> Values:
     if all(issubclass(found, (str, *NUMBER_TYPES)) for found in types):
         return _category(name, objects, is_text=True)
     if (kind := type_of(objects)) and kind not in ("boolean", "float"):
-        return converted(kind, clock.seconds, label_type=kind, zones=clock.zones(objects))
+        zones, find = clock.zones(objects), partial(time_zones.of_moments, objects)
+        return converted(kind, clock.seconds, label_type=kind, zones=zones, time_zone=find)
     found = ", ".join(sorted(found.__name__ for found in types))
     raise TypeError(
         f"column {name!r} holds values of type {found}; each value in this argument must be a "
@@ -142,11 +150,20 @@ def _category(name: str, objects: list[Any], is_text: bool) -> Values:
     return Values(name, "category", found, is_text, None, type_of(distinct), clock.zones(distinct))
 
 
-def from_text(values: Values, kind: Kind) -> Values:
-    """Reads times and booleans that JSON, or Dask's handling of objects, has turned into text."""
+def from_text(values: Values, kind: Kind, unit: str | None = None) -> Values:
+    """Reads times, booleans or numbers of this `unit`. Text that is not all of them stays text."""
 
     def parse(text: str) -> Any:
-        return ["False", "True"].index(text) if kind == "number" else clock.parse(text, kind)
+        if kind == "number" and unit is None:
+            return ["False", "True"].index(text)
+        if is_gap_marker(text):
+            return None
+        if kind != "number":
+            return clock.parse(text.strip(), kind)
+        number, own = quantities.parse(text) or (0, None)
+        if own != unit:
+            raise ValueError(text)
+        return number
 
     try:
         parsed = {text: parse(text) for text in set(values.data) - {None}}

@@ -1,8 +1,13 @@
 """The derived columns, by the same arithmetic as in Python."""
 
 import functools
+from dataclasses import dataclass
+from typing import Any
 
-from .._fitted.derived import Count, Cross, Derived, Direction, Pair
+import numpy as np
+
+from .._fitted.derived import Calendar, Cross, Derived, Direction, Levels, Pair
+from .._fitted.derived.calendar import parts_of
 from .graph import Graph
 
 _OPERATORS = {"+": "Add", "-": "Sub", "*": "Mul", "/": "Div"}
@@ -12,28 +17,70 @@ def is_missing(graph: Graph, values: str) -> str:
     return graph("Not", graph("Equal", values, values))
 
 
-def values(graph: Graph, column: Derived, inputs: list[str]) -> str:
-    """`inputs` have each number as it was given, and each category's slot."""
+def values(graph: Graph, column: Derived, inputs: list[str]) -> list[str]:
+    """Each of its columns. `inputs` have each number as it was given, and each category's slot."""
     own = [inputs[source] for source in column.sources]
     match column:
-        case Count():
-            return graph("Gather", column.by_slot, graph.as_index(own[0]))
+        case Calendar():
+            return _calendar(graph, column, own[0])
+        case Levels():
+            places = _look_up(graph, own, column.n_slots, column.known, range(len(column.known)))
+            return [graph("Gather", of.astype(float), places) for of in column.statistics.T]
         case Cross():
-            keys = graph("Add", graph("Mul", own[0], float(column.n_slots[1])), own[1])
-            known, codes = (array.tolist() for array in column.lookup)
-            table = {"keys_int64s": known, "values_int64s": codes, "default_int64": codes[0]}
-            return graph.as_double(graph("LabelEncoder", graph.as_index(keys), **table))
+            return [graph.as_double(_look_up(graph, own, column.n_slots, *column.lookup))]
         case Pair():
             # An optimiser would drop the addition of zero that gives a zero divisor one sign.
             second = graph("Where", graph("Equal", own[1], 0.0), 0.0, own[1])
-            found = graph(_OPERATORS[column.operation], own[0], second)
+            return [_within(graph, graph(_OPERATORS[column.operation], own[0], second), column)]
         case Direction():
             terms = [
                 graph("Mul", graph("Where", is_missing(graph, x), centre, x), weight)
                 for x, centre, weight in zip(own, column.centres, column.weights, strict=True)
             ]
-            found = functools.reduce(functools.partial(graph, "Add"), terms)
+            return [
+                _within(graph, functools.reduce(functools.partial(graph, "Add"), terms), column)
+            ]
+    raise TypeError(column.kind)
+
+
+def _within(graph: Graph, found: str, column: Pair | Direction) -> str:
     # Runtimes differ on what Min and Max make of NaN.
     for comparison, limit in zip(["Less", "Greater"], column.limits, strict=True):
         found = graph("Where", graph(comparison, found, limit), limit, found)
     return found
+
+
+def _look_up(graph: Graph, slots: list[str], n_slots: list[int], known: Any, codes: Any) -> str:
+    """The code of each row's key. A key that is not known has the first."""
+    keys = (
+        graph("Add", graph("Mul", slots[0], float(n_slots[1])), slots[1]) if slots[1:] else slots[0]
+    )
+    known, codes = list(map(int, known)), list(map(int, codes))
+    table = {"keys_int64s": known, "values_int64s": codes, "default_int64": codes[0]}
+    return graph("LabelEncoder", graph.as_index(keys), **table)
+
+
+@dataclass(frozen=True)
+class _Value:
+    """Adds an operator to the graph for each one that Python applies to it."""
+
+    graph: Graph
+    name: str
+
+    def apply(self, operator: str, *others: Any) -> "_Value":
+        operands = (of.name if isinstance(of, _Value) else of for of in others)
+        return _Value(self.graph, self.graph(operator, self.name, *operands))
+
+    __add__ = functools.partialmethod(apply, "Add")
+    __sub__ = functools.partialmethod(apply, "Sub")
+    __mul__ = functools.partialmethod(apply, "Mul")
+    __truediv__ = functools.partialmethod(apply, "Div")
+
+
+def _calendar(graph: Graph, column: Calendar, seconds: str) -> list[str]:
+    has_passed = graph.as_index(
+        graph("GreaterOrEqual", seconds, np.array([-np.inf, *column.changes]))
+    )
+    offsets = graph("Gather", [0.0, *column.offsets], graph("ReduceSum", has_passed, [1]))
+    parts = parts_of(_Value(graph, seconds) + offsets, lambda value: value.apply("Floor"))
+    return [parts[part].name for part in column.parts]

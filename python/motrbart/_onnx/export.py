@@ -17,10 +17,11 @@ _MOST_TERMS = 30_000_000
 
 
 def export(predictor: Predictor) -> onnx.ModelProto:
-    fitted, graph = predictor.fitted, Graph()
+    fitted = predictor.fitted
+    graph = Graph(any(of.unit or of.contents == "quantities" for of in fitted.schema.columns))
     _refuse_what_has_no_operators(fitted)
     inputs = declare(graph, fitted)
-    by_line = graph("ReduceMean", _responses(graph, predictor, inputs), axes=[1], keepdims=0)
+    by_line = graph.reduce("ReduceMean", _responses(graph, predictor, inputs), 1, 0)
     mean = inputs.completions.by_row(by_line, 1 if fitted.classes is None else len(fitted.classes))
     if fitted.choices.has_exposure:
         name = fitted.choices.given_column or "exposure"

@@ -10,15 +10,15 @@ from .. import _core
 
 #: Of every value that is not an input or the output.
 PREFIX = "motrbart/"
-_OPSETS = {"": 17, "ai.onnx.ml": 3}
-_IR_VERSION = 8
 _ML_OPERATORS = {"LabelEncoder", "TreeEnsembleRegressor"}
 
 
 class Graph:
     """A value is its name. Any other operand is made a constant."""
 
-    def __init__(self) -> None:
+    def __init__(self, reads_text: bool) -> None:
+        #: The oldest that serves, so that most runtimes can load the graph.
+        self._opset, self._ir_version = (20, 9) if reads_text else (17, 8)
         self._nodes: list[onnx.NodeProto] = []
         self._constants: list[onnx.TensorProto] = []
         self._inputs: list[onnx.ValueInfoProto] = []
@@ -51,7 +51,8 @@ class Graph:
             "ai.onnx.ml" if operator in _ML_OPERATORS else "",
         )
         inputs = [self._value(operand) for operand in operands]
-        self._nodes.append(helper.make_node(operator, inputs, [name], domain=domain, **attributes))
+        outputs = [name, f"{name}/lengths"] if operator == "StringSplit" else [name]
+        self._nodes.append(helper.make_node(operator, inputs, outputs, domain=domain, **attributes))
         return name
 
     def as_double(self, value: str) -> str:
@@ -67,6 +68,11 @@ class Graph:
     def sum(self, value: str, axis: int) -> str:
         return self("ReduceSum", value, [axis], keepdims=0)
 
+    def reduce(self, operator: str, value: str, axis: int, keepdims: int) -> str:
+        if self._opset < 18:
+            return self(operator, value, axes=[axis], keepdims=keepdims)
+        return self(operator, value, [axis], keepdims=keepdims)
+
     def model(self, value: str, name: str, shape: list[int]) -> onnx.ModelProto:
         while name in (known.name for known in self._inputs):
             name += "_"
@@ -74,8 +80,11 @@ class Graph:
         output = helper.make_tensor_value_info(name, TensorProto.DOUBLE, ["rows", *shape])
         return helper.make_model(
             helper.make_graph(nodes, "motrbart", self._inputs, [output], self._constants),
-            opset_imports=[helper.make_opsetid(*opset) for opset in _OPSETS.items()],
-            ir_version=_IR_VERSION,
+            opset_imports=[
+                helper.make_opsetid("", self._opset),
+                helper.make_opsetid("ai.onnx.ml", 3),
+            ],
+            ir_version=self._ir_version,
             producer_name="motrbart",
             producer_version=_core.VERSION,
         )

@@ -1,10 +1,11 @@
-"""The graph's inputs: a double for each number or time, and text for each category."""
+"""The graph's inputs: text for each category or number with a unit, and doubles for the rest."""
 
 from typing import Any, NamedTuple
 
 from .._fitted import Fitted
+from .._fitted.derived import Numbers
 from .._input import Column
-from . import derived
+from . import derived, text
 from .graph import PREFIX, Graph
 from .unknowns import Completions
 
@@ -20,20 +21,37 @@ class Inputs(NamedTuple):
 
 
 def declare(graph: Graph, fitted: Fitted) -> Inputs:
-    given = []
+    given, texts = [], {}
     for position, column in enumerate(fitted.schema.columns):
         if obstacle := _obstacle(column, fitted.features[position]):
             raise ValueError(
                 f"to_onnx cannot export the column {column.name!r} at position {position}: "
                 f"{obstacle}"
             )
-        is_category = column.kind == "category"
-        given.append(_codes(graph, column) if is_category else graph.input(column.name))
+        if column.kind != "category" and column.unit is None:
+            given.append(graph.input(column.name))
+            continue
+        texts[position] = own = graph.input(column.name, is_text=True)
+        given.append(
+            text.number(graph, own, column.unit) if column.unit else _codes(graph, column, own)
+        )
     completions = Completions(graph, fitted, given)
-    given = completions.values
-    given += [derived.values(graph, column, given) for column in fitted.derived]
+    values_by_line = completions.values
+    for of in fitted.derived:
+        if isinstance(of, Numbers):
+            (source,) = of.sources
+            unknown = float(len(fitted.schema.columns[source].levels))
+            is_new = completions.by_line(graph("Equal", given[source], unknown))
+            for unit, by_slot in zip(of.units, of.by_slot.T, strict=True):
+                read = completions.by_line(text.number(graph, texts[source], unit))
+                known = graph("Gather", by_slot, graph.as_index(values_by_line[source]))
+                values_by_line.append(graph("Where", is_new, read, known))
+        else:
+            values_by_line += derived.values(graph, of, values_by_line)
     routed, filled = [], []
-    for column, feature, values in zip(fitted.columns, fitted.features, given, strict=True):
+    for column, feature, values in zip(
+        fitted.columns, fitted.features, values_by_line, strict=True
+    ):
         if column.kind == "category":
             filled.append(values)
         else:
@@ -59,6 +77,11 @@ def describe(fitted: Fitted) -> dict[str, Any]:
 def _obstacle(column: Column, feature: dict[str, Any]) -> str | None:
     if not column.name or column.name.startswith(PREFIX) or not _is_portable(column.name):
         return "a graph's input cannot have that name; rename it through feature_names_in_"
+    if column.is_concealed:
+        return (
+            "a graph cannot read its words; name it in categorical_features, or set "
+            "text_features=None, and fit again"
+        )
     if not all(map(_is_portable, column.labels)):
         return "a label holds a null character or is not valid Unicode"
     if "" in column.codes and feature["has_missing"]:
@@ -66,18 +89,18 @@ def _obstacle(column: Column, feature: dict[str, Any]) -> str | None:
     return None
 
 
-def _is_portable(text: str) -> bool:
-    return "\0" not in text and text.encode(errors="replace").decode() == text
+def _is_portable(name: str) -> bool:
+    return "\0" not in name and name.encode(errors="replace").decode() == name
 
 
-def _codes(graph: Graph, column: Column) -> str:
+def _codes(graph: Graph, column: Column, labels: str) -> str:
     """An unknown label gets the code after the levels, and a missing value the last slot."""
     missing = len(column.labels) + 1
-    texts = [text for texts in column.spellings() for text in texts]
-    codes = {"": missing} | {text: int(column.code(text) or 0) for text in texts}
+    spellings = [spelling for own in column.spellings() for spelling in own]
+    codes = {"": missing} | {of: int(column.code(of) or 0) for of in spellings}
     found = graph(
         "LabelEncoder",
-        graph.input(column.name, is_text=True),
+        labels,
         keys_strings=list(codes),
         values_int64s=list(codes.values()),
         default_int64=len(column.levels),

@@ -29,7 +29,7 @@ def ordinal(graph: Graph, latents: str, thresholds: Floats) -> str:
 
 
 def largest_latent(graph: Graph, latents: str) -> str:
-    gaps = graph("Sub", graph("ReduceMax", latents, axes=[2]), latents)
+    gaps = graph("Sub", graph.reduce("ReduceMax", latents, 2, 1), latents)
     z = graph("Add", graph("Unsqueeze", gaps, [3]), _NODES)
     cdfs = graph("Max", normal_cdf(graph, z), 1e-12)
     others = graph(

@@ -49,25 +49,30 @@ class Completions:
         )
         repeats = np.arange(MAX_REPEATS)
 
-        def by_line(of_known: str, of_unknown: str) -> str:
+        def stacked(of_known: str, of_unknown: str) -> str:
             return graph("Concat", of_known, graph("Reshape", of_unknown, [-1, 1]), axis=0)
 
-        row_of_line = graph("Reshape", by_line(known, graph("Add", unknown, 0 * repeats)), [-1])
-        self._repeat = by_line(
+        self._row_of_line = graph(
+            "Reshape", stacked(known, graph("Add", unknown, 0 * repeats)), [-1]
+        )
+        self._repeat = stacked(
             graph("Mul", known, 0), graph("Add", graph("Mul", unknown, 0), repeats)
         )
 
         #: By line and column, with stand-ins for what is unknown.
-        self.values = [graph("Gather", values, row_of_line) for values in given]
-        self._is_new = {of: graph("Gather", flags, row_of_line) for of, flags in new.items()}
+        self.values = [self.by_line(values) for values in given]
+        self._is_new = {of: self.by_line(flags) for of, flags in new.items()}
         for of, stand_ins in fitted.stand_ins.new_levels.items():
             slots = np.nan_to_num(stand_ins, nan=len(columns[of].labels) + 1)
             self._fill(of, self._is_new[of], slots)
         for of, stand_ins in fitted.stand_ins.missing.items():
-            is_gap = graph("Gather", gaps[of], row_of_line)
+            is_gap = self.by_line(gaps[of])
             self._fill(of, is_gap, np.floor(stand_ins) if columns[of].is_group else stand_ins)
             if columns[of].is_group and of in has_nodes:
                 self._is_new[of] = graph("Or", self._is_new[of], is_gap)
+
+    def by_line(self, by_row: str) -> str:
+        return self._graph("Gather", by_row, self._row_of_line)
 
     def _fill(self, column: int, where: str, stand_ins: Floats) -> None:
         picked = self._graph("Gather", np.resize(stand_ins, MAX_REPEATS), self._repeat)

@@ -109,6 +109,11 @@ MAIN = {
         "Numeric columns to treat as categories, by name, by position or as a boolean mask. With "
         '`"from_dtype"` or `None`, only text and categorical columns are.',
     ),
+    "text_features": Parameter(
+        one_of("auto") | NONE | COLUMNS,
+        'The columns whose words are read, by name or position. `"auto"` takes those whose labels '
+        "share words that predict held-out rows, and `None` takes none.",
+    ),
     "sampler": Parameter(
         one_of("auto", "exact", "regrow"),
         '`"exact"` targets the posterior exactly. `"regrow"` is approximate, and more accurate '

@@ -15,6 +15,7 @@ _SHARED = {
     "sampler": "exact",
     "window": 1,
     "additive": False,
+    "text_features": None,
     "trim_regressors": False,
     "family": "real",
     "variance": "constant",

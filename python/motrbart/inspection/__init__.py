@@ -13,6 +13,7 @@ from ._levels import level_effects
 from ._partial_dependence import partial_dependence
 from ._selection import select
 from ._variance_components import variance_components
+from ._words import words
 
 __all__ = [
     "average",
@@ -25,4 +26,5 @@ __all__ = [
     "select",
     "slopes",
     "variance_components",
+    "words",
 ]

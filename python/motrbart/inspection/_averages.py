@@ -119,7 +119,7 @@ def contrast(
     if not is_list(values) or len(values) != 2:
         raise ValueError(f"values must be the two values to compare, not {values!r}")
     (position,) = schema.positions([feature], "feature")
-    ends = given_values(schema.columns[position], values)
+    ends = given_values(predictor, position, values)
     probes = np.where(np.arange(len(schema.columns)) == position, ends[:, None], np.nan)
     predictor.warn_of_far_values(predictor.far_values(probes, []))
 

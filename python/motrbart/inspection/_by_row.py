@@ -77,8 +77,8 @@ def contributions(
 
     A row's contributions plus the baseline give a regressor's prediction, in the units of y. Behind
     a transform they are rescaled to do so. For classes, counts and times they give the mean of the
-    latent draws. With `effort="high"` they still add up, but a derived column's value is shared
-    among its sources by a simple rule, so they are no longer exact.
+    latent draws. With derived columns they still add up, but such a column's value goes to its
+    sources by a simple rule, so they are no longer exact.
 
     Parameters
     ----------
@@ -117,8 +117,10 @@ def contributions(
     reference = (
         table[evenly(len(table), max_background)]
         if background is None
-        else prepare(model, background, max_background)[1]
+        else predictor.encode(background, max_background)[0]
     )
+    if len(reference) == 0:
+        raise ValueError("background has no rows")
     reference, part = predictor.population(reference), predictor.part(forest, Part.Mean)
 
     def explain(rows: Rows, *arguments: Any) -> None:

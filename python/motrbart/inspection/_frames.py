@@ -10,7 +10,8 @@ from .._core import Part
 from .._diagnostics.trees import output_labels
 from .._estimators.base import BaseMotrBart
 from .._fitted import Predictor
-from .._input import Column
+from .._input import Source
+from .._input.messages import collected
 from .._input.values import read
 from .._types import Data, Floats
 
@@ -34,11 +35,20 @@ def prepare(
     return predictor, table, rows
 
 
-def given_values(column: Column, values: Any) -> Floats:
+def labels_in(predictor: Predictor, source: Source, position: int) -> list[str | None]:
+    """By row, those of a column that has already been encoded."""
+    schema = predictor.fitted.schema
+    with collected():
+        place = schema.match(source, predictor.fitted.estimator)[position]
+    return source.column(place, schema.names[position]).labels()
+
+
+def given_values(predictor: Predictor, position: int, values: Any) -> Floats:
     """Values that the user wants a column set to, as the core has them."""
     unseen: dict[str, list[str]] = {}
+    column = predictor.fitted.schema.columns[position]
     array = values if isinstance(values, np.ndarray) else np.array(list(values), dtype=object)
-    points = column.encode(read(array.ravel(), column.name), unseen)
+    points = column.encode(read(array.ravel(), column.name), unseen, predictor.texts)
     if unseen or len(points) == 0 or np.isinf(points).any():
         raise ValueError(
             f"the grid of {column.name!r} needs finite values or known levels, not {values!r}"

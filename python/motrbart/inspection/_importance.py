@@ -53,7 +53,7 @@ def importance(
     by_draw = np.zeros((len(predictor.fitted.features), math.prod(posterior.shape)))
     for column, draws in posterior.split_shares(part):
         by_draw[column] = draws
-    by_draw = attribution.split_shares(by_draw, predictor.fitted.derived)[: len(effects)]
+    by_draw = attribution.split_shares(by_draw, len(effects), predictor.fitted.derived)
     splits = np.zeros((len(effects), 4))
     for column, draws in enumerate(by_draw):
         splits[column] = (

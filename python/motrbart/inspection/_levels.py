@@ -9,11 +9,12 @@ from .._core import Part
 from .._estimators.base import BaseMotrBart
 from .._fitted import Predictor
 from .._fitted.predictor import evenly
+from .._input import Source
 from .._rules import tails
 from .._types import Data, Floats
-from ._frames import long_index, prepare
+from ._frames import labels_in, long_index, prepare
 
-_MAX_ROWS = 64
+_MAX_ROWS, _ROWS_FOR_RARE = 64, 16
 
 
 def level_effects(
@@ -54,7 +55,7 @@ def level_effects(
     2
     """
     bounds = tails(level)
-    predictor, table, _ = prepare(model, X)
+    predictor, table, _ = prepare(model, source := Source.of(X))
     (position,) = predictor.fitted.schema.positions([feature], "feature")
     column, part = predictor.fitted.schema.columns[position], predictor.part(forest, Part.Mean)
     if column.kind != "category":
@@ -79,9 +80,13 @@ def level_effects(
     values = pl.DataFrame(
         np.concatenate(results).reshape(-1, 3), ["effect", "lower", "upper"], orient="row"
     )
-    return long_index(
-        predictor, part, pl.DataFrame({"level": column.labels, "rows": counts})
-    ).hstack(values)
+    # The model has only a digest of a rare text, but X may have the text.
+    given = labels_in(predictor, source, position) if column.is_concealed else []
+    texts = dict(zip(codes.tolist(), given, strict=False))
+    labels = [texts.get(code, label) for code, label in enumerate(column.labels)]
+    return long_index(predictor, part, pl.DataFrame({"level": labels, "rows": counts})).hstack(
+        values
+    )
 
 
 def _draws_by_level(
@@ -94,9 +99,14 @@ def _draws_by_level(
         rows[:, position] = code
         draws = predictor.draws(rows, part)
         yield slice(code, code + 1), draws.mean(axis=0, keepdims=True)
-    # The trees see every rare level as the pool, so one row shows how they differ from it.
-    shift = draws.mean(axis=0) - draws[0]
+    # The trees see every rare level as the pool, so one row shows how they differ from it. Only a
+    # derived column lets that difference vary between rows.
+    is_source = any(position in of.sources for of in predictor.fitted.derived)
+    some = evenly(len(rows), _ROWS_FOR_RARE if is_source else 1)
+    shift, step = draws.mean(axis=0) - draws[some].mean(axis=0), max(1, step // len(some))
     for start in range(n_split, len(column.labels), step):
-        copies = np.tile(rows[0], (min(step, len(column.labels) - start), 1))
-        copies[:, position] = start + np.arange(len(copies))
-        yield slice(start, start + step), predictor.draws(copies, part) + shift
+        codes = np.arange(start, min(start + step, len(column.labels)))
+        copies = np.tile(rows[some], (len(codes), 1))
+        copies[:, position] = codes.repeat(len(some))
+        found = predictor.draws(copies, part).reshape(len(codes), len(some), *draws.shape[1:])
+        yield slice(start, start + step), found.mean(axis=1) + shift

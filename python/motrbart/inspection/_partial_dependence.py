@@ -13,6 +13,7 @@ from .._estimators.base import BaseMotrBart
 from .._fitted import Predictor
 from .._input import Column
 from .._input.clock import as_times
+from .._input.words import Texts
 from .._rules import integer, tails
 from .._types import Columns, Data, Floats
 from ._frames import given_values, long_index, prepare
@@ -84,7 +85,7 @@ def partial_dependence(
     if not given.keys() <= set(positions):
         raise ValueError(f"grid has {list(grid)}, but the features are {chosen}")
     axes = [
-        given_values(schema.columns[i], given[i])
+        given_values(predictor, i, given[i])
         if i in given
         else _default_grid(schema.columns[i], table[:, i], n_points)
         for i in positions
@@ -112,7 +113,10 @@ def partial_dependence(
 
     if predictor.fitted.posterior.is_monotone and not individual:
         results = list(_in_order(np.reshape(results, (*map(len, axes), -1, 3))))
-    index = [_decode(schema.columns[i], axis) for i, axis in zip(positions, axes, strict=True)]
+    index = [
+        _decode(schema.columns[i], axis, predictor.texts)
+        for i, axis in zip(positions, axes, strict=True)
+    ]
     if individual:
         index.append(pl.DataFrame({"row": rows}))
     values = pl.DataFrame(np.reshape(results, (-1, 3)), _RESULTS, orient="row")
@@ -174,11 +178,13 @@ def _default_grid(column: Column, values: Floats, n_points: int) -> Floats:
     return points if len(observed) == len(values) else np.append(points, np.nan)
 
 
-def _decode(column: Column, points: Floats) -> pl.DataFrame:
+def _decode(column: Column, points: Floats, texts: Texts) -> pl.DataFrame:
     name = f"{column.name}_value" if column.name in (*_RESULTS, "row", "class") else column.name
     if column.kind in ("number", "empty"):
         return pl.Series(name, points, nan_to_null=True).to_frame()
     if column.kind != "category":
         return pl.Series(name, as_times(points, column.kind)).to_frame()
-    labels = [None if np.isnan(code) else column.labels[int(code)] for code in points]
+    labels = [
+        None if np.isnan(code) else texts.get(code % 1, column.labels[int(code)]) for code in points
+    ]
     return pl.Series(name, labels, pl.String).to_frame()

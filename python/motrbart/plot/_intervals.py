@@ -19,7 +19,8 @@ def estimates(frame: pl.DataFrame, *, top: int = 25, ax: Axes | None = None) -> 
     Parameters
     ----------
     frame : polars.DataFrame
-        From `inspection.average`, `contrast`, `variance_components`, `interactions` or `select`.
+        From `inspection.average`, `contrast`, `variance_components`, `interactions`, `words` or
+        `select`.
     top : int, default=25
         The number of rows to show, from the first.
     ax : matplotlib.axes.Axes, optional
@@ -43,7 +44,9 @@ def estimates(frame: pl.DataFrame, *, top: int = 25, ax: Axes | None = None) -> 
             "frame must end with an estimate and its 'lower' and 'upper' bounds, as the summaries "
             "of motrbart.inspection do"
         )
-    rows = frame.head(top).rows()
+    # The count of a word's or a level's rows is no part of its name.
+    is_counted = columns[1:2] == ["rows"] and columns[-3] == "effect"
+    rows = frame.head(top).drop(["rows"] * is_counted).rows()
     names = [" · ".join(label(key, 28, 1) for key in row[:-3]) or "all rows" for row in rows]
     values, lower, upper = np.reshape([row[-3:] for row in rows], (-1, 3)).T
     ax = _points(names, values, lower, upper, "C0", ax)

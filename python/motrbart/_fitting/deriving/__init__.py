@@ -1,5 +1,6 @@
-"""High effort: learns derived columns from the rows that a fold fits, and from no others."""
+"""Learns derived columns. What comes from y is learned from the rows that a fold fits alone."""
 
-from .search import with_derived_columns
+from .search import with_optional_columns
+from .usual import concealed, in_folds, with_usual_columns
 
-__all__ = ["with_derived_columns"]
+__all__ = ["concealed", "in_folds", "with_optional_columns", "with_usual_columns"]

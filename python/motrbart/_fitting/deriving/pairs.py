@@ -1,4 +1,4 @@
-"""Screens arithmetic pairs and crosses by how much they explain of what a fit leaves."""
+"""Screens arithmetic pairs by how much they explain of what a fit leaves."""
 
 import itertools
 import math
@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._fitted import Choices
-from ..._fitted.derived import OPERATIONS, Cross, Pair
+from ..._fitted.derived import OPERATIONS, Pair
 from ..._types import Floats
 from ..folds import make_folds
 from ..out_of_fold import OutOfFold, Prediction, run_members
@@ -16,7 +16,6 @@ from ..settings.interactions import Limit
 from ..training import Training
 
 _N_BINS = 12
-#: Of pairs, and of crosses.
 _MOST = 8
 #: In standard deviations: how far a pair must beat chance, and each of its columns alone.
 _LEAST_SCORE = 3.0
@@ -24,31 +23,20 @@ _LEAST_SCORE = 3.0
 _MOST_OUTPUTS = 4
 
 
-def screened(
-    training: Training, brief: Choices, numbers: list[int], categories: list[int], limit: Limit
-) -> list[Pair | Cross]:
+def screened(training: Training, brief: Choices, numbers: list[int], limit: Limit) -> list[Pair]:
     """`brief` describes a short run."""
-    of_numbers, of_categories = (
-        [list(two) for two in itertools.combinations(columns, 2) if limit.allows(two)]
-        for columns in (numbers, categories)
-    )
-    folds = make_folds(training, brief, 2)
-    if not folds or not (of_numbers or of_categories):
+    allowed = [list(two) for two in itertools.combinations(numbers, 2) if limit.allows(two)]
+    if not allowed or not (folds := make_folds(training, brief, 2)):
         return []
     held = OutOfFold([each for _, each in run_members([(brief, fold, 0) for fold in folds])])
-    screen, columns = _Screen(held, numbers, categories), training.schema.columns
-    pairs = (Pair(two, operation) for two in of_numbers for operation in OPERATIONS)
-    crosses = (
-        Cross(two, [len(columns[i].labels) + 2 for i in two], [], []) for two in of_categories
-    )
     with np.errstate(all="ignore"):
-        return screen.best(pairs) + screen.best(crosses)
+        return _Screen(held, numbers).best(Pair(two, of) for two in allowed for of in OPERATIONS)
 
 
 class _Screen:
     """Each row's residual is that of a fit to the other half of the rows."""
 
-    def __init__(self, held: OutOfFold, numbers: list[int], categories: list[int]) -> None:
+    def __init__(self, held: OutOfFold, numbers: list[int]) -> None:
         self._table = np.asfortranarray(held.gather(lambda each: each.fold.held.table))
         if held.choices.likelihood in ("probit", "logit"):
             chances = held.means()
@@ -61,7 +49,6 @@ class _Screen:
             self._residuals = (found - found.mean())[None]
             self._variances = np.full((1, len(found)), found.var())
         self._alone = {i: self._score(_bins(self._table[:, i])) for i in numbers}
-        self._alone |= {i: self._score(_cells(self._table[:, i])) for i in categories}
 
     def _score(self, cells: NDArray[np.int_]) -> float:
         """How far the cells' sums of residuals exceed chance, in standard deviations."""
@@ -77,16 +64,13 @@ class _Screen:
             spread += 2 * ((squares * squares - fourths) / (scales * scales + 1e-300)).sum()
         return excess / math.sqrt(max(spread, 1e-300))
 
-    def _gain(self, column: Pair | Cross) -> float:
-        table = self._table
-        cells = (
-            _bins(column.values(table)) if isinstance(column, Pair) else _cells(column.keys(table))
-        )
+    def _gain(self, column: Pair) -> float:
+        cells = _bins(column.values(self._table, {}))
         return self._score(cells) - max(0, *(self._alone[source] for source in column.sources))
 
-    def best(self, candidates: Iterable[Pair | Cross]) -> list[Pair | Cross]:
+    def best(self, candidates: Iterable[Pair]) -> list[Pair]:
         """At most one for any two columns."""
-        found: dict[tuple[int, ...], Pair | Cross] = {}
+        found: dict[tuple[int, ...], Pair] = {}
         for gain, column in sorted(
             ((self._gain(of), of) for of in candidates), key=lambda x: -x[0]
         ):
@@ -99,7 +83,3 @@ def _bins(values: Floats) -> NDArray[np.int_]:
     """Of about equal counts. Missing values sort last."""
     some = np.sort(values[:: 1 + len(values) // 1024])
     return np.searchsorted(some[len(some) * np.arange(1, _N_BINS) // _N_BINS], values)
-
-
-def _cells(codes: NDArray[np.int_] | Floats) -> NDArray[np.int_]:
-    return np.unique(codes, return_inverse=True)[1]

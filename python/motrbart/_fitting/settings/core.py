@@ -1,6 +1,6 @@
 """Turns parameters and choices into the form that `Settings` in src/settings.rs reads."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -8,7 +8,7 @@ from typing import Any
 from scipy.special import gammaincinv
 
 from ..._fitted import Choices
-from ..._fitted.derived import Derived
+from ..._fitted.derived import Derived, by_column
 from ..._input import Schema
 from . import constraints, groups, interactions
 
@@ -79,7 +79,7 @@ class ModelSettings:
         if (limit := interactions.read(self.p, self.schema)) is None:
             return None
         sources = [[position] for position in range(len(self.schema.columns))]
-        sources += [column.sources for column in self.derived]
+        sources += [column.sources for column in by_column(self.derived)]
         return {"limit": limit.for_core(), "sources": sources}
 
     @cached_property
@@ -92,11 +92,14 @@ class ModelSettings:
         return [i for i, column in enumerate(self.schema.columns) if not column.is_group]
 
     def _forests(self) -> list[dict[str, Any]]:
-        choices, own_columns, width = self.choices, self._own_columns, len(self.schema.columns)
+        choices, end = self.choices, len(self.schema.columns) + len(by_column(self.derived))
         p = self._with(self.p, min_samples_leaf=max(self.p["min_samples_leaf"], choices.least_leaf))
-        # Only the mean reads the propensities, which follow the columns of X.
-        all_columns = [*own_columns, *range(width, width + choices.n_propensities)]
-        all_columns += self._derived_columns(choices.derived_kinds)
+        own_columns = self._own_columns + self._derived_columns(lambda of: not of.is_optional)
+        # Only the mean reads the propensities, which come last, and the optional columns.
+        all_columns = own_columns + self._derived_columns(
+            lambda of: of.kind in choices.derived_kinds
+        )
+        all_columns += range(end, end + choices.n_propensities)
         of_mean = {**p, "n_trees": 1} if choices.has_arms_apart else p
         forests = [self._forest(of_mean, "mean", all_columns, self._directions)]
         if choices.has_noise_trees:
@@ -113,9 +116,9 @@ class ModelSettings:
             forests.append(self._forest(p, "zero", own_columns, directions))
         return forests + (self._effect_forests(p) if choices.n_propensities else [])
 
-    def _derived_columns(self, kinds: list[str]) -> list[int]:
-        found = enumerate(self.derived, len(self.schema.columns))
-        return [position for position, column in found if column.kind in kinds]
+    def _derived_columns(self, is_wanted: Callable[[Derived], bool]) -> list[int]:
+        found = enumerate(by_column(self.derived), len(self.schema.columns))
+        return [position for position, column in found if is_wanted(column)]
 
     def _with(self, p: Parameters, **chosen: Any) -> Parameters:
         return {**p, **{name: value for name, value in chosen.items() if name not in self.changed}}
@@ -129,6 +132,10 @@ class ModelSettings:
                     f"effect_features has {shared[0]!r}, but an effect cannot vary with a column "
                     "of groups"
                 )
+        # A score that had seen a row's y would pass for a difference in its effect.
+        columns = columns + self._derived_columns(
+            lambda of: not of.is_from_y and set(of.sources) <= set(columns)
+        )
         own = self._with(p, **_EFFECT_SHRINKAGE)
         if choices.has_arms_apart:
             # Each forest then stands for an arm's whole outcome.
@@ -149,10 +156,9 @@ class ModelSettings:
             i for i, column in enumerate(self.schema.columns) if column.kind == "category"
         ]
         additive = columns if listed is None else sorted({*listed, *categories} & {*columns})
-        if self.derived and role == "mean":
-            # Runs with different kinds of column are pooled, so they need the same additive part.
-            additive = [column for column in additive if column < len(self.schema.columns)]
-            additive += self._derived_columns(["cross"])
+        # Runs with different optional columns are pooled, so they need the same additive part.
+        optional = self._derived_columns(lambda of: of.is_optional)
+        additive = [column for column in additive if column not in optional]
         n_ramps = max(_LEAST_RAMPS, self.n_rows // _ROWS_PER_RAMP)
         n_ramps = min(n_ramps, _RAMPS_PER_TREE * p["n_trees"])
         regressors = p["leaf_features"]

@@ -1,0 +1,114 @@
+"""The mean and the count of each level, and of the pairs of levels that are rewarded.
+
+A training row's mean is that of the rows before it in a random order (Prokhorenkova and others,
+2018). A mean of all the other rows would give its y away, once the level's intercept is known.
+"""
+
+import itertools
+import math
+from dataclasses import replace
+from functools import reduce
+
+import numpy as np
+
+from ... import _core
+from ..._fitted.derived import Derived, Levels
+from ..._fitted.derived.base import n_slots
+from ..._fitted.derived.levels import keys_of
+from ..._types import Floats
+from .. import budget
+from ..folds import Numbers
+from ..settings import interactions
+from ..training import Training
+from .targets import REWARDED, Targets, reward, without
+
+#: The strongest columns that are tried in pairs, and the pairs that are kept.
+_MOST_PAIRED = _MOST_PAIRS = 12
+#: Trees soon find what this many pairs of levels hold.
+_FEW_CELLS = 100
+#: The bounds on the rows that the overall mean counts as, in each level's mean.
+_PRIOR_ROWS = 0.1, 100.0
+
+
+def derive(
+    training: Training, categories: list[int], targets: Targets
+) -> list[tuple[Derived, Floats]]:
+    """Each with the values of the training rows."""
+    columns, found = training.schema.columns, []
+    for position in (i for i in categories if columns[i].is_population):
+        column, own = learn(training, [position], targets)
+        logs = _core.log(1 + own[-1:])
+        of_count = [abs(reward(logs - logs.mean(), of[None])) for of in targets.values]
+        if max(reward(own[:-1], targets.values), *of_count) > REWARDED:
+            found.append((column, own))
+    found += [learn(training, pair, targets) for pair in _pairs(training, categories, targets)]
+    return [(column, own.T) for column, own in found]
+
+
+def learn(training: Training, sources: list[int], targets: Targets) -> tuple[Levels, Floats]:
+    """Also gives the values of the training rows, by column and row."""
+    columns = [training.schema.columns[source] for source in sources]
+    keys = keys_of(training.table, sources, n_slots(columns))
+    # The labels that a column has pooled have nothing in common.
+    is_known = (training.table[:, sources] % 1 > 0).sum(axis=1) == 0
+    rows = np.flatnonzero(is_known)[np.lexsort([targets.places[is_known], keys[is_known]])]
+    keys, values = keys[rows], targets.values[:, rows]
+    is_first = np.diff(keys, prepend=-1) != 0
+    is_original = is_first | (np.diff(targets.places[rows], prepend=-1) != 0)
+    (firsts, level), (originals, copy) = _runs(is_first), _runs(is_original)
+
+    totals = np.hstack([np.zeros((len(values), 1)), values.cumsum(axis=1)])
+    counts, sums = np.diff(firsts), np.diff(totals[:, firsts])
+    prior = _prior_rows(values, counts, sums)
+    statistics = np.vstack([sums / (counts + prior), counts]).T
+    column = Levels(
+        sources,
+        n_slots(columns),
+        targets.outputs,
+        np.append(-1, keys[is_first]).astype("<i8"),
+        np.vstack([np.zeros(len(values) + 1), statistics]).astype("<f4"),
+    )
+    start, end = firsts[level], originals[copy]
+    own = np.zeros((column.width, len(training.y)))
+    own[:-1, rows] = (totals[:, end] - totals[:, start]) / (end - start + prior)
+    own[-1, rows] = counts[level] - np.diff(originals)[copy]
+    return column, own
+
+
+def _runs(is_start: Numbers) -> tuple[Numbers, Numbers]:
+    """Where each run starts, and then where the last ends; and each row's run."""
+    return np.append(np.flatnonzero(is_start), len(is_start)), is_start.cumsum() - 1
+
+
+def _prior_rows(values: Floats, counts: Numbers, sums: Floats) -> Floats:
+    """By output, the variance within the levels over that between them, from the products of the
+    rows that share one."""
+    products = (sums * sums / counts).sum(axis=1) - (
+        values * values / np.repeat(counts, counts)
+    ).sum(axis=1)
+    between = (products / max(1, (counts - 1).sum())).clip(1e-9)
+    return np.asarray(((1 - between) / between).clip(*_PRIOR_ROWS)[:, None])
+
+
+def _pairs(training: Training, categories: list[int], targets: Targets) -> list[list[int]]:
+    """Those whose means best predict what the means of the single columns leave."""
+    rows = np.argsort(targets.places, kind="stable")[: budget.AMPLE_ROWS]
+    sample = training.rows(rows)
+    targets = replace(targets, values=targets.values[:, rows], places=targets.places[rows])
+    means = {i: learn(sample, [i], targets)[1][:-1] for i in categories}
+    ranked = sorted(means, key=lambda i: -reward(means[i], targets.values))[:_MOST_PAIRED]
+    # Gram–Schmidt makes the single columns' means orthogonal, so they can be taken out in turn.
+    basis: list[Floats] = []
+    for position in ranked:
+        basis.append(reduce(without, basis, means[position]))
+    residuals = reduce(without, basis, targets.values)
+
+    columns, rewards = training.schema.columns, {}
+    limit = interactions.read(training.parameters, training.schema)
+    for pair in itertools.combinations(sorted(ranked), 2):
+        n_cells = math.prod(len(columns[i].labels) for i in pair)
+        if n_cells > _FEW_CELLS and (limit is None or limit.allows(pair)):
+            own = learn(sample, list(pair), targets)[1][:-1]
+            rewards[pair] = reward(reduce(without, basis, own), residuals)
+    best = sorted(rewards, key=lambda pair: -rewards[pair])[:_MOST_PAIRS]
+    return [list(pair) for pair in best if rewards[pair] > REWARDED]
