@@ -25,6 +25,21 @@ def catboost(split: Split, has_classes: bool) -> tuple[Floats, float]:
     return _fit_and_predict(kind(cat_features=split.text, **_CATBOOST), X, split.y, X_test)
 
 
+def prepared_catboost(split: Split, has_classes: bool) -> tuple[Floats, float]:
+    """Behind skrub's usual preparation of dates and text."""
+    from catboost import CatBoostClassifier, CatBoostRegressor
+    from sklearn.pipeline import make_pipeline
+    from sklearn.preprocessing import FunctionTransformer
+    from skrub import DatetimeEncoder, StringEncoder, TableVectorizer
+
+    columns = TableVectorizer(
+        datetime=DatetimeEncoder(add_weekday=True), high_cardinality=StringEncoder(random_state=0)
+    )
+    kind = CatBoostClassifier if has_classes else CatBoostRegressor
+    model = make_pipeline(columns, FunctionTransformer(np.asarray), kind(**_CATBOOST))
+    return _fit_and_predict(model, split.X.to_pandas(), split.y, split.X_test.to_pandas())
+
+
 def lightgbm(split: Split, has_classes: bool) -> tuple[Floats, float]:
     from lightgbm import LGBMClassifier, LGBMRegressor
 

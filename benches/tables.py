@@ -50,24 +50,32 @@ class Split:
         return cls(f"large-{name}", *train, *test)
 
     @classmethod
-    def read_arena(cls, folder: Path, name: str, has_classes: bool) -> "Split":
+    def read_arena(
+        cls, folder: Path, name: str, has_classes: bool, collection: str = "arena"
+    ) -> "Split":
         """The same, with fewer rows, and without test rows of a class that training lacks."""
-        table = pl.read_csv(folder / f"arena/{name}.csv.gz", infer_schema_length=None)
+        table = pl.read_csv(folder / f"{collection}/{name}.csv.gz", infer_schema_length=None)
+        entry = pl.read_csv(folder / collection / "index.csv").row(
+            by_predicate=pl.col("name") == name, named=True
+        )
+        if dates := entry.get("date_columns"):
+            table = table.with_columns(pl.col(dates).str.to_datetime())
         edge, y = 3 * table.height // 4, table.columns[-1]
         train, test = table[:edge].head(ARENA_TRAINING_ROWS), table[edge:].tail(ARENA_TEST_ROWS)
         if has_classes:
             test = test.filter(pl.col(y).is_in(train[y].implode()))
         parts = [(rows.drop(y), rows[y].to_numpy()) for rows in (train, test)]
-        return cls(f"arena-{name}", *parts[0], *parts[1])
+        return cls(f"{collection}-{name}", *parts[0], *parts[1])
 
     @property
     def text(self) -> list[str]:
         return [name for name, kind in self.X.schema.items() if kind == pl.String]
 
     def with_text(self) -> tuple[pd.DataFrame, pd.DataFrame]:
-        """X and X_test for CatBoost, which takes no missing values in text."""
+        """X and X_test for CatBoost, which takes no missing values in text, and no dates."""
+        seconds = pl.col(pl.Datetime).dt.epoch("s")
         train, test = (
-            X.with_columns(pl.col(self.text).fill_null("missing")).to_pandas()
+            X.with_columns(pl.col(self.text).fill_null("missing"), seconds).to_pandas()
             for X in (self.X, self.X_test)
         )
         return train, test
