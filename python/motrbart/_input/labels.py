@@ -47,7 +47,7 @@ def label(value: Any) -> str | None:
 
 
 def labels(objects: list[Any]) -> list[str | None]:
-    known = {value: label(value) for value in set(objects)}
+    known = {value: value if type(value) is str else label(value) for value in set(objects)}
     return list(map(known.get, objects))
 
 

@@ -154,7 +154,7 @@ def lookalikes(labels: list[str]) -> tuple[str, str] | None:
 
 def _warn_of_likely_quantities(name: str, counts: Counter[str], texts: list[str]) -> None:
     for what, (pattern, advice) in _LIKELY.items():
-        matches = [text for text in texts if re.fullmatch(pattern, text.strip(), re.IGNORECASE)]
+        matches = list(filter(re.compile(rf"\s*(?:{pattern})\s*", re.IGNORECASE).fullmatch, texts))
         is_most = 2 * sum(counts[text] for text in matches) > sum(counts[text] for text in texts)
         if is_most and len(matches) >= _FEW_VALUES:
             warn(

@@ -26,6 +26,8 @@ from .targets import REWARDED, Targets, reward, without
 _MOST_PAIRED = _MOST_PAIRS = 12
 #: Trees soon find what this many pairs of levels hold.
 _FEW_CELLS = 100
+#: The other rows of a large level, and the share of the rows that must be in such levels.
+_LARGE_LEVEL, _NEARLY_ALL = 15, 0.95
 #: The bounds on the rows that the overall mean counts as, in each level's mean.
 _PRIOR_ROWS = 0.1, 100.0
 
@@ -42,7 +44,16 @@ def derive(
         if max(reward(own[:-1], targets.values), *of_count) > REWARDED:
             found.append((column, own))
     found += [learn(training, pair, targets) for pair in _pairs(training, categories, targets)]
-    return [(column, own.T) for column, own in found]
+    return [(column, _steadied(column, own.T, training)) for column, own in found]
+
+
+def _steadied(column: Levels, own: Floats, training: Training) -> Floats:
+    """Where nearly all levels are large, one row's y hardly counts. A running mean would then only
+    add noise, by which a cold tree can tell the rows apart."""
+    whole = column.values(training.table, {})
+    n_others, n_copies = own[:, -1:], (whole[:, -1:] - own[:, -1:]).clip(1)
+    is_large = n_others >= _LARGE_LEVEL * n_copies
+    return np.where(is_large, whole, own) if is_large.mean() >= _NEARLY_ALL else own
 
 
 def learn(training: Training, sources: list[int], targets: Targets) -> tuple[Levels, Floats]:
