@@ -114,6 +114,8 @@ def test_plain_text_gives_the_model_of_the_clean_column(write, clean):
     model = regressor().fit(text[3:], y[3:])
     np.testing.assert_array_equal(model.predict(text), expected)
     np.testing.assert_array_equal(model.predict(typed), expected)
+    with pytest.raises(TypeError, match="'soon' in row 1"):
+        model.predict({"x": [write(1), "soon"]})
     given = typed if typed["x"].dtype == pl.Date else text
     np.testing.assert_allclose(in_a_graph(model, given), expected, atol=1e-3)
 

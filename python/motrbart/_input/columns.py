@@ -196,7 +196,7 @@ class Column:
             if self.zone:
                 self._check_zones(from_text(values, "date") if values.is_text else values)
             return self._encode_labels(values.labels(), unseen, texts)
-        if values.is_text:
+        if values.is_text or (self.unit and values.kind == "category"):
             values = from_text(values, self.kind, self.unit)
             if values.kind == "empty":
                 return values.floats()
@@ -232,8 +232,8 @@ class Column:
             words.refuse_long(self.name, distinct)
         found = {label: self.code(label) for label in distinct}
         unknown = {label for label, code in found.items() if code is None}
-        is_expected = self.is_group or (self.is_pooled and (self.contents or not self.rare))
-        if unknown and not is_expected:
+        is_read = self.is_concealed or self.contents == "quantities"
+        if unknown and not (self.is_group or is_read) and (self.rare or not self.is_pooled):
             unseen[self.name] = sorted(unknown.union(unseen.get(self.name, [])))[:_MAX_UNSEEN]
         found |= {label: self.new_code(label, texts) for label in unknown}
         return np.fromiter(map(found.get, labels), np.float64, len(labels))

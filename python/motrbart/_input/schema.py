@@ -9,12 +9,11 @@ from typing import Any, Self
 import numpy as np
 
 from .._types import Columns, Floats
-from . import quantities
 from .columns import Column, Role
 from .messages import some_of, warn
 from .source import Source
-from .text import is_gap_marker, is_number, lookalikes
-from .values import Values
+from .text import is_number, lookalikes
+from .values import Values, from_text
 from .words import Texts
 
 
@@ -163,19 +162,18 @@ class Schema:
 
 
 def _first_word(column: Column, values: Values, places: Any, row_numbers: Any) -> str:
-    """Names the value that made text of a column of numbers."""
+    """Names the value that made text of a column of numbers or times."""
 
     def is_read(text: str) -> bool:
-        if column.unit is None:
+        if column.kind == "number" and column.unit is None:
             return is_number(text)
-        return is_gap_marker(text) or (quantities.parse(text) or (0, None))[1] == column.unit
+        return not from_text(replace(values, data=[text]), column.kind, column.unit).is_text
 
-    texts = np.array(values.data if values.is_text and column.kind == "number" else [], object)
+    texts = np.array(values.data if values.is_text else [], object)
     for row, text in enumerate(texts[places] if len(texts) else []):
         if text is not None and not is_read(text):
-            usual = (
-                f", where training had the unit {column.unit.strip('#')!r}" if column.unit else ""
-            )
+            unit = (column.unit or "").strip("#") if column.kind == "number" else ""
+            usual = f", where training had the unit {unit!r}" if unit else ""
             return f". It has {text!r} in row {row_numbers[row]}{usual}"
     return ""
 

@@ -83,6 +83,9 @@ def words(
         rest = column.read([" ".join(of for of in by_row[row] if of != word) for row in some])
         draws, variance = _changes(predictor, column, table[some], whole - rest)
         results.append(_summary(draws, variance / len(rows), levels))
+    clarities = [np.max(abs(of[:, 0]) / (of[:, 2] - of[:, 1] + 1e-300)) for of in results]
+    order = np.argsort(-np.array(clarities), kind="stable")
+    chosen, results = [chosen[i] for i in order], [results[i] for i in order]
     index = pl.DataFrame(
         [chosen, [counts[of] for of in chosen]], {"word": pl.String, "rows": pl.Int64}, orient="col"
     )
