@@ -22,7 +22,7 @@ from .regressor import MotrBartRegressor
 _SETTLED: dict[str, Any] = {
     "family": "real", "variance": "constant", "errors": "normal", "time": None,
     "sampler": "exact", "n_chains": 1, "n_burn": 0, "n_draws": 1, "window": 1, "thin": 1,
-    "splits": "hard", "effort": "normal", "warm_start": False,
+    "splits": "hard", "effort": "normal", "warm_start": False, "text_features": None,
 }  # fmt: skip
 _CHOICES = Choices("continuous")
 

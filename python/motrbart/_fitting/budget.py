@@ -9,7 +9,7 @@ LEAST_ROWS = 40
 #: A sample of this many rows stands for the table wherever more would change little.
 SAMPLE_ROWS = 3000
 #: The most sweeps of a short exact chain's burn-in.
-_EXACT_SWEEPS = 600
+EXACT_SWEEPS = 600
 #: A warm forest ends with exact sweeps over this many times √n rows in all.
 _REFINED_ROWS = 4800
 #: More rows than this support finer forests, which take more leaves and more sweeps to find.
@@ -32,7 +32,7 @@ def refining_sweeps(training: Training) -> int:
 def exact_sweeps(training: Training) -> int:
     """The burn-in of a short exact chain, which costs no more than it would on a sample. Three or
     more unordered classes have a forest each."""
-    return math.ceil(_EXACT_SWEEPS * min(1, SAMPLE_ROWS / (len(training.y) * training.n_latents)))
+    return math.ceil(EXACT_SWEEPS * min(1, SAMPLE_ROWS / (len(training.y) * training.n_latents)))
 
 
 def n_folds(training: Training, has_hurdle: bool = False) -> float:

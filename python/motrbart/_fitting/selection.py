@@ -4,7 +4,7 @@ import numpy as np
 
 from .._fitted import Choices
 from .._types import Floats
-from . import recipes
+from . import budget, recipes
 from .candidates import N_STREAMS, Candidate
 from .folds import Fold, Mask
 from .out_of_fold import run_members
@@ -64,9 +64,12 @@ def select_weights(candidates: list[Candidate], rows: Mask | slice = slice(None)
         # An exact fit is one posterior, and has the plainest columns that have not lost.
         best = weights.argmax()
         return np.asarray(alone[best if first.has_lost_to(candidates[best]) else 0])
+    if first.recipe.regrowing or np.argmin([of.losses(True)[rows].mean() for of in candidates]):
+        return weights
     # A few forests gain from any mixture, which would dilute exact chains that are best alone.
-    is_best = np.argmin([candidate.losses(True)[rows].mean() for candidate in candidates]) == 0
-    return np.asarray(alone[0]) if is_best and first.recipe.regrowing is None else weights
+    # They take the others' weight as far as the budget has let them converge.
+    share = first.recipe.overrides["n_burn"] / budget.EXACT_SWEEPS
+    return np.asarray(share * alone[0] + (1 - share) * weights)
 
 
 def _greedy_weights(candidates: list[Candidate], rows: Mask | slice) -> Floats:

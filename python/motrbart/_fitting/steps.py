@@ -91,8 +91,9 @@ class Fitting:
         )
         if held:
             measures = validation.measure(held)
-        # The warning about copies has named the cause of any failure.
-        if held and not has_copies:
+        # The warning about copies has named the cause of any failure, and a constant y errs only
+        # by rounding.
+        if held and not has_copies and np.ptp(training.y) > 0:
             checks.warn_of_misfit(held, posterior, choices, self._family)
             validation.warn_of_failure(measures, choices)
         name = public_class(type(self)).__name__
