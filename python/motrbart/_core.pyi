@@ -12,7 +12,9 @@ __all__ = [
     "MAX_REPEATS",
     "VERSION",
     "Binned",
+    "Corpus",
     "Extrapolation",
+    "Lexicon",
     "Part",
     "Posterior",
     "Query",
@@ -27,6 +29,7 @@ __all__ = [
     "log",
     "term_sums",
     "with_coefficients",
+    "words",
 ]
 
 HEADER_LENGTH: int
