@@ -39,8 +39,8 @@ def n_folds(training: Training, has_hurdle: bool = False) -> float:
     """The number of folds in the budget. Below one, it is the share of the rows that one sees.
     Only the amounts behind a hurdle calibrate its noise, so rare ones get up to thrice as many."""
     n_rows = len(training.y)
-    n_telling = max(n_rows / 9, (training.y > 0).sum()) if has_hurdle else n_rows
-    return _CROSS_FITTED_ROWS / math.sqrt(n_telling)
+    n_informative = max(n_rows / 9, (training.y > 0).sum()) if has_hurdle else n_rows
+    return _CROSS_FITTED_ROWS / math.sqrt(n_informative)
 
 
 def max_leaves(training: Training) -> int:

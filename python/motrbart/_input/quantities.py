@@ -3,6 +3,7 @@
 A unit is spelled as its text with # for the number, no space and no plural: "#kg" or "$#".
 """
 
+import math
 import re
 from collections import Counter
 
@@ -20,10 +21,10 @@ _QUANTITY = re.compile(
 BARE = "#"
 
 
-def parse(text: str) -> tuple[float, str] | None:
-    """The number and its unit."""
+def parse(text: str) -> tuple[float, str | None]:
+    """The number and its unit, or NaN and None if the text is no quantity."""
     if not (found := _QUANTITY.fullmatch(text.strip(" "))):
-        return None
+        return math.nan, None
     sign, before, inner, number, joined, spaced = found.groups(default="")
     after = joined or spaced
     after = after.removesuffix("s") if len(after) > 2 and after.isalpha() else after
@@ -34,8 +35,8 @@ def units(counts: Counter[str]) -> Counter[str]:
     """The rows with each unit."""
     found: Counter[str] = Counter()
     for text, count in counts.items():
-        if quantity := parse(text):
-            found[quantity[1]] += count
+        if unit := parse(text)[1]:
+            found[unit] += count
     return found
 
 

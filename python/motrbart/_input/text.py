@@ -78,13 +78,11 @@ def plain_reading(
         return "date", None
     if all_are(re.compile(TIME_OF_DAY).fullmatch):
         return "time", CLOCK
-    _, unit = quantities.parse(first) or (0, quantities.BARE)
+    unit = quantities.parse(first)[1] or quantities.BARE
     is_plain = quantities.is_symbol(unit) or (
         unit != quantities.BARE and len(counts) >= _FEW_VALUES
     )
-    has_one_unit = is_plain and all_are(
-        lambda text: (quantities.parse(text) or (0, None))[1] == unit
-    )
+    has_one_unit = is_plain and all_are(lambda text: quantities.parse(text)[1] == unit)
     return ("number", unit) if has_one_unit else None
 
 

@@ -160,7 +160,7 @@ def from_text(values: Values, kind: Kind, unit: str | None = None) -> Values:
             return None
         if kind != "number":
             return clock.parse(text.strip(), kind)
-        number, own = quantities.parse(text) or (0, None)
+        number, own = quantities.parse(text)
         if own != unit:
             raise ValueError(text)
         return number

@@ -87,7 +87,7 @@ class Numbers(_OfText):
         return len(self.units)
 
     def read(self, texts: list[str]) -> Floats:
-        parsed = [quantities.parse(text) or (0, None) for text in texts]
+        parsed = map(quantities.parse, texts)
         found = [[number if own == of else np.nan for of in self.units] for number, own in parsed]
         return np.where(np.isinf(found), np.nan, found)
 

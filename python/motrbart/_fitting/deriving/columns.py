@@ -7,7 +7,7 @@ import numpy as np
 from ..._core import Part, Posterior
 from ..._fitted import Choices, Rows
 from ..._fitted.derived import Direction, Pair
-from ..._sampling import Run, Runtime, run_locally
+from ..._sampling import Run, run_locally
 from .. import recipes
 from ..folds import Fold
 from ..settings import constraints, interactions
@@ -47,8 +47,7 @@ def derive(fold: Fold, choices: Choices, member: Posterior) -> list[Direction | 
 
 def _ranked_columns(probes: Training, choices: Choices, member: Posterior) -> list[int]:
     """Those that have an effect, strongest first. A derived column would undo a monotone one."""
-    runtime = Runtime(probes.parameters["n_jobs"])
-    by_draw = member.effects(Rows(probes.extended), Part.Mean, 4, _PROBES, runtime)
+    by_draw = member.effects(Rows(probes.extended), Part.Mean, 4, _PROBES, probes.runtime)
     effects = np.mean(by_draw[: len(probes.schema.columns)], axis=1)
     effects[[*constraints.read(probes.parameters, probes.schema, choices)]] = 0
     effects[probes.schema.groups] = 0

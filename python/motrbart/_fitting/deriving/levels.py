@@ -1,7 +1,8 @@
-"""The mean and the count of each level, and of the pairs of levels that are rewarded.
+"""The mean and the count of each level, and of the pairs of levels that predict y.
 
-A training row's mean is that of the rows before it in a random order (Prokhorenkova and others,
-2018). A mean of all the other rows would give its y away, once the level's intercept is known.
+These are ordered target statistics (Prokhorenkova and others, 2018): a training row's mean is that
+of the rows before it in a random order. A mean of all the other rows would give its y away, once
+the level's intercept is known.
 """
 
 import itertools
@@ -20,7 +21,7 @@ from .. import budget
 from ..folds import Numbers
 from ..settings import interactions
 from ..training import Training
-from .targets import REWARDED, Targets, reward, without
+from .targets import LEAST_Z_SCORE, Targets, partial_out, z_score
 
 #: The strongest columns that are tried in pairs, and the pairs that are kept.
 _MOST_PAIRED = _MOST_PAIRS = 12
@@ -40,14 +41,14 @@ def derive(
     for position in (i for i in categories if columns[i].is_population):
         column, own = learn(training, [position], targets)
         logs = _core.log(1 + own[-1:])
-        of_count = [abs(reward(logs - logs.mean(), of[None])) for of in targets.values]
-        if max(reward(own[:-1], targets.values), *of_count) > REWARDED:
+        of_count = [abs(z_score(logs - logs.mean(), of[None])) for of in targets.values]
+        if max(z_score(own[:-1], targets.values), *of_count) > LEAST_Z_SCORE:
             found.append((column, own))
     found += [learn(training, pair, targets) for pair in _pairs(training, categories, targets)]
-    return [(column, _steadied(column, own.T, training)) for column, own in found]
+    return [(column, _with_whole_means(column, own.T, training)) for column, own in found]
 
 
-def _steadied(column: Levels, own: Floats, training: Training) -> Floats:
+def _with_whole_means(column: Levels, own: Floats, training: Training) -> Floats:
     """Where nearly all levels are large, one row's y hardly counts. A running mean would then only
     add noise, by which a cold tree can tell the rows apart."""
     whole = column.values(training.table, {})
@@ -107,19 +108,19 @@ def _pairs(training: Training, categories: list[int], targets: Targets) -> list[
     sample = training.rows(rows)
     targets = replace(targets, values=targets.values[:, rows], places=targets.places[rows])
     means = {i: learn(sample, [i], targets)[1][:-1] for i in categories}
-    ranked = sorted(means, key=lambda i: -reward(means[i], targets.values))[:_MOST_PAIRED]
+    ranked = sorted(means, key=lambda i: -z_score(means[i], targets.values))[:_MOST_PAIRED]
     # Gram–Schmidt makes the single columns' means orthogonal, so they can be taken out in turn.
     basis: list[Floats] = []
     for position in ranked:
-        basis.append(reduce(without, basis, means[position]))
-    residuals = reduce(without, basis, targets.values)
+        basis.append(reduce(partial_out, basis, means[position]))
+    residuals = reduce(partial_out, basis, targets.values)
 
-    columns, rewards = training.schema.columns, {}
+    columns, z_scores = training.schema.columns, {}
     limit = interactions.read(training.parameters, training.schema)
     for pair in itertools.combinations(sorted(ranked), 2):
         n_cells = math.prod(len(columns[i].labels) for i in pair)
         if n_cells > _FEW_CELLS and (limit is None or limit.allows(pair)):
             own = learn(sample, list(pair), targets)[1][:-1]
-            rewards[pair] = reward(reduce(without, basis, own), residuals)
-    best = sorted(rewards, key=lambda pair: -rewards[pair])[:_MOST_PAIRS]
-    return [list(pair) for pair in best if rewards[pair] > REWARDED]
+            z_scores[pair] = z_score(reduce(partial_out, basis, own), residuals)
+    best = sorted(z_scores, key=lambda pair: -z_scores[pair])[:_MOST_PAIRS]
+    return [list(pair) for pair in best if z_scores[pair] > LEAST_Z_SCORE]

@@ -15,8 +15,8 @@ from ..training import Training
 
 #: Of many classes, the commonest stand for all.
 _MOST_CLASSES = 6
-#: A column is rewarded from this many standard errors. Many are tried, so it is more than usual.
-REWARDED = 3.0
+#: A column is kept from this many standard errors. Many are tried, so it is more than usual.
+LEAST_Z_SCORE = 3.0
 
 
 @dataclass(frozen=True)
@@ -72,7 +72,7 @@ def _log_rank_scores(times: Floats, has_event: Floats) -> Floats:
     return np.asarray(hazards.cumsum()[places] - has_event)
 
 
-def without(values: Floats, column: Floats) -> Floats:
+def partial_out(values: Floats, column: Floats) -> Floats:
     """The residuals of each output's regression on that of the `column`."""
     squares = (column * column).sum(axis=1, keepdims=True)
     return np.asarray(
@@ -80,7 +80,7 @@ def without(values: Floats, column: Floats) -> Floats:
     )
 
 
-def reward(column: Floats, residuals: Floats) -> float:
-    """How far a column that has not seen a row's y predicts its residual, in standard errors."""
+def z_score(column: Floats, residuals: Floats) -> float:
+    """The robust score test of a column x against residuals r: Σxr / √Σ(xr)²."""
     products = (column * residuals).sum(axis=0)
     return float(products.sum()) / math.sqrt((products * products).sum() + 1e-9)

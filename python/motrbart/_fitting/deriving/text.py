@@ -8,12 +8,13 @@ from numpy.typing import NDArray
 
 from ..._core import Corpus
 from ..._fitted.derived import Derived, Numbers, Words
+from ..._fitted.derived.base import slots
 from ..._input import quantities
 from ..._input.words import folded
 from ..._types import Floats
 from ..training import Training
 from . import levels
-from .targets import REWARDED, Targets, reward, without
+from .targets import LEAST_Z_SCORE, Targets, partial_out, z_score
 
 _MOST_UNITS = 4
 
@@ -23,7 +24,7 @@ def _distinct(training: Training, position: int) -> tuple[list[str], NDArray[np.
     column, codes = training.schema.columns[position], training.table[:, position]
     texts = [*column.labels, "", ""]
     texts[len(column.levels)] = ""
-    places, is_new = np.fmin(codes, len(texts) - 1).astype(int), codes % 1 > 0
+    places, is_new = slots(codes, len(texts)), codes % 1 > 0
     fractions, numbers = np.unique(codes[is_new] % 1, return_inverse=True)
     places[is_new] = len(texts) + numbers
     return texts + [training.texts[fraction] for fraction in fractions.tolist()], places
@@ -50,9 +51,9 @@ def words(
     for position in (i for i in categories if training.schema.columns[i].contents == "words"):
         column, own = _words(training, position, targets)
         means = levels.learn(training, [position], targets)[1][:-1]
-        scores = without(np.nan_to_num(own.T[:-1]), means)
-        is_rewarded = reward(scores, without(targets.values, means)) > REWARDED
-        if is_rewarded or training.parameters["text_features"] != "auto":
+        scores = partial_out(np.nan_to_num(own.T[:-1]), means)
+        is_predictive = z_score(scores, partial_out(targets.values, means)) > LEAST_Z_SCORE
+        if is_predictive or training.parameters["text_features"] != "auto":
             found.append((column, own))
     return found
 
