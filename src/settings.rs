@@ -22,6 +22,23 @@ pub struct Settings {
     pub noise_prior: Option<NoisePrior>,
     /// The mean's comes first, then the noise's if there is one, and then any others.
     pub forests: Vec<ForestSettings>,
+    /// The terms that drift with the table's clock, in every output that can have groups.
+    pub drift: Vec<DriftTerm>,
+}
+
+/// A trend, or the effect of each phase of a season.
+#[derive(Clone, Copy, Debug, PartialEq, Deserialize)]
+pub struct DriftTerm {
+    /// The grouping column whose levels each have their own. Without one, all the rows share it.
+    pub group: Option<u32>,
+    /// The ticks in a season, or one for a trend.
+    pub period: NonZero<u32>,
+}
+
+impl DriftTerm {
+    pub fn is_trend(self) -> bool {
+        self.period.get() == 1
+    }
 }
 
 /// How a table becomes the columns that every run on it shares.
@@ -91,6 +108,10 @@ impl Role {
             Self::Arm(arm) => Some(f64::from(treatment == f64::from(arm))),
             _ => None,
         }
+    }
+
+    pub fn can_drift(self) -> bool {
+        matches!(self, Self::Mean | Self::Zero)
     }
 
     pub fn is_effect(self) -> bool {
@@ -168,7 +189,7 @@ pub struct ForestSettings {
     pub columns: Option<Vec<u32>>,
     /// The columns with a slope, or an intercept per level, outside the trees.
     pub additive: Option<Vec<u32>>,
-    /// Their columns are in neither of those lists.
+    /// Their columns are not in `additive`.
     pub groups: Vec<Grouping>,
     /// Rules may not use these columns. Ramps and the additive part stand in for them.
     pub constraints: Vec<Constraint>,

@@ -109,6 +109,7 @@ def cases_of_version_5():
     return {
         "messy": case("uneven", **small)._replace(X=X, y=y, given={}),
         "weighted_amounts": amounts._replace(given=weights),
+        "panel": case("hurdle", **small, time="sold", groups="town"),
         "pooled_groups": case("multiclass", **small, groups="town"),
     }
 

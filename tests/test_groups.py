@@ -138,7 +138,8 @@ def test_every_family_takes_groups(name, sampler):
     model, (X, y, given) = example.fit(), example.head(4)
     components = inspection.variance_components(model)
     assert components.filter(term="intercept")["mean"].min() > 0.03
-    assert "town" not in model.trees_frame(chain=0, draw=0).filter(pl.col("tree") < 10)["feature"]
+    features = model.trees_frame(chain=0, draw=0).filter(pl.col("tree") < 10)["feature"]
+    assert "town" not in features or model._fitted.choices.also_split == [2]
     assert np.isfinite(model.log_density(X.with_columns(town=pl.lit("York")), y, **given)).all()
 
 
@@ -217,3 +218,38 @@ def test_whole_numbers_sent_as_text_are_the_same_groups():
     model = regressor(groups="patient").fit(X.cast({"patient": pl.Int64}), y)
     found = model.predict(X.with_columns(pl.col("patient") + ".0"))
     np.testing.assert_array_equal(found, model.predict(X))
+
+
+def own_weeks(seed, spread):
+    """Twelve shops, whose weekends differ by `spread`. Their overall means have a spread of 2."""
+    rng, (day, shop) = np.random.default_rng(seed), np.indices((140, 12)).reshape(2, -1)
+    levels, weekends = rng.normal(size=(2, 12))
+    levels = 2 * (levels - levels.mean()) / levels.std(ddof=1)
+    mean = levels[shop] + spread * weekends[shop] * ((day % 7 > 4) - 2 / 7)
+    X = pl.DataFrame({"shop": [f"s{of}" for of in shop], "weekday": day % 7})
+    return X, mean + rng.normal(0, 0.3, len(day)), mean
+
+
+@pytest.mark.parametrize("spread", [0, 2])
+def test_a_group_has_its_own_pattern_only_where_that_helps(spread):
+    X, y, mean = own_weeks(0, spread)
+    model = MotrBartRegressor(groups="shop", random_state=0).fit(X, y)
+    assert dict(model.choices_.select("choice", "value").rows())["trees split on shop"] == str(
+        spread > 0
+    )
+    assert rmse(model.predict(X), mean) < 0.1
+    assert 1.6 < inspection.variance_components(model)["mean"][0] < 2.6
+    others, new_y, _ = own_weeks(1, spread)
+    bounds = model.predict_interval(others.with_columns(pl.col("shop") + " new"))
+    assert 0.8 < covered(bounds, new_y) <= 1
+    assert 6 < np.diff(bounds).mean() < 11
+
+
+def test_each_group_has_its_own_noise():
+    rng, shop = np.random.default_rng(0), np.arange(3000) % 30
+    X, noise = pl.DataFrame({"shop": shop, "x": rng.random(3000)}), np.geomspace(0.1, 10, 30)
+    model = MotrBartRegressor(groups="shop", random_state=0).fit(
+        X, noise[shop] * rng.normal(size=3000)
+    )
+    ratios = np.diff(model.predict_interval(X[:30]))[:, 0] / (3.29 * noise)
+    assert 0.7 < ratios.min() < ratios.max() < 1.4

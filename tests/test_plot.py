@@ -137,3 +137,21 @@ def test_a_tree_may_split_on_a_derived_column():
     )
     ax = plot.tree(model, row["tree"], chain=row["chain"], draw=row["draw"])
     assert any(row["feature"] in text.get_text() for text in ax.texts)
+
+
+def test_a_forecast_of_one_series_and_of_the_total():
+    day, shop = np.indices((70, 3)).reshape(2, -1)
+    dates = np.datetime64("2024-01-01") + day
+    table = pl.DataFrame({"day": dates, "shop": np.array(["$a$", "b", "c"])[shop]})
+    sales = 20.0 * (1 + shop) + np.random.default_rng(0).normal(size=210)
+    model = regressor(time="day", groups="shop").fit(table[:180], sales[:180])
+    for series, rows in [("$a$", slice(0, 1)), (None, slice(None))]:
+        past, later = plot.forecast(model, table[:180], sales[:180], table[180:], series).lines
+        np.testing.assert_allclose(past.get_ydata(), sales.reshape(70, 3)[:60, rows].sum(axis=1))
+        means = model.predict(table[180:]).reshape(10, 3)[:, rows].sum(axis=1)
+        np.testing.assert_allclose(later.get_ydata(), means)
+        assert later.get_xdata()[0] == dates[180]
+    with pytest.raises(ValueError, match="X has no rows of the series 'z'"):
+        plot.forecast(model, table[:180], sales[:180], table[180:], "z")
+    with pytest.raises(ValueError, match="fitted with time"):
+        plot.forecast(regressor().fit(table, sales), table, sales, table)

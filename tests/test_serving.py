@@ -159,3 +159,28 @@ def test_a_number_of_draws_that_no_window_divides_takes_few_forests():
     assert draws.shape == (4, 101, 9)
     assert len(np.unique(draws[0], axis=0)) == len(np.unique(model.sigma_[0])) == 5
     np.testing.assert_allclose(model.predict(X[:9]), draws.mean(axis=(0, 1)))
+
+
+@pytest.mark.filterwarnings("ignore:the (fitted distribution|model is)", "ignore:X has missing")
+@pytest.mark.parametrize(
+    "name", ["uneven", "positive", "hurdle", "multiclass", "counts", "ordinal"]
+)
+def test_onnx_carries_the_drift(name):
+    example = case(name, time="sold", groups="town", sampler="regrow", n_burn=2, n_draws=4)
+    # Each month, so that there is a season.
+    table = example.X.with_columns(pl.col("sold").dt.month_start())
+    model, given = example._replace(X=table).fit(), {k: v[:80] for k, v in example.given.items()}
+    later = table[:30].with_columns(pl.col("sold").dt.offset_by("20mo"))
+    rows = pl.concat(
+        [
+            table[:20],
+            later,
+            later[:9].with_columns(town=pl.lit("Elm")),
+            table[:9].with_columns(sold=dt.date(2018, 1, 1)),
+            table[:12].with_columns(town=pl.lit("Ayr")),
+        ]
+    )
+    given.pop("sample_weight", None)
+    predict = getattr(model, "predict_proba", model.predict)
+    expected = predict(rows, **given)
+    np.testing.assert_allclose(run_onnx(model, rows, **given), expected, rtol=2e-4, atol=2e-5)

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use ndarray::ArrayView2;
 
-use super::{Feature, Numeric};
+use super::{Clock, Feature, Numeric};
 use crate::error::{Result, require};
 use crate::kernels::{BLOCK, Bytes, LANES, Lanes, ONES, PADDING, flat, padded};
 use crate::settings::Binning;
@@ -22,6 +22,8 @@ pub struct Dataset {
     pub features: Vec<Feature>,
     columns: Vec<Column>,
     intercept: Vec<Lanes>,
+    /// A whole table may have a clock, and then has each row's tick.
+    pub times: Option<(Clock, Vec<u32>)>,
 }
 
 #[derive(Default)]
@@ -103,7 +105,14 @@ impl Dataset {
         let prepared = workers.map(levels.iter().copied().enumerate().collect(), prepare)?;
         let (features, columns) = prepared.into_iter().unzip();
         let intercept = padded(std::iter::repeat_n(1.0, n_rows));
-        Ok(Self { n_rows, features, columns, intercept })
+        Ok(Self { n_rows, features, columns, intercept, times: None })
+    }
+
+    /// `table` must be the one that it was made from.
+    pub fn with_clock(self, table: Table<'_>, clock: Clock) -> Result<Self> {
+        require(clock.is_valid(table.ncols()), "the clock is invalid")?;
+        let ticks = table.column(clock.column as usize).map(|&time| clock.tick(time)).to_vec();
+        Ok(Self { times: Some((clock, ticks)), ..self })
     }
 
     /// These rows alone, with the bins and the scales of the whole table.
@@ -123,6 +132,7 @@ impl Dataset {
             features: self.features.clone(),
             columns: self.columns.iter().map(column).collect(),
             intercept: lanes(&self.intercept),
+            times: None,
         }
     }
 

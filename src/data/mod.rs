@@ -1,5 +1,6 @@
 //! From a table of numbers to the binned, standardised columns that the sampler reads.
 
+mod clock;
 mod dataset;
 mod feature;
 mod limits;
@@ -7,6 +8,7 @@ mod ranks;
 mod scale;
 mod winsor;
 
+pub use clock::Clock;
 pub use dataset::{Block, Dataset, Levels, Table};
 pub use feature::{Feature, MISSING_BIN, Numeric};
 pub use limits::{Extrapolation, SlopeRange, Steps};

@@ -1,7 +1,7 @@
 //! From the live types to the newest version's.
 
 use super::each::each;
-use super::{v3, v5};
+use super::{drift, v3, v5};
 use crate::data::{Feature, Scale};
 use crate::model::{ChainRecord, Continuous, ForestState, Group, History, Link, State};
 use crate::posterior::Posterior;
@@ -17,6 +17,7 @@ pub fn body(posterior: &Posterior, metadata: &str) -> v5::Body {
             column: levels.column,
             terms: each(levels.terms, |term| (term.output as u32, term.times, term.nodes)),
         }),
+        drift: drift::freeze(model),
     }
 }
 

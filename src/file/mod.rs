@@ -3,6 +3,7 @@
 //! Each version has frozen structs of its own, which use no live type, so no change elsewhere can
 //! alter a format. An old file is migrated version by version, and only the newest is converted.
 
+mod drift;
 mod each;
 mod freeze;
 mod header;

@@ -3,7 +3,7 @@
 use std::num::NonZero;
 
 use super::each::each;
-use super::{v3, v5};
+use super::{drift, v3, v5};
 use crate::data::{Feature, Numeric, RankScale, Scale};
 use crate::error::{Error, Result};
 use crate::math::Random;
@@ -15,7 +15,8 @@ use crate::posterior::{Digest, Posterior, Probe};
 use crate::settings::{Grouping, Role};
 use crate::tree::{Condition, Course, LevelSet, ModelTree, Ramp, Rule, Test, Tree};
 
-pub fn body(v5::Body { base: body, groups, new_levels }: v5::Body) -> Result<(Posterior, String)> {
+pub fn body(whole: v5::Body) -> Result<(Posterior, String)> {
+    let v5::Body { base: body, groups, new_levels, drift } = whole;
     let roles = each(body.roles, |role| match role {
         v3::Role::Mean => Role::Mean,
         v3::Role::Noise => Role::Noise,
@@ -25,6 +26,9 @@ pub fn body(v5::Body { base: body, groups, new_levels }: v5::Body) -> Result<(Po
     });
     let mut chains = try_each(body.chains, chain)?;
     chains.iter_mut().zip(groups).for_each(|(chain, groups)| add_groups(chain, groups));
+    let thawed =
+        |of| drift::thaw(of, &mut chains).ok_or_else(|| invalid("a drift is out of order"));
+    let drift = drift.map(thawed).transpose()?;
     let new_levels = each(new_levels, |v5::NewLevels { column, terms }| {
         let term = |(output, times, nodes)| NewTerm { output: output as usize, times, nodes };
         NewLevels { column, terms: each(terms, term) }
@@ -32,7 +36,7 @@ pub fn body(v5::Body { base: body, groups, new_levels }: v5::Body) -> Result<(Po
     let window = NonZero::new(body.window).ok_or_else(|| invalid("a window is empty"))?;
     let recording = Recording { window, is_regrown: body.is_regrown };
     let model =
-        Model::new(each(body.features, feature), link(body.link), roles, chains, recording)?
+        Model::new(each(body.features, feature), link(body.link), roles, chains, recording, drift)?
             .with_error_shape(
                 body.error_shape.map(|shape| ErrorShape::new(&shape.components, shape.scatter)),
             )?
@@ -158,6 +162,7 @@ fn chain(v3::Chain { mut histories, trace, moves, checkpoint }: v3::Chain) -> Re
             n_coefficients: row.coefficients,
             parameters: row.parameters,
             covariances: Vec::new(),
+            paths: Vec::new(),
         }),
         moves,
         checkpoint: state(checkpoint)?,
@@ -189,7 +194,14 @@ fn additive(
         variance,
     });
     let ramps = each(ramps, |slot| slot.map(ramp));
-    Additive { effects, slope_variance, ramps, ramp_variance, groups: Vec::new() }
+    Additive {
+        effects,
+        slope_variance,
+        ramps,
+        ramp_variance,
+        groups: Vec::new(),
+        drifts: Vec::new(),
+    }
 }
 
 fn ramp(ramp: v3::Ramp) -> Ramp {

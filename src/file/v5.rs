@@ -1,4 +1,7 @@
-//! Version 5, in which the effects of new levels are nodes of a quadrature; and the migration to it.
+//! Version 5, which has a drift, and in which the effects of new levels are nodes of a quadrature;
+//! and the migration to it.
+
+use std::num::NonZero;
 
 use serde::{Deserialize, Serialize};
 
@@ -12,6 +15,45 @@ pub struct Body {
     /// By chain.
     pub groups: Vec<Groups>,
     pub new_levels: Vec<NewLevels>,
+    pub drift: Option<Drift>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Drift {
+    pub column: u32,
+    pub origin: f64,
+    pub step: f64,
+    pub changes: Vec<f64>,
+    pub offsets: Vec<f64>,
+    pub last_tick: u32,
+    pub terms: Vec<Knots>,
+    pub ceilings: Vec<Vec<f32>>,
+    /// By stored draw, chain after chain.
+    pub draws: Vec<DriftDraw>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Knots {
+    pub group: Option<u32>,
+    pub period: NonZero<u32>,
+    pub series: Vec<[u32; 2]>,
+    pub ends: Vec<u32>,
+    pub ticks: Vec<u32>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct DriftDraw {
+    /// By path, its scale and its spread.
+    pub factors: Vec<[f64; 2]>,
+    /// Absent where they are those of the draw before.
+    pub paths: Option<Vec<Path>>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Path {
+    pub parameters: Vec<[f32; 5]>,
+    pub values: Vec<f32>,
+    pub states: Vec<[f32; 3]>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -33,7 +75,7 @@ impl From<v4::Body> for Body {
             }
         }
         let new_levels = each(new_levels, |of| NewLevels { column: of.column, terms: of.terms });
-        Self { base, groups, new_levels }
+        Self { base, groups, new_levels, drift: None }
     }
 }
 

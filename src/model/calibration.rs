@@ -36,9 +36,17 @@ impl Model {
         if let Some(output) = self.gate() {
             self.scale_outputs(output..output + 1, (1.0 / gate) as f32);
         }
-        let Self { features, link, roles, chains, recording, error_shape, new_levels } = self;
-        let model = Self::new(features, link, roles, chains, recording)?;
+        let Self { features, link, roles, chains, recording, error_shape, new_levels, drift } =
+            self;
+        let model = Self::new(features, link, roles, chains, recording, drift)?;
         model.with_error_shape(error_shape)?.with_new_levels(new_levels)
+    }
+
+    /// With a drift that strays `factor` times as far from its mean, away from the knots.
+    pub fn with_drift_spread(mut self, factor: f64) -> Self {
+        let rows = self.chains.iter_mut().flat_map(|chain| &mut chain.trace);
+        rows.flat_map(|row| &mut row.paths).for_each(|path| path.spread *= factor);
+        self
     }
 
     fn scale_outputs(&mut self, outputs: Range<usize>, factor: f32) {
@@ -48,7 +56,11 @@ impl Model {
         let terms = self.new_levels.iter_mut().flat_map(|levels| &mut levels.terms);
         let nodes = terms.filter(|of| outputs.contains(&of.output)).flat_map(|of| &mut of.nodes);
         nodes.for_each(|node| *node *= factor);
+        let are_scaled: Vec<_> = self.drift_terms().map(|of| outputs.contains(&of.0)).collect();
         for chain in &mut self.chains {
+            let paths =
+                chain.trace.iter_mut().flat_map(|row| row.paths.iter_mut().zip(&are_scaled));
+            paths.filter(|of| *of.1).for_each(|(path, _)| path.scale *= f64::from(factor));
             scale_chain(chain, outputs.clone(), factor, self.recording.is_regrown);
         }
     }

@@ -1,7 +1,9 @@
 //! A fitted model: the draws of some chains, and what gives them meaning.
 
 use std::num::NonZero;
+use std::sync::Arc;
 
+use super::drift::{Drift, Knots, Path};
 use super::{ChainRecord, Component, ErrorShape, Link, NewLevels, TraceRow};
 use crate::data::{Feature, Scale};
 use crate::error::{Result, require};
@@ -26,6 +28,7 @@ pub struct Model {
     /// Takes the place of normal errors in answers.
     pub(crate) error_shape: Option<ErrorShape>,
     pub(crate) new_levels: Vec<NewLevels>,
+    pub(crate) drift: Option<Arc<Drift>>,
 }
 
 impl Model {
@@ -36,6 +39,7 @@ impl Model {
         roles: Vec<Role>,
         chains: Vec<ChainRecord>,
         recording: Recording,
+        drift: Option<Arc<Drift>>,
     ) -> Result<Self> {
         require(
             !features.is_empty() && features.iter().all(Feature::is_valid),
@@ -53,7 +57,7 @@ impl Model {
             chains.iter().all(|chain| chain.is_valid(&features, &link)),
             "a chain holds an invalid draw",
         )?;
-        Ok(Self {
+        let model = Self {
             features,
             link,
             roles,
@@ -61,7 +65,29 @@ impl Model {
             recording,
             error_shape: None,
             new_levels: Vec::new(),
-        })
+            drift,
+        };
+        require(model.has_valid_drift(), "the drift is invalid")?;
+        Ok(model)
+    }
+
+    fn has_valid_drift(&self) -> bool {
+        let terms: Vec<_> = self.drift_terms().map(|(_, knots)| knots).collect();
+        let is_sound = |path: &Path| path.scale.is_finite() && path.spread.is_finite();
+        let suits = |row: &TraceRow| {
+            row.paths.iter().zip(&terms).all(|(of, knots)| of.values.suits(knots, &self.features))
+        };
+        let mut runs = self.chains.iter().flat_map(|of| of.trace.chunk_by(TraceRow::shares_paths));
+        self.drift.as_ref().is_none_or(|drift| drift.is_valid(&self.features))
+            && self.trace().all(|of| of.paths.len() == terms.len() && of.paths.iter().all(is_sound))
+            && runs.all(|run| suits(&run[0]))
+    }
+
+    /// The output and the knots of each of a draw's paths.
+    pub fn drift_terms(&self) -> impl Iterator<Item = (usize, &Knots)> {
+        let terms = self.drift.as_ref().map_or(&[][..], |drift| &drift.terms);
+        let outputs = self.roles.iter().enumerate().filter(|(_, role)| role.can_drift());
+        outputs.flat_map(move |(output, _)| terms.iter().map(move |knots| (output, knots)))
     }
 
     pub fn with_error_shape(self, error_shape: Option<ErrorShape>) -> Result<Self> {
@@ -150,6 +176,7 @@ impl Model {
             self.roles.clone(),
             chains,
             self.recording,
+            self.drift.clone(),
         )
     }
 

@@ -3,6 +3,7 @@
 mod calibration;
 mod coefficients;
 mod draws;
+pub mod drift;
 mod error_shape;
 mod link;
 mod new_levels;
@@ -17,4 +18,4 @@ pub use link::{Continuous, Link};
 pub use new_levels::{MAX_REPEATS, NewLevels, NewTerm};
 pub use power::Power;
 pub use record::{ChainRecord, EffectHistory, History, TraceRow, TreeHistory};
-pub use state::{Additive, Effect, ForestState, Group, MoveCounts, State};
+pub use state::{Additive, DriftState, Effect, ForestState, Group, MoveCounts, State};

@@ -42,6 +42,7 @@ impl Model {
     /// Whether their draws can be pooled.
     pub(super) fn is_like(&self, other: &Self) -> bool {
         (&self.features, &self.link, &self.roles) == (&other.features, &other.link, &other.roles)
+            && self.drift == other.drift
     }
 
     /// A small model that answers as this one does, once it is given the sums of the forests.

@@ -1,7 +1,9 @@
 //! The kept draws of one chain.
 
 use std::ops::Range;
+use std::sync::Arc;
 
+use super::drift::Path;
 use super::{Additive, Link, MoveCounts, State};
 use crate::data::{Feature, SlopeRange};
 use crate::tree::ModelTree;
@@ -21,6 +23,15 @@ pub struct TraceRow {
     pub parameters: Vec<f64>,
     /// See [`State::covariances`].
     pub covariances: Vec<f64>,
+    /// By output that drifts, and then by term.
+    pub paths: Vec<Path>,
+}
+
+impl TraceRow {
+    /// Whether one repeats the other's paths, which then take no more memory.
+    pub fn shares_paths(&self, other: &Self) -> bool {
+        self.paths.iter().zip(&other.paths).all(|(a, b)| Arc::ptr_eq(&a.values, &b.values))
+    }
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -99,6 +110,7 @@ impl ChainRecord {
         mut slope_ranges: impl FnMut(usize, usize, &ModelTree) -> Vec<SlopeRange>,
     ) -> usize {
         let mut bytes = 2 * size_of::<TraceRow>() + size_of_val(row.parameters.as_slice());
+        bytes += row.paths.iter().map(|path| size_of_val(&*path.values.values)).sum::<usize>();
         self.trace.push(row);
         self.moves = state.moves;
         for (output, (trees, additive)) in state.outputs().enumerate() {

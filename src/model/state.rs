@@ -1,6 +1,7 @@
 //! All that a chain carries from one sweep to the next, apart from caches.
 
 use super::Link;
+use super::drift::N_PARAMETERS;
 use crate::data::Feature;
 use crate::math::Random;
 use crate::settings::Grouping;
@@ -9,7 +10,7 @@ use crate::tree::{ModelTree, Ramp};
 /// `[proposed, accepted]` since the burn-in, for grow, prune, change, swap, nudge and bandwidth.
 pub type MoveCounts = [[u64; 2]; 6];
 
-/// Holds nothing per row: residuals are recomputed, and latent variables and split
+/// Apart from any drift, it holds nothing per row: residuals are recomputed, and latent variables and split
 /// probabilities are drawn afresh before they are used.
 #[derive(Clone, Debug, PartialEq)]
 pub struct State {
@@ -47,6 +48,27 @@ pub struct Additive {
     /// Of their heights, under their prior.
     pub ramp_variance: f64,
     pub groups: Vec<Group>,
+    /// One for each term. A saved state has none, so a chain that drifts cannot be continued.
+    pub drifts: Vec<DriftState>,
+}
+
+/// One term of the drift. `sampler::drift::prior` says how its parts make a level's parameters.
+#[derive(Clone, Debug, PartialEq)]
+pub struct DriftState {
+    /// The logarithms of a typical level's parameters.
+    pub pooled: [f64; N_PARAMETERS],
+    /// By level: what it adds to each of those, and then to all the variances.
+    pub own: Vec<[f64; N_PARAMETERS + 1]>,
+    /// The prior variance of that last.
+    pub scale_variance: f64,
+    /// By knot.
+    pub values: Vec<f32>,
+    /// By knot of a trend, the factors on the variances of the innovations that lead to it.
+    pub factors: Vec<[f32; 2]>,
+    /// By edge.
+    pub states: Vec<[f32; 3]>,
+    /// Whether the parameters are drawn. Early in the burn-in they are set.
+    pub is_free: bool,
 }
 
 /// The effects of the levels of one grouping column.
@@ -124,6 +146,7 @@ impl State {
                 && is_positive(&additive.ramp_variance)
                 && additive.effects.iter().all(|effect| is_positive(&effect.variance))
                 && additive.groups.iter().flat_map(|of| &of.covariance).all(|x| x.is_finite())
+                && additive.drifts.iter().all(|of| is_positive(&of.scale_variance))
         };
         is_positive(&self.variance)
             && self.forests.iter().all(|forest| {

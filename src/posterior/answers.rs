@@ -1,7 +1,10 @@
 //! From the sums of a row's forests to the answer that was asked for.
 
+use std::collections::BTreeMap;
+
 use super::by_draw::{of_output, restore};
 use super::distribution::{self, Distribution};
+use super::drift::add_drift;
 use super::quantiles::{self, Tails, quantiles_of_scenarios};
 use super::scenarios::{self, Layout};
 use super::{Part, Posterior, Query, Rows};
@@ -61,22 +64,24 @@ impl<'a, 'r> Answers<'a, 'r> {
         workers: &Workers,
     ) -> Result<()> {
         let (model, Layout { part, n_draws, n_sums }) = (self.model(), self.layout);
-        // One for rows that are wholly known, and one for the rest.
-        let (mut distributions, mut order) = ([None, None], Vec::new());
+        // By the number of repeats.
+        let (mut distributions, mut order) = (BTreeMap::new(), Vec::new());
         for (row, out) in (first_row..).zip(out.chunks_exact_mut(self.width)) {
             workers.check()?;
             sums_of(row - first_row, sums);
             let asked = (self.query, self.layout);
             let is_new =
                 scenarios::add_new_levels(model, (&self.rows, row), asked, sums, &mut order);
+            add_drift(self.posterior, (&self.rows, row), asked, sums);
             if part != Part::Response {
                 restore(model, part, sums);
                 self.summarise(sums, n_sums, spare, out);
                 continue;
             }
             let n_repeats = sums.len() / (n_draws * n_sums);
-            let distribution = distributions[usize::from(n_repeats > 1)]
-                .get_or_insert_with(|| self.posterior.distribution(n_repeats, workers.isa));
+            let distribution = distributions
+                .entry(n_repeats)
+                .or_insert_with(|| self.posterior.distribution(n_repeats, workers.isa));
             distribution.keep_scatter(is_new || n_repeats > 1);
             self.add_treatment(row, sums);
             if let Some(covariates) = self.rows.covariate {

@@ -5,7 +5,7 @@ use std::sync::OnceLock;
 use super::distribution::{self, Distribution, Quadrature};
 use super::double::ensemble::Ensemble;
 use super::single::packed::Packed;
-use super::{Digest, Part};
+use super::{Digest, Nodes, Part};
 use crate::kernels::Isa;
 use crate::model::Model;
 
@@ -14,6 +14,8 @@ pub struct Posterior {
     pub model: Model,
     pub(super) digest: OnceLock<Digest>,
     quadrature: OnceLock<Option<Quadrature>>,
+    /// For a distribution, and for a mean.
+    drift_nodes: [OnceLock<Nodes>; 2],
     /// By [`Part`].
     all_draws: [OnceLock<Ensemble>; Part::COUNT],
     packed: [OnceLock<Packed>; Part::COUNT],
@@ -26,6 +28,7 @@ impl From<Model> for Posterior {
             model,
             digest: OnceLock::new(),
             quadrature: OnceLock::new(),
+            drift_nodes: Default::default(),
             all_draws: Default::default(),
             packed: Default::default(),
             means: Default::default(),
@@ -38,6 +41,10 @@ impl Posterior {
     pub(super) fn distribution(&self, n_repeats: usize, isa: Isa) -> Box<dyn Distribution + '_> {
         let quadrature = self.quadrature.get_or_init(|| Quadrature::of(&self.model));
         distribution::of(&self.model, quadrature.as_ref(), n_repeats, isa)
+    }
+
+    pub fn drift_nodes(&self, is_mean: bool) -> &Nodes {
+        self.drift_nodes[usize::from(is_mean)].get_or_init(|| Nodes::new(&self.model, is_mean))
     }
 
     pub(super) fn all_draws(&self, part: Part) -> &Ensemble {

@@ -5,6 +5,7 @@ mod by_draw;
 mod digest;
 mod distribution;
 mod double;
+mod drift;
 pub mod explain;
 mod layouts;
 mod part;
@@ -16,6 +17,7 @@ mod single;
 
 pub use digest::{Digest, Probe};
 pub use distribution::error_rule;
+pub use drift::{Forecast, Nodes};
 pub use layouts::Posterior;
 pub use part::Part;
 pub use quantiles::{Tails, quantiles_of_scenarios};

@@ -83,6 +83,16 @@ impl<'a> Rows<'a> {
 }
 
 impl Query {
+    /// Whether it integrates over what is unknown of a row.
+    pub(super) fn is_mean(&self) -> bool {
+        matches!(self, Self::Mean(_) | Self::Draws(_))
+    }
+
+    /// Whether its answers for different rows are parts of one joint draw.
+    pub fn is_joint(&self) -> bool {
+        matches!(self, Self::Scenarios(..) | Self::Sample { .. })
+    }
+
     pub(super) fn part(&self, model: &Model) -> Part {
         match self {
             Self::Mean(part)

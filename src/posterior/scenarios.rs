@@ -25,7 +25,7 @@ pub fn add_new_levels(
     order: &mut Vec<usize>,
 ) -> bool {
     // Means take the nodes in their stored order, so that they are the same for every new label.
-    let is_mean = matches!(query, Query::Mean(_) | Query::Draws(_));
+    let is_mean = query.is_mean();
     if is_mean && part != Part::Response {
         return false;
     }

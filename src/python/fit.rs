@@ -5,11 +5,12 @@ use std::sync::Arc;
 use numpy::{PyReadonlyArray1, PyReadonlyArray2};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
+use serde::de::DeserializeOwned;
 
 use super::posterior::Posterior;
 use super::response::Response;
 use super::supervise::Runtime;
-use crate::data::{Dataset, Levels};
+use crate::data::{Clock, Dataset, Levels};
 use crate::error::Result;
 use crate::sampler::{self, ChainPlan, Problem};
 use crate::settings::Binning;
@@ -21,19 +22,30 @@ pub struct Binned(Arc<Dataset>);
 
 #[pymethods]
 impl Binned {
-    /// `binning` has the fields of [`Binning`].
+    /// `binning` has the fields of [`Binning`], and `clock` is JSON.
     #[new]
     fn new(
         table: PyReadonlyArray2<'_, f64>,
         levels: Vec<Levels>,
         binning: (usize, bool, bool),
+        clock: &str,
         runtime: Runtime<'_>,
     ) -> PyResult<Self> {
         let (table, (max_bins, trims_regressors, has_ranks)) = (table.as_array(), binning);
         let binning = Binning { max_bins, trims_regressors, has_ranks };
-        runtime
-            .supervise(|workers| Ok(Self(Dataset::new(table, &levels, binning, workers)?.into())))
+        let clock: Option<Clock> = from_json(clock)?;
+        runtime.supervise(|workers| {
+            let data = Dataset::new(table, &levels, binning, workers)?;
+            Ok(Self(Arc::new(match clock {
+                Some(clock) => data.with_clock(table, clock)?,
+                None => data,
+            })))
+        })
     }
+}
+
+fn from_json<T: DeserializeOwned>(text: &str) -> PyResult<T> {
+    serde_json::from_str(text).map_err(|error| PyValueError::new_err(error.to_string()))
 }
 
 /// Mirrors `motrbart._sampling.Task`.
@@ -50,8 +62,7 @@ pub struct Task<'py> {
 impl Task<'_> {
     /// What builds the problem, on any thread.
     pub fn problem(&self) -> PyResult<impl FnOnce(&Workers) -> Result<Problem> + Send> {
-        let settings = serde_json::from_str(&self.settings)
-            .map_err(|error| PyValueError::new_err(error.to_string()))?;
+        let settings = from_json(&self.settings)?;
         let (data, target) = (&self.binned.get().0, self.target.target()?);
         let rows = self.rows.as_ref().map(|rows| rows.as_slice()).transpose()?;
         Ok(move |workers: &Workers| Problem::new(data, &target, rows, settings, workers))

@@ -1,6 +1,7 @@
 //! The `motrbart._core` extension module. `python/motrbart/_core.pyi` is its typed outline.
 
 mod coefficients;
+mod drift;
 mod fit;
 mod posterior;
 mod query;
@@ -32,6 +33,8 @@ mod _core {
 
     #[pymodule_export]
     use super::coefficients::{coefficients, term_sums, with_coefficients};
+    #[pymodule_export]
+    use super::drift::{drift_columns, drift_moments, drift_tables};
     #[pymodule_export]
     use super::fit::{Binned, fit};
     #[pymodule_export]

@@ -143,6 +143,10 @@ impl Posterior {
         })
     }
 
+    fn with_drift_spread(&self, factor: f64) -> Self {
+        Self(self.0.model.clone().with_drift_spread(factor).into())
+    }
+
     /// Each group's output, column and slopes; and its covariances by draw, in the units of the
     /// output's latent and of standardised regressors.
     fn groups<'py>(&self, py: Python<'py>) -> Vec<(usize, u32, Vec<u32>, Vector<'py, f64>)> {

@@ -78,10 +78,9 @@ pub struct Query(pub posterior::Query);
 
 #[pymethods]
 impl Query {
-    /// Whether its answers for different rows are parts of one joint draw.
     #[getter]
     fn is_joint(&self) -> bool {
-        matches!(self.0, posterior::Query::Scenarios(..) | posterior::Query::Sample { .. })
+        self.0.is_joint()
     }
 
     #[staticmethod]

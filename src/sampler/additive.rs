@@ -6,16 +6,17 @@
 
 use libm::{exp, log, log1p};
 
-use super::Problem;
 use super::additive_prior::{
     HALF_T_DEGREES, LEVEL_VARIANCE, RAMP_VARIANCE, SLOPE_VARIANCE, draw_variance, is_slope,
 };
+use super::drift::Stage;
 use super::groups::{self, Centred, Layout};
 use super::mutation::term;
 use super::phase::Phase;
 use super::prior::ForestPrior;
 use super::ramps::{self, Ramps, Shapes};
 use super::working::Working;
+use super::{Problem, drift};
 use crate::kernels::{Lanes, Precision, flat, flat_mut};
 use crate::math::Random;
 use crate::model::{Additive, Effect};
@@ -40,6 +41,9 @@ pub fn subtract(problem: &Problem, part: &Additive, working: &mut Working) {
         subtract_values(problem, effect.column, &effect.values, working);
     }
     part.groups.iter().for_each(|group| groups::subtract(&problem.data, group, 1.0, working));
+    for (term, own) in problem.timeline.terms().zip(&part.drifts) {
+        drift::subtract(term, &own.values, working);
+    }
 }
 
 /// What the additive part is updated against.
@@ -96,6 +100,13 @@ impl Update<'_> {
         self.ramps(part, phase.sweep as usize % RAMP_PERIOD, RAMP_PERIOD);
         if phase.are_groups_due() {
             self.groups(part);
+            self.drift(part, phase.stage_of_drift());
+        }
+    }
+
+    pub fn drift(&mut self, part: &mut Additive, stage: Stage) {
+        if self.prior.settings.role.can_drift() {
+            drift::draw(self.problem, part, (self.working, self.variance), stage, self.random);
         }
     }
 
@@ -300,7 +311,7 @@ fn draw_levels(
 }
 
 /// The change in the log prior, with the Jacobian, if [`stretch`] is given e to the `step`.
-pub fn log_stretch_ratio(part: &Additive, step: f64) -> f64 {
+pub fn log_stretch_ratio(problem: &Problem, part: &Additive, step: f64) -> f64 {
     let grown = exp(2.0 * step);
     let change =
         |variance: f64, scale| log_prior(variance * grown, scale) - log_prior(variance, scale);
@@ -317,10 +328,15 @@ pub fn log_stretch_ratio(part: &Additive, step: f64) -> f64 {
     let ramps = if part.ramps.is_empty() { 0.0 } else { change(part.ramp_variance, RAMP_VARIANCE) };
     let groups =
         part.groups.iter().map(|of| groups::log_stretch_ratio(of, 0..of.values.len(), step));
-    slopes + ramps + part.effects.iter().map(of_effect).sum::<f64>() + groups.sum::<f64>()
+    let drifts = problem.timeline.terms().zip(&part.drifts);
+    let drifts: f64 =
+        drifts.map(|(term, of)| drift::prior::log_stretch_ratio(term, of, step)).sum();
+    slopes + ramps + drifts + part.effects.iter().map(of_effect).sum::<f64>() + groups.sum::<f64>()
 }
 
-pub fn stretch(part: &mut Additive, factor: f64) {
+pub fn stretch(problem: &Problem, part: &mut Additive, factor: f64) {
+    let drifts = problem.timeline.terms().zip(&mut part.drifts);
+    drifts.for_each(|(term, of)| drift::prior::stretch(term, of, factor));
     for group in &mut part.groups {
         (0..group.values.len()).for_each(|term| group.stretch(term, factor));
     }

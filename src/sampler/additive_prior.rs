@@ -35,6 +35,7 @@ pub fn initial(settings: &ForestSettings, features: &[Feature]) -> Additive {
         ramps: vec![None; settings.n_ramps],
         ramp_variance: RAMP_VARIANCE,
         groups: settings.groups.iter().map(|of| groups::initial(of, features)).collect(),
+        drifts: Vec::new(),
     }
 }
 

@@ -259,6 +259,7 @@ impl<'a> Chain<'a> {
             n_coefficients: (counts[0] + counts[1]) as u64,
             parameters: state.parameters.clone(),
             covariances: state.covariances().collect(),
+            paths: self.problem.timeline.paths(state),
         };
         record.keep(state, &self.problem.data.features, row, |output, index, member| {
             let owner =

@@ -31,7 +31,7 @@ pub fn fit(problem: &Problem, plan: &ChainPlan<'_>, workers: &Workers) -> Result
         )?;
     }
     let max_bytes = plan.max_bytes / plan.chains.len();
-    let chains =
+    let mut chains =
         workers.map(plan.chains.iter().copied().enumerate().collect(), |(index, number)| {
             let record = match plan.previous {
                 Some(previous) => previous.chains[index].clone(),
@@ -42,9 +42,18 @@ pub fn fit(problem: &Problem, plan: &ChainPlan<'_>, workers: &Workers) -> Result
                 None => run_exact(problem, record, max_bytes, workers),
             })
         })?;
-    let Problem { data, link, roles, settings, .. } = problem;
+    let forests = chains.iter_mut().flat_map(|chain| &mut chain.checkpoint.forests);
+    forests.flat_map(|forest| &mut forest.additives).for_each(|part| part.drifts = Vec::new());
+    let Problem { data, link, roles, settings, timeline, .. } = problem;
     let recording = Recording { window: settings.window, is_regrown: settings.regrowing.is_some() };
-    Model::new(data.features.clone(), link.clone(), roles.clone(), chains, recording)
+    Model::new(
+        data.features.clone(),
+        link.clone(),
+        roles.clone(),
+        chains,
+        recording,
+        timeline.drift.clone(),
+    )
 }
 
 fn can_continue(problem: &Problem, plan: &ChainPlan<'_>, previous: &Model) -> bool {
@@ -61,7 +70,8 @@ fn can_continue(problem: &Problem, plan: &ChainPlan<'_>, previous: &Model) -> bo
                 .zip(&state.forests)
                 .all(|(prior, forest)| prior.supports(forest, &problem.data.features))
     };
-    previous.features == problem.data.features
+    previous.drift.is_none()
+        && previous.features == problem.data.features
         && previous.link == problem.link
         && previous.roles == problem.roles
         && previous.chains.len() == plan.chains.len()

@@ -13,7 +13,7 @@ use super::soft::SoftTrees;
 use super::split_probabilities::SplitProbabilities;
 use super::tree_sampler::TreeSampler;
 use super::working::Working;
-use super::{Problem, additive};
+use super::{Problem, additive, noise_levels};
 use crate::error::Result;
 use crate::kernels::Precision;
 use crate::leaf::Shrinkage;
@@ -118,11 +118,14 @@ impl<'a> Forest<'a> {
             workers.check()?;
             self.trees.rebuild(&state.trees, slot, working, precision);
         }
-        additive::subtract(
-            self.problem,
-            &state.additives[output - self.prior.outputs.start],
-            working,
-        );
+        let part = &state.additives[output - self.prior.outputs.start];
+        if self.prior.settings.role != Role::Noise {
+            additive::subtract(self.problem, part, working);
+            return Ok(());
+        }
+        for effect in &part.effects {
+            noise_levels::apply(&self.problem.data, effect.column, &effect.values, working);
+        }
         Ok(())
     }
 
@@ -157,6 +160,9 @@ impl<'a> Forest<'a> {
     ) {
         let part = &mut state.additives[output - self.prior.outputs.start];
         let (problem, prior, variance) = (self.problem, self.prior, self.variance(variance));
+        if prior.settings.role == Role::Noise {
+            return noise_levels::draw(&problem.data, part, working, random);
+        }
         let favoured = &self.favoured;
         additive::Update { problem, prior, favoured, working, variance, random }.due(part, phase);
     }
@@ -196,7 +202,7 @@ impl<'a> Forest<'a> {
         let (problem, prior, variance) = (self.problem, self.prior, self.variance(sweep.variance));
         additive::Update { problem, prior, favoured: &[], working, variance, random: sweep.random }
             .shared_effects(part, layout);
-        if prior.splittable.iter().any(|&column| layout.shares(column)) {
+        if prior.splittable.iter().any(|&column| layout.is_open_to_trees(column)) {
             for slot in self.slots(output) {
                 if layout.allows(&state.trees[slot]) {
                     self.visit_tree(state, slot, working, sweep);

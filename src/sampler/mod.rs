@@ -3,6 +3,7 @@
 mod additive;
 mod additive_prior;
 mod chain;
+mod drift;
 mod fit;
 mod forest;
 mod groups;
@@ -11,6 +12,7 @@ mod hyperpriors;
 mod likelihood;
 mod moves;
 mod mutation;
+mod noise_levels;
 mod noise_prior;
 mod phase;
 mod prior;

@@ -1,5 +1,7 @@
 //! How far a chain has come.
 
+use super::drift::Stage;
+
 #[derive(Clone, Copy)]
 pub struct Phase {
     pub sweep: u64,
@@ -15,6 +17,14 @@ impl Phase {
     /// Jumps fit a curve sooner than slopes do, and would then be slow to give it back.
     pub fn keeps_jumps_small(self) -> bool {
         self.sweep < self.n_burn / 3
+    }
+
+    pub fn stage_of_drift(self) -> Stage {
+        match self.sweep.checked_div(self.n_burn / 8) {
+            Some(0) => Stage::Shared,
+            Some(1) => Stage::Stiff,
+            _ => Stage::Free,
+        }
     }
 
     /// The last quarter of the burn-in is left for exact moves to undo what a search overdid.

@@ -56,7 +56,9 @@ impl ForestPrior {
         let is_soft = matches!(settings.splits, Splits::Soft { .. });
         require(
             settings.role != Role::Noise
-                || !is_soft && listed.is_some_and(Vec::is_empty) && settings.additive.is_none(),
+                || !is_soft
+                    && listed.is_some_and(Vec::is_empty)
+                    && settings.additive.iter().flatten().copied().all(is_category),
             "the noise takes hard trees with constant leaves",
         )?;
         require(

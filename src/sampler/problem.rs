@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use super::drift::{self, Timeline};
 use super::groups::Layout;
 use super::likelihood::{self, Likelihood, Target, VariancePrior};
 use super::prior::ForestPrior;
@@ -27,6 +28,7 @@ pub struct Problem {
     /// See [`likelihood::unweighed`].
     unweighed: Option<Box<dyn Likelihood>>,
     layouts: BTreeMap<u32, Layout>,
+    pub(super) timeline: Timeline,
     pub(super) isa: Isa,
     pub(super) team: Team,
 }
@@ -44,14 +46,16 @@ impl Problem {
         target.check(data.n_rows)?;
         require(settings.n_draws > 0 && settings.thin > 0, "a count is zero")?;
         let link = likelihood::link(target, &settings)?;
-        let Some(rows) = rows else {
-            return Self::with_link(Arc::clone(data), target, link, settings, workers);
-        };
-        let are_rows = !rows.is_empty() && rows.iter().all(|&row| row < data.n_rows);
-        require(are_rows, "those are not rows of the table")?;
-        target.with_rows(rows, |target| {
-            Self::with_link(data.subset(rows).into(), target, link, settings, workers)
-        })
+        let are_rows = |rows: &[usize]| !rows.is_empty() && rows.iter().all(|&of| of < data.n_rows);
+        require(rows.is_none_or(are_rows), "those are not rows of the table")?;
+        let problem = match rows {
+            None => Self::with_link(Arc::clone(data), target, link, settings, workers),
+            Some(rows) => target.with_rows(rows, |target| {
+                Self::with_link(data.subset(rows).into(), target, link, settings, workers)
+            }),
+        }?;
+        let ceilings = |row| likelihood::ceiling(target, &problem.link, row);
+        Ok(Self { timeline: Timeline::new(data, rows, &problem.settings, ceilings)?, ..problem })
     }
 
     fn with_link(
@@ -74,9 +78,11 @@ impl Problem {
         require(link.takes(&roles), "these forests do not suit this family")?;
         let treatment = target.covariate.filter(|_| roles.iter().any(|role| role.is_effect()));
         let groups = settings.forests.iter().flat_map(|forest| &forest.groups);
+        let groups: Vec<_> = groups.map(|of| of.column).collect();
         Ok(Self {
             layouts: groups
-                .map(|of| (of.column, Layout::new(&data, of.column, treatment)))
+                .iter()
+                .map(|&column| (column, Layout::new(&data, column, &groups, treatment)))
                 .collect(),
             variance_prior: VariancePrior::new(
                 target,
@@ -87,6 +93,7 @@ impl Problem {
             )?,
             likelihood: likelihood::build(target, &link, &roles, &settings, workers.isa)?.into(),
             unweighed: likelihood::unweighed(target, &link, &roles, &settings, workers.isa)?,
+            timeline: Timeline::default(),
             isa: workers.isa,
             team: Team::new(1, data.n_rows),
             data,
@@ -112,14 +119,19 @@ impl Problem {
     }
 
     pub(super) fn initial_state(&self, random: Random) -> State {
+        let features = &self.data.features;
+        let of_forest = |prior: &ForestPrior| {
+            let mut state = prior.initial_state(features);
+            for part in state.additives.iter_mut().filter(|_| prior.settings.role.can_drift()) {
+                part.drifts
+                    .extend(self.timeline.terms().map(|of| drift::prior::initial(of, features)));
+            }
+            state
+        };
         State {
             sweeps: 0,
             random,
-            forests: self
-                .forests
-                .iter()
-                .map(|prior| prior.initial_state(&self.data.features))
-                .collect(),
+            forests: self.forests.iter().map(of_forest).collect(),
             variance: 1.0,
             parameters: self.likelihood.initial_parameters(),
             moves: MoveCounts::default(),

@@ -29,8 +29,9 @@ pub fn step(problem: &Problem, state: &mut State, working: &mut [Working]) {
     let Some(current) = stretched(1.0) else { return };
 
     let step = state.random.step(0.3);
-    let of_forest =
-        |(prior, forest): (&ForestPrior, &ForestState)| log_prior_ratio(prior, forest, step);
+    let of_forest = |(prior, forest): (&ForestPrior, &ForestState)| {
+        log_prior_ratio(problem, prior, forest, step)
+    };
     let log_prior_ratio: f64 = priors.iter().zip(&*forests).map(of_forest).sum();
     let (factor, proposed) = (exp(step), stretched(exp(step)).unwrap_or(f64::NAN));
     if !state.random.accepts(proposed - current + term("stretched prior", log_prior_ratio)) {
@@ -40,7 +41,7 @@ pub fn step(problem: &Problem, state: &mut State, working: &mut [Working]) {
     let stretch = |values: &mut [f32]| values.iter_mut().for_each(|value| *value *= factor as f32);
     for forest in forests {
         forest.precisions = forest.precisions.map(|precision| precision * exp(-2.0 * step));
-        forest.additives.iter_mut().for_each(|part| additive::stretch(part, factor));
+        forest.additives.iter_mut().for_each(|part| additive::stretch(problem, part, factor));
         forest.trees.iter_mut().for_each(|member| stretch(&mut member.coefficients));
     }
     for of in &mut working[first_output..] {
@@ -53,12 +54,16 @@ pub fn step(problem: &Problem, state: &mut State, working: &mut [Working]) {
 }
 
 /// With the Jacobian, for a stretch by e to the `step`.
-fn log_prior_ratio(prior: &ForestPrior, forest: &ForestState, step: f64) -> f64 {
+fn log_prior_ratio(problem: &Problem, prior: &ForestPrior, forest: &ForestState, step: f64) -> f64 {
     let LeafPrior::Adaptive { shape, rate, .. } = prior.settings.leaf_prior else {
         return f64::NEG_INFINITY;
     };
     let shrunk = exp(-2.0 * step);
     let of_precision = |precision: &f64| -2.0 * shape * step - rate * precision * (shrunk - 1.0);
     forest.precisions.iter().map(of_precision).sum::<f64>()
-        + forest.additives.iter().map(|part| additive::log_stretch_ratio(part, step)).sum::<f64>()
+        + forest
+            .additives
+            .iter()
+            .map(|part| additive::log_stretch_ratio(problem, part, step))
+            .sum::<f64>()
 }

@@ -128,7 +128,14 @@ impl Stepper {
     fn model(&self, record: ChainRecord) -> Result<Model> {
         let Problem { data, link, roles, .. } = self.chain.borrow_owner();
         let recording = Recording { window: NonZero::<u32>::MIN, is_regrown: false };
-        Model::new(data.features.clone(), link.clone(), roles.clone(), vec![record], recording)
+        Model::new(
+            data.features.clone(),
+            link.clone(),
+            roles.clone(),
+            vec![record],
+            recording,
+            None,
+        )
     }
 
     pub fn caches(&self) -> Caches {

@@ -73,7 +73,7 @@ def summary(fitted: Fitted) -> pl.DataFrame:
     for move, (proposed, accepted) in zip(_MOVES, counts, strict=True):
         if proposed:
             rows[f"acceptance[{move}]"] = [accepted / proposed]
-    for name, model, constant, ideal, *_ in fitted.validation:
+    for name, model, constant, ideal, *_ in (of for of in fitted.validation if not of.horizon):
         figures = {name: model, f"{name} of a constant": constant, f"ideal {name}": ideal}
         rows |= {f"validation[{of}]": [x] for of, x in figures.items() if x is not None}
         if model is None:

@@ -1,4 +1,4 @@
-"""Hands what the core finds for derived columns to the columns of X that they are made from."""
+"""Hands what the core finds for derived columns and the drift to the columns of X behind them."""
 
 from collections.abc import Callable, Sequence
 
@@ -42,6 +42,30 @@ def contributions(
     return found
 
 
+def with_drift(
+    draws: Floats,
+    table: Floats,
+    background: Floats,
+    drift: Callable[[Floats, int], Floats],
+    columns: list[int],
+) -> Floats:
+    """Adds the exact Shapley values of the `drift`. Each column's term depends on it and on the
+    time, which comes first, so it is a game of two players."""
+    for column in columns:
+
+        def with_own(player: int, column: int = column) -> Floats:
+            """The mean over the background, with only this player's value taken from the row."""
+            values, places = np.unique(table[:, player], return_inverse=True)
+            mixed = (np.where(np.arange(table.shape[1]) == player, of, background) for of in values)
+            return np.array([drift(rows, column).mean(axis=0) for rows in mixed])[places]
+
+        total = drift(table, column) - drift(background, column).mean(axis=0)
+        lead = with_own(columns[0]) - with_own(column) if column != columns[0] else 0
+        draws[:, columns[0]] += (total + lead) / 2
+        draws[:, column] += (total - lead) / 2
+    return draws
+
+
 def split_shares(shares: Floats, n_own: int, derived: Sequence[Derived]) -> Floats:
     """By column and draw. A split on a derived column counts equally for its sources."""
     found = shares[:n_own].copy()
@@ -51,12 +75,12 @@ def split_shares(shares: Floats, n_own: int, derived: Sequence[Derived]) -> Floa
 
 
 def effects(
-    draws_at: Callable[[Floats], Floats], table: Floats, n_pairs: int, derived: Sequence[Derived]
+    draws_at: Callable[[Floats], Floats], table: Floats, n_pairs: int, columns: list[int]
 ) -> dict[int, Floats]:
-    """For each source, what `Posterior.effects` would find if the derived columns moved with it."""
+    """By column, what `Posterior.effects` would find if all that follows from it moved too."""
     own, donors = table[np.random.RandomState(0).randint(len(table), size=(2, n_pairs))]
     plain, found = draws_at(own), {}
-    for source in sorted({source for column in derived for source in column.sources}):
+    for source in columns:
         mixed = own.copy()
         mixed[:, source] = donors[:, source]
         changes = draws_at(mixed) - plain

@@ -24,6 +24,8 @@ class Choices:
 
     #: The kinds of derived column that the trees may use.
     derived_kinds: list[str] = field(default_factory=list)
+    #: The grouping columns and the time, where the trees split on those too.
+    also_split: list[int] = field(default_factory=list)
 
     #: The exponent of the transform of y.
     power: float | None = None

@@ -66,6 +66,22 @@ class Fitted:
         """Those of X, and then the derived ones."""
         return [*self.schema.columns, *derived.described(self.derived, self.schema)]
 
+    @cached_property
+    def drift_columns(self) -> list[int]:
+        """The time of any drift, and then the groups that have their own."""
+        return _core.drift_columns(self.posterior)
+
+    @cached_property
+    def indirect_columns(self) -> list[int]:
+        """Those of X that also act through a derived column or the drift."""
+        return sorted({*self.drift_columns, *(i for of in self.derived for i in of.sources)})
+
+    def drift(self, table: Floats, part: _core.Part, columns: list[int]) -> tuple[Floats, Floats]:
+        """The mean and the variance of these columns' terms, by row, output and stored draw."""
+        found = _core.drift_moments(self.posterior, table, part, columns)
+        means, variances = found.reshape(len(table), math.prod(self.posterior.shape), -1, 2).T
+        return np.moveaxis(means, -1, 0), np.moveaxis(variances, -1, 0)
+
     @property
     def shape(self) -> tuple[int, int]:
         """Chains, and the draws per chain that the user sees."""
@@ -268,6 +284,7 @@ def _check_agreement(fitted: Fitted) -> None:
         or choices.window != posterior.window
         or not all(list(map(type, entry)) == [str, str] for entry in choices.reasons.values())
         or not all(isinstance(row, int) and row >= 0 for row in choices.distrusted)
+        or not set(fitted.drift_columns) <= set(range(len(schema.columns)))
         or not set(choices.treated_groups) <= set(schema.groups)
         or not all(isinstance(number, float) for number in [choices.unit, *choices.centres])
         or not all(0 <= of <= 1 for of in (choices.weight_exponent, choices.band_scale))
@@ -275,7 +292,8 @@ def _check_agreement(fitted: Fitted) -> None:
         or not all(variance >= 0 for variance in choices.missing_variances)
     ):
         raise ValueError("choices")
-    for name, *figures, rows in fitted.validation:
-        if (type(name), type(rows)) != (str, int) or {*map(type, figures)} - {float, type(None)}:
+    for name, *figures, rows, horizon, naive in fitted.validation:
+        kinds = type(name), type(rows), type(horizon or "")
+        if kinds != (str, int, str) or {*map(type, [*figures, naive])} - {float, type(None)}:
             raise ValueError("validation")
     SEED.check("seed", fitted.seed)

@@ -247,6 +247,8 @@ class Predictor:
         """By row, whether its scenarios differ within a stored draw."""
         is_category = [column.kind == "category" for column in self.fitted.schema.columns]
         has_new = is_new(table[:, is_category]).any(axis=1)
+        if columns := self.fitted.drift_columns:
+            has_new |= self.fitted.drift(table, Part.Response, columns)[1].any(axis=(1, 2))
         return np.asarray(has_new | self.fitted.stand_ins.has_gaps(table))
 
     def effects(self, table: Floats, part: Part, max_draws: int, pairs_of_rows: int) -> Floats:
@@ -254,11 +256,11 @@ class Predictor:
         table = self.population(table)
         rows, runtime = self.rows(table), Runtime(self.n_jobs)
         effects = self.fitted.posterior.effects(rows, part, max_draws, pairs_of_rows, runtime)
-        found, derived = np.array(effects[: table.shape[1]]), self.fitted.derived
-        if derived:
+        found, columns = np.array(effects[: table.shape[1]]), self.fitted.indirect_columns
+        if columns:
             kept = evenly(math.prod(self.fitted.posterior.shape), found.shape[1])
             n_pairs = min(pairs_of_rows, self.rows_per_chunk_of_draws(), _PAIRS_FOR_SOURCES)
-            moved = attribution.effects(lambda at: self.draws(at, part), table, n_pairs, derived)
+            moved = attribution.effects(lambda at: self.draws(at, part), table, n_pairs, columns)
             found[list(moved)] = np.array(list(moved.values()))[:, kept]
         return found
 

@@ -15,6 +15,9 @@ class Measure(NamedTuple):
     #: Of the model's distance from the ideal, or from the constant if there is no ideal.
     standard_error: float | None = None
     rows: int = 0
+    #: The steps ahead, where a forecast is measured at only some.
+    horizon: str | None = None
+    seasonal_naive: float | None = None
 
 
 def none_held_out(reason: str) -> list[Measure]:
@@ -22,5 +25,7 @@ def none_held_out(reason: str) -> list[Measure]:
 
 
 def frame(measures: list[Measure]) -> pl.DataFrame:
-    types = [pl.String, *[pl.Float64] * 4, pl.Int64]
-    return pl.DataFrame(measures, dict(zip(Measure._fields, types, strict=True)), orient="row")
+    types = [pl.String, *[pl.Float64] * 4, pl.Int64, pl.String, pl.Float64]
+    found = pl.DataFrame(measures, dict(zip(Measure._fields, types, strict=True)), orient="row")
+    is_forecast = any(of.horizon for of in measures)
+    return found if is_forecast else found.drop("horizon", "seasonal_naive")

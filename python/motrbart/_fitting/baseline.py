@@ -25,7 +25,7 @@ class Baseline:
 
     @cached_property
     def _posterior(self) -> Posterior:
-        choices = replace(self.choices, has_noise_trees=False, weighs_mean=True)
+        choices = replace(self.choices, has_noise_trees=False, weighs_mean=True, also_split=[])
         fitted = _without_columns(self.training).rows(self.rows)
         posterior = fitted.run_briefly(choices, 0, **_RUN)
         return posterior.calibrated(fitted.noise_factor(choices), [], 1)
@@ -45,5 +45,6 @@ def _without_columns(training: Training) -> Training:
         schema=Schema([Column("", "empty")], None),
         derived=(),
         withheld=None,
+        clock=None,
         parameters=training.parameters | unset | {"splits": "hard"},
     )

@@ -1,6 +1,7 @@
 """Finds the calibration that suits out-of-fold predictions."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from .._types import Floats
 from . import error_shape
 from .calibration import LOGIT_SCALE, Calibration, Components
 from .folds import shrunk, standard_error
-from .out_of_fold import OutOfFold
+from .out_of_fold import LEVEL, OutOfFold, Prediction
 from .training import Training
 
 #: The prior standard deviation of a log scale, and of a shift in a class's log odds. It keeps both
@@ -23,6 +24,8 @@ _LARGEST_LOG_SCALE = 3.0
 #: The step in a log scale over which the slope and the curvature of the loss are taken.
 _STEP = 0.1
 _NEWTON_STEPS = 4
+#: The range in which the log of the drift's spread is sought, and the steps of that search.
+_DRIFT_LOGS, _HALVINGS = (-0.5, 1.5), 4
 #: A credible interval keeps at least this share of the forests' variance.
 _LEAST_SCATTER = 0.25
 
@@ -58,18 +61,43 @@ def calibrate(
         logs += shrunk(change, _error_of_log(held, by_pool[0], name, logs[0])) - change
         by_pool = [_with(own, name, log) for own, log in zip(by_pool, logs, strict=True)]
         whole = _with(whole, name, (weights * logs).sum())
-    # A forecast's final fit has seen the rows by whose drift its folds were off.
-    if choices.likelihood not in ("probit", "logit") or held.training.time is not None:
-        return whole
+    if choices.likelihood not in ("probit", "logit"):
+        return (
+            _with(whole, "drift", _log_drift(held.judged, by_pool[0]))
+            if held.judged.naive
+            else whole
+        )
     # A total does not depend on the number of forests, so the shifts need no extrapolation.
     shifts = shrunk(_class_shifts(held, whole), _errors_of_shifts(held.calibrated(whole)))
     return whole._replace(shifts=(shifts / _unit(held)).round(3).tolist())
 
 
 def _with(calibration: Calibration, name: str, log: float) -> Calibration:
-    """Rounded, so that neither SciPy's last digits nor the units of y can change a model."""
-    scale: Any = float(_core.exp(np.array(round(log, 3))))
+    scale: Any = _rounded_exp(log)
     return calibration._replace(**{name: scale})
+
+
+def _rounded_exp(log: float) -> float:
+    """Rounded, so that neither SciPy's last digits nor the units of y can change a model."""
+    return float(_core.exp(np.array(round(log, 3))))
+
+
+def _log_drift(futures: OutOfFold, start: Calibration) -> float:
+    """The change in the drift's spread that every origin needs for its intervals to cover. So a
+    step that one or two backtests missed changes nothing."""
+    calibrated, logs = futures.calibrated(start), []
+    for future in calibrated.predictions:
+
+        def excess(log: float, future: Prediction = future) -> float:
+            widened = replace(future, head=future.head.with_drift_spread(_rounded_exp(log)))
+            return float(widened.covered().mean() - LEVEL)
+
+        # The coverage rises with the spread, so a few halvings find where it is right.
+        low, high = _DRIFT_LOGS
+        for _ in range(_HALVINGS):
+            low, high = (low, middle) if excess(middle := (low + high) / 2) > 0 else (middle, high)
+        logs.append((low + high) / 2)
+    return float(np.clip(0, min(logs), max(logs)))
 
 
 def is_by_moments(held: OutOfFold, name: str = "scale") -> bool:

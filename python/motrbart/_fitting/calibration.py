@@ -28,8 +28,12 @@ class Calibration(NamedTuple):
     groups: float = 1.0
     #: The shape of the errors, in a family that can have one.
     errors: Components | None = None
+    #: A factor on the spread of the drift to come.
+    drift: float = 1.0
 
     def apply(self, posterior: Posterior) -> Posterior:
+        if self.drift != 1:
+            posterior = posterior.with_drift_spread(self.drift)
         if (self.scale, self.gate) != (1, 1) or any(self.shifts):
             posterior = posterior.calibrated(self.scale, list(self.shifts), self.gate)
         # Where y has almost no noise, the scatter alone may be too wide, so it shrinks as well.
@@ -41,6 +45,7 @@ class Calibration(NamedTuple):
     def recorded(self, choices: Choices) -> Choices:
         reason = "it calibrates the predictions of held-out rows"
         scales = {"the noise": self.scale, "the gate": self.gate, "new groups": self.groups}
+        scales["the drift to come"] = self.drift
         for name, scale in ((name, scale) for name, scale in scales.items() if scale != 1):
             choices = choices.because(f"scale of {name}", f"{scale:.3g}", reason)
         choices = replace(choices, group_scale=self.groups)

@@ -32,9 +32,8 @@ class Candidate:
 
     @property
     def is_calibrated(self) -> bool:
-        """An exact posterior is left as it is, unless it is to forecast."""
-        is_forecast = self.predictions[0].fold.training.time is not None
-        return is_forecast or not recipes.is_exact(self.recipe)
+        """An exact posterior is left as it is."""
+        return not recipes.is_exact(self.recipe)
 
     @cached_property
     def held_out_scale(self) -> float:
@@ -71,27 +70,21 @@ class Candidate:
     def values(self) -> Floats:
         """What pooling averages, by half of the draws and held-out row: the error of the mean, or
         else the density."""
+        held = self.held.judged
         halves = [
-            OutOfFold(
-                [Prediction.pool([each], [(0, i) for i in draws]) for each in self.held.predictions]
-            )
+            OutOfFold([Prediction.pool([of], [(0, i) for i in draws]) for of in held.predictions])
             for draws in self.halves_of_draws
         ]
-        held = self.held
         if not self.is_scored_by_error:
             return _core.exp(-np.array([half.losses() / held.weights for half in halves])) + 1e-300
-        means = np.array([half.means()[:, 0] for half in halves])
-        if self.recipe.power is not None:
-            # The calibration keeps the total, so a wrong one is no fault.
-            means *= held.y.mean() / (means.mean() or 1)
-        roots = held.root_precisions()
-        errors = (held.y - means) * roots
-        # In a unit that every candidate shares, so that no square overflows.
-        return np.asarray(errors / (abs((held.y - held.y.mean()) * roots).max() or 1))
+        return scaled_errors(held, np.array([half.means()[:, 0] for half in halves]))
 
     def loss(self, values: Floats) -> Floats:
         """By row, from pooled `values`."""
-        return values * values if self.is_scored_by_error else -_core.log(values)
+        if not self.is_scored_by_error:
+            return -_core.log(values)
+        # The squared errors of a forecast would be decided by the few series that took a step.
+        return abs(values) if self.predictions[0].future else values * values
 
     @cached_property
     def scatter(self) -> Floats:
@@ -101,13 +94,24 @@ class Candidate:
 
     def losses(self, has_many_forests: bool) -> Floats:
         """By held-out row. The gain from more forests is too noisy to credit row by row."""
-        weights = self.held.weights
+        weights = self.held.judged.weights
         own = weights * self.loss(self.values.mean(axis=0))
         return np.asarray(own - has_many_forests * np.mean(weights * self.scatter))
 
     def has_lost_to(self, other: "Candidate") -> bool:
         """It must be clearly worse with few forests and with many, whose loss is a guess."""
+        clusters = self.held.judged.clusters
         return all(
-            is_clearly_lower(other.losses(are_many), self.losses(are_many), self.held.clusters)
+            is_clearly_lower(other.losses(are_many), self.losses(are_many), clusters)
             for are_many in (False, True)
         )
+
+
+def scaled_errors(held: OutOfFold, means: Floats) -> Floats:
+    """Those of some `means` of the held-out rows, in a unit in which no square overflows."""
+    if held.choices.power is not None and not held.naive:
+        # The calibration keeps the total, so a wrong one is no fault.
+        means = means * (held.y.mean() / (means.mean() or 1))
+    # Each series counts alike, whatever its size.
+    roots = held.root_precisions() / (held.naive.scales if held.naive else 1)
+    return np.asarray((held.y - means) * roots / (abs((held.y - held.y.mean()) * roots).max() or 1))

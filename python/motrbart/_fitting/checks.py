@@ -67,7 +67,7 @@ def warn_of_misfit(held: OutOfFold, posterior: Posterior, choices: Choices, fami
         )
     # An amount may keep its total by a shift, which the folds lack.
     elif choices.likelihood == "continuous" and not (
-        training.is_censored or training.time is not None or SHIFTS in choices.reasons
+        training.is_censored or SHIFTS in choices.reasons
     ):
         share = misfit.share_of_total(held.means()[:, 0], held.y)
         if share is not None:
@@ -79,8 +79,7 @@ def warn_of_misfit(held: OutOfFold, posterior: Posterior, choices: Choices, fami
 
 
 def _possible_faults(training: Training, choices: Choices) -> set[str]:
-    # The folds of a forecast are off by the drift, for which the calibration allows.
-    shifts = {"high", "low"} if training.time is None else set()
+    shifts = {"high", "low"}
     if choices.likelihood != "continuous":
         return shifts | {"wide", "narrow"}
     # Noise that the user fixed is known to be wrong where that of the data varies.

@@ -12,8 +12,8 @@ from .._fitted import Choices
 from .._types import Floats
 from . import calibrate, error_shape, members, recipes
 from .calibration import NORMAL, Calibration, Components
-from .candidates import Candidate
-from .folds import Mask, standard_error
+from .candidates import Candidate, scaled_errors
+from .folds import Mask, is_clearly_lower, standard_error
 from .out_of_fold import OutOfFold, Prediction
 from .selection import select_weights
 from .training import Training
@@ -67,7 +67,19 @@ class Ensemble:
 
     @cached_property
     def _errors(self) -> Components | None:
-        return error_shape.learn(self.held, self.candidates[0].is_calibrated)
+        return self._learn_errors(self.held)
+
+    def _learn_errors(self, held: OutOfFold) -> Components | None:
+        """Behind a transform, a tail that quiet rows call for may blow up noisy ones' means."""
+        first, judged = self.candidates[0], held.judged
+        errors = error_shape.learn(held, first.is_calibrated)
+        if errors in (None, NORMAL) or held.choices.power is None:
+            return errors
+        normal, shaped = (
+            first.loss(scaled_errors(judged, of.means()[:, 0]))
+            for of in (judged, judged.calibrated(Calibration(errors=errors)))
+        )
+        return NORMAL if is_clearly_lower(normal, shaped, judged.clusters) else errors
 
     def _calibrate(
         self, held: OutOfFold, errors: Components | None, half: OutOfFold | None = None
@@ -90,9 +102,6 @@ class Ensemble:
     @cached_property
     def calibration(self) -> Calibration:
         """That of the model which ships, with its many forests."""
-        if self.held.training.time is not None:
-            # A refit that has seen the latest rows may scatter far less than the folds do.
-            return self._calibrate(self.held, self._errors)
         half = OutOfFold(self._pooled(0).predictions + self._pooled(1).predictions)
         return self._calibrate(self.held, self._errors, half)
 
@@ -101,11 +110,10 @@ class Ensemble:
         half gives."""
         predictions = []
         for own, other in [(0, 1), (1, 0)]:
-            rows = np.concatenate([each.fold.halves[other][0] for each in self.held.predictions])
+            rows = np.concatenate([of.fold.halves[other][0] for of in self.held.judged.predictions])
             ensemble = self.select(self.candidates, rows)
             held = ensemble.held.half(other)
-            errors = error_shape.learn(held, self.candidates[0].is_calibrated)
-            calibration = ensemble._calibrate(held, errors)
+            calibration = ensemble._calibrate(held, self._learn_errors(held))
             predictions += ensemble.held.half(own).calibrated(calibration).predictions
         return OutOfFold(predictions)
 

@@ -13,15 +13,15 @@ from .._fitted import Choices
 from .._types import Floats
 from . import budget
 from .baseline import Baseline
+from .naive import Naive
 from .training import Training
 
 Mask: TypeAlias = NDArray[np.bool_]
 Numbers: TypeAlias = NDArray[np.int_]
 
 _N_PARTS = 8
-#: A forecast is judged on the latest three fifths of the rows. An earlier origin would leave it too
-#: few to learn from.
-_N_SPANS, _MOST_ORIGINS = 5, 3
+#: A forecast is judged from three origins, each on the next tenth of the rows.
+_N_SPANS, _N_ORIGINS = 10, 3
 #: The errors of a forecast are taken to be independent between this many spells of a span.
 _N_SPELLS = 8
 #: A difference is clear once it is this many standard errors.
@@ -40,6 +40,11 @@ class Fold:
     baseline: Baseline
     #: By held-out row, whether the members have not seen its group.
     is_new: Mask
+    #: With `time`, the rows after the fold's origin, on which its members are judged. Those in
+    #: `held` lie among the fitted ones, so a calibration from them knows nothing of missed drift.
+    future: Self | None = None
+    #: That of a future's rows.
+    naive: Naive | None = None
 
     @property
     def fitted(self) -> Training:
@@ -53,15 +58,17 @@ class Fold:
     def halves(self) -> list[tuple[Mask, Self]]:
         """Two halves of the held-out rows, each with whole clusters."""
         is_odd = in_odd_cluster(self.clusters)
-        return [(rows, self._holding(rows)) for rows in (~is_odd, is_odd)]
+        return [(rows, self.holding(rows)) for rows in (~is_odd, is_odd)]
 
-    def _holding(self, rows: Mask) -> Self:
-        held = self.held.rows(rows)
-        return replace(self, held=held, clusters=self.clusters[rows], is_new=self.is_new[rows])
+    def holding(self, rows: Mask) -> Self:
+        held, naive = self.held.rows(rows), self.naive and self.naive.rows(rows)
+        clusters, is_new = self.clusters[rows], self.is_new[rows]
+        return replace(self, held=held, clusters=clusters, is_new=is_new, naive=naive)
 
     def fitting(self, fitted: Training) -> Self:
         """With these rows as its own table, and their derived columns."""
-        return replace(self, training=fitted, rows=None, held=self.held.as_new(fitted.derived))
+        held, future = self.held.as_new(fitted.derived), self.future and self.future.fitting(fitted)
+        return replace(self, training=fitted, rows=None, held=held, future=future)
 
 
 def make_folds(training: Training, choices: Choices, n_parts: int | None = None) -> list[Fold]:
@@ -70,49 +77,59 @@ def make_folds(training: Training, choices: Choices, n_parts: int | None = None)
     if len(training.y) < budget.LEAST_ROWS:
         return []
     # Held-out rows judge the probabilities before any weights on the classes.
-    choices, is_forecast = replace(choices, class_weights=[]), False
+    choices = replace(choices, class_weights=[])
     if n_parts:
         parts = _parts(training, choices, n_parts)
-        masks = [(parts != part, parts == part) for part in range(n_parts)]
-    else:
-        masks, is_forecast = _masks(training, choices), training.time is not None
+        return _folds(training, choices, [(parts != i, parts == i) for i in range(n_parts)])
+    affordable = budget.n_folds(training, choices.has_hurdle)
+    if training.clock:
+        return _backtests(training, choices, affordable)
+    n_parts, n_folds = round(_N_PARTS / min(1, affordable)), max(1, round(affordable))
+    # A fit is judged on new groups, and on new rows of known ones. But trees that split on the
+    # groups have no rule for one that they lack.
+    parts = _parts(training, choices, n_parts, 0 if choices.also_split else 2)
+    masks = [((parts < _N_PARTS) & (parts != i), parts == i) for i in range(_N_PARTS)]
+    return _folds(training, choices, masks[:n_folds])
+
+
+def _folds(training: Training, choices: Choices, masks: list[tuple[Mask, Mask]]) -> list[Fold]:
+    """Each of the `masks` has the rows to fit and the rows to hold out."""
     folds: list[Fold] = []
     for is_fitted, is_held in masks:
-        clusters = _clusters(training, is_held, is_fitted, is_forecast)
-        if len(np.unique(clusters)) < 2:
-            continue
-        held, is_new = _with_new_groups(training, is_fitted, is_held)
-        # The bins and ranges of a forecast must not know the future.
-        table, rows = (
-            (training.rows(is_fitted), None) if is_forecast else (training, is_fitted.nonzero()[0])
-        )
-        is_shared = bool(folds) and not is_forecast
-        baseline = folds[0].baseline if is_shared else Baseline(training, is_fitted, choices)
-        folds.append(Fold(choices, table, rows, held, clusters, baseline, is_new))
+        if len(np.unique(clusters := _clusters(training, is_held, is_fitted))) > 1:
+            held, is_new = _with_new_groups(training, is_fitted, is_held)
+            baseline = folds[0].baseline if folds else Baseline(training, is_fitted, choices)
+            rows = is_fitted.nonzero()[0]
+            folds.append(Fold(choices, training, rows, held, clusters, baseline, is_new))
     return folds
 
 
-def _masks(training: Training, choices: Choices) -> list[tuple[Mask, Mask]]:
-    """For each fold, the rows to fit and the rows to hold out."""
-    affordable = budget.n_folds(training, choices.has_hurdle)
-    n_parts, n_folds = round(_N_PARTS / min(1, affordable)), max(1, round(affordable))
-    parts = _parts(training, choices, n_parts, has_whole_groups=training.time is None)
-    is_used = parts < _N_PARTS
-    if training.time is None:
-        return [(is_used & (parts != i), parts == i) for i in range(min(n_folds, _N_PARTS))]
-    spans = _spans(training)
-    order = np.argsort(-spans, kind="stable")
-    spans[_first_of_each_kind(training, choices, order)] = _N_SPANS
-    is_used |= spans == _N_SPANS
-    origins = range(min(n_folds, _MOST_ORIGINS))
-    return [(is_used & (spans > i), is_used & (spans == i)) for i in origins]
+def _backtests(training: Training, choices: Choices, affordable: float) -> list[Fold]:
+    """Each has a table of its own, since its bins and ranges must not know the future."""
+    n_parts = round(_N_PARTS / min(1, affordable / 2))
+    is_used = _parts(training, choices, n_parts, whole_every=1) < _N_PARTS
+    spans, parts, folds = _spans(training), _parts(training, choices, _N_PARTS), []
+    earliest = _first_of_each_kind(training, choices, np.argsort(-spans, kind="stable"))
+    spans[earliest], parts[earliest], is_used[earliest] = _N_SPANS, -1, True
+    for origin in range(_N_ORIGINS):
+        is_past, is_later = is_used & (spans > origin), is_used & (spans == origin)
+        past, is_held = training.rows(is_past), parts == origin
+        later, is_new = _with_new_groups(training, is_past & ~is_held, is_later)
+        if len(later.y) < 2:
+            continue
+        order = np.argsort(np.argsort(later.table[:, training.time], kind="stable"))
+        spells = _N_SPELLS * origin + _N_SPELLS * order // len(order)
+        for fold in _folds(past, choices, [(~is_held[is_past], is_held[is_past])]):
+            naive = Naive.of(past, training.rows(is_later))
+            future = replace(fold, held=later, clusters=spells, is_new=is_new, naive=naive)
+            folds.append(replace(fold, future=future))
+    return folds
 
 
-def _parts(
-    training: Training, choices: Choices, n_parts: int, has_whole_groups: bool = False
-) -> Numbers:
+def _parts(training: Training, choices: Choices, n_parts: int, whole_every: int = 0) -> Numbers:
     """Each row's part. Rows are dealt in the order of y, so that every part gets its share of a
-    rare class or of a long tail."""
+    rare class or of a long tail. One group in `whole_every` goes whole to one part, unless it is
+    too large for that."""
     n_rows = len(training.y)
     order = np.lexsort([_shuffled(n_rows), training.y, _kinds(training, choices)])
     originals = np.arange(n_rows) if training.originals is None else training.originals
@@ -120,14 +137,12 @@ def _parts(
     parts[dealt] = np.arange(len(dealt)) % n_parts
     # A member that had seen a copy of a held-out row would be rewarded for learning it by heart.
     parts = parts[originals]
-    if has_whole_groups and training.schema.groups:
-        # Every other group goes whole to one part, unless it is too large for that. So a fit is
-        # judged on new groups, and on new rows of known ones.
+    if whole_every and training.schema.groups:
         groups = _finest_groups(training)
         sizes = np.bincount(groups)
         ranks = _shuffled(len(sizes))
-        is_whole = (ranks % 2 == 1) & (_N_PARTS * sizes <= n_rows)
-        parts = np.where(is_whole[groups], ranks[groups] // 2 % n_parts, parts)
+        is_whole = ((ranks + 1) % whole_every == 0) & (_N_PARTS * sizes <= n_rows)
+        parts = np.where(is_whole[groups], ranks[groups] // whole_every % n_parts, parts)
     parts[_first_of_each_kind(training, choices, order)] = -1
     return parts
 
@@ -150,15 +165,12 @@ def _first_of_each_kind(training: Training, choices: Choices, order: Numbers) ->
 
 
 def _spans(training: Training) -> Numbers:
-    """Each row's fifth of the rows, counted back from the latest. A row without a time is early.
+    """Each row's tenth of the rows, counted back from the latest. A row without a time is early.
 
     A cut moves to keep the rows of one time together, but by no more than half a span. Otherwise
     a few rows could make up a span, and set the width of every interval.
     """
     times, n_rows = training.table[:, training.time], len(training.y)
-    if np.nanmin(times) == np.nanmax(times):
-        name = training.schema.names[training.time or 0]
-        raise ValueError(f"time is {name!r}, but every row has the same value in that column")
     times = np.nan_to_num(times, nan=-np.inf)
     order = np.lexsort([_shuffled(n_rows), times])
     changes = 1 + np.flatnonzero(times[order][1:] != times[order][:-1])
@@ -175,13 +187,9 @@ def _finest_groups(training: Training) -> Numbers:
     return np.asarray(np.nan_to_num(training.table[:, position]), int)
 
 
-def _clusters(training: Training, is_held: Mask, is_fitted: Mask, is_forecast: bool) -> Numbers:
-    """A held-out row's spell, its new group, or the row that it copies."""
+def _clusters(training: Training, is_held: Mask, is_fitted: Mask) -> Numbers:
+    """A held-out row's new group, or the row that it copies."""
     rows = np.flatnonzero(is_held)
-    if is_forecast:
-        order = rows[np.argsort(training.table[rows, training.time], kind="stable")]
-        spells = _N_SPELLS * np.argsort(np.searchsorted(rows, order)) // max(1, len(rows))
-        return np.asarray(_N_SPELLS * is_fitted.sum() + spells)
     clusters = rows if training.originals is None else training.originals[rows]
     if not training.schema.groups:
         return clusters
@@ -196,7 +204,8 @@ def _with_new_groups(training: Training, is_fitted: Mask, is_held: Mask) -> tupl
     for position in held.schema.groups:
         codes = held.table[:, position]
         is_absent = ~np.isin(codes, training.table[is_fitted, position]) & ~np.isnan(codes)
-        codes[is_absent] /= len(held.schema.columns[position].labels)
+        column = held.schema.columns[position]
+        codes[is_absent] = len(column.levels) + (codes[is_absent] + 0.5) / len(column.labels)
         is_new |= is_absent
     return held, is_new
 

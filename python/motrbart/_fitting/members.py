@@ -90,13 +90,7 @@ def _must_see_every_row(training: Training, candidate: Candidate) -> bool:
 
 
 def _scaled(member: Posterior, training: Training, candidate: Candidate) -> Posterior:
-    if not candidate.members:
-        return Calibration(training.noise_factor(candidate.recipe)).apply(member)
-    scale = candidate.scale
-    if training.time is not None and member.is_continuous:
-        # Drift may make the noise of all the rows larger than that of a fold, but not the error.
-        of_folds = np.mean([each.noise_scales() for each in candidate.members])
-        scale *= min(1.0, float(of_folds / member.noise_scales().mean()))
+    scale = candidate.scale if candidate.members else training.noise_factor(candidate.recipe)
     return Calibration(scale).apply(member)
 
 

@@ -17,12 +17,15 @@ from .._fitted import Choices
 from .._sampling import Run, run_locally
 from .._types import Floats, Target
 from .calibration import Calibration
-from .folds import Fold, Numbers
+from .folds import Fold, Mask, Numbers
+from .naive import Naive
 from .training import Training
 from .unknowns import with_new_groups
 
 #: No row's loss counts as more than the baseline's plus this, or one row could decide everything.
 _LARGEST_EXCESS = 10.0
+#: That of the intervals whose coverage is measured.
+LEVEL = 0.9
 _ARRAYS = "sums", "centres", "noise"
 
 
@@ -39,6 +42,8 @@ class Prediction:
     noise: Floats
     #: A factor on the effects of new groups.
     group_scale: float = 1.0
+    #: That of the fold's future.
+    future: "Prediction | None" = None
 
     @classmethod
     def of(cls, member: Posterior, fold: Fold) -> Self:
@@ -50,7 +55,8 @@ class Prediction:
         if member.is_continuous and not held.is_censored:
             centres, factors = centres_and_noise(whole, held, choices, Query.draws)
             noise = factors * member.noise_scales()
-        return cls(fold, member.without_trees(), sums, centres, noise)
+        future = Prediction.of(member, fold.future) if fold.future else None
+        return cls(fold, member.without_trees(), sums, centres, noise, future=future)
 
     @classmethod
     def pool(cls, members: Sequence[Self], picks: list[tuple[int, int]]) -> Self:
@@ -60,12 +66,16 @@ class Prediction:
             for name in _ARRAYS
         )
         head = Posterior.pool([member.head for member in members], [picks], 1)
-        return cls(members[0].fold, head, sums, centres, noise)
+        futures = [member.future for member in members if member.future]
+        future = Prediction.pool(futures, picks) if futures else None
+        return cls(members[0].fold, head, sums, centres, noise, future=future)
 
     def half(self, number: int) -> Self:
-        rows, fold = self.fold.halves[number]
-        arrays = {name: getattr(self, name)[rows] for name in _ARRAYS}
-        return replace(self, fold=fold, **arrays)
+        half = self.rows(*self.fold.halves[number])
+        return replace(half, future=self.future and self.future.half(number))
+
+    def rows(self, rows: Mask, fold: Fold) -> Self:
+        return replace(self, fold=fold, **{name: getattr(self, name)[rows] for name in _ARRAYS})
 
     def calibrated(self, calibration: Calibration) -> Self:
         sums, choices = self.sums, self.fold.choices
@@ -75,7 +85,8 @@ class Prediction:
             is_gate = np.arange(sums.shape[2]) == 1 + choices.has_noise_trees
             sums = sums / np.where(is_gate, calibration.gate, 1)
         head, noise = calibration.apply(self.head), self.noise * calibration.scale
-        return replace(self, head=head, sums=sums, noise=noise, group_scale=calibration.groups)
+        own = replace(self, head=head, sums=sums, noise=noise, group_scale=calibration.groups)
+        return replace(own, future=self.future and self.future.calibrated(calibration))
 
     def ask(self, query: Query, values: Floats | None = None) -> Floats:
         """`values` take the place of y."""
@@ -107,6 +118,14 @@ class Prediction:
         entered = 0.0 if target.covariate is None else np.minimum(cdf(target.covariate), 1 - 1e-9)
         return np.column_stack([(end - entered) / (1 - entered) for end in (below, up_to)])
 
+    def covered(self) -> Floats:
+        """By row, whether the interval at `LEVEL` holds y. A count, a class or a censored time is
+        covered by the share of its stretch of the distribution that lies inside."""
+        (below, up_to), ends = self.pit().T, ((1 - LEVEL) / 2, (1 + LEVEL) / 2)
+        inside, width = np.clip(up_to, *ends) - np.clip(below, *ends), up_to - below
+        is_inside = np.clip(below, *ends) == below
+        return np.asarray(np.where(width > 0, inside / np.maximum(width, 1e-300), is_inside))
+
 
 @dataclass(frozen=True)
 class OutOfFold:
@@ -125,6 +144,20 @@ class OutOfFold:
 
     def half(self, number: int) -> "OutOfFold":
         return OutOfFold([prediction.half(number) for prediction in self.predictions])
+
+    def rows(self, is_kept: Callable[[Fold], Mask]) -> "OutOfFold":
+        masks = ((each, is_kept(each.fold)) for each in self.predictions)
+        return OutOfFold([of.rows(rows, of.fold.holding(rows)) for of, rows in masks if rows.any()])
+
+    @cached_property
+    def judged(self) -> "OutOfFold":
+        """The rows that weigh and check the members: the futures, where the folds have those."""
+        return OutOfFold([each.future or each for each in self.predictions])
+
+    @cached_property
+    def naive(self) -> Naive | None:
+        found = [each.fold.naive for each in self.predictions if each.fold.naive]
+        return Naive(*map(np.concatenate, zip(*found, strict=True))) if found else None
 
     @property
     def choices(self) -> Choices:

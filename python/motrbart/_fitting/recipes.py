@@ -51,7 +51,8 @@ def recipes(training: Training, choices: Choices) -> list[Choices]:
     # The interval of an effect needs the posterior, so a causal model is never cooled.
     temperatures = temperatures[:1] if choices.n_propensities else temperatures
     regrown = [_regrown(training, choices, temperature) for temperature in temperatures]
-    is_open = training.parameters["sampler"] == "auto"
+    # A short exact chain updates a drift too seldom for it to settle.
+    is_open = training.parameters["sampler"] == "auto" and not training.clock
     return [_short_exact_chain(training, regrown[0]), *regrown] if is_open else regrown
 
 

@@ -15,8 +15,7 @@ _N_PICKS = 8
 
 def cross_fit(all_recipes: list[Choices], folds: list[Fold]) -> list[Candidate]:
     """Those that reach the last fold. The number of folds doubles in each round."""
-    running = [Candidate(recipe, N_STREAMS * i) for i, recipe in enumerate(all_recipes, 1)]
-    n_done = 0
+    running, n_done = _candidates(all_recipes), 0
     while n_done < len(folds):
         if n_done and len(running) > 1:
             running = [c for c in running if not any(map(c.has_lost_to, running))]
@@ -28,6 +27,14 @@ def cross_fit(all_recipes: list[Choices], folds: list[Fold]) -> list[Candidate]:
         due = range(n_done, min(len(folds), max(1, 2 * n_done) if running[1:] else len(folds)))
         running, n_done = _advanced(running, folds, due), due.stop
     return running
+
+
+def cross_fit_all(all_recipes: list[Choices], folds: list[Fold]) -> list[Candidate]:
+    return _advanced(_candidates(all_recipes), folds, range(len(folds)))
+
+
+def _candidates(all_recipes: list[Choices]) -> list[Candidate]:
+    return [Candidate(recipe, N_STREAMS * i) for i, recipe in enumerate(all_recipes, 1)]
 
 
 def _advanced(candidates: list[Candidate], folds: list[Fold], due: range) -> list[Candidate]:
@@ -77,7 +84,7 @@ def _greedy_weights(candidates: list[Candidate], rows: Mask | slice) -> Floats:
     the rows, so that candidates which tie share the weight."""
     values = np.array([candidate.values.mean(axis=0) for candidate in candidates])
     scatters = np.array([candidate.scatter for candidate in candidates])
-    counts, weights = np.zeros(len(candidates)), candidates[0].held.weights
+    counts, weights = np.zeros(len(candidates)), candidates[0].held.judged.weights
     numbers = np.arange(len(weights))[rows]
     for seed in range(_N_PICKS // 2):
         for half in np.array_split(np.random.RandomState(seed).permutation(numbers), 2):

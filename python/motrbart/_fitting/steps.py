@@ -13,7 +13,7 @@ from .._input import Source, warn_of_repeated_rows
 from .._parameters.values import changed, checked, defining, public_class
 from .._sampling import fingerprint
 from .._types import Floats, Target
-from . import budget, calibrate, checks, deriving, members, recipes, unknowns, validation
+from . import budget, calibrate, checks, deriving, members, patterns, recipes, unknowns, validation
 from .candidates import N_STREAMS, Candidate
 from .ensemble import Ensemble
 from .family import Family
@@ -67,7 +67,6 @@ class Fitting:
         groups.read(
             p, training.schema, constraints.read(p, training.schema, known, training.n_levels)
         )
-        groups.time(p, training.schema)
         has_copies = warn_of_repeated_rows(training.table, training.y)
         recipes.refuse_conflicts(training)
 
@@ -82,6 +81,7 @@ class Fitting:
         choices = choices if previous else self._choose(training, choices)
         checks.warn_of_outliers(training, choices)
         training = training.without(choices.distrusted)
+        choices = choices if previous else patterns.choose(training, choices)
         training, posterior, choices, held = _fit(
             training, choices, previous.posterior if previous else None
         )
@@ -90,7 +90,7 @@ class Fitting:
             none_held_out("there are too few to spare"),
         )
         if held:
-            measures = validation.measure(held)
+            measures = validation.measure(held.judged)
         # The warning about copies has named the cause of any failure, and a constant y errs only
         # by rounding.
         if held and not has_copies and np.ptp(training.y) > 0:
@@ -109,9 +109,9 @@ class Fitting:
             measures,
             helpers,
             derived=list(training.derived),
-            stand_ins=unknowns.stand_ins(training),
+            stand_ins=unknowns.stand_ins(training, choices.also_split),
         )
-        self._fit = _with_effects(fitted, training) if fitted.derived else fitted
+        self._fit = _with_effects(fitted, training) if fitted.indirect_columns else fitted
         return self
 
 

@@ -3,7 +3,7 @@
 import json
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -22,6 +22,7 @@ from .._input.words import Texts
 from .._sampling import Run, Runtime, Table, Task, run_locally
 from .._types import Columns, Floats, Target
 from .settings import groups
+from .settings.clock import Clock
 from .settings.core import ModelSettings
 
 
@@ -57,6 +58,8 @@ class Training:
     #: The first of those columns come from y. These are their values without each row's own y.
     withheld: Floats | None = None
     texts: Texts = field(default_factory=dict)
+    #: That of the column which orders the rows, if the model is to predict later ones.
+    clock: Clock | None = None
 
     @classmethod
     def read(
@@ -77,7 +80,9 @@ class Training:
         )
         texts: Texts = {}
         table = schema.encode(source, list(range(source.shape[1])), {}, positions, texts)
-        return cls(table, schema, target, positions, p, seed, changed, texts=texts)
+        time = groups.time(p, schema)
+        clock = None if time is None else Clock.learn(table, time, schema.columns[time])
+        return cls(table, schema, target, positions, p, seed, changed, texts=texts, clock=clock)
 
     @property
     def y(self) -> Floats:
@@ -107,8 +112,7 @@ class Training:
 
     @property
     def time(self) -> int | None:
-        """The column that orders the rows, if the model is to predict later ones."""
-        return groups.time(self.parameters, self.schema)
+        return self.clock.column if self.clock else None
 
     @property
     def is_censored(self) -> bool:
@@ -140,12 +144,15 @@ class Training:
         levels = [column.sizes for column in columns]
         levels += [None] * (self.extended.shape[1] - len(levels))
         binning = p["max_bins"], p["trim_regressors"], p["splits"] == "soft"
-        return Table(self.extended, levels, binning, p["n_jobs"])
+        clock = json.dumps(self.clock and asdict(self.clock))
+        return Table(self.extended, levels, binning, clock, p["n_jobs"])
 
     def task(self, choices: Choices, stream: int = 0, rows: Any = None) -> Task:
         """Each `stream` has random numbers of its own."""
         p = self.parameters | choices.overrides
-        model = ModelSettings(p, self.changed, self.schema, choices, len(self.y), self.derived)
+        model = ModelSettings(
+            p, self.changed, self.schema, choices, len(self.y), self.derived, self.clock
+        )
         return Task(
             self._binnable,
             as_modelled(self.target, choices),

@@ -6,6 +6,7 @@ here is stored as evenly spaced quantiles, in an order that follows from the fit
 
 import itertools
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import TypeAlias
 
@@ -33,7 +34,8 @@ def with_new_levels(posterior: Posterior, training: Training, choices: Choices) 
     """With a normal effect for each new group, and for each new level of a category."""
     random, columns = np.random.RandomState(salt(posterior) % 2**32), training.schema.columns
     new_levels = _of_groups(posterior, choices.group_scale, random)
-    centres = _at_zero(new_levels)
+    centres = _at_zero(posterior, new_levels)
+    new_levels = [of for of in new_levels if of[0] not in choices.also_split]
     for position in (i for i, of in enumerate(columns) if of.rare and not of.is_group):
         # Trees see a rare level as the pool, and take a share of its effect.
         changes = _changes_from_the_pool(posterior, training, position, random)
@@ -43,19 +45,26 @@ def with_new_levels(posterior: Posterior, training: Training, choices: Choices) 
         )
         new_levels.append((position, _intercepts(nodes - nodes.mean(axis=0))))
         centres += [(position, len(columns[position].levels), of) for of in _intercepts(shifts)]
-    new_levels += _beyond_the_known_levels(posterior, training, random)
+    new_levels += _beyond_the_known_levels(posterior, training, choices, random)
     return posterior.with_new_levels(new_levels, centres) if new_levels else posterior
 
 
 def with_new_groups(posterior: Posterior, scale: float = 1.0) -> Posterior:
     """With few nodes, which are enough to score held-out rows."""
     new_levels = _of_groups(posterior, scale, np.random.RandomState(0), _N_NODES // 16)
-    return posterior.with_new_levels(new_levels, _at_zero(new_levels))
+    return posterior.with_new_levels(new_levels, _at_zero(posterior, new_levels))
 
 
-def _at_zero(groups: list[tuple[int, list[_Term]]]) -> list[tuple[int, int, _Term]]:
+def _at_zero(
+    posterior: Posterior, groups: list[tuple[int, list[_Term]]]
+) -> list[tuple[int, int, _Term]]:
     """Clears what the chains drew for the code of new groups."""
-    return [(column, 0, (*term[:2], np.empty(0))) for column, terms in groups for term in terms]
+    features = posterior.features() if groups else []
+    return [
+        (column, features[column]["levels"][0] - 1, (*term[:2], np.empty(0)))
+        for column, terms in groups
+        for term in terms
+    ]
 
 
 def _intercepts(by_output: Floats) -> list[_Term]:
@@ -109,11 +118,14 @@ def _changes_from_the_pool(
 
 
 def _beyond_the_known_levels(
-    posterior: Posterior, training: Training, random: np.random.RandomState
+    posterior: Posterior, training: Training, choices: Choices, random: np.random.RandomState
 ) -> list[tuple[int, list[_Term]]]:
     """The L known levels stand in for a new one. But they are only a sample, and a new level's
     squared distance from their mean is (L + 1) / (L − 1) times their variance."""
-    counts = {of: len(training.schema.columns[of].levels) for of in _unpooled(training)}
+    counts = {
+        of: len(training.schema.columns[of].levels)
+        for of in _stood_in_for(training, choices.also_split)
+    }
     if max(counts.values(), default=0) < 2:
         return []
     probes = training.rows(random.randint(len(training.y), size=_N_ROWS))
@@ -129,9 +141,13 @@ def _beyond_the_known_levels(
     return found
 
 
-def _unpooled(training: Training) -> list[int]:
-    columns = enumerate(training.schema.columns)
-    return [position for position, of in columns if of.kind == "category" and not of.is_pooled]
+def _stood_in_for(training: Training, also_split: Sequence[int]) -> list[int]:
+    """The categories whose rules have no place for a new level."""
+    return [
+        position
+        for position, of in enumerate(training.schema.columns)
+        if of.kind == "category" and (not of.is_pooled or position in also_split)
+    ]
 
 
 def _scores(
@@ -165,7 +181,7 @@ def _cholesky(matrices: Floats) -> Floats:
     return roots
 
 
-def stand_ins(training: Training) -> StandIns:
+def stand_ins(training: Training, also_split: Sequence[int] = ()) -> StandIns:
     """Each column's quantiles, paired so that their ranks correlate as the columns' do (Iman and
     Conover, 1982). So columns that go missing together still move together."""
     random, columns = np.random.RandomState(0), training.schema.columns
@@ -186,10 +202,12 @@ def stand_ins(training: Training) -> StandIns:
         if column.contents:
             # The fraction of a code would stand for a training row's text.
             quantiles = np.floor(quantiles)
-        # A row that has lost its group is in a new one.
-        missing[position] = (middles if column.is_group else quantiles)[np.argsort(order)]
+        if column.is_group:
+            # A row that has lost its group is in a new one.
+            quantiles = middles + (quantiles if position in also_split else len(column.levels))
+        missing[position] = quantiles[np.argsort(order)]
     new_levels = {
         position: random.permutation(np.floor(middles * len(columns[position].levels)))
-        for position in _unpooled(training)
+        for position in _stood_in_for(training, also_split)
     }
     return StandIns(missing, new_levels)

@@ -1,19 +1,24 @@
 """Measures cross-fitted predictions, and warns if they plainly fail."""
 
 import math
+from functools import partial
 
 import numpy as np
+from scipy.special import ndtri
 
 from .._core import Part, Query
 from .._fitted import Choices
 from .._fitted.validation import Measure
 from .._input.messages import warn
-from .folds import standard_error
-from .out_of_fold import OutOfFold, Prediction
+from .._types import Floats
+from .folds import Fold, Mask, standard_error
+from .naive import Naive
+from .out_of_fold import LEVEL, OutOfFold, Prediction
 
-_LEVEL = 0.9
 _LOG_LOSS, _COVERAGE, _CALIBRATION = "log loss", "coverage of 90% intervals", "calibration error"
 _N_BINS = 10
+#: Each range of horizons ends this many times as far ahead as the one before.
+_HORIZON_GROWTH = 4
 #: A failure is plain if it is this many standard errors, and if it matters. Intervals must then
 #: miss twice as often as they should.
 _SURE = 4.0
@@ -22,6 +27,24 @@ _WORSE, _MISPLACED = 0.02, 0.1
 
 
 def measure(held: OutOfFold) -> list[Measure]:
+    """Those of a forecast are followed by its error and its calibration at each horizon."""
+    measures, first = _measures(held), 1
+    while held.naive and first <= (end := int(held.naive.horizons.max())):
+        last = min(end, _HORIZON_GROWTH * (first - 1) or 1)
+        own = held.rows(partial(_is_between, first, last))
+        if own.predictions:
+            name = f"{first} to {last}" if first < last else str(first)
+            measures += [of._replace(horizon=name) for of in _measures(own)[-2:]]
+        first = last + 1
+    return measures
+
+
+def _is_between(first: int, last: int, future: Fold) -> Mask:
+    assert future.naive
+    return (first <= future.naive.horizons) & (future.naive.horizons <= last)
+
+
+def _measures(held: OutOfFold) -> list[Measure]:
     ours = held.losses()
     constant = held.weights * held.gather(lambda each: each.fold.baseline_losses)
     error = standard_error(ours - constant, held.clusters)
@@ -30,11 +53,13 @@ def measure(held: OutOfFold) -> list[Measure]:
     ]
     if not held.choices.has_classes and not held.training.is_censored:
         measures.append(_root_mean_square(held))
+        measures += [_scaled_error(held, held.naive)] if held.naive else []
     is_unordered = held.choices.likelihood in ("probit", "logit")
     return [*measures, _calibration_error(held) if is_unordered else _coverage(held)]
 
 
 def warn_of_failure(measures: list[Measure], choices: Choices) -> None:
+    measures = [of for of in measures if not of.horizon]
     found = {of.measure: of for of in measures}
     if _LOG_LOSS not in found:
         return
@@ -48,7 +73,7 @@ def warn_of_failure(measures: list[Measure], choices: Choices) -> None:
             f"the model is worse than a constant {where}: its {name} is {model:.3g} against "
             f"{constant:.3g}; {advice}, and check any parameters that were set"
         )
-    name, model, _, ideal, error, _ = measures[-1]
+    name, model, _, ideal, error, *_ = measures[-1]
     if model is None or ideal is None or error is None:
         return
     if name == _COVERAGE and ideal - model > max(_SURE * error, 1 - ideal):
@@ -64,36 +89,46 @@ def warn_of_failure(measures: list[Measure], choices: Choices) -> None:
 
 
 def _is_worse_than_constant(measure: Measure, unit_of_log_loss: float) -> bool:
-    name, model, constant, _, error, _ = measure
+    name, model, constant, _, error, *_ = measure
     if model is None or constant is None or error is None:
         return False
     unit = unit_of_log_loss if name == _LOG_LOSS else constant
     return model - constant > max(_SURE * error, _WORSE * unit)
 
 
-def _root_mean_square(held: OutOfFold) -> Measure:
+def _errors(held: OutOfFold) -> Floats:
+    """Those of the model and of the constant, by row."""
     query = Query.mean(Part.Response)
     constants = held.gather(lambda each: each.fold.baseline.ask(each.fold.held, query))
-    errors = np.hstack([held.means(), constants]) - held.y[:, None]
-    ours, constant = (errors * errors).T
+    return np.asarray(np.hstack([held.means(), constants]).T - held.y)
+
+
+def _root_mean_square(held: OutOfFold) -> Measure:
+    ours, constant = np.square(_errors(held))
     roots = math.sqrt(ours.mean()), math.sqrt(constant.mean())
     error = standard_error(ours - constant, held.clusters) / (sum(roots) or 1)
-    return Measure("RMSE", *roots, None, error, len(errors))
+    naive = held.naive and math.sqrt(np.square(held.naive.means - held.y).mean())
+    return Measure("RMSE", *roots, None, error, len(ours), None, naive)
+
+
+def _scaled_error(held: OutOfFold, naive: Naive) -> Measure:
+    """The mean absolute scaled error (Hyndman and Koehler, 2006)."""
+    errors = abs(np.vstack([_errors(held), naive.means - held.y])) / naive.scales
+    ours, constant, seasonal = errors.mean(axis=1).tolist()
+    error = standard_error(errors[0] - errors[1], held.clusters)
+    return Measure("MASE", ours, constant, None, error, len(held.y), None, seasonal)
 
 
 def _coverage(held: OutOfFold) -> Measure:
-    """A count, a class or a censored time takes up a stretch of its distribution, and is covered
-    by the share of that stretch which lies inside the interval."""
-    below, up_to = held.gather(Prediction.pit).T
-    ends = (1 - _LEVEL) / 2, (1 + _LEVEL) / 2
-    inside, width = np.clip(up_to, *ends) - np.clip(below, *ends), up_to - below
-    covered = np.where(
-        width > 0, inside / np.maximum(width, 1e-300), np.clip(below, *ends) == below
-    )
+    covered = held.gather(Prediction.covered)
     error = max(
-        math.sqrt(_LEVEL * (1 - _LEVEL) / len(covered)), standard_error(covered, held.clusters)
+        math.sqrt(LEVEL * (1 - LEVEL) / len(covered)), standard_error(covered, held.clusters)
     )
-    return Measure(_COVERAGE, float(covered.mean()), None, _LEVEL, error, len(covered))
+    found = Measure(_COVERAGE, float(covered.mean()), None, LEVEL, error, len(covered))
+    if not (naive := held.naive) or held.choices.has_classes or held.training.is_censored:
+        return found
+    is_inside = abs(naive.means - held.y) <= round(ndtri((1 + LEVEL) / 2), 6) * naive.deviations
+    return found._replace(seasonal_naive=float(is_inside.mean()))
 
 
 def _calibration_error(held: OutOfFold) -> Measure:

@@ -62,7 +62,7 @@ class Column:
     #: What a category's values were.
     label_type: LabelType | None = field(default=None, compare=False)
     zone: Zone | None = field(default=None, compare=False)
-    #: Whether `groups` names it. Every label is then rare, and a new one is expected.
+    #: Whether `groups` names it. Every label then has an intercept, and a new one is expected.
     is_group: bool = False
     #: That of the numbers or the times, if they came as text.
     unit: str | None = field(default=None, compare=False)
@@ -97,12 +97,12 @@ class Column:
 
     @classmethod
     def _of_groups(cls, values: Values) -> Self:
-        labels = sorted({str(label) for label in values.labels() if label is not None})
-        if len(labels) < 2:
+        if len(counts := values.counts()) < 2:
             raise ValueError(
                 f"groups has {values.name!r}, but that column has fewer than two different labels"
             )
-        return cls(values.name, "category", [], True, labels, is_group=True)
+        kept = _commonest(counts)
+        return cls(values.name, "category", kept, True, sorted(counts.keys() - kept), is_group=True)
 
     @classmethod
     def _with_levels(cls, values: Values, role: Role, counts: Counter[str]) -> Self:
@@ -114,8 +114,7 @@ class Column:
         is_sparse = len(counts) > max(_FEW_LEVELS, counts.total() // 2)
         if len(counts) <= MAX_LEVELS and not is_sparse:
             return cls(values.name, "category", sorted(counts), contents=contents)
-        common = [label for label, count in counts.items() if count >= MIN_ROWS_PER_LEVEL]
-        kept = sorted(common, key=lambda label: (-counts[label], label))[: MAX_LEVELS - 1]
+        kept = _commonest(counts)
         # An intercept for each row of an identifier could not be told from the noise.
         keeps_rare &= sum(count == 1 for count in counts.values()) < 0.8 * counts.total()
         if not contents and (is_sparse or not keeps_rare or len(counts) > _MANY_LEVELS):
@@ -126,7 +125,7 @@ class Column:
                 "is an identifier"
             )
         rare = sorted(counts.keys() - kept) if keeps_rare else []
-        return cls(values.name, "category", sorted(kept), True, rare, contents=contents)
+        return cls(values.name, "category", kept, True, rare, contents=contents)
 
     def concealed(self, is_rare: Sequence[bool]) -> Self:
         """With a digest in place of each rare label. `is_rare` is by code."""
@@ -244,6 +243,12 @@ class Column:
             return len(self.levels) + _hash(label)
         texts[fraction := words.fraction(label)] = label
         return len(self.levels) + fraction
+
+
+def _commonest(counts: Counter[str]) -> list[str]:
+    """The labels that rules tell apart beside a pool, in sorted order."""
+    common = [label for label, count in counts.items() if count >= MIN_ROWS_PER_LEVEL]
+    return sorted(sorted(common, key=lambda label: (-counts[label], label))[: MAX_LEVELS - 1])
 
 
 def _contents(values: Values, role: Role, counts: Counter[str]) -> Contents | None:

@@ -1,14 +1,13 @@
 """The derived columns, by the same arithmetic as in Python."""
 
 import functools
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from .._fitted.derived import Calendar, Cross, Derived, Direction, Levels, Pair
 from .._fitted.derived.calendar import parts_of
-from .graph import Graph
+from .graph import Graph, Value
 
 _OPERATORS = {"+": "Add", "-": "Sub", "*": "Mul", "/": "Div"}
 
@@ -60,27 +59,13 @@ def _look_up(graph: Graph, slots: list[str], n_slots: list[int], known: Any, cod
     return graph("LabelEncoder", graph.as_index(keys), **table)
 
 
-@dataclass(frozen=True)
-class _Value:
-    """Adds an operator to the graph for each one that Python applies to it."""
-
-    graph: Graph
-    name: str
-
-    def apply(self, operator: str, *others: Any) -> "_Value":
-        operands = (of.name if isinstance(of, _Value) else of for of in others)
-        return _Value(self.graph, self.graph(operator, self.name, *operands))
-
-    __add__ = functools.partialmethod(apply, "Add")
-    __sub__ = functools.partialmethod(apply, "Sub")
-    __mul__ = functools.partialmethod(apply, "Mul")
-    __truediv__ = functools.partialmethod(apply, "Div")
+def local_time(seconds: Value, changes: list[float], offsets: list[float]) -> Value:
+    graph = seconds.graph
+    has_passed = graph.as_index(seconds.apply("GreaterOrEqual", np.array([-np.inf, *changes])).name)
+    return seconds + graph("Gather", [0.0, *offsets], graph("ReduceSum", has_passed, [1]))
 
 
 def _calendar(graph: Graph, column: Calendar, seconds: str) -> list[str]:
-    has_passed = graph.as_index(
-        graph("GreaterOrEqual", seconds, np.array([-np.inf, *column.changes]))
-    )
-    offsets = graph("Gather", [0.0, *column.offsets], graph("ReduceSum", has_passed, [1]))
-    parts = parts_of(_Value(graph, seconds) + offsets, lambda value: value.apply("Floor"))
+    local = local_time(Value(graph, seconds), column.changes, column.offsets)
+    parts = parts_of(local, lambda value: value.apply("Floor"))
     return [parts[part].name for part in column.parts]

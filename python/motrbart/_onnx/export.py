@@ -5,14 +5,17 @@ import json
 import numpy as np
 import onnx
 
+from .. import _core
 from .._core import Part
 from .._diagnostics.summary import family_parameters
 from .._fitted import Fitted, Predictor
 from . import forests, links
+from .drift import Drift
 from .graph import Graph
 from .inputs import Inputs, declare, describe
 
-#: Beyond this many rows of `trees_frame`, the graph would near ONNX's limit of 2 GB.
+#: Beyond this many rows of `trees_frame`, or four times as many values of a drift, the graph would
+#: near ONNX's limit of 2 GB.
 _MOST_TERMS = 30_000_000
 
 
@@ -52,17 +55,21 @@ def _refuse_what_has_no_operators(fitted: Fitted) -> None:
     for name, applies in obstacles.items():
         if applies:
             raise ValueError(f"to_onnx cannot export {name}")
-    if fitted.posterior.tree_table_rows(Part.Response) > _MOST_TERMS:
+    paths = _core.drift_tables(fitted.posterior).get("paths", [])
+    n_values = sum(len(path["values"]) for path in paths)
+    if fitted.posterior.tree_table_rows(Part.Response) + n_values // 4 > _MOST_TERMS:
         raise ValueError("to_onnx cannot export so many stored forests; fit with a larger window")
 
 
 def _responses(graph: Graph, predictor: Predictor, inputs: Inputs) -> str:
-    """Of shape (rows, stored draws, one or classes)."""
+    """Of shape (lines, draws, one or classes)."""
     posterior = predictor.fitted.posterior
-    description, values = (
-        json.loads(posterior.description()),
-        forests.sums(graph, predictor, inputs, Part.Mean),
-    )
+    drift = Drift(graph, predictor.fitted, inputs.completions)
+
+    def latents(part: Part) -> str:
+        return drift.add_to(forests.sums(graph, predictor, inputs, part), part)
+
+    description, values = json.loads(posterior.description()), latents(Part.Mean)
     match description["link"]:
         case "probit":
             return links.with_first_class(graph, links.normal_cdf(graph, values))
@@ -74,15 +81,13 @@ def _responses(graph: Graph, predictor: Predictor, inputs: Inputs) -> str:
             return links.largest_latent(graph, values)
         case "ordinal":
             thresholds = [posterior.trace()[name] for name in family_parameters(posterior)]
-            return links.ordinal(graph, values, np.column_stack(thresholds))
+            return links.ordinal(graph, values, np.tile(thresholds, drift.n_repeats).T)
         case "counts":
             values = graph("Exp", values)
         case "continuous" if description["power"]:
-            sigmas = graph("Identity", posterior.noise_scales()[:, None])
+            sigmas = graph("Identity", np.tile(posterior.noise_scales(), drift.n_repeats)[:, None])
             if posterior.width(Part.Noise):
-                sigmas = graph(
-                    "Mul", sigmas, graph("Exp", forests.sums(graph, predictor, inputs, Part.Noise))
-                )
+                sigmas = graph("Mul", sigmas, graph("Exp", latents(Part.Noise)))
             values = links.transformed_mean(
                 graph, values, sigmas, description["power"], np.array(description["rule"])
             )
@@ -90,6 +95,6 @@ def _responses(graph: Graph, predictor: Predictor, inputs: Inputs) -> str:
         values = graph(
             "Mul",
             values,
-            links.normal_cdf(graph, forests.sums(graph, predictor, inputs, Part.Zero)),
+            links.normal_cdf(graph, latents(Part.Zero)),
         )
     return values

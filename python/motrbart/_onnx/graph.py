@@ -1,5 +1,6 @@
 """Builds an ONNX graph one operator at a time."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -88,3 +89,38 @@ class Graph:
             producer_name="motrbart",
             producer_version=_core.VERSION,
         )
+
+
+@dataclass(frozen=True)
+class Value:
+    """Adds an operator to the graph for each one that Python applies to it."""
+
+    graph: Graph
+    name: str
+
+    def apply(self, operator: str, *others: Any, **attributes: Any) -> "Value":
+        operands = (of.name if isinstance(of, Value) else of for of in others)
+        return Value(self.graph, self.graph(operator, self.name, *operands, **attributes))
+
+    def __add__(self, other: Any) -> "Value":
+        return self.apply("Add", other)
+
+    def __sub__(self, other: Any) -> "Value":
+        return self.apply("Sub", other)
+
+    def __mul__(self, other: Any) -> "Value":
+        return self.apply("Mul", other)
+
+    def __truediv__(self, other: Any) -> "Value":
+        return self.apply("Div", other)
+
+    def __neg__(self) -> "Value":
+        return self.apply("Neg")
+
+    def where(self, if_true: Any, if_false: Any) -> "Value":
+        return self.apply("Where", if_true, if_false)
+
+    def look_up(self, table: Any) -> "Value":
+        """The rows of a constant `table` at these positions, as doubles."""
+        found = self.graph("Gather", table, self.graph.as_index(self.name))
+        return Value(self.graph, self.graph.as_double(found))

@@ -21,6 +21,7 @@ class Completions:
     def __init__(self, graph: Graph, fitted: Fitted, given: list[str]) -> None:
         """`given` has each number as it came, and each category's slot."""
         self._graph, self._fitted, columns = graph, fitted, fitted.schema.columns
+        self._given = list(given)
         # The nodes have a mean of zero, so they matter only behind a link.
         is_linear = fitted.posterior.is_continuous and fitted.posterior.power is None
         self._new_levels = [] if is_linear else fitted.posterior.new_levels()
@@ -73,6 +74,10 @@ class Completions:
 
     def by_line(self, by_row: str) -> str:
         return self._graph("Gather", by_row, self._row_of_line)
+
+    def as_given(self, column: int) -> str:
+        """By line, without any stand-ins."""
+        return self.by_line(self._given[column])
 
     def _fill(self, column: int, where: str, stand_ins: Floats) -> None:
         picked = self._graph("Gather", np.resize(stand_ins, MAX_REPEATS), self._repeat)

@@ -136,7 +136,8 @@ DESCRIPTIVE = {
     "groups": Parameter(
         NONE | COLUMN | COLUMNS,
         "The column, or the nested or crossed columns, that say which group each row is in. Each "
-        "group gets a random intercept, and the trees do not split on these columns.",
+        "group gets a random intercept. It also gets its own noise and its own pattern where "
+        "held-out rows call for them.",
     ),
     "group_slopes": Parameter(
         NONE | _SLOPES,
@@ -146,7 +147,7 @@ DESCRIPTIVE = {
     "time": Parameter(
         NONE | COLUMN,
         "The column that orders the rows in time, if the model will predict later rows than it has "
-        "seen. The latest rows then choose, calibrate and check the fit.",
+        "seen. The model then has a level that drifts, and backtests weigh and check it.",
     ),
     "class_weight": Parameter(
         NONE | one_of("balanced") | _WEIGHTS,

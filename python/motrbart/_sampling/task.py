@@ -43,11 +43,13 @@ class Table:
     levels: list[tuple[int, int] | None]
     #: The fields of `Binning` in src/settings.rs.
     binning: tuple[int, bool, bool]
+    #: As JSON.
+    clock: str
     n_jobs: int | None
 
     @cached_property
     def binned(self) -> Binned:
-        return Binned(self.values, self.levels, self.binning, Runtime(self.n_jobs))
+        return Binned(self.values, self.levels, self.binning, self.clock, Runtime(self.n_jobs))
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "binned"}

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -122,12 +121,19 @@ def contributions(
     if len(reference) == 0:
         raise ValueError("background has no rows")
     reference, part = predictor.population(reference), predictor.part(forest, Part.Mean)
+    fitted = predictor.fitted
 
     def explain(rows: Rows, *arguments: Any) -> None:
-        predictor.fitted.posterior.contributions(rows, predictor.rows(reference), *arguments)
+        fitted.posterior.contributions(rows, predictor.rows(reference), *arguments)
 
     def of_forest(part: Part) -> Floats:
-        to_sources = partial(attribution.contributions, background=reference)
+        def drift(rows: Floats, column: int) -> Floats:
+            return fitted.drift(rows, part, [column])[0]
+
+        def to_sources(draws: Floats, lines: Floats, derived: list[Derived]) -> Floats:
+            draws = attribution.contributions(draws, lines, derived, reference)
+            return attribution.with_drift(draws, lines, reference, drift, fitted.drift_columns)
+
         return _explained(predictor, part, table, levels, explain, to_sources)
 
     is_amount = isinstance(model, MotrBartRegressor) and model.power_ is not None
@@ -162,7 +168,7 @@ def _explained(
     with predictor.runtime(len(table)) as runtime:
         # The core can summarise the draws itself only where nothing is done to them afterwards.
         rest = np.arange(len(table))
-        if not fitted.derived:
+        if not fitted.indirect_columns:
             explain(predictor.rows(table), part, levels, out, runtime)
             rest = rest[fitted.stand_ins.are_needed(table)]
         step = max(8, 4 * predictor.rows_per_chunk_of_draws() // math.prod(cells))

@@ -8,6 +8,7 @@ except ImportError as error:
 from ._calibration import calibration, predicted_vs_observed
 from ._causal import effects, overlap
 from ._charts import importance, trace
+from ._forecast import forecast
 from ._intervals import estimates
 from ._partial_dependence import partial_dependence
 from ._survival import survival
@@ -17,6 +18,7 @@ __all__ = [
     "calibration",
     "effects",
     "estimates",
+    "forecast",
     "importance",
     "overlap",
     "partial_dependence",

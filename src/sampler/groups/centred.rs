@@ -63,6 +63,11 @@ impl<'a> Centred<'a> {
         [self.levels_with_rows().count() as f64, deviations.sum()].map(|sum| sum * self.precision)
     }
 
+    /// By level, the prior mean and variance of a change in its effect.
+    pub fn shifts(&self) -> Vec<[f64; 2]> {
+        self.deviations.iter().map(|deviation| [-deviation, 1.0 / self.precision]).collect()
+    }
+
     pub fn give_up(&self, group: &mut Group, shift: f32) {
         self.levels_with_rows().for_each(|(level, _)| group.values[self.term][level] -= shift);
     }

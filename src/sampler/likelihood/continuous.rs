@@ -15,7 +15,7 @@ use crate::sampler::mutation::term;
 use crate::sampler::working::Working;
 
 /// Means count nothing as more than this many times the largest y in training.
-const CEILING: f64 = 10.0;
+pub const CEILING: f64 = 10.0;
 
 /// As a share of the variance of y. Without it, noise-free data would get weights without limit.
 const LEAST_BLUR: f32 = 1e-6;

@@ -49,6 +49,17 @@ pub fn link(target: &Target<'_>, settings: &Settings) -> Result<Link> {
     })
 }
 
+/// The first output at [`continuous::CEILING`] times a row's amount or count.
+pub fn ceiling(target: &Target<'_>, link: &Link, row: usize) -> Option<f64> {
+    let y = target.values[row];
+    if let Link::Counts { offset, .. } = link {
+        let exposure = target.covariate.map_or(1.0, |all| all[row]);
+        return Some(libm::log(continuous::CEILING * (y + 1.0) / exposure) - offset);
+    }
+    let amount = link.continuous().filter(|of| of.power.is_some() && !of.is_time && y > 0.0)?;
+    Some(amount.standardise(continuous::CEILING * y))
+}
+
 pub fn build(
     target: &Target<'_>,
     link: &Link,
@@ -110,8 +121,13 @@ pub fn unweighed(
         return Ok(None);
     };
     let family = Family::Continuous { power, is_student: false, weighs_mean: false };
-    let differs =
-        settings.regrowing.is_some() && roles.contains(&Role::Noise) && target.upper.is_none();
+    // Groups keep their weights, which tell each one's own effects from its noise.
+    let has_groups =
+        settings.forests.iter().any(|of| of.role == Role::Noise && of.additive.is_some());
+    let differs = settings.regrowing.is_some()
+        && !has_groups
+        && roles.contains(&Role::Noise)
+        && target.upper.is_none();
     let settings = Settings { family, ..settings.clone() };
     differs.then(|| build(target, link, roles, &settings, isa)).transpose()
 }

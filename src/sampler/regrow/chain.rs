@@ -6,13 +6,15 @@ use crate::error::Result;
 use crate::kernels::Precision;
 use crate::leaf::CoefficientSquares;
 use crate::math::Random;
-use crate::model::{ChainRecord, ForestState, MoveCounts, State, TraceRow};
+use crate::model::{Additive, ChainRecord, ForestState, MoveCounts, State, TraceRow};
+use crate::sampler::additive::Update;
 use crate::sampler::chain::{Chain, REBUILD_EVERY};
+use crate::sampler::drift::Stage;
 use crate::sampler::forest::{Forest, Sweep};
 use crate::sampler::likelihood::{Likelihood, Step};
 use crate::sampler::phase::Phase;
 use crate::sampler::working::Working;
-use crate::sampler::{Problem, groups, noise_prior};
+use crate::sampler::{Problem, groups, noise_levels, noise_prior};
 use crate::settings::{Regressors, Regrowing, Role};
 use crate::tree::ModelTree;
 use crate::workers::Workers;
@@ -21,6 +23,8 @@ use crate::workers::Workers;
 const TREES_PER_LATENT_DRAW: usize = 3;
 /// Behind a link, groups that differ widely take this many Newton steps to reach their effects.
 const FIRST_GROUP_ROUNDS: usize = 16;
+/// The updates of the drift that end each sweep, during the burn-in and after it.
+const DRIFT_ROUNDS: [usize; 2] = [12, 3];
 /// Moves that each of the noise's trees makes in a sweep.
 const NOISE_ROUNDS: usize = 16;
 /// The additive slopes start with at most this prior variance between them. Thousands of them
@@ -85,8 +89,8 @@ impl<'a> RegrownChain<'a> {
     /// One sweep.
     pub fn step(&mut self, workers: &Workers) -> Result<()> {
         for index in 0..self.forests.len() {
-            if self.state.sweeps == 0 && !self.forests[index].1.prior.settings.groups.is_empty() {
-                (0..FIRST_GROUP_ROUNDS).for_each(|_| self.update_additive_part(index));
+            if self.state.sweeps == 0 {
+                self.start_additive_part(index);
             }
             for tree in 0..self.forests[index].1.prior.settings.n_trees {
                 workers.check()?;
@@ -96,16 +100,38 @@ impl<'a> RegrownChain<'a> {
                 self.regrow(index, tree);
                 self.draw_variance();
             }
+            let is_kept = self.state.sweeps >= self.problem.settings.n_burn;
+            (0..DRIFT_ROUNDS[usize::from(is_kept)])
+                .for_each(|_| self.update_drift(index, Stage::Free));
         }
         // Before then, they would explain the early misfit as noise.
         if self.state.sweeps >= self.problem.settings.n_burn.saturating_add(1) / 3 {
             for _ in 0..NOISE_ROUNDS {
+                self.draw_noise_levels();
                 self.move_noise_trees(workers)?;
                 self.draw_variance();
             }
         }
         self.state.sweeps += 1;
         Ok(())
+    }
+
+    fn drifts(&self, index: usize) -> bool {
+        self.forests[index].1.prior.settings.role.can_drift()
+            && self.problem.timeline.drift.is_some()
+    }
+
+    fn start_additive_part(&mut self, index: usize) {
+        if self.drifts(index) || !self.forests[index].1.prior.settings.groups.is_empty() {
+            for stage in [Stage::Shared, Stage::Stiff] {
+                for _ in 0..FIRST_GROUP_ROUNDS / 2 {
+                    self.update_additive_part(index, |mut of, part| {
+                        of.before_regrowing(part, 0, true)
+                    });
+                    self.update_drift(index, stage);
+                }
+            }
+        }
     }
 
     fn draw_latents(&mut self) {
@@ -118,12 +144,31 @@ impl<'a> RegrownChain<'a> {
         }
     }
 
-    fn update_additive_part(&mut self, index: usize) {
+    fn update_additive_part(&mut self, index: usize, update: impl Fn(Update<'_>, &mut Additive)) {
         self.draw_latents();
         self.visit(index, |forest, state, working, variance, random| {
-            forest.prepare(0, state, working, variance, true, random);
+            forest.update_additive_parts(state, working, variance, random, update);
         });
         self.draw_variance();
+    }
+
+    /// The groups' noise keeps pace, since it says how closely the drift must follow each.
+    fn update_drift(&mut self, index: usize, stage: Stage) {
+        if self.drifts(index) {
+            self.update_additive_part(index, |mut of, part| of.drift(part, stage));
+            self.draw_noise_levels();
+        }
+    }
+
+    fn draw_noise_levels(&mut self) {
+        let Some((place, forest)) = &self.noise else { return };
+        let State { forests, variance, random, .. } = &mut self.state;
+        let (part, output) = (&mut forests[*place].additives[0], forest.prior.outputs.start);
+        if !part.effects.is_empty() {
+            self.likelihood.before_output(output, &mut self.working, *variance, random);
+            noise_levels::draw(&self.problem.data, part, &mut self.working[output], random);
+            self.likelihood.after_output(output, &mut self.working);
+        }
     }
 
     fn regrow(&mut self, index: usize, tree: usize) {
@@ -132,7 +177,12 @@ impl<'a> RegrownChain<'a> {
             if tree == 0 {
                 forest.favour_columns(state, working, variance, random);
             }
-            forest.prepare(tree, state, working, variance, is_first_sweep, random);
+            // Constraints need an update before every tree.
+            if tree == 0 || !forest.prior.constraints.is_empty() {
+                forest.update_additive_parts(state, working, variance, random, |mut of, part| {
+                    of.before_regrowing(part, tree, is_first_sweep);
+                });
+            }
             forest.regrow(tree, state, working, variance, random);
         });
     }
@@ -227,6 +277,7 @@ impl<'a> RegrownChain<'a> {
             n_coefficients: (counts[0] + counts[1]) as u64,
             parameters: state.parameters.clone(),
             covariances: state.covariances().collect(),
+            paths: self.problem.timeline.paths(state),
         };
         let mut record = ChainRecord::new(state.clone());
         let ranges = |_, _, member: &ModelTree| member.slope_ranges.clone();

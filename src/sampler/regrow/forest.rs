@@ -91,25 +91,21 @@ impl<'a> RegrownForest<'a> {
         self.grower.favour(self.split_columns(state));
     }
 
-    /// Updates the additive part, once in a sweep or with constraints before every tree.
-    pub fn prepare(
+    /// Runs `update` on the additive part of each output.
+    pub fn update_additive_parts(
         &mut self,
-        tree: usize,
         state: &mut ForestState,
         working: &mut [Working],
         variance: f64,
-        is_first_sweep: bool,
         random: &mut Random,
+        update: impl Fn(Update<'_>, &mut Additive),
     ) {
-        if tree > 0 && self.prior.constraints.is_empty() {
-            return;
-        }
         let favoured = &self.free_split_columns(state);
         let (problem, prior) = (self.problem, self.prior);
         let Some(likelihood) = self.linearised() else {
             let working = &mut working[0];
-            return Update { problem, prior, favoured, working, variance, random }
-                .before_regrowing(&mut state.additives[0], tree, is_first_sweep);
+            let part = &mut state.additives[0];
+            return update(Update { problem, prior, favoured, working, variance, random }, part);
         };
         self.linearise(likelihood, working);
         let mut step = Working::latent(&self.problem.data);
@@ -123,8 +119,10 @@ impl<'a> RegrownForest<'a> {
             }
             let isa = self.problem.isa;
             isa.combine(&mut of.response, &step.residual, |fit, before| fit + before);
-            Update { problem, prior, favoured, working: &mut step, variance: 1.0, random }
-                .before_regrowing(part, tree, is_first_sweep);
+            update(
+                Update { problem, prior, favoured, working: &mut step, variance: 1.0, random },
+                part,
+            );
             isa.combine(&mut of.response, &step.residual, |fit, after| fit - after);
         }
     }
@@ -158,8 +156,9 @@ impl<'a> RegrownForest<'a> {
     fn group_of(&self, tree: usize) -> Option<(usize, &'a Layout)> {
         let ForestPrior { settings, splittable, .. } = self.prior;
         let layouts = settings.groups.iter().map(|of| self.problem.layout(of.column)).enumerate();
-        let open: Vec<_> =
-            layouts.filter(|(_, of)| splittable.iter().any(|&column| of.shares(column))).collect();
+        let open: Vec<_> = layouts
+            .filter(|(_, of)| splittable.iter().any(|&column| of.is_open_to_trees(column)))
+            .collect();
         let is_theirs = !open.is_empty() && (tree + 1).is_multiple_of(TREES_PER_GROUP_TREE);
         is_theirs.then(|| open[tree / TREES_PER_GROUP_TREE % open.len()])
     }

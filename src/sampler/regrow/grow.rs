@@ -169,8 +169,8 @@ impl<'a> Grower<'a> {
         random: &mut Random,
     ) -> Tree {
         self.start(all, prior);
-        self.open =
-            between.map(|of| self.columns.iter().copied().filter(|&x| of.shares(x)).collect());
+        self.open = between
+            .map(|of| self.columns.iter().copied().filter(|&x| of.is_open_to_trees(x)).collect());
         // Breadth first, so that the limit on leaves stops every branch alike.
         let mut next = 0;
         while next < self.nodes.len() && self.nodes.len().div_ceil(2) < self.max_leaves {

@@ -4,13 +4,13 @@ use std::num::NonZero;
 
 use ndarray::Array2;
 
-use crate::data::{Dataset, Levels, Table};
+use crate::data::{Clock, Dataset, Levels, Table};
 use crate::kernels::Isa;
 use crate::math::Random;
 use crate::sampler::{Problem, Target};
 use crate::settings::{
-    Binning, Constraint, Family, ForestSettings, Grouping, LeafPrior, NoisePrior, Regressors, Role,
-    Settings, SplitPrior, Splits,
+    Binning, Constraint, DriftTerm, Family, ForestSettings, Grouping, LeafPrior, NoisePrior,
+    Regressors, Role, Settings, SplitPrior, Splits,
 };
 use crate::workers::Workers;
 
@@ -25,6 +25,8 @@ pub const JOINED: LeafPrior = LeafPrior::Adaptive {
 };
 
 pub const TWO_MOVES: NonZero<usize> = NonZero::new(2).unwrap();
+
+const TWO_TICKS: NonZero<u32> = NonZero::new(2).unwrap();
 
 pub fn workers() -> Workers {
     Workers::new(1, Isa::detect().unwrap())
@@ -94,12 +96,21 @@ pub fn constrained(forest: ForestSettings) -> ForestSettings {
 /// For [`Sample::grouped`]: slopes in the finer groups, which lie within the coarser.
 pub fn grouped(forest: ForestSettings) -> ForestSettings {
     let groups = [(4, vec![1]), (3, vec![])].map(|(column, slopes)| Grouping { column, slopes });
+    if forest.role == Role::Noise {
+        return ForestSettings { columns: Some(vec![1, 2]), additive: Some(vec![4]), ..forest };
+    }
     ForestSettings {
         columns: Some(vec![1, 2]),
         additive: Some(vec![1, 2]),
         groups: if forest.role.is_effect() { Vec::new() } else { groups.to_vec() },
         ..forest
     }
+}
+
+/// For [`Sample::timed`]: a shared trend and season, and both for each of the coarser groups.
+pub fn drift() -> Vec<DriftTerm> {
+    let terms = |group| [NonZero::<u32>::MIN, TWO_TICKS].map(|period| DriftTerm { group, period });
+    [None, Some(3)].into_iter().flat_map(terms).collect()
 }
 
 pub fn settings(family: Family, forests: Vec<ForestSettings>) -> Settings {
@@ -114,6 +125,7 @@ pub fn settings(family: Family, forests: Vec<ForestSettings>) -> Settings {
         class_weights: Vec::new(),
         noise_prior,
         forests,
+        drift: Vec::new(),
     }
 }
 
@@ -175,6 +187,14 @@ impl Sample {
         Self::new(table, vec![None, None, None, Some(2), Some(5)])
     }
 
+    /// The same, but column 0 is a time. It has gaps, and ticks with several rows of one group.
+    pub fn timed(n_rows: usize) -> Self {
+        let Self { mut table, levels, .. } = Self::grouped(n_rows);
+        let times = [0.0, 0.0, 1.0, 2.0, 2.0, 2.0, 3.0, 6.0, 7.0, 7.0].into_iter().cycle();
+        table.column_mut(0).iter_mut().zip(times).for_each(|(cell, time)| *cell = time);
+        Self::new(table, levels)
+    }
+
     pub fn weighted(self) -> Self {
         let raw: Vec<f64> = (0..self.y.len()).map(|row| 0.3 + (row % 4) as f64).collect();
         let mean = raw.iter().sum::<f64>() / raw.len() as f64;
@@ -208,6 +228,11 @@ pub fn problem(
     workers: &Workers,
 ) -> Problem {
     let binning = Binning { max_bins: 255, trims_regressors: false, has_ranks: true };
-    let data = Dataset::new(table, levels, binning, workers).unwrap().into();
-    Problem::new(&data, target, None, settings, workers).unwrap()
+    let mut data = Dataset::new(table, levels, binning, workers).unwrap();
+    if !settings.drift.is_empty() {
+        let clock =
+            Clock { column: 0, origin: 0.0, step: 1.0, changes: vec![], offsets: vec![0.0] };
+        data = data.with_clock(table, clock).unwrap();
+    }
+    Problem::new(&data.into(), target, None, settings, workers).unwrap()
 }

@@ -8,7 +8,7 @@ use super::fixtures::{
     JOINED, NORMAL, SOFT, Sample, constrained, forest, full_forest, grouped, settings, workers,
 };
 use super::simulator::Simulator;
-use super::{BATCHES, WRONG, mean_and_its_variance, without};
+use super::{BATCHES, WRONG, drift, fixtures, mean_and_its_variance, without};
 use crate::kernels::Precision;
 use crate::leaf::CoefficientSquares;
 use crate::math::Random;
@@ -17,7 +17,7 @@ use crate::sampler::chain::Chain;
 use crate::sampler::mutation::BLUR;
 use crate::sampler::{Problem, Target, likelihood, rescale};
 use crate::settings::{
-    Family, ForestSettings, Interactions, LeafPrior, Limit, Regressors, Role, SplitPrior,
+    Family, ForestSettings, Interactions, LeafPrior, Limit, Regressors, Role, Settings, SplitPrior,
 };
 use crate::tree::{Course, Test};
 
@@ -39,6 +39,7 @@ struct Case {
     blur: Option<f32>,
     /// The other updates would hide a wrong stretch, so it is also tried alone, on prior draws.
     only_stretches: bool,
+    drifts: bool,
 }
 
 fn statistics(problem: &Problem, state: &State, fits: &[Array1<f64>]) -> Vec<f64> {
@@ -103,6 +104,8 @@ fn statistics(problem: &Problem, state: &State, fits: &[Array1<f64>]) -> Vec<f64
                 ]);
             }
         }
+        let drifts = problem.timeline.terms().zip(&forest.additives[0].drifts);
+        found.extend(drifts.flat_map(|(term, own)| drift::statistics(term, own)));
         let effects = forest.additives[0].effects.iter();
         found.extend(
             effects.flat_map(|effect| {
@@ -120,12 +123,14 @@ fn statistics(problem: &Problem, state: &State, fits: &[Array1<f64>]) -> Vec<f64
 /// The largest gap between a statistic's mean under the prior and along the chain, in standard
 /// errors. A chain that leaves the finite numbers is infinitely wrong.
 fn worst_error(case: Case, steps_per_batch: usize) -> f64 {
-    let Case { family, forests, cycle, is_censored, covariates, blur, only_stretches } = case;
+    let Case { family, forests, cycle, is_censored, covariates, blur, only_stretches, drifts } =
+        case;
     BLUR.set(blur);
     let is_continuous = matches!(family, Family::Continuous { .. });
     let has_entry = is_censored && covariates.is_some();
     let sample =
         if forests[0].groups.is_empty() { Sample::continuous } else { Sample::grouped }(N_ROWS);
+    let sample = if drifts { Sample::timed(N_ROWS) } else { sample };
     let sample = if is_continuous && !has_entry { sample.weighted() } else { sample };
     let repeated = |cycle: &[f64]| cycle.iter().copied().cycle().take(N_ROWS).collect::<Vec<_>>();
     let (values, covariate) = (repeated(cycle), covariates.map(repeated));
@@ -136,7 +141,9 @@ fn worst_error(case: Case, steps_per_batch: usize) -> f64 {
         ..sample.target()
     };
     let build = || {
-        let mut problem = sample.problem_with(&design, settings(family, forests.clone()));
+        let drift = if drifts { fixtures::drift() } else { Vec::new() };
+        let mut problem =
+            sample.problem_with(&design, Settings { drift, ..settings(family, forests.clone()) });
         if let Link::Counts { dispersions, .. } = &mut problem.link {
             *dispersions = [0.5, 20.0];
         }
@@ -208,7 +215,7 @@ fn notices(term: &'static str, case: Case) -> bool {
 macro_rules! plain {
     ($family:expr, $cycle:expr $(, $field:ident: $value:expr)*) => {{
         let forests = vec![ForestSettings { $($field: $value,)* n_trees: 2, beta: 1.5, ..forest() }];
-        Case { family: $family, forests, cycle: $cycle, is_censored: false, covariates: Some(DOSES), blur: None, only_stretches: false }
+        Case { family: $family, forests, cycle: $cycle, is_censored: false, covariates: Some(DOSES), blur: None, only_stretches: false, drifts: false }
     }};
 }
 
@@ -227,6 +234,7 @@ fn full(family: Family, cycle: &'static [f64], others: &[Role]) -> Case {
         covariates: Some(DOSES),
         blur: None,
         only_stretches: false,
+        drifts: false,
     }
 }
 
@@ -241,6 +249,10 @@ fn monotone(case: Case) -> Case {
 /// The doses repeat as the finer groups do, so each of those has one.
 fn in_groups(case: Case) -> Case {
     Case { forests: case.forests.into_iter().map(grouped).collect(), ..case }
+}
+
+fn drifting(case: Case) -> Case {
+    Case { drifts: true, ..in_groups(case) }
 }
 
 fn limited(mut case: Case) -> Case {
@@ -324,6 +336,10 @@ keeps_the_prior! {
     counts_in_groups: in_groups(full(Family::Counts, THREE, &[Role::Zero])) => ["walk prior"]
     treated_groups: in_groups(full(NORMAL, REALS, &EFFECTS[1..])) => []
     stretched_groups: Case { only_stretches: true, ..in_groups(full(Family::Probit, TWO, &[])) } => ["group stretch"]
+    noise_of_groups: in_groups(full(NORMAL, REALS, &[Role::Noise])) => ["noise of a level", "noise intercept"]
+    drifting_regression: drifting(full(NORMAL, REALS, &[])) => ["innovation variance", "backward gain", "drift prior", "pooled drift", "start of a trend", "student innovations", "share of the walk"]
+    drifting_probit: drifting(full(Family::Probit, TWO, &[])) => []
+    stretched_drift: Case { only_stretches: true, ..drifting(full(Family::Probit, TWO, &[])) } => []
     probit: full(Family::Probit, TWO, &[]) => []
     stretched_probit: Case { only_stretches: true, ..full(Family::Probit, TWO, &[]) } => ["stretched prior"]
     stretched_ordinal: Case { only_stretches: true, ..full(Family::Ordinal { n_levels: 4 }, THREE, &[]) } => []

@@ -2,6 +2,7 @@
 
 mod burn_in;
 mod caches;
+mod drift;
 mod exact;
 pub(crate) mod fixtures;
 mod joint;

@@ -3,6 +3,7 @@
 use nalgebra::{DMatrix, DVector};
 use ndarray::Array1;
 
+use super::drift;
 use super::fixtures::Sample;
 use super::reference::Reference;
 use crate::math::Random;
@@ -26,7 +27,7 @@ pub struct Simulator<'a> {
     pub design: Target<'a>,
 }
 
-fn half_t_variance(scale: f64, random: &mut Random) -> f64 {
+pub fn half_t_variance(scale: f64, random: &mut Random) -> f64 {
     scale * random.normal().powi(2) * 0.5 * HALF_T_DEGREES / random.gamma(0.5 * HALF_T_DEGREES)
 }
 
@@ -163,6 +164,8 @@ impl Simulator<'_> {
             draw_additive(part, random);
             part.groups.iter_mut().for_each(|group| draw_group(group, random));
             self.constrain(forest, part, random);
+            let drifts = self.problem.timeline.terms().zip(&mut part.drifts);
+            drifts.for_each(|(term, own)| drift::draw(term, own, random));
         }
     }
 
@@ -218,8 +221,16 @@ impl Simulator<'_> {
         let owners = (0..)
             .zip(&self.problem.forests)
             .flat_map(|(forest, prior)| prior.outputs.clone().map(move |_| forest));
-        let fit = |(forest, (trees, part))| {
-            self.reference(forest).fit(trees) + self.reference(forest).additive(part)
+        let fit = |(forest, (trees, part)): (_, (_, &Additive))| {
+            let drifts = || self.problem.timeline.terms().zip(&part.drifts);
+            let at = |row: usize| {
+                drifts()
+                    .map(|(term, of)| f64::from(of.values[term.of_rows[row] as usize]))
+                    .sum::<f64>()
+            };
+            self.reference(forest).fit(trees)
+                + self.reference(forest).additive(part)
+                + Array1::from_shape_fn(self.sample.y.len(), at)
         };
         owners.zip(state.outputs()).map(fit).collect()
     }

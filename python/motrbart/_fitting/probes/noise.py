@@ -55,15 +55,23 @@ def noise(training: Training, choices: Choices, probe: Probe | None = None) -> C
         choices = _variance(training, probe, choices)
     if choices.is_student:
         return choices
-    choices = _weighing(training, _leaf_size(training, choices, scaled, share), misses, share)
+    choices = _leaf_size(training, choices, scaled, share)
+    choices = choices if _has_series(training) else _weighing(training, choices, misses, share)
     is_by_arm = choices.arms and variance == "auto"
     return _arm_weights(training, choices, misses) if is_by_arm else choices
+
+
+def _has_series(training: Training) -> bool:
+    return bool(training.clock and training.schema.groups)
 
 
 def _variance(training: Training, probe: Probe, choices: Choices) -> Choices:
     held = probe.held
     if not held.choices.has_noise_trees:
         return choices.because("variance", "constant", "the weights are not precisions")
+    if _has_series(training):
+        reason = "each series has its own noise, by which its drift is told from chance"
+        return choices.because("variance", "trees", reason, has_noise_trees=True)
     errors, noise = held.errors()
     roots = held.root_precisions()
     logs, df = _core.log(noise * roots), float(np.median(probe.posterior.trace()["df"]))

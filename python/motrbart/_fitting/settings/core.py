@@ -11,6 +11,7 @@ from ..._fitted import Choices
 from ..._fitted.derived import Derived, by_column
 from ..._input import Schema
 from . import constraints, groups, interactions
+from .clock import Clock
 
 Parameters = Mapping[str, Any]
 
@@ -23,7 +24,6 @@ _RAMPS_PER_TREE, _ROWS_PER_RAMP, _LEAST_RAMPS = 2, 12, 10
 _NOISE_FOREST = {
     "role": "noise",
     "n_trees": 10,
-    "additive": None,
     "groups": [],
     "constraints": [],
     "n_ramps": 0,
@@ -50,6 +50,7 @@ class ModelSettings:
     choices: Choices
     n_rows: int
     derived: Sequence[Derived]
+    clock: Clock | None
 
     def for_core(self, n_levels: int) -> dict[str, Any]:
         p, choices = self.p, self.choices
@@ -72,7 +73,18 @@ class ModelSettings:
             "class_weights": choices.class_weights,
             "noise_prior": _noise_prior(p) if choices.likelihood == "continuous" else None,
             "forests": [of | {"interactions": self._interactions} for of in self._forests()],
+            "drift": self._drift,
         }
+
+    @cached_property
+    def _drift(self) -> list[dict[str, int | None]]:
+        """A drift could not keep to a monotone time, and a group's acts together with it."""
+        if (clock := self.clock) is None or clock.column in self._directions:
+            return []
+        limit = interactions.read(self.p, self.schema)
+        own = [of for of in self.schema.groups if not limit or limit.allows([of, clock.column])]
+        periods = sorted({1, clock.period})
+        return [{"group": of, "period": period} for of in [None, *own] for period in periods]
 
     @cached_property
     def _interactions(self) -> dict[str, Any] | None:
@@ -88,8 +100,13 @@ class ModelSettings:
 
     @cached_property
     def _own_columns(self) -> list[int]:
-        """Those of X that are not groups."""
-        return [i for i, column in enumerate(self.schema.columns) if not column.is_group]
+        """Those of X that are neither groups nor the time of a drift."""
+        apart = {*self.schema.groups, *self._time}
+        return [i for i in range(len(self.schema.columns)) if i not in apart]
+
+    @property
+    def _time(self) -> list[int]:
+        return [self.clock.column] if self.clock and self._drift else []
 
     def _forests(self) -> list[dict[str, Any]]:
         choices, end = self.choices, len(self.schema.columns) + len(by_column(self.derived))
@@ -104,9 +121,10 @@ class ModelSettings:
         forests = [self._forest(of_mean, "mean", all_columns, self._directions)]
         if choices.has_noise_trees:
             # Noise that moved with a constrained column would take the quantiles out of order.
-            columns = [column for column in own_columns if column not in self._directions]
+            columns = sorted({*own_columns, *self._time} - self._directions.keys())
             splits = {"hard": {"min_samples_leaf": max(_LEAST_NOISE_LEAF, 3 * choices.least_leaf)}}
-            forests.append(_NOISE_FOREST | {"columns": columns, "splits": splits})
+            own = {"columns": columns, "splits": splits, "additive": self.schema.groups or None}
+            forests.append(_NOISE_FOREST | own)
         if choices.has_hurdle:
             # An event that is likelier to come makes the time shorter.
             sign = -1 if "errors" not in p and choices.likelihood == "continuous" else 1
@@ -173,7 +191,7 @@ class ModelSettings:
         return {
             **{name: p[name] for name in ["n_trees", "alpha", "beta"]},
             "role": role,
-            "columns": [column for column in columns if column not in directions],
+            "columns": sorted({*columns, *self.choices.also_split} - directions.keys()),
             "additive": additive if p["additive"] else None,
             "groups": [{"column": i, "slopes": slopes} for i, slopes in grouped.items()],
             "constraints": [{"column": i, "is_rising": sign > 0} for i, sign in directions.items()],

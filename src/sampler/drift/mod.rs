@@ -1,0 +1,12 @@
+//! Draws the drift: its parameters with the paths integrated out, and then the paths.
+
+mod kalman;
+mod parameters;
+pub(super) mod prior;
+mod timeline;
+mod update;
+
+#[cfg(test)]
+pub use timeline::Term;
+pub use timeline::Timeline;
+pub use update::{Stage, draw, subtract};
