@@ -63,8 +63,11 @@ pub struct DriftState {
     pub scale_variance: f64,
     /// By knot.
     pub values: Vec<f32>,
-    /// By knot of a trend, the factors on the variances of the innovations that lead to it.
-    pub factors: Vec<[f32; 2]>,
+    /// By knot of a trend, the factors on the variances of the innovations that lead to it: the
+    /// Student ones of the deviation and of the walk, and that of any jumps.
+    pub factors: Vec<[f32; 3]>,
+    /// The knot and the factor of each jump that is present.
+    pub jumps: Vec<Option<(usize, f32)>>,
     /// By edge.
     pub states: Vec<[f32; 3]>,
     /// Whether the parameters are drawn. Early in the burn-in they are set.

@@ -22,6 +22,7 @@ impl Response<'_> {
             [&self.values, &self.upper, &self.weights, &self.covariate]
                 .map(|column| column.as_ref().map(|column| column.as_slice()).transpose());
         Ok(Target {
+            groups: None,
             values: values?.unwrap_or_default(),
             upper: upper?,
             weights: weights?,

@@ -9,10 +9,9 @@ use libm::{exp, log, log1p};
 use super::additive_prior::{
     HALF_T_DEGREES, LEVEL_VARIANCE, RAMP_VARIANCE, SLOPE_VARIANCE, draw_variance, is_slope,
 };
-use super::drift::Stage;
 use super::groups::{self, Centred, Layout};
 use super::mutation::term;
-use super::phase::Phase;
+use super::phase::{Phase, Stage};
 use super::prior::ForestPrior;
 use super::ramps::{self, Ramps, Shapes};
 use super::working::Working;

@@ -1,6 +1,18 @@
 //! How far a chain has come.
 
-use super::drift::Stage;
+/// The burn-in frees the terms of a drift in turn. A flexible term that came too early would take what a
+/// broader one or the trees should have, and Gibbs steps would be very slow to give it back.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Stage {
+    /// A smooth trend and a fixed season, which all the rows share.
+    Shared,
+    /// Each group has those too.
+    Stiff,
+    /// The shared terms are free. Until then a path is set to its mean, and not drawn.
+    SharedFree,
+    /// The posterior.
+    Free,
+}
 
 #[derive(Clone, Copy)]
 pub struct Phase {
@@ -23,6 +35,7 @@ impl Phase {
         match self.sweep.checked_div(self.n_burn / 8) {
             Some(0) => Stage::Shared,
             Some(1) => Stage::Stiff,
+            Some(2) => Stage::SharedFree,
             _ => Stage::Free,
         }
     }

@@ -76,6 +76,10 @@ impl Problem {
         }
         require(link.is_valid(), "y spans too many orders of magnitude for this model")?;
         require(link.takes(&roles), "these forests do not suit this family")?;
+        let noise = settings.forests.iter().filter(|forest| forest.role == Role::Noise);
+        let own_noise = noise.flat_map(|forest| forest.additive.iter().flatten());
+        let finest = own_noise.max_by_key(|&&column| data.features[column as usize].n_effects());
+        let target = &Target { groups: finest.map(|&column| data.effects(column)), ..*target };
         let treatment = target.covariate.filter(|_| roles.iter().any(|role| role.is_effect()));
         let groups = settings.forests.iter().flat_map(|forest| &forest.groups);
         let groups: Vec<_> = groups.map(|of| of.column).collect();

@@ -94,11 +94,12 @@ impl<const N: usize> Transition<N> {
 
     /// With these factors on the variances of the deviation's innovation and of the walk's step.
     #[inline(always)]
-    pub fn scaled(mut self, [shock, step]: [f32; 2]) -> Self {
+    pub fn scaled(mut self, [shock, step, jump]: [f32; 3]) -> Self {
         if N > 1 {
+            let step = f64::from(step) * f64::from(jump);
             self.covariance[(0, 0)] *= f64::from(shock);
-            self.covariance[(1, 1)] += self.walk * (f64::from(step) - 1.0);
-            self.walk *= f64::from(step);
+            self.covariance[(1, 1)] += self.walk * (step - 1.0);
+            self.walk *= step;
         }
         self
     }

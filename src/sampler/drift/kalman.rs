@@ -33,7 +33,7 @@ impl<const N: usize> Transitions<N> {
 
     /// From the knot before `knot`.
     #[inline(always)]
-    fn to(&mut self, knots: &Knots, factors: &[[f32; 2]], knot: usize) -> Transition<N> {
+    pub fn to(&mut self, knots: &Knots, factors: &[[f32; 3]], knot: usize) -> Transition<N> {
         let ticks = knots.ticks[knot] - knots.ticks[knot - 1];
         if ticks != self.ticks {
             (self.ticks, self.last) = (ticks, self.process.transition(ticks));
@@ -45,11 +45,11 @@ impl<const N: usize> Transitions<N> {
 impl Evidence<'_> {
     /// The log-likelihood of one series, up to a constant. `keep` is shown each filtered state.
     #[inline(always)]
-    fn filter<const N: usize>(
+    pub fn filter<const N: usize>(
         &self,
         series: usize,
         transitions: &mut Transitions<N>,
-        factors: &[[f32; 2]],
+        factors: &[[f32; 3]],
         mut keep: impl FnMut(&Gaussian<N>),
     ) -> f64 {
         let (own, level) = (self.knots.of(series), self.knots.series[series][0]);
@@ -74,7 +74,7 @@ impl Evidence<'_> {
         &self,
         series: Range<usize>,
         process: Process,
-        factors: &[[f32; 2]],
+        factors: &[[f32; 3]],
     ) -> f64 {
         let transitions = &mut Transitions::<N>::new(process, self.knots);
         series.map(|series| self.filter(series, transitions, factors, |_| ())).sum()
@@ -86,7 +86,7 @@ impl Evidence<'_> {
         &self,
         series: usize,
         transitions: &mut Transitions<N>,
-        factors: &mut [[f32; 2]],
+        factors: &mut [[f32; 3]],
         path: &mut Vec<Gaussian<N>>,
         mut random: Option<&mut Random>,
     ) {
@@ -119,7 +119,7 @@ impl Evidence<'_> {
 fn draw_factors<const N: usize>(
     transition: &Transition<N>,
     innovation: &Vector<N>,
-    factors: &mut [f32; 2],
+    factors: &mut [f32; 3],
     random: &mut Random,
 ) {
     let (covariance, walk) = (&transition.covariance, transition.walk);

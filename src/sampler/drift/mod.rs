@@ -1,5 +1,6 @@
 //! Draws the drift: its parameters with the paths integrated out, and then the paths.
 
+pub(super) mod jumps;
 mod kalman;
 mod parameters;
 pub(super) mod prior;
@@ -9,4 +10,4 @@ mod update;
 #[cfg(test)]
 pub use timeline::Term;
 pub use timeline::Timeline;
-pub use update::{Stage, draw, subtract};
+pub use update::{draw, subtract};

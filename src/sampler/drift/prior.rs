@@ -5,6 +5,7 @@
 
 use libm::{exp, log};
 
+use super::jumps::N_JUMPS;
 use super::timeline::Term;
 use crate::data::Feature;
 use crate::model::DriftState;
@@ -46,7 +47,8 @@ pub fn initial(term: Term<'_>, features: &[Feature]) -> DriftState {
         own: vec![[0.0; N_PARAMETERS + 1]; knots.n_levels(features)],
         scale_variance: SCALE_VARIANCE,
         values: vec![0.0; knots.ticks.len()],
-        factors: vec![[1.0; 2]; if knots.term.is_trend() { knots.ticks.len() } else { 0 }],
+        factors: vec![[1.0; 3]; if knots.term.is_trend() { knots.ticks.len() } else { 0 }],
+        jumps: vec![None; N_JUMPS],
         states: vec![[0.0; 3]; knots.edges.len()],
         is_free: false,
     }

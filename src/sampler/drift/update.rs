@@ -2,7 +2,7 @@
 
 use super::kalman::{Evidence, Transitions};
 use super::timeline::Term;
-use super::{parameters, prior};
+use super::{jumps, parameters, prior};
 use crate::kernels::{flat, flat_mut};
 use crate::math::Random;
 use crate::model::drift::Gaussian;
@@ -10,6 +10,7 @@ use crate::model::{Additive, DriftState};
 use crate::sampler::Problem;
 use crate::sampler::groups::Centred;
 use crate::sampler::mutation;
+use crate::sampler::phase::Stage;
 use crate::sampler::working::Working;
 
 /// Until it is free, a trend averages over this share of the span.
@@ -21,18 +22,6 @@ const FIXED: f64 = 10.0;
 pub fn subtract(term: Term<'_>, values: &[f32], working: &mut Working) {
     let rows = flat_mut(&mut working.residual).iter_mut().zip(term.of_rows);
     rows.for_each(|(residual, &knot)| *residual -= values[knot as usize]);
-}
-
-/// The burn-in frees the terms in turn. A flexible term that came too early would take what a
-/// broader one or the trees should have, and Gibbs steps would be very slow to give it back.
-#[derive(Clone, Copy, PartialEq)]
-pub enum Stage {
-    /// A smooth trend and a fixed season, which all the rows share.
-    Shared,
-    /// Each group has those too.
-    Stiff,
-    /// The posterior. Only now are the paths drawn, and not set to their means.
-    Free,
 }
 
 pub fn draw(
@@ -51,7 +40,8 @@ pub fn draw(
             observed: observed(term, &part.drifts[index].values, working, variance),
             starts: starts(problem, term, part),
         };
-        let (drift, is_free) = (&mut part.drifts[index], stage == Stage::Free);
+        let is_free = stage == Stage::Free || stage == Stage::SharedFree && term.is_shared();
+        let drift = &mut part.drifts[index];
         let (mut changes, is_trend) = (drift.values.clone(), term.knots.term.is_trend());
         if !std::mem::replace(&mut drift.is_free, is_free) {
             if is_trend {
@@ -65,6 +55,9 @@ pub fn draw(
         }
         let n_drawn = if is_free { prior::n_parameters(term) } else { usize::from(!is_trend) };
         let shifts = if is_trend {
+            if is_free && term.is_shared() {
+                jumps::draw(term, &evidence, drift, random);
+            }
             parameters::draw::<3>(term, &evidence, drift, n_drawn, random);
             draw_paths::<3>(term, &evidence, drift, &mut changes, is_free.then_some(random))
         } else {

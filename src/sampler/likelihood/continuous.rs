@@ -19,6 +19,8 @@ pub const CEILING: f64 = 10.0;
 
 /// As a share of the variance of y. Without it, noise-free data would get weights without limit.
 const LEAST_BLUR: f32 = 1e-6;
+/// With less, the least blur would be finer than single precision.
+const LEAST_GROUP_VARIANCE: f64 = 1e-8;
 
 #[derive(Clone, Copy)]
 pub struct Errors {
@@ -81,7 +83,7 @@ pub fn link(
 
 /// Where many rows share one value, a variance free to fall to zero on them would be rewarded
 /// without limit. They are taken to be blurred a little, and more if y comes in coarse steps.
-fn floors(response: &[f32], weights: &[f64]) -> Vec<Lanes> {
+fn floors(response: &[f32], weights: &[f64], groups: Option<&[u32]>) -> Vec<Lanes> {
     #[cfg(test)]
     if let Some(blur) = crate::sampler::mutation::BLUR.get() {
         return padded(weights.iter().map(|_| blur));
@@ -95,11 +97,28 @@ fn floors(response: &[f32], weights: &[f64]) -> Vec<Lanes> {
         sorted.chunk_by(|a, b| a == b).filter(|tie| tie.len() >= (sorted.len() / 20).max(20));
     let (common, blur): (Vec<f32>, _) =
         (ties.map(|tie| tie[0]).collect(), (step * step / 12.0).clamp(0.002, 0.03));
-    padded(
-        response[..weights.len()]
-            .iter()
-            .map(|value| if common.contains(value) { blur } else { LEAST_BLUR }),
-    )
+    let variances = groups.map(|groups| variances_of_groups(response, weights, groups));
+    padded((0..weights.len()).map(|row| {
+        let own = groups.zip(variances.as_ref()).map_or(1.0, |(of, all)| all[of[row] as usize]);
+        own * if common.contains(&response[row]) { blur } else { LEAST_BLUR }
+    }))
+}
+
+/// A group with its own noise is blurred in proportion to its own variance, unless it has none.
+fn variances_of_groups(response: &[f32], weights: &[f64], groups: &[u32]) -> Vec<f32> {
+    let mut moments = vec![[0.0_f64; 3]; groups.iter().max().map_or(0, |&last| last as usize + 1)];
+    for ((&group, &value), _) in groups.iter().zip(response).zip(weights).filter(|row| *row.1 > 0.0)
+    {
+        let [count, mean, squares] = &mut moments[group as usize];
+        let distance = f64::from(value) - *mean;
+        *count += 1.0;
+        *mean += distance / *count;
+        *squares += distance * (f64::from(value) - *mean);
+    }
+    let variance = |&[count, _, squares]: &[f64; 3]| {
+        if squares > 0.0 { (squares / count).clamp(LEAST_GROUP_VARIANCE, 1.0) as f32 } else { 1.0 }
+    };
+    moments.iter().map(variance).collect()
 }
 
 impl Continuous {
@@ -128,7 +147,11 @@ impl Continuous {
         require(errors.weighs_mean || is_plain, "an unweighted mean takes exact, normal errors")?;
         let is_uneven = errors.is_student || errors.has_trees;
         Ok(Self {
-            floors: if is_uneven { floors(flat(&response), weights) } else { Vec::new() },
+            floors: if is_uneven {
+                floors(flat(&response), weights, target.groups)
+            } else {
+                Vec::new()
+            },
             weights: padded(weights.iter().map(|&weight| weight as f32)),
             is_weighted: is_uneven || weights.iter().any(|&weight| weight != 1.0),
             counted: padded(weights.iter().map(|&weight| f32::from(weight > 0.0))),

@@ -13,6 +13,8 @@ pub struct Target<'a> {
     pub weights: Option<&'a [f64]>,
     /// The treatment, the exposure of a count, or the time at which a row came under observation.
     pub covariate: Option<&'a [f64]>,
+    /// Each row's group, where the groups have their own noise.
+    pub groups: Option<&'a [u32]>,
     /// The mean weight of the whole table, where these are only some of its rows.
     pub mean_weight: Option<f64>,
 }
@@ -43,6 +45,7 @@ impl Target<'_> {
                 column.map(|all| rows.iter().map(|&row| all[row]).collect::<Vec<_>>())
             });
         work(&Target {
+            groups: None,
             values: values.as_deref().unwrap_or_default(),
             upper: upper.as_deref(),
             weights: weights.as_deref(),

@@ -9,13 +9,12 @@ use crate::math::Random;
 use crate::model::{Additive, ChainRecord, ForestState, MoveCounts, State, TraceRow};
 use crate::sampler::additive::Update;
 use crate::sampler::chain::{Chain, REBUILD_EVERY};
-use crate::sampler::drift::Stage;
 use crate::sampler::forest::{Forest, Sweep};
 use crate::sampler::likelihood::{Likelihood, Step};
-use crate::sampler::phase::Phase;
+use crate::sampler::phase::{Phase, Stage};
 use crate::sampler::working::Working;
 use crate::sampler::{Problem, groups, noise_levels, noise_prior};
-use crate::settings::{Regressors, Regrowing, Role};
+use crate::settings::{Regressors, Regrowing, Role, Settings};
 use crate::tree::ModelTree;
 use crate::workers::Workers;
 
@@ -23,7 +22,8 @@ use crate::workers::Workers;
 const TREES_PER_LATENT_DRAW: usize = 3;
 /// Behind a link, groups that differ widely take this many Newton steps to reach their effects.
 const FIRST_GROUP_ROUNDS: usize = 16;
-/// The updates of the drift that end each sweep, during the burn-in and after it.
+/// The updates of the drift that end each sweep, during the burn-in and after it. Without
+/// groups they cost little, and are twice as many.
 const DRIFT_ROUNDS: [usize; 2] = [12, 3];
 /// Moves that each of the noise's trees makes in a sweep.
 const NOISE_ROUNDS: usize = 16;
@@ -100,9 +100,7 @@ impl<'a> RegrownChain<'a> {
                 self.regrow(index, tree);
                 self.draw_variance();
             }
-            let is_kept = self.state.sweeps >= self.problem.settings.n_burn;
-            (0..DRIFT_ROUNDS[usize::from(is_kept)])
-                .for_each(|_| self.update_drift(index, Stage::Free));
+            self.free_drift(index);
         }
         // Before then, they would explain the early misfit as noise.
         if self.state.sweeps >= self.problem.settings.n_burn.saturating_add(1) / 3 {
@@ -152,6 +150,16 @@ impl<'a> RegrownChain<'a> {
         self.draw_variance();
     }
 
+    fn free_drift(&mut self, index: usize) {
+        let Settings { n_burn, drift, .. } = &self.problem.settings;
+        let is_cheap = drift.iter().all(|term| term.group.is_none());
+        let n_rounds = DRIFT_ROUNDS[usize::from(self.state.sweeps >= *n_burn)];
+        for round in 0..n_rounds * (1 + usize::from(is_cheap)) {
+            let is_early = self.state.sweeps == 0 && 2 * round < n_rounds;
+            self.update_drift(index, if is_early { Stage::SharedFree } else { Stage::Free });
+        }
+    }
+
     /// The groups' noise keeps pace, since it says how closely the drift must follow each.
     fn update_drift(&mut self, index: usize, stage: Stage) {
         if self.drifts(index) {
@@ -173,6 +181,8 @@ impl<'a> RegrownChain<'a> {
 
     fn regrow(&mut self, index: usize, tree: usize) {
         let is_first_sweep = self.state.sweeps == 0;
+        // The drift is still stiff, and the trees must not take a step that came once for a season.
+        let is_robust = is_first_sweep && self.drifts(index);
         self.visit(index, |forest, state, working, variance, random| {
             if tree == 0 {
                 forest.favour_columns(state, working, variance, random);
@@ -183,7 +193,7 @@ impl<'a> RegrownChain<'a> {
                     of.before_regrowing(part, tree, is_first_sweep);
                 });
             }
-            forest.regrow(tree, state, working, variance, random);
+            forest.regrow(tree, state, working, variance, is_robust, random);
         });
     }
 

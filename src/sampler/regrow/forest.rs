@@ -19,6 +19,9 @@ use crate::tree::{ModelTree, Tree};
 /// A row that is confidently wrong has a gradient but no hessian, so its Newton step has no end.
 const LONGEST_STEP: f32 = 4.0;
 
+/// Those of the Student errors of a robust sweep.
+const ROBUST_DEGREES: f32 = 2.0;
+
 /// Where columns are constant within groups, one in this many trees is theirs.
 const TREES_PER_GROUP_TREE: usize = 4;
 
@@ -127,16 +130,21 @@ impl<'a> RegrownForest<'a> {
         }
     }
 
+    /// If it `is_robust`, the errors are taken to be Student.
     pub fn regrow(
         &mut self,
         tree: usize,
         state: &mut ForestState,
         working: &mut [Working],
         variance: f64,
+        is_robust: bool,
         random: &mut Random,
     ) {
         let Some((number, layout)) = self.group_of(tree) else {
             self.fill_derivatives(tree, working, variance * self.temperature);
+            if is_robust && self.linearised().is_none() {
+                self.discount_far_rows(&working[0], variance);
+            }
             return self.replace(tree, state, working, variance, None, random);
         };
         let centre = |part: &Additive| Centred::new(layout, &part.groups[number], 0);
@@ -148,6 +156,19 @@ impl<'a> RegrownForest<'a> {
         self.replace(tree, state, &mut working, variance, Some(layout), random);
         for ((centred, part), working) in centred.iter().zip(&mut state.additives).zip(&working) {
             centred.give_way(&mut part.groups[number], working);
+        }
+    }
+
+    /// One step of iteratively reweighted least squares.
+    fn discount_far_rows(&mut self, working: &Working, variance: f64) {
+        let weights = working.weights.as_deref().map(flat);
+        let [gradients, hessians] = self.derivatives.of_mut(0);
+        for (row, ((gradient, hessian), error)) in
+            gradients.iter_mut().zip(hessians).zip(flat(&working.residual)).enumerate()
+        {
+            let square = error * error * weights.map_or(1.0, |all| all[row]) / variance as f32;
+            let share = (ROBUST_DEGREES + 1.0) / (ROBUST_DEGREES + square);
+            (*gradient, *hessian) = (*gradient * share, *hessian * share);
         }
     }
 

@@ -7,8 +7,8 @@ use super::simulator::half_t_variance;
 use crate::math::Random;
 use crate::model::DriftState;
 use crate::model::drift::{N_PARAMETERS, Process};
-use crate::sampler::drift::Term;
 use crate::sampler::drift::prior::{self, DEGREES, SCALE, SCALE_VARIANCE};
+use crate::sampler::drift::{Term, jumps};
 use crate::settings::{Role, Settings};
 
 /// Simpson's rule takes this many pairs of intervals.
@@ -19,7 +19,7 @@ fn of_slope(process: &Process, ticks: f64) -> Matrix2<f64> {
     let (time, width) = (process.slope_time, ticks / (2 * N_PAIRS) as f64);
     let at = |i: usize| {
         let kept = (-(i as f64) * width / time).exp();
-        let weight = if i % (2 * N_PAIRS) == 0 { 1.0 } else { [2.0, 4.0][i % 2] };
+        let weight = if i.is_multiple_of(2 * N_PAIRS) { 1.0 } else { [2.0, 4.0][i % 2] };
         let response = Vector2::new(time * (1.0 - kept), kept);
         weight * width / 3.0 * response * response.transpose()
     };
@@ -37,6 +37,11 @@ pub fn draw(term: Term<'_>, drift: &mut DriftState, random: &mut Random) {
     if !term.is_shared() {
         drift.scale_variance = half_t_variance(SCALE_VARIANCE, random);
     }
+    for slot in drift.jumps.iter_mut().filter(|_| term.is_shared() && knots.term.is_trend()) {
+        let (knot, size) =
+            (1 + random.below(knots.ticks.len() - 1), jumps::sizes(term)[random.below(3)]);
+        *slot = random.chance(1.0 / (1.0 + jumps::ODDS_OF_ABSENCE)).then_some((knot, size));
+    }
     for (level, series) in term.levels() {
         if !term.is_shared() {
             drift.own[level][..n_parameters].fill_with(|| random.normal());
@@ -52,7 +57,10 @@ pub fn draw(term: Term<'_>, drift: &mut DriftState, random: &mut Random) {
                 let mut factors = [1.0; 2];
                 if knots.term.is_trend() {
                     factors.fill_with(|| 0.5 * (DEGREES - 2.0) / random.gamma(0.5 * DEGREES));
-                    drift.factors[knot] = factors.map(|factor| factor as f32);
+                    let own = drift.jumps.iter().flatten().filter(|jump| jump.0 == knot);
+                    let jump: f32 = own.map(|jump| jump.1).product();
+                    drift.factors[knot] = [factors[0] as f32, factors[1] as f32, jump];
+                    factors[1] *= f64::from(jump);
                     let root = of_slope(&process, ticks).cholesky().unwrap().l();
                     let noise = root * Vector2::new(random.normal(), random.normal());
                     let kept = (-ticks / process.slope_time).exp();
@@ -76,7 +84,7 @@ pub fn statistics(term: Term<'_>, drift: &DriftState) -> Vec<f64> {
     let size = |value: f32| f64::from(value.abs() + 1e-4).ln();
     found.extend([drift.scale_variance.ln(), size(drift.values[0])]);
     found.extend(drift.values.windows(2).take(4).map(|pair| size(pair[1] - pair[0])));
-    found.extend([0, 1].map(|i| drift.factors.iter().map(|of| size(of[i])).sum::<f64>()));
+    found.extend([0, 1, 2].map(|i| drift.factors.iter().map(|of| size(of[i])).sum::<f64>()));
     found
 }
 

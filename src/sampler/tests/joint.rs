@@ -337,7 +337,7 @@ keeps_the_prior! {
     treated_groups: in_groups(full(NORMAL, REALS, &EFFECTS[1..])) => []
     stretched_groups: Case { only_stretches: true, ..in_groups(full(Family::Probit, TWO, &[])) } => ["group stretch"]
     noise_of_groups: in_groups(full(NORMAL, REALS, &[Role::Noise])) => ["noise of a level", "noise intercept"]
-    drifting_regression: drifting(full(NORMAL, REALS, &[])) => ["innovation variance", "backward gain", "drift prior", "pooled drift", "start of a trend", "student innovations", "share of the walk"]
+    drifting_regression: drifting(full(NORMAL, REALS, &[])) => ["innovation variance", "backward gain", "drift prior", "pooled drift", "start of a trend", "student innovations", "share of the walk", "jump"]
     drifting_probit: drifting(full(Family::Probit, TWO, &[])) => []
     stretched_drift: Case { only_stretches: true, ..drifting(full(Family::Probit, TWO, &[])) } => []
     probit: full(Family::Probit, TWO, &[]) => []

@@ -48,7 +48,7 @@ fn seeded_fits_have_their_recorded_checksums() {
         let found = cases.clone().map(|case| checksum(case, isa));
         assert_eq!(
             found,
-            [144715241, 3716768088, 2813804584, 1194104306, 1536081166, 2090962984],
+            [198972796, 3077553962, 3876646967, 2180403240, 903957559, 3888899815],
             "{}",
             isa.name()
         );
