@@ -259,3 +259,14 @@ def test_a_time_that_orders_nothing_is_refused(value, message):
     X, y = shops(n_days=9)
     with pytest.raises(ValueError, match=message):
         regressor(time="day").fit(X.with_columns(day=pl.lit(value)), y)
+
+
+def test_series_of_unlike_sizes_need_no_transform():
+    month, shop = np.indices((60, 20)).reshape(2, -1)
+    X = pl.DataFrame({"month": (np.datetime64("2019-01") + month).astype("M8[D]"), "shop": shop})
+    size, season = np.geomspace(10, 1e5, 20)[shop], 0.3 * np.sin(np.pi * month / 6)
+    y = size * (season + np.random.default_rng(0).normal(0, 0.1, 1200))
+    model = MotrBartRegressor(time="month", groups="shop", random_state=0).fit(X[:960], y[:960])
+    errors = abs(model.predict(X[960:]) / size[960:] - season[960:])
+    # The mean of a month's four past values would err by 0.04.
+    assert errors.reshape(12, 4, 5).mean(axis=(0, 2)).max() < 0.08

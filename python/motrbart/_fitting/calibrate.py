@@ -24,8 +24,8 @@ _LARGEST_LOG_SCALE = 3.0
 #: The step in a log scale over which the slope and the curvature of the loss are taken.
 _STEP = 0.1
 _NEWTON_STEPS = 4
-#: The range in which the log of the drift's spread is sought, and the steps of that search.
-_DRIFT_LOGS, _HALVINGS = (-0.5, 1.5), 4
+#: The logs of the factors that are tried on the drift's spread.
+_DRIFT_LOGS = (0.0, 0.1, 0.2, 0.4, 0.6, 0.8, 1.1, 1.4)
 #: A credible interval keeps at least this share of the forests' variance.
 _LEAST_SCATTER = 0.25
 
@@ -83,21 +83,16 @@ def _rounded_exp(log: float) -> float:
 
 
 def _log_drift(futures: OutOfFold, start: Calibration) -> float:
-    """The change in the drift's spread that every origin needs for its intervals to cover. So a
-    step that one or two backtests missed changes nothing."""
-    calibrated, logs = futures.calibrated(start), []
-    for future in calibrated.predictions:
+    """The least widening of the drift with which the intervals of one origin cover. So a step that
+    one or two backtests missed changes nothing. Three calm futures are too few to narrow it."""
+    calibrated = futures.calibrated(start).predictions
 
-        def excess(log: float, future: Prediction = future) -> float:
-            widened = replace(future, head=future.head.with_drift_spread(_rounded_exp(log)))
-            return float(widened.covered().mean() - LEVEL)
+    def covers(log: float, future: Prediction) -> bool:
+        widened = replace(future, head=future.head.with_drift_spread(_rounded_exp(log)))
+        return bool(widened.covered().mean() >= LEVEL)
 
-        # The coverage rises with the spread, so a few halvings find where it is right.
-        low, high = _DRIFT_LOGS
-        for _ in range(_HALVINGS):
-            low, high = (low, middle) if excess(middle := (low + high) / 2) > 0 else (middle, high)
-        logs.append((low + high) / 2)
-    return float(np.clip(0, min(logs), max(logs)))
+    enough = (log for log in _DRIFT_LOGS if any(covers(log, future) for future in calibrated))
+    return next(enough, _DRIFT_LOGS[-1])
 
 
 def is_by_moments(held: OutOfFold, name: str = "scale") -> bool:

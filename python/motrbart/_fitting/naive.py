@@ -25,8 +25,7 @@ class Naive(NamedTuple):
         assert past.clock
         table, n_past, period = np.vstack([past.table, later.table]), len(past.y), past.clock.period
         ticks = past.clock.ticks(table).astype(int)
-        labels = np.column_stack([0 * ticks, np.nan_to_num(table[:, past.schema.groups], nan=-1)])
-        series = np.unique(labels, axis=0, return_inverse=True)[1].ravel()
+        series = numbered_series(past, table)
         # In a unit in which no square overflows.
         y = past.y / (size := abs(past.y).max() or 1)
         means, ages = _latest(y, series * period + ticks % period, ticks)
@@ -47,6 +46,12 @@ class Naive(NamedTuple):
 
     def rows(self, rows: NDArray[np.bool_]) -> Self:
         return type(self)(*(of[rows] for of in self))
+
+
+def numbered_series(training: Training, table: Floats) -> NDArray[np.int_]:
+    """By row, a number for its combination of groups."""
+    labels = np.nan_to_num(table[:, training.schema.groups], nan=-1)
+    return np.unique(np.pad(labels, [(0, 0), (0, 1)]), axis=0, return_inverse=True)[1].ravel()
 
 
 def _latest(y: Floats, cells: NDArray[np.int_], ticks: NDArray[np.int_]) -> tuple[Floats, Floats]:

@@ -115,6 +115,10 @@ class Training:
         return self.clock.column if self.clock else None
 
     @property
+    def has_series(self) -> bool:
+        return bool(self.clock and self.schema.groups)
+
+    @property
     def is_censored(self) -> bool:
         return self.target.upper is not None
 

@@ -90,7 +90,9 @@ def forecast(
     inner = ax.fill_between(times, *np.quantile(totals, [0.25, 0.75], 1), alpha=0.4, **style)
     (mean,) = ax.plot(times, means, color="C0", marker="." * (len(times) == 1))
 
-    if times.dtype.kind == "M":
+    if times.dtype.kind != "M":
+        ax.locator_params("x", integer=bool((times % 1 == 0).all()))
+    else:
         ax.xaxis.set_major_formatter(ConciseDateFormatter(ax.xaxis.get_major_locator()))  # type: ignore[no-untyped-call]
     total = "total of y" if predictor.fitted.schema.groups or len(times) < len(rows) else "y"
     name = total if series is None else ", ".join(map(str, series if is_list(series) else [series]))

@@ -56,20 +56,16 @@ def noise(training: Training, choices: Choices, probe: Probe | None = None) -> C
     if choices.is_student:
         return choices
     choices = _leaf_size(training, choices, scaled, share)
-    choices = choices if _has_series(training) else _weighing(training, choices, misses, share)
+    choices = choices if training.has_series else _weighing(training, choices, misses, share)
     is_by_arm = choices.arms and variance == "auto"
     return _arm_weights(training, choices, misses) if is_by_arm else choices
-
-
-def _has_series(training: Training) -> bool:
-    return bool(training.clock and training.schema.groups)
 
 
 def _variance(training: Training, probe: Probe, choices: Choices) -> Choices:
     held = probe.held
     if not held.choices.has_noise_trees:
         return choices.because("variance", "constant", "the weights are not precisions")
-    if _has_series(training):
+    if training.has_series:
         reason = "each series has its own noise, by which its drift is told from chance"
         return choices.because("variance", "trees", reason, has_noise_trees=True)
     errors, noise = held.errors()

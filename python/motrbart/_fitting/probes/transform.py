@@ -9,12 +9,13 @@ from ..._core import Query
 from ..._fitted import Choices
 from ..._types import Floats
 from ..folds import is_clearly_lower, standard_error
-from ..out_of_fold import transformed
+from ..naive import numbered_series
+from ..out_of_fold import OutOfFold, transformed
 from ..training import Training
 from .probe import Probe, can_run, student_losses, winsorised_sample
 
 _POWERS = np.arange(21) / 20
-#: The search starts here, and ends once an estimate is this near to the exponent that gave it.
+#: The search starts here. It ends once a step is this short, times the spread of the logs of y.
 _FIRST_POWER, _NEAR, _MOST_ROUNDS = 0.5, 0.075, 4
 #: Exponents are judged under a t, so that a few rows cannot decide.
 _DEGREES = 10
@@ -54,7 +55,8 @@ def family(training: Training, choices: Choices) -> tuple[Choices, Probe | None]
         f"quantile loss, and {squares.sum() / real_squares.sum():.3f} times the squared error"
     )
     is_mean_worse = is_clearly_lower(real_squares, squares, real.held.clusters)
-    if is_mean_worse or pinball.sum() >= real_pinball.sum():
+    # A sample leaves each series too few rows to judge a mean, which one loose draw can decide.
+    if (is_mean_worse and not training.has_series) or pinball.sum() >= real_pinball.sum():
         return choices.because("family", "real", reason), real
     return amounts.because("family", "nonnegative" if has_zeros else "positive", reason), probe
 
@@ -81,7 +83,7 @@ def _with_power(amounts: Training, choices: Choices, best: float) -> tuple[Choic
     for _ in range(_MOST_ROUNDS):
         probe = Probe.robust(sample, replace(choices, power=best))
         tried, best = best, _best_power(probe)
-        if abs(best - tried) <= _NEAR:
+        if abs(best - tried) * _core.log(sample.y).std() <= _NEAR:
             break
     return choices.because(
         "power", best, "it evens out the errors of held-out rows", power=best
@@ -142,8 +144,17 @@ def _scores(probe: Probe) -> tuple[Floats, Floats]:
     def quantiles(levels: Floats) -> Floats:
         return _in_units_of_y(probe, centres + noise[:, None] * np.interp(levels, _LEVELS, shape))
 
-    y, size = held.y[:, None], held.y.max()
+    y, size = held.y[:, None], _sizes(held)[:, None]
     misses = (y - quantiles(levels) * (levels > 0)) / size
     means = (1 - zero) * quantiles(_LEVELS).mean(axis=1, keepdims=True)
-    means *= y.mean() / (means.mean() or 1)
+    means *= (y / size).mean() / ((means / size).mean() or 1)
     return (misses * (_LEVELS - (misses < 0))).mean(axis=1), np.square((y - means) / size)[:, 0]
+
+
+def _sizes(held: OutOfFold) -> Floats:
+    """By row, the unit of its errors. Each series has its own, so that all count alike."""
+    if not held.training.has_series:
+        return np.full(held.n_rows, held.y.max())
+    series = numbered_series(held.training, held.gather(lambda each: each.fold.held.table))
+    means = np.bincount(series, held.y) / np.bincount(series)
+    return np.asarray(np.where(means > 0, means, held.y.max())[series])
