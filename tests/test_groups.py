@@ -253,3 +253,13 @@ def test_each_group_has_its_own_noise():
     )
     ratios = np.diff(model.predict_interval(X[:30]))[:, 0] / (3.29 * noise)
     assert 0.7 < ratios.min() < ratios.max() < 1.4
+
+
+def test_trees_do_not_take_over_the_levels_of_groups_that_have_one_outcome():
+    rng, account = np.random.default_rng(1), np.arange(200).repeat(8)
+    risk = rng.normal(size=200)
+    X = np.column_stack([risk[account] + rng.normal(0, 0.5, 1600), account])
+    y = (risk + rng.normal(0, 0.8, 200) > 0)[account]
+    model = motrbart.MotrBartClassifier(groups=1, random_state=0).fit(X, y)
+    low, high = model.predict_proba([[-1.5, 500], [1.5, 501]])[:, 1]
+    assert high - low > 0.5
