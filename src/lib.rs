@@ -15,6 +15,7 @@ pub mod posterior;
 mod python;
 pub mod sampler;
 pub mod settings;
+pub mod smooth;
 pub mod text;
 mod tree;
 mod workers;

@@ -10,7 +10,8 @@ PYTHON = (
     "_core _types _rules _memory _input _sampling _fitted _diagnostics _onnx _parameters "
     "_fitting _dask _estimators inspection plot __init__"
 )
-RUST = "error settings math kernels workers text data tree leaf model sampler posterior file python"
+RUST = "error settings math kernels workers text data smooth tree leaf model sampler posterior file"
+RUST += " python"
 
 
 def python_imports():

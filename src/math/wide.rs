@@ -2,7 +2,7 @@
 //! only basic arithmetic, which gives the same bits on every instruction set, and are good to
 //! about 1e-14.
 
-use std::f64::consts::{FRAC_1_SQRT_2, LN_2, LOG2_E};
+use std::f64::consts::{FRAC_1_SQRT_2, LN_2, LOG2_E, PI};
 
 /// Adding this rounds to an integer, which the low bits then hold.
 const ROUNDER: f64 = (3_u64 << 51) as f64;
@@ -55,6 +55,34 @@ pub fn softplus(x: f64) -> f64 {
     (if x > 0.0 { x } else { 0.0 }) + (ln(sum) + (small - (sum - 1.0)) / sum)
 }
 
+/// Of an angle in turns, to about 1e-10.
+#[inline(always)]
+pub fn cos_and_sin(turns: f64) -> [f64; 2] {
+    let half = PI * (turns - (turns + ROUNDER - ROUNDER));
+    let (square, mut cos, mut sin) = (half * half, 1.0, 1.0);
+    for n in [14.0, 12.0, 10.0, 8.0, 6.0, 4.0, 2.0] {
+        cos = 1.0 - cos * (square * (1.0 / (n * (n - 1.0))));
+        sin = 1.0 - sin * (square * (1.0 / (n * (n + 1.0))));
+    }
+    sin *= half;
+    [1.0 - 2.0 * sin * sin, 2.0 * sin * cos]
+}
+
+/// In eight lanes, as [`sum`] is.
+#[inline(always)]
+pub fn dot(left: &[f64], right: &[f64]) -> f64 {
+    let ((lefts, left), (rights, right)) = (left.as_chunks::<8>(), right.as_chunks::<8>());
+    let mut lanes = [0.0; 8];
+    for (left, right) in lefts.iter().zip(rights) {
+        for lane in 0..8 {
+            lanes[lane] += left[lane] * right[lane];
+        }
+    }
+    let [a, b, c, d, e, f, g, h] = lanes;
+    let whole = ((a + e) + (c + g)) + ((b + f) + (d + h));
+    left.iter().zip(right).fold(whole, |sum, (left, right)| sum + left * right)
+}
+
 /// Sums in eight lanes, where one running total would wait on itself.
 #[inline(always)]
 pub fn sum(values: &[f64]) -> f64 {
@@ -76,6 +104,8 @@ mod tests {
             assert!(is_close(super::exp(x), libm::exp(x)), "{x}");
             assert!(is_close(super::ln(libm::exp(x)), libm::log(libm::exp(x))), "{x}");
             assert!(is_close(super::softplus(x), libm::log1p(libm::exp(x))), "{x}");
+            let ([cos, sin], angle) = (super::cos_and_sin(x), std::f64::consts::TAU * x);
+            assert!(libm::hypot(cos - libm::cos(angle), sin - libm::sin(angle)) < 3e-10, "{x}");
         }
     }
 }

@@ -1,0 +1,103 @@
+//! The posterior of a Gaussian process, as a ridge regression on its features.
+
+use super::cholesky::Cholesky;
+use super::{Features, Kernel, N_FEATURES, N_WAVES};
+use crate::data::Table;
+use crate::math::Random;
+use crate::math::wide::dot;
+
+pub const N_FUNCTIONS: usize = 64;
+/// The rows whose features are held at a time.
+const BLOCK: usize = 32;
+
+/// By feature, the weights of some draws from the posterior, less its mean. At a row, the squares
+/// of those draws add up to about the share of the prior's variance that is left there.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Functions(pub Vec<[f32; N_FUNCTIONS]>);
+
+impl Functions {
+    #[inline(always)]
+    pub fn at(&self, features: &Features) -> [f32; N_FUNCTIONS] {
+        let mut values = [0.0; N_FUNCTIONS];
+        for (weights, &feature) in self.0.iter().zip(features) {
+            for lane in 0..N_FUNCTIONS {
+                values[lane] += feature as f32 * weights[lane];
+            }
+        }
+        values
+    }
+
+    #[inline(always)]
+    pub fn variance(values: &[f32; N_FUNCTIONS]) -> f64 {
+        let values = values.map(f64::from);
+        dot(&values, &values)
+    }
+}
+
+pub struct Regression {
+    pub kernel: Kernel,
+    /// Of ΦᵀΦ plus the ridge.
+    factor: Cholesky,
+    /// Those of the posterior mean.
+    pub weights: Features,
+    /// The variance of the noise.
+    pub noise: f64,
+}
+
+impl Regression {
+    #[inline(always)]
+    pub fn new(kernel: Kernel, table: Table<'_>, y: &[f64]) -> Self {
+        let mut gram = vec![0.0; N_FEATURES * N_FEATURES];
+        let mut solved = [[0.0]; N_FEATURES];
+        for (index, y) in y.chunks(BLOCK).enumerate() {
+            let block = block(&kernel, table, index);
+            for (i, (sums, own)) in gram.chunks_exact_mut(N_FEATURES).zip(&block).enumerate() {
+                sums.iter_mut().zip(&block[..=i]).for_each(|(sum, of)| *sum += dot(own, of));
+                solved[i][0] += dot(&own[..y.len()], y);
+            }
+        }
+        let ridge = |feature: usize| kernel.noise_ratio / kernel.shares[feature % N_WAVES];
+        let factor = Cholesky::new(gram, N_FEATURES, ridge);
+        factor.solve(&mut solved);
+        let explained = dot(solved.as_flattened(), solved.as_flattened());
+        let noise = (dot(y, y) - explained).max(1e-14 * dot(y, y) + 1e-100) / y.len() as f64;
+        factor.solve_transposed(&mut solved);
+        Self { kernel, factor, weights: solved.map(|[weight]| weight), noise }
+    }
+
+    /// The diagonal of the hat matrix, for rows that were fitted.
+    #[inline(always)]
+    pub fn leverages(&self, table: Table<'_>) -> Vec<f64> {
+        let mut found = Vec::new();
+        for index in 0..table.nrows().div_ceil(BLOCK) {
+            let (mut block, mut sums) = (block(&self.kernel, table, index), [0.0; BLOCK]);
+            self.factor.solve(&mut block);
+            for own in &block {
+                sums.iter_mut().zip(own).for_each(|(sum, x)| *sum += x * x);
+            }
+            found.extend(sums);
+        }
+        found.truncate(table.nrows());
+        found
+    }
+
+    #[inline(always)]
+    pub fn functions(&self) -> Functions {
+        let mut draws = vec![[0.0; N_FUNCTIONS]; N_FEATURES];
+        Random::stream(0, 2).fill_normal(draws.as_flattened_mut());
+        self.factor.solve_transposed(&mut draws);
+        let scale = (self.kernel.noise_ratio / N_FUNCTIONS as f64).sqrt();
+        Functions(draws.iter().map(|own| own.map(|weight| (scale * weight) as f32)).collect())
+    }
+}
+
+/// By feature and row. Rows past the end of the table are zero.
+#[inline(always)]
+fn block(kernel: &Kernel, table: Table<'_>, index: usize) -> Vec<[f64; BLOCK]> {
+    let mut block = vec![[0.0; BLOCK]; N_FEATURES];
+    for (lane, row) in (index * BLOCK..table.nrows()).take(BLOCK).enumerate() {
+        let features = kernel.basis.features(|column| table[[row, column]]);
+        block.iter_mut().zip(features).for_each(|(own, feature)| own[lane] = feature);
+    }
+    block
+}
