@@ -189,6 +189,9 @@ pub struct ForestSettings {
     pub columns: Option<Vec<u32>>,
     /// The columns with a slope, or an intercept per level, outside the trees.
     pub additive: Option<Vec<u32>>,
+    /// A column that already fits y. Its slope starts at one, since the trees would be slow to
+    /// give back what they took first. Only an exact chain can start so.
+    pub first_fit: Option<u32>,
     /// Their columns are not in `additive`.
     pub groups: Vec<Grouping>,
     /// Rules may not use these columns. Ramps and the additive part stand in for them.

@@ -1,5 +1,5 @@
 from collections.abc import Sequence
-from typing import Any, ClassVar, final
+from typing import Any, ClassVar, TypeAlias, final
 
 from numpy.typing import NDArray
 
@@ -14,11 +14,13 @@ __all__ = [
     "Binned",
     "Corpus",
     "Extrapolation",
+    "GaussianProcess",
     "Lexicon",
     "Part",
     "Posterior",
     "Query",
     "Stepper",
+    "are_far",
     "check_header",
     "coefficients",
     "drift_columns",
@@ -30,8 +32,11 @@ __all__ = [
     "fit_error_shape",
     "instruction_sets",
     "log",
+    "novelty",
     "term_sums",
+    "waves",
     "with_coefficients",
+    "with_spread",
     "words",
 ]
 
@@ -101,6 +106,8 @@ class Posterior:
     def without_trees(self) -> Posterior: ...
     @property
     def n_outputs(self) -> int: ...
+    @property
+    def unit(self) -> float: ...
     def sums(self, rows: Rows, out: Floats, runtime: Runtime) -> None: ...
     def predict_from_sums(self, rows: Rows, sums: Floats, query: Query, out: Floats) -> None: ...
     @property
@@ -206,6 +213,30 @@ class Lexicon:
     ) -> Lexicon: ...
     def scores(self, texts: Sequence[str]) -> Floats: ...
 
+_Axis: TypeAlias = tuple[int, list[float] | None, NDArray[Any]]
+
+@final
+class GaussianProcess:
+    def __new__(
+        cls, table: Floats, columns: Sequence[tuple[int, int]], targets: Floats
+    ) -> GaussianProcess: ...
+    def for_distances(self, table: Floats) -> GaussianProcess: ...
+    @property
+    def axes(self) -> list[_Axis]: ...
+    @property
+    def weights(self) -> Floats: ...
+    @property
+    def variances(self) -> tuple[float, float]: ...
+    def leverages(self, table: Floats) -> Floats: ...
+    def distances(self, table: Floats) -> Floats: ...
+
+def waves(axes: Sequence[_Axis], table: Floats, weights: Floats | None = None) -> Floats: ...
+def with_spread(
+    posterior: Posterior,
+    terms: Sequence[tuple[GaussianProcess, Sequence[float], Sequence[float]]],
+) -> Posterior: ...
+def novelty(posterior: Posterior, table: Floats) -> tuple[Floats, list[float]] | None: ...
+def are_far(posterior: Posterior, table: Floats) -> NDArray[Any]: ...
 def words(text: str) -> list[str]: ...
 def fit(
     runs: Sequence[tuple[Task, Sequence[int], Posterior | None]], max_bytes: int, runtime: Runtime

@@ -1,7 +1,7 @@
 //! From the live types to the newest version's.
 
 use super::each::each;
-use super::{drift, v3, v5};
+use super::{drift, spread, v3, v5};
 use crate::data::{Feature, Scale};
 use crate::model::{ChainRecord, Continuous, ForestState, Group, History, Link, State};
 use crate::posterior::Posterior;
@@ -18,6 +18,7 @@ pub fn body(posterior: &Posterior, metadata: &str) -> v5::Body {
             terms: each(levels.terms, |term| (term.output as u32, term.times, term.nodes)),
         }),
         drift: drift::freeze(model),
+        spreads: each(model.spreads.clone(), spread::freeze),
     }
 }
 

@@ -7,6 +7,7 @@ mod drift;
 mod each;
 mod freeze;
 mod header;
+mod spread;
 #[cfg(test)]
 mod tests;
 mod thaw;

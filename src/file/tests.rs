@@ -6,7 +6,7 @@ use proptest::prelude::*;
 
 use super::{HEADER_LENGTH, decode, encode, header};
 use crate::data::Extrapolation;
-use crate::model::{Model, NewLevels, NewTerm};
+use crate::model::{Model, NewLevels, NewTerm, Spread};
 use crate::posterior::explain::TreeFilter;
 use crate::posterior::{Part, Posterior, Query, Rows};
 use crate::sampler::tests::fixtures::{
@@ -14,6 +14,7 @@ use crate::sampler::tests::fixtures::{
 };
 use crate::sampler::{ChainPlan, Problem, Target, fit};
 use crate::settings::{Family, Regrowing, Role, Settings};
+use crate::smooth::{Kernel, Regression};
 
 const N_KINDS: usize = 9;
 
@@ -60,12 +61,22 @@ fn plan(previous: Option<&Model>) -> ChainPlan<'_> {
     ChainPlan { seed: 0, chains: vec![0, 1], previous, max_bytes: usize::MAX }
 }
 
+fn spread() -> Spread {
+    let table = sample().table;
+    let kernel = Kernel::learn(table.view(), &[(0, 0), (4, 5)], table.slice(ndarray::s![.., ..1]));
+    let basis = kernel.basis.clone();
+    let functions = Regression::new(kernel, table.view(), &[0.0; 20]).functions();
+    Spread { basis, functions, usual: vec![0.0, 1.0], floor: 0.0, factor: 1.0, ceiling: 1.0 }
+}
+
 /// One of each kind, and then some of version 1.
 static FILES: LazyLock<Vec<Vec<u8>>> = LazyLock::new(|| {
     let current = (0..N_KINDS).map(|kind| {
         let model = fit(&problem(kind), &plan(None), &workers()).unwrap();
         let terms = vec![NewTerm { output: 0, times: None, nodes: vec![0.5; 12] }];
         let levels = NewLevels { column: 4, terms };
+        // A spread is most of a small file, and would take most of the edits.
+        let model = model.with_spreads(Vec::from_iter((kind == 2).then(spread))).unwrap();
         let posterior = Posterior::from(model.with_new_levels(vec![levels]).unwrap());
         posterior
             .compute_digest(Rows::new(sample().table.view(), Extrapolation::Linear), &workers())

@@ -3,7 +3,7 @@
 use std::num::NonZero;
 
 use super::each::each;
-use super::{drift, v3, v5};
+use super::{drift, spread, v3, v5};
 use crate::data::{Feature, Numeric, RankScale, Scale};
 use crate::error::{Error, Result};
 use crate::math::Random;
@@ -16,7 +16,7 @@ use crate::settings::{Grouping, Role};
 use crate::tree::{Condition, Course, LevelSet, ModelTree, Ramp, Rule, Test, Tree};
 
 pub fn body(whole: v5::Body) -> Result<(Posterior, String)> {
-    let v5::Body { base: body, groups, new_levels, drift } = whole;
+    let v5::Body { base: body, groups, new_levels, drift, spreads } = whole;
     let roles = each(body.roles, |role| match role {
         v3::Role::Mean => Role::Mean,
         v3::Role::Noise => Role::Noise,
@@ -40,7 +40,8 @@ pub fn body(whole: v5::Body) -> Result<(Posterior, String)> {
             .with_error_shape(
                 body.error_shape.map(|shape| ErrorShape::new(&shape.components, shape.scatter)),
             )?
-            .with_new_levels(new_levels)?;
+            .with_new_levels(new_levels)?
+            .with_spreads(each(spreads, spread::thaw))?;
     // A log-likelihood can be minus infinity, and a probe of a time that never comes is infinite.
     let is_sound = |row: &TraceRow| {
         row.log_likelihood < f64::INFINITY && row.precisions.iter().all(|tau| tau.is_finite())

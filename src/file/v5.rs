@@ -1,5 +1,5 @@
-//! Version 5, which has a drift, and in which the effects of new levels are nodes of a quadrature;
-//! and the migration to it.
+//! Version 5, which has a drift and a smooth spread, and in which the effects of new levels are
+//! nodes of a quadrature; and the migration to it.
 
 use std::num::NonZero;
 
@@ -16,6 +16,26 @@ pub struct Body {
     pub groups: Vec<Groups>,
     pub new_levels: Vec<NewLevels>,
     pub drift: Option<Drift>,
+    pub spreads: Vec<Spread>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Spread {
+    pub axes: Vec<Axis>,
+    /// By each of 256 features, the weights of 64 functions.
+    pub functions: Vec<f32>,
+    pub usual: Vec<f64>,
+    pub floor: f64,
+    pub factor: f64,
+    pub ceiling: f64,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Axis {
+    pub column: u32,
+    pub scale: Option<[f64; 2]>,
+    /// 128 for a number, and as many for each level of a category.
+    pub frequencies: Vec<f32>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -75,7 +95,7 @@ impl From<v4::Body> for Body {
             }
         }
         let new_levels = each(new_levels, |of| NewLevels { column: of.column, terms: of.terms });
-        Self { base, groups, new_levels, drift: None }
+        Self { base, groups, new_levels, drift: None, spreads: Vec::new() }
     }
 }
 

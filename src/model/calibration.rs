@@ -36,10 +36,10 @@ impl Model {
         if let Some(output) = self.gate() {
             self.scale_outputs(output..output + 1, (1.0 / gate) as f32);
         }
-        let Self { features, link, roles, chains, recording, error_shape, new_levels, drift } =
-            self;
+        let Self { features, link, roles, chains, recording, drift, .. } = self;
         let model = Self::new(features, link, roles, chains, recording, drift)?;
-        model.with_error_shape(error_shape)?.with_new_levels(new_levels)
+        let model = model.with_error_shape(self.error_shape)?.with_spreads(self.spreads)?;
+        model.with_new_levels(self.new_levels)
     }
 
     /// With a drift that strays `factor` times as far from its mean, away from the knots.

@@ -4,7 +4,7 @@ use std::num::NonZero;
 use std::sync::Arc;
 
 use super::drift::{Drift, Knots, Path};
-use super::{ChainRecord, Component, ErrorShape, Link, NewLevels, TraceRow};
+use super::{ChainRecord, Component, ErrorShape, Link, NewLevels, Spread, TraceRow};
 use crate::data::{Feature, Scale};
 use crate::error::{Result, require};
 use crate::settings::Role;
@@ -29,6 +29,7 @@ pub struct Model {
     pub(crate) error_shape: Option<ErrorShape>,
     pub(crate) new_levels: Vec<NewLevels>,
     pub(crate) drift: Option<Arc<Drift>>,
+    pub(crate) spreads: Vec<Spread>,
 }
 
 impl Model {
@@ -66,6 +67,7 @@ impl Model {
             error_shape: None,
             new_levels: Vec::new(),
             drift,
+            spreads: Vec::new(),
         };
         require(model.has_valid_drift(), "the drift is invalid")?;
         Ok(model)
@@ -108,6 +110,12 @@ impl Model {
             "the effects of new levels are invalid",
         )?;
         Ok(Self { new_levels, ..self })
+    }
+
+    pub fn with_spreads(self, spreads: Vec<Spread>) -> Result<Self> {
+        let is_valid = |of: &Spread| of.is_valid(self.features.len());
+        require(spreads.iter().all(is_valid), "the smooth spread is invalid")?;
+        Ok(Self { spreads, ..self })
     }
 
     /// How often the stored draws are repeated for a row that has a new label.

@@ -10,6 +10,7 @@ mod new_levels;
 mod pool;
 mod power;
 mod record;
+mod spread;
 mod state;
 
 pub use draws::{Model, Recording};
@@ -18,4 +19,5 @@ pub use link::{Continuous, Link};
 pub use new_levels::{MAX_REPEATS, NewLevels, NewTerm};
 pub use power::Power;
 pub use record::{ChainRecord, EffectHistory, History, TraceRow, TreeHistory};
+pub use spread::Spread;
 pub use state::{Additive, DriftState, Effect, ForestState, Group, MoveCounts, State};

@@ -3,11 +3,11 @@
 use std::collections::BTreeMap;
 
 use super::by_draw::{of_output, restore};
-use super::distribution::{self, Distribution};
+use super::distribution::{self, Displacement, Distribution};
 use super::drift::add_drift;
 use super::quantiles::{self, Tails, quantiles_of_scenarios};
 use super::scenarios::{self, Layout};
-use super::{Part, Posterior, Query, Rows};
+use super::{FarRow, Part, Posterior, Query, Rows};
 use crate::error::Result;
 use crate::math::Random;
 use crate::model::{MAX_REPEATS, Model};
@@ -73,6 +73,17 @@ impl<'a, 'r> Answers<'a, 'r> {
             let is_new =
                 scenarios::add_new_levels(model, (&self.rows, row), asked, sums, &mut order);
             add_drift(self.posterior, (&self.rows, row), asked, sums);
+            let n_distinct = sums.len() / n_sums;
+            // The spread changes no mean.
+            let can_spread = !self.query.is_mean() && matches!(part, Part::Response | Part::Mean);
+            let far = if can_spread { FarRow::of(model, (&self.rows, row)) } else { None };
+            if let Some(far) = far.as_ref().filter(|_| !self.query.is_marginal()) {
+                self.repeat(sums);
+                spare.clear();
+                spare.resize(sums.len(), 0.0);
+                let offsets = if part == Part::Response { &mut *spare } else { &mut *sums };
+                far.add(self.layout, self.posterior.nodes(false).n_repeats, offsets);
+            }
             if part != Part::Response {
                 restore(model, part, sums);
                 self.summarise(sums, n_sums, spare, out);
@@ -88,10 +99,34 @@ impl<'a, 'r> Answers<'a, 'r> {
                 distribution.expose(covariates[row], sums);
             }
             distribution.load(sums, self.rows.weights.map_or(1.0, |weights| weights[row]));
+            match far.map(|far| far.variance()) {
+                Some(variance) if self.query.is_marginal() => distribution.widen(variance),
+                Some(variance) => {
+                    distribution.displace(&Displacement { variance, offsets: spare, n_distinct });
+                }
+                None => {}
+            }
             sums.truncate(n_repeats * n_draws);
             self.answer_row(row, distribution.as_mut(), [sums, spare], out);
         }
         Ok(())
+    }
+
+    /// Repeats a far row's `sums` for the scenarios of its spread. Those of a row that is otherwise
+    /// known are first narrowed as its credible interval would be, so that this has no jump.
+    fn repeat(&self, sums: &mut Vec<f64>) {
+        let (Layout { n_draws, n_sums, .. }, before) = (self.layout, sums.len());
+        if let (&Query::Quantiles(.., scatter), true) = (self.query, before == n_draws * n_sums) {
+            for sum in 0..n_sums {
+                let mean = quantiles::mean(of_output(sums, sum, n_sums));
+                sums[sum..]
+                    .iter_mut()
+                    .step_by(n_sums)
+                    .for_each(|x| *x = mean + scatter * (*x - mean));
+            }
+        }
+        let length = self.posterior.nodes(false).n_repeats * n_draws * n_sums;
+        (1..length / before).for_each(|_| sums.extend_from_within(..before));
     }
 
     /// By scenario. A time that was watched only from its entry is known to have outlasted that.

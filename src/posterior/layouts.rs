@@ -15,7 +15,7 @@ pub struct Posterior {
     pub(super) digest: OnceLock<Digest>,
     quadrature: OnceLock<Option<Quadrature>>,
     /// For a distribution, and for a mean.
-    drift_nodes: [OnceLock<Nodes>; 2],
+    nodes: [OnceLock<Nodes>; 2],
     /// By [`Part`].
     all_draws: [OnceLock<Ensemble>; Part::COUNT],
     packed: [OnceLock<Packed>; Part::COUNT],
@@ -28,7 +28,7 @@ impl From<Model> for Posterior {
             model,
             digest: OnceLock::new(),
             quadrature: OnceLock::new(),
-            drift_nodes: Default::default(),
+            nodes: Default::default(),
             all_draws: Default::default(),
             packed: Default::default(),
             means: Default::default(),
@@ -43,8 +43,8 @@ impl Posterior {
         distribution::of(&self.model, quadrature.as_ref(), n_repeats, isa)
     }
 
-    pub fn drift_nodes(&self, is_mean: bool) -> &Nodes {
-        self.drift_nodes[usize::from(is_mean)].get_or_init(|| Nodes::new(&self.model, is_mean))
+    pub fn nodes(&self, is_mean: bool) -> &Nodes {
+        self.nodes[usize::from(is_mean)].get_or_init(|| Nodes::new(&self.model, is_mean))
     }
 
     pub(super) fn all_draws(&self, part: Part) -> &Ensemble {

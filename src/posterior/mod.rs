@@ -14,6 +14,7 @@ mod quantiles;
 mod query;
 mod scenarios;
 mod single;
+mod spread;
 
 pub use digest::{Digest, Probe};
 pub use distribution::error_rule;
@@ -22,3 +23,4 @@ pub use layouts::Posterior;
 pub use part::Part;
 pub use quantiles::{Tails, quantiles_of_scenarios};
 pub use query::{Query, Rows};
+pub use spread::FarRow;

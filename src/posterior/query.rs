@@ -88,6 +88,12 @@ impl Query {
         matches!(self, Self::Mean(_) | Self::Draws(_))
     }
 
+    /// Whether it reads only the mixture of a row's scenarios, or of those of each stored draw.
+    pub(super) fn is_marginal(&self) -> bool {
+        use Query::{Cdf, Crps, Deviation, LogDensity, LogDensityDraws, NoisyQuantiles};
+        matches!(self, Deviation | NoisyQuantiles(_) | LogDensity | LogDensityDraws | Cdf | Crps)
+    }
+
     /// Whether its answers for different rows are parts of one joint draw.
     pub fn is_joint(&self) -> bool {
         matches!(self, Self::Scenarios(..) | Self::Sample { .. })

@@ -66,7 +66,7 @@ pub fn drift_tables<'py>(py: Python<'py>, posterior: &Posterior) -> PyResult<Bou
     let scale = model.scale(0);
     let restored = |own: &Vec<f32>| Vec::from_iter(own.iter().map(|&of| scale.restore(of.into())));
     found.set_item("ceilings", Vec::from_iter(drift.ceilings.iter().map(restored)))?;
-    found.set_item("nodes", PyArray1::from_slice(py, &posterior.0.drift_nodes(true).scores))?;
+    found.set_item("nodes", PyArray1::from_slice(py, &posterior.0.nodes(true).scores))?;
     let of_path = |(index, (output, knots)): (usize, (usize, &Knots))| {
         let (own, paths) = (PyDict::new(py), || model.trace().map(|row| &row.paths[index]));
         own.set_item("output", output)?;

@@ -6,6 +6,7 @@ mod fit;
 mod posterior;
 mod query;
 mod response;
+mod smooth;
 mod stepper;
 mod supervise;
 mod text;
@@ -41,6 +42,8 @@ mod _core {
     use super::posterior::Posterior;
     #[pymodule_export]
     use super::query::{Extrapolation, Part, Query};
+    #[pymodule_export]
+    use super::smooth::{GaussianProcess, are_far, novelty, waves, with_spread};
     #[pymodule_export]
     use super::stepper::Stepper;
     #[pymodule_export]

@@ -67,6 +67,12 @@ impl Posterior {
         Ok(Self(self.0.model.without_trees()?.into()))
     }
 
+    /// One unit of the mean's sum, in those of its latent.
+    #[getter]
+    fn unit(&self) -> f64 {
+        self.0.model.scale(0).deviation
+    }
+
     #[getter]
     fn n_outputs(&self) -> usize {
         self.0.model.roles.len()

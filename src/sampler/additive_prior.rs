@@ -23,7 +23,10 @@ pub fn initial(settings: &ForestSettings, features: &[Feature]) -> Additive {
                 (feature.is_splittable() || feature.n_effects() > 3).then_some(LEVEL_VARIANCE)?
             }
         };
-        Some(Effect { column: Some(column), values: vec![0.0; feature.n_effects()], variance })
+        let is_first_fit = settings.first_fit == Some(column);
+        let (value, variance) =
+            if is_first_fit { (1.0, 1.0 / SLOPE_VARIANCE) } else { (0.0, variance) };
+        Some(Effect { column: Some(column), values: vec![value; feature.n_effects()], variance })
     };
     let intercept = Effect { column: None, values: vec![0.0], variance: INTERCEPT_VARIANCE };
     let effects = |columns: &[u32]| {

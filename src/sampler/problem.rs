@@ -3,7 +3,8 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use super::drift::{self, Timeline};
+use super::drift::Timeline;
+use super::drift::prior::initial as initial_drift;
 use super::groups::Layout;
 use super::likelihood::{self, Likelihood, Target, VariancePrior};
 use super::prior::ForestPrior;
@@ -127,8 +128,7 @@ impl Problem {
         let of_forest = |prior: &ForestPrior| {
             let mut state = prior.initial_state(features);
             for part in state.additives.iter_mut().filter(|_| prior.settings.role.can_drift()) {
-                part.drifts
-                    .extend(self.timeline.terms().map(|of| drift::prior::initial(of, features)));
+                part.drifts.extend(self.timeline.terms().map(|of| initial_drift(of, features)));
             }
             state
         };

@@ -1,6 +1,6 @@
 //! Classes, ordered or not. The CDF and what follows from it take them in their numbered order.
 
-use super::Distribution;
+use super::{Displacement, Distribution};
 use crate::kernels::Isa;
 use crate::math::{Random, argmax, normal, wide};
 use crate::model::{Link, Model};
@@ -9,6 +9,8 @@ use crate::posterior::{Part, quantiles};
 
 /// The least probability, about where the normal's table ends.
 const TINY: f64 = 1e-19;
+/// The logistic curve is about the probit's, stretched by this much.
+const LOGIT_SCALE: f64 = 1.7;
 
 pub struct Classes<'a> {
     model: &'a Model,
@@ -110,6 +112,43 @@ impl Distribution for Classes<'_> {
                 _ => normal::TABLE.replace_by_cdfs(&mut self.chances),
             },
         );
+    }
+
+    /// The probabilities are the whole distribution, and they stay as they are.
+    fn widen(&mut self, _: f64) {}
+
+    /// A probability p becomes Φ(√(1 + v) Φ⁻¹(p) + offset), whose mean is still p. Ordered classes
+    /// do so for each level and above. Others break a stick, each with an offset of its own.
+    fn displace(&mut self, &Displacement { variance, offsets, n_distinct }: &Displacement<'_>) {
+        let (width, link) = (self.width, &self.model.link);
+        let unit = if matches!(link, Link::Logit { .. }) { 1.0 / LOGIT_SCALE } else { 1.0 };
+        let (stretch, is_ordered) = ((1.0 + unit * unit * variance).sqrt(), link.n_means() == 1);
+        let mut probits = self.chances[..n_distinct * width].to_vec();
+        for own in probits.chunks_exact_mut(width) {
+            let mut later = 0.0;
+            for chance in own.iter_mut().rev() {
+                later += *chance;
+                let share = if is_ordered { later } else { *chance / later.max(TINY) };
+                *chance = stretch * normal::quantile(share.clamp(TINY, 1.0 - f64::EPSILON));
+            }
+        }
+        let offsets = offsets.chunks_exact(self.model.roles.len());
+        let scenarios = probits.chunks_exact(width).cycle().zip(offsets);
+        for (own, (probits, offsets)) in self.chances.chunks_exact_mut(width).zip(scenarios) {
+            let share = |class: usize, output: usize| {
+                normal::TABLE.cdf_and_pdf(probits[class] + unit * offsets[output])[0]
+            };
+            let mut left = if width == 1 { share(0, 0) } else { 1.0 };
+            for (class, chance) in own[..width - 1].iter_mut().enumerate() {
+                *chance = match is_ordered {
+                    true => left - share(class + 1, 0),
+                    false => left * share(class, class),
+                }
+                .max(TINY);
+                left = (left - *chance).max(TINY);
+            }
+            own[width - 1] = left;
+        }
     }
 
     fn responses(&mut self, out: &mut [f64]) {

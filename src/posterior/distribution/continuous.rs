@@ -6,7 +6,7 @@ use libm::{asinh, cosh, exp, log, sinh};
 
 use super::mixture::Mixture;
 use super::transformed_mean::{Quadrature, TransformedMean};
-use super::{Distribution, quadrature};
+use super::{Displacement, Distribution, quadrature};
 use crate::kernels::Isa;
 use crate::math::student::Student;
 use crate::math::{Random, normal, wide};
@@ -28,6 +28,8 @@ pub struct Continuous<'a> {
     mixture: Mixture,
     /// See [`model::ErrorShape`].
     scatter: f64,
+    /// The variance that every member gains from [`Distribution::widen`].
+    spread: f64,
     is_mixed: bool,
     is_summarised: bool,
     transformed: Option<TransformedMean<'a>>,
@@ -63,6 +65,7 @@ impl<'a> Continuous<'a> {
             transformed: quadrature.and_then(|shared| TransformedMean::new(link, shared, isa)),
             mixture,
             scatter: model.error_shape.as_ref().map_or(1.0, |shape| shape.scatter),
+            spread: 0.0,
             is_mixed: false,
             is_summarised: false,
             means: Vec::new(),
@@ -79,7 +82,7 @@ impl<'a> Continuous<'a> {
         if std::mem::replace(&mut self.is_mixed, true) {
             return;
         }
-        let scatter = self.scatter;
+        let (scatter, spread) = (self.scatter, self.spread / self.mixture.widening.powi(2));
         let Self { mixture, components, means, sigmas, chances, chance, spare, .. } = self;
         let (count, is_shaped) = (components.len() as f64, components.len() > 1);
         self.isa.vectorize(
@@ -98,6 +101,9 @@ impl<'a> Continuous<'a> {
                         .shares
                         .extend(chances.iter().map(|open| open / *chance * (part.share * count)));
                     spare.extend(sigmas.iter().map(|sigma| sigma * part.deviation));
+                }
+                if spread > 0.0 {
+                    spare.iter_mut().for_each(|sigma| *sigma = (*sigma * *sigma + spread).sqrt());
                 }
                 mixture.set_sigmas(spare);
                 if scatter < 1.0 {
@@ -169,8 +175,18 @@ impl<'a> Continuous<'a> {
     fn transformed_moments(&mut self, is_squared: bool, out: &mut [f64]) -> bool {
         let Some(transformed) = &mut self.transformed else { return false };
         let draws = [&self.means[..], &self.sigmas, &self.chances];
-        transformed.moments(draws, self.mixture.widening, is_squared, out);
+        transformed.moments_with_spread(draws, self.mixture.widening, self.spread, is_squared, out);
         true
+    }
+
+    /// Lowers the first draws, and their copies, until a spread leaves their means as they were.
+    fn keep_means(&mut self, variance: f64, n_distinct: usize) {
+        let Some(transformed) = self.transformed.as_mut().filter(|_| !self.link.is_time) else {
+            return;
+        };
+        let draws = [&self.means, &self.sigmas, &self.chances].map(|of| &of[..n_distinct]);
+        let shifts = transformed.shifts_that_keep_means(draws, self.mixture.widening, variance);
+        self.means.iter_mut().zip(shifts.iter().cycle()).for_each(|(mean, shift)| *mean += shift);
     }
 
     /// The CDF at a standardised amount.
@@ -201,7 +217,7 @@ impl Distribution for Continuous<'_> {
         self.means.clear();
         self.means.extend(of_output(sums, 0, roles.len()));
         self.mixture.widening = link.noise_unit() / link.unit() / weight.sqrt();
-        (self.is_mixed, self.is_summarised) = (false, false);
+        (self.spread, self.is_mixed, self.is_summarised) = (0.0, false, false);
         if let Some(logs) = output(Role::Noise) {
             self.sigmas
                 .iter_mut()
@@ -225,6 +241,18 @@ impl Distribution for Continuous<'_> {
             );
             self.chance = wide::sum(&self.chances) / self.chances.len() as f64;
         }
+    }
+
+    fn widen(&mut self, variance: f64) {
+        self.keep_means(variance, self.means.len());
+        self.spread = variance;
+    }
+
+    fn displace(&mut self, displacement: &Displacement<'_>) {
+        self.keep_means(displacement.variance, displacement.n_distinct);
+        let offsets = of_output(displacement.offsets, 0, self.model.roles.len());
+        self.means.iter_mut().zip(offsets).for_each(|(mean, offset)| *mean += offset);
+        self.scatter = 1.0;
     }
 
     fn responses(&mut self, out: &mut [f64]) {
@@ -257,7 +285,7 @@ impl Distribution for Continuous<'_> {
             self.sigmas.iter().map(|sigma| (sigma * self.mixture.widening).powi(2)),
         );
         let scatter = self.scatter * self.scatter * quantiles::mean_and_variance(&self.means)[1];
-        self.link.scale.deviation * (scatter + noise * shape.variance()).sqrt()
+        self.link.scale.deviation * (scatter + self.spread + noise * shape.variance()).sqrt()
     }
 
     fn log_densities(&mut self, [low, high]: [f64; 2], out: &mut [f64]) {

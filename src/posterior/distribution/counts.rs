@@ -2,7 +2,7 @@
 
 use libm::{exp, floor, lgamma, log, log1p};
 
-use super::{Distribution, quadrature};
+use super::{Displacement, Distribution, quadrature};
 use crate::kernels::Isa;
 use crate::math::{Random, beta, normal, wide};
 use crate::model::Model;
@@ -18,6 +18,8 @@ pub struct Counts {
     offset: f64,
     /// See [`FEW_DRAWS`].
     stride: usize,
+    /// By stored draw.
+    stored_dispersions: Vec<f64>,
     /// By draw, as are the next four.
     dispersions: Vec<f64>,
     means: Vec<f64>,
@@ -56,6 +58,7 @@ impl Counts {
             stride: stored.len().div_ceil(FEW_DRAWS) | usize::from(n_repeats > 1),
             gates: vec![1.0; dispersions.len()],
             has_gate: model.gate().is_some(),
+            stored_dispersions: stored,
             dispersions,
             means,
             ratios,
@@ -158,8 +161,23 @@ impl Distribution for Counts {
             self.gates.iter_mut().zip(probits).for_each(|(gate, &probit)| *gate = probit);
             normal::TABLE.replace_by_cdfs(&mut self.gates);
         }
+        let repeats = self.dispersions.chunks_exact_mut(self.stored_dispersions.len());
+        repeats.for_each(|own| own.copy_from_slice(&self.stored_dispersions));
         self.cumulative.clear();
         self.can_step = None;
+    }
+
+    /// A gamma with the same variance stands for the lognormal.
+    fn widen(&mut self, variance: f64) {
+        let factor = exp(variance.min(100.0));
+        self.dispersions.iter_mut().for_each(|r| *r = 1.0 / (factor / *r + (factor - 1.0)));
+    }
+
+    fn displace(&mut self, &Displacement { variance, offsets, .. }: &Displacement<'_>) {
+        let offsets = offsets.iter().step_by(1 + usize::from(self.has_gate));
+        for (mean, offset) in self.means.iter_mut().zip(offsets) {
+            *mean *= wide::exp((offset - 0.5 * variance).max(-100.0));
+        }
     }
 
     fn responses(&mut self, out: &mut [f64]) {

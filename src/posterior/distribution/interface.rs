@@ -2,6 +2,14 @@
 
 use crate::math::Random;
 
+pub struct Displacement<'a> {
+    pub variance: f64,
+    /// Laid out as the sums are.
+    pub offsets: &'a [f64],
+    /// The scenarios after this many were loaded as copies of those.
+    pub n_distinct: usize,
+}
+
 /// A class is its number. Methods with an `out` fill it by draw.
 pub trait Distribution {
     /// Folds a row's covariate into its sums, in a family where that is an exposure.
@@ -12,6 +20,12 @@ pub trait Distribution {
 
     /// Moves to a row, given its sums by draw and output, and its precision weight.
     fn load(&mut self, sums: &[f64], weight: f64);
+
+    /// Integrates over a normal spread of the latent, and keeps the mean of y. It follows `load`.
+    fn widen(&mut self, variance: f64);
+
+    /// Like [`Self::widen`], but each scenario takes its own values of that spread.
+    fn displace(&mut self, displacement: &Displacement<'_>);
 
     /// The mean of y, or each class's probability.
     fn responses(&mut self, out: &mut [f64]);

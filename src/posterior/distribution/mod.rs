@@ -10,7 +10,7 @@ mod mixture;
 mod quadrature;
 mod transformed_mean;
 
-pub use interface::Distribution;
+pub use interface::{Displacement, Distribution};
 pub use transformed_mean::{Quadrature, error_rule};
 
 use crate::kernels::Isa;

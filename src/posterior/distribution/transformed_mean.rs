@@ -5,8 +5,8 @@ use std::sync::LazyLock;
 use super::inverse_table::InverseTable;
 use super::quadrature::HERMITE;
 use crate::kernels::Isa;
-use crate::math::normal;
 use crate::math::student::{DEGREES, Student};
+use crate::math::{normal, wide};
 use crate::model::{Component, Continuous, Model, Power};
 
 /// For each of [`DEGREES`], its quantiles at the levels of the normal's Gauss nodes.
@@ -19,6 +19,7 @@ static STUDENT_NODES: LazyLock<Vec<[f64; HERMITE.len()]>> = LazyLock::new(|| {
 
 /// Enough for 0.1% of a log-normal's mean while σ is under 1.5, and for less at other exponents.
 const SHORT_RULE: usize = 5;
+const SECANT_STEPS: usize = 4;
 
 /// What every row of a model shares, which is worth working out once.
 pub struct Quadrature {
@@ -102,6 +103,63 @@ impl<'a> TransformedMean<'a> {
                 }
             },
         );
+    }
+
+    /// [`Self::moments`], where the means have a normal spread with this `variance`.
+    pub fn moments_with_spread(
+        &mut self,
+        draws @ [means, sigmas, chances]: [&[f64]; 3],
+        widening: f64,
+        variance: f64,
+        is_squared: bool,
+        out: &mut [f64],
+    ) {
+        if variance == 0.0 {
+            return self.moments(draws, widening, is_squared, out);
+        }
+        let (mut moved, mut own) = (means.to_vec(), out.to_vec());
+        out.fill(0.0);
+        for [z, weight] in HERMITE {
+            moved.iter_mut().zip(means).for_each(|(to, mean)| *to = mean + z * variance.sqrt());
+            self.moments([&moved, sigmas, chances], widening, is_squared, &mut own);
+            out.iter_mut().zip(&own).for_each(|(out, own)| *out += weight * own);
+        }
+    }
+
+    /// By draw, the shift with which such a spread leaves the mean of y as it is. This is the
+    /// secant method on the logarithm of that mean, which is nearly linear in the shift.
+    pub fn shifts_that_keep_means(
+        &mut self,
+        [means, sigmas, chances]: [&[f64]; 3],
+        widening: f64,
+        variance: f64,
+    ) -> Vec<f64> {
+        let mut logs = |shifts: &[f64], variance: f64| {
+            let moved: Vec<f64> = means.iter().zip(shifts).map(|(mean, by)| mean + by).collect();
+            let mut found = vec![0.0; means.len()];
+            self.moments_with_spread(
+                [&moved, sigmas, chances],
+                widening,
+                variance,
+                false,
+                &mut found,
+            );
+            Vec::from_iter(found.iter().map(|mean| wide::ln(mean + 1e-300)))
+        };
+        let (deviation, mut earlier) = (variance.sqrt(), vec![0.0; means.len()]);
+        let (targets, mut before) = (logs(&earlier, 0.0), logs(&earlier, variance));
+        let mut shifts = vec![-0.5 * deviation; means.len()];
+        for _ in 0..SECANT_STEPS {
+            for (draw, reached) in logs(&shifts, variance).into_iter().enumerate() {
+                let (shift, rise) = (shifts[draw], reached - before[draw]);
+                if rise.abs() > 1e-12 {
+                    let step = (targets[draw] - reached) * (shift - earlier[draw]) / rise;
+                    shifts[draw] = (shift + step).clamp(-4.0 * deviation, 0.0);
+                    (earlier[draw], before[draw]) = (shift, reached);
+                }
+            }
+        }
+        shifts
     }
 }
 

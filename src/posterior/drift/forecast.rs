@@ -128,7 +128,7 @@ impl<'a> Forecast<'a> {
         if is_known || query.is_mean() && part != Part::Response {
             return;
         }
-        let (nodes, before) = (posterior.drift_nodes(query.is_mean()), sums.len());
+        let (nodes, before) = (posterior.nodes(query.is_mean()), sums.len());
         // A mean takes every node with every earlier scenario.
         let length = nodes.n_repeats * if query.is_mean() { before } else { per_repeat };
         (1..length / before).for_each(|_| sums.extend_from_within(..before));

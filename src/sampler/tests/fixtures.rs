@@ -40,6 +40,7 @@ pub fn forest() -> ForestSettings {
         n_trees: 1,
         columns: None,
         additive: None,
+        first_fit: None,
         groups: Vec::new(),
         constraints: Vec::new(),
         n_ramps: 0,
