@@ -106,8 +106,11 @@ def cases_of_version_5():
     amounts = case("hurdle", **small)
     weights = {"sample_weight": np.round(0.5 ** np.linspace(6, 0, 300), 6)}
     X, y = messy(600)
+    few = pl.DataFrame({"x": np.arange(12) / 4})
+    smooth = motrbart.MotrBartRegressor(n_trees=3, n_draws=4, random_state=0)
     return {
         "messy": case("uneven", **small)._replace(X=X, y=y, given={}),
+        "smooth": Case(smooth, few, np.sin(few["x"].to_numpy()).round(6), {}),
         "weighted_amounts": amounts._replace(given=weights),
         "panel": case("hurdle", **small, time="sold", groups="town"),
         "pooled_groups": case("multiclass", **small, groups="town"),

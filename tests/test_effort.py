@@ -179,4 +179,5 @@ def test_groups_and_too_few_rows():
     model = MotrBartRegressor(effort="high", groups="town", **SMALL).fit(X, y)
     assert not any("town" in formula for formula in model.derived_features_["formula"])
     assert inspection.variance_components(model).height > 0
-    assert MotrBartRegressor(effort="high").fit(X[:20, :3], y[:20]).derived_features_.is_empty()
+    formulas = MotrBartRegressor(effort="high").fit(X[:20, :3], y[:20]).derived_features_["formula"]
+    assert formulas.str.starts_with("smooth(").all()

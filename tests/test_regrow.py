@@ -71,7 +71,9 @@ def test_the_same_bits_anywhere_and_the_released_identities(task, monkeypatch, t
 
     model, rows = fit(n_jobs=1), X[:1100]
     predict, draws = getattr(model, "predict_proba", model.predict), model.predict_draws(rows)
-    np.testing.assert_allclose(predict(rows), draws.mean(axis=(0, 1)), rtol=1e-12, atol=1e-15)
+    is_near = inspection.novelty(model, rows)["novelty"].to_numpy() < 0.98
+    means = draws.mean(axis=(0, 1))[is_near]
+    np.testing.assert_allclose(predict(rows)[is_near], means, rtol=1e-12, atol=1e-15)
     for some in [slice(0, 1), slice(3, 6), slice(9, 18), slice(1000, 1070)]:
         np.testing.assert_array_equal(predict(rows[some]), predict(rows)[some])
     # Shapley values come from the stored trees in double precision, so they check the kernels.

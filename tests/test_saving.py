@@ -59,8 +59,9 @@ def test_the_file_is_compact_and_does_not_grow_with_the_rows(tmp_path):
     model.save(tmp_path / "default")
     # A coefficient takes four bytes, and all the rest less than half as much again.
     assert (tmp_path / "default").stat().st_size < 6 * model.trace_["coefficients"].sum()
+    # The spread takes 70 kB of this.
     regressor(n_burn=5, n_draws=2).fit(*friedman(50_000)).save(tmp_path / "long")
-    assert (tmp_path / "long").stat().st_size < 30_000
+    assert (tmp_path / "long").stat().st_size < 100_000
 
 
 def sealed(body):

@@ -26,7 +26,9 @@ def test_a_window_stores_the_same_chain_less_often(tmp_path):
     assert few.summary()["ess_bulk"].max() < 25
     few.save(tmp_path / "few")
     every.save(tmp_path / "every")
-    assert 10 * (tmp_path / "few").stat().st_size < (tmp_path / "every").stat().st_size
+    # Both hold 65 kB that say where the training rows lie.
+    small, large = ((tmp_path / name).stat().st_size - 2**16 for name in ("few", "every"))
+    assert 10 * small < large
     with pytest.raises(ValueError, match="window must divide n_draws"):
         regressor(window=7).fit(X, y)
 

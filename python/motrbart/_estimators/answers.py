@@ -99,7 +99,8 @@ class Quantity(Ordered):
         Returns
         -------
         ndarray of shape (chains, draws, rows)
-            Successive draws within a `window` are equal, unless the row has an unknown value.
+            Successive draws within a `window` are equal, unless the row has an unknown value or
+            is far from the training rows.
 
         Examples
         --------
@@ -339,7 +340,8 @@ class Classes(ClassifierMixin, BaseMotrBart):
         Returns
         -------
         ndarray of shape (chains, draws, rows, classes)
-            Successive draws within a `window` are equal, unless the row has an unknown value.
+            Successive draws within a `window` are equal, unless the row has an unknown value or
+            is far from the training rows.
 
         Examples
         --------

@@ -182,7 +182,7 @@ class Sampler:
         """
         if (kept := self._running.kept()) is None:
             raise ValueError("this Sampler has kept no draw yet; call keep first")
-        return self._regressor(finish(kept, self._training, _CHOICES))
+        return self._regressor(finish(kept, self._training, _CHOICES)[0])
 
     def _regressor(self, posterior: Posterior) -> MotrBartRegressor:
         training = self._training

@@ -5,8 +5,10 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from .._types import Floats
-from .derived import Calendar, Derived, Direction, Pair, by_column
+from .derived import Calendar, Derived, Direction, Pair, Smooth, by_column
 from .derived.calendar import HOUR
+
+_RIDGE = 0.01
 
 
 def slopes(draws: Floats, table: Floats, derived: Sequence[Derived]) -> Floats:
@@ -17,7 +19,7 @@ def slopes(draws: Floats, table: Floats, derived: Sequence[Derived]) -> Floats:
         if isinstance(column, Calendar) and is_first and column.parts[0] == "hour":
             # The other parts only change in steps.
             found[:, column.sources] += draws[:, [position]] / HOUR
-        if isinstance(column, Direction | Pair):
+        if isinstance(column, Direction | Pair | Smooth):
             with np.errstate(all="ignore"):
                 values, derivatives = column.values(table, {}), column.derivatives(table)
             moves = (column.limits[0] < values) & (values < column.limits[1])
@@ -29,17 +31,31 @@ def slopes(draws: Floats, table: Floats, derived: Sequence[Derived]) -> Floats:
 def contributions(
     draws: Floats, table: Floats, derived: Sequence[Derived], background: Floats
 ) -> Floats:
-    """Each is shared equally, or for a direction by how far each term is from the background's."""
+    """Each is shared equally; for a direction, by how far each term is from the background's; and
+    for a smooth column, by its own Shapley values."""
     found = draws[:, : table.shape[1]].copy()
     for position, column in enumerate(by_column(derived), table.shape[1]):
-        parts = np.ones((len(table), len(column.sources)))
+        parts, own = np.ones((len(table), len(column.sources))), draws[:, [position]]
         if isinstance(column, Direction):
             with np.errstate(all="ignore"):
                 gaps = abs(column.terms(table) - column.terms(background).mean(axis=0))
             parts = np.nan_to_num(gaps).clip(1e-300, 1e300)
+        if isinstance(column, Smooth) and own.any():
+            values = column.shapley_values(table, background)
+            passed, parts = _passed_on(values[..., None, None], own), abs(values) + 1e-300
+            found[:, column.sources] += passed
+            own = own - passed.sum(axis=1, keepdims=True)
         shares = parts / parts.sum(axis=1, keepdims=True)
-        found[:, column.sources] += shares[..., None, None] * draws[:, [position]]
+        found[:, column.sources] += shares[..., None, None] * own
     return found
+
+
+def _passed_on(values: Floats, contribution: Floats) -> Floats:
+    """A column's own Shapley `values`, times the forest's slope on it. That is its `contribution`
+    over their total, or one where they cancel."""
+    size = abs(values).sum(axis=1, keepdims=True) + 1e-300
+    total = values.sum(axis=1, keepdims=True) / size
+    return np.asarray(values * (contribution / size * total + _RIDGE) / (total * total + _RIDGE))
 
 
 def with_drift(

@@ -29,8 +29,9 @@ from .derived import Derived
 from .stand_ins import StandIns
 from .validation import Measure
 
-#: A value is far out once it lies this many of its column's ranges beyond that range.
-_FAR = 5
+#: A value looks like a mistake once it lies this many of its column's ranges beyond that range,
+#: and a sentinel once it lies one beyond.
+_FAR = 30
 #: An interval may fall short of its level by this much in each tail without a warning.
 _TOLERATED_TAIL = 0.015
 
@@ -136,11 +137,18 @@ class Fitted:
 
     @cached_property
     def usual_limits(self) -> Floats:
-        """Each column's lowest and highest value that is not far outside the training data."""
+        return self._limits(1)
+
+    @cached_property
+    def likely_limits(self) -> Floats:
+        return self._limits(_FAR)
+
+    def _limits(self, n_ranges: int) -> Floats:
+        """By side and column, the value that lies this many ranges outside the training data."""
         ranges = [
             feature.get("range", (0, 0)) for feature in self.features[: len(self.schema.columns)]
         ]
-        margins = [_FAR * (high - low) or np.inf for low, high in ranges]
+        margins = [n_ranges * (high - low) or np.inf for low, high in ranges]
         return np.array(
             [(low - by, high + by) for (low, high), by in zip(ranges, margins, strict=True)]
         ).T

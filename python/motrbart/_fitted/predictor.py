@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from .. import _core
 from .. import _memory as memory
 from .._core import Extrapolation, Part, Posterior, Query
 from .._input import Source
@@ -15,6 +16,7 @@ from .._input.few_rows import read_few_rows
 from .._input.hashing import Hashes, of_rows
 from .._input.messages import warn
 from .._input.schema import warn_of_unseen
+from .._input.values import are_sentinels
 from .._input.words import Texts
 from .._rules import one_of
 from .._sampling import Runtime
@@ -152,9 +154,12 @@ class Predictor:
             )
 
     def far_values(self, table: Floats, row_numbers: Sequence[int]) -> dict[str, str]:
-        """By column, the first value that lies far outside the training data."""
+        """By column, the first value that looks like a mistake."""
         (lowest, highest), found = self.fitted.usual_limits, {}
         is_far = (table < lowest) | (table > highest)
+        rows, columns = is_far.nonzero()
+        values, (lowest, highest) = table[rows, columns], self.fitted.likely_limits[:, columns]
+        is_far[rows, columns] = (values < lowest) | (values > highest) | are_sentinels(values)
         for column in np.flatnonzero(is_far.any(axis=0)):
             row, name = is_far[:, column].argmax(), self.fitted.schema.names[column]
             where = f" in row {row_numbers[row]}" if len(row_numbers) else ""
@@ -165,8 +170,8 @@ class Predictor:
         if far:
             found = "; ".join(list(far.values())[:5])
             warn(
-                f"X has values far outside anything seen in training, so check those rows: {found}"
-                + self._advice_on_time(list(far))
+                "X has values so far outside anything seen in training that they look like "
+                f"mistakes: {found}" + self._advice_on_time(list(far))
             )
 
     def _advice_on_time(self, names: list[str]) -> str:
@@ -249,7 +254,8 @@ class Predictor:
         has_new = is_new(table[:, is_category]).any(axis=1)
         if columns := self.fitted.drift_columns:
             has_new |= self.fitted.drift(table, Part.Response, columns)[1].any(axis=(1, 2))
-        return np.asarray(has_new | self.fitted.stand_ins.has_gaps(table))
+        is_far = _core.are_far(self.fitted.posterior, table)
+        return np.asarray(has_new | is_far | self.fitted.stand_ins.has_gaps(table))
 
     def effects(self, table: Floats, part: Part, max_draws: int, pairs_of_rows: int) -> Floats:
         """By column and draw, the standard deviation of the latent as that column alone varies."""

@@ -8,6 +8,8 @@ from .training import Training
 LEAST_ROWS = 40
 #: A sample of this many rows stands for the table wherever more would change little.
 SAMPLE_ROWS = 3000
+#: The members that lack a region fit a sample of this many.
+ROWS_FOR_REGIONS = 1000
 #: The most sweeps of a short exact chain's burn-in.
 EXACT_SWEEPS = 600
 #: A warm forest ends with exact sweeps over this many times √n rows in all.

@@ -1,4 +1,4 @@
-"""The only splitter: by rows, by groups or by time, with copies kept together."""
+"""The only splitter: by rows, by groups, by time or by regions, with copies kept together."""
 
 import math
 from dataclasses import dataclass, replace
@@ -90,6 +90,26 @@ def make_folds(training: Training, choices: Choices, n_parts: int | None = None)
     parts = _parts(training, choices, n_parts, 0 if choices.also_split else 2)
     masks = [((parts < _N_PARTS) & (parts != i), parts == i) for i in range(_N_PARTS)]
     return _folds(training, choices, masks[:n_folds])
+
+
+def make_regions(training: Training, choices: Choices, columns: list[int]) -> list[Fold]:
+    """Folds of a sample that hold out the highest fifth of the first of these columns, and the
+    lowest of the second. A single column serves for both."""
+    order, masks = _shuffled(len(training.y)), []
+    is_kept = np.isin(np.arange(len(order)), _first_of_each_kind(training, choices, order))
+    is_used = (order < budget.ROWS_FOR_REGIONS) & ~is_kept
+    for sign, column in zip([1, -1], columns * 2 * int(is_used.any()), strict=False):
+        values = np.nan_to_num(sign * training.table[:, column], nan=-np.inf)
+        is_out = values > np.quantile(values[is_used], 0.8, method="lower")
+        masks.append((is_kept | (is_used & ~is_out), is_used & is_out))
+    return _folds(training, replace(choices, class_weights=[]), masks)
+
+
+def fold_of_all_rows(training: Training, choices: Choices) -> Fold:
+    """It holds out nothing, and is judged on the rows that it fits."""
+    every = np.ones(len(training.y), bool)
+    baseline = Baseline(training, every, choices)
+    return Fold(choices, training, None, training, every.nonzero()[0], baseline, ~every)
 
 
 def _folds(training: Training, choices: Choices, masks: list[tuple[Mask, Mask]]) -> list[Fold]:

@@ -28,6 +28,7 @@ _EXACT_ONLY = {
 }  # fmt: skip
 #: These count sweeps, and a regrown sweep costs as much as dozens of exact ones.
 _SWEEP_COUNTS = {"n_burn", "thin"}
+FOR_EXACT = _EXACT_ONLY | _SWEEP_COUNTS
 
 
 def refuse_conflicts(training: Training) -> None:
@@ -82,6 +83,12 @@ def reason_to_be_exact(training: Training, choices: Choices) -> str | None:
     if len(training.y) < budget.LEAST_ROWS:
         return "there are too few rows to hold any out"
     return "the interval of an effect needs the exact posterior" if choices.n_propensities else None
+
+
+def asks_for_exact(training: Training) -> bool:
+    """Whether the user has named the exact sampler, or has counted its sweeps."""
+    sampler = training.parameters["sampler"]
+    return sampler == "exact" or (sampler == "auto" and bool(training.changed & _SWEEP_COUNTS))
 
 
 def for_folds(training: Training, recipe: Choices) -> Choices:

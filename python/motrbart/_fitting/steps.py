@@ -18,10 +18,10 @@ from .candidates import N_STREAMS, Candidate
 from .ensemble import Ensemble
 from .family import Family
 from .folds import make_folds
-from .out_of_fold import OutOfFold
 from .resuming import can_continue, check_same_data, check_same_parameters
 from .selection import cross_fit
 from .settings import constraints, groups
+from .spread import with_spread
 from .training import Training, draw_seed
 
 _DRAWS_FOR_EFFECTS, _PAIRS_FOR_EFFECTS = 32, 256
@@ -82,14 +82,12 @@ class Fitting:
         checks.warn_of_outliers(training, choices)
         training = training.without(choices.distrusted)
         choices = choices if previous else patterns.choose(training, choices)
-        training, posterior, choices, held = _fit(
+        training, posterior, choices, ensemble = _fit(
             training, choices, previous.posterior if previous else None
         )
-        posterior, measures = (
-            finish(posterior, training, choices),
-            none_held_out("there are too few to spare"),
-        )
-        if held:
+        posterior, choices = finish(posterior, training, choices, ensemble)
+        measures = none_held_out("there are too few to spare")
+        if held := ensemble and ensemble.cross_fitted():
             measures = validation.measure(held.judged)
         # The warning about copies has named the cause of any failure, and a constant y errs only
         # by rounding.
@@ -117,20 +115,23 @@ class Fitting:
 
 def _fit(
     training: Training, choices: Choices, previous: Posterior | None
-) -> tuple[Training, Posterior, Choices, OutOfFold | None]:
-    """Cross-fits the recipes, weighs them, and calibrates the pool that ships. The last result has
-    the cross-fitted predictions that check it."""
+) -> tuple[Training, Posterior, Choices, Ensemble | None]:
+    """Cross-fits the recipes, weighs them, and calibrates the pool that ships."""
     all_recipes = recipes.recipes(training, choices)
     choices = recipes.of_pool(training, all_recipes[:1])
     n_forests = members.n_forests(training, choices)
     if not (folds := make_folds(training, choices)):
+        training = training if previous else deriving.smooth.for_few_rows(training, choices)
         shares = [(Candidate(choices, N_STREAMS), n_forests)]
-        return training, members.assemble(training, shares, previous), choices, None
+        posterior = members.assemble(training, shares, previous)
+        return training, deriving.smooth.with_own_noise(posterior, training, False), choices, None
     folds = deriving.in_folds(folds, choices)
     ensemble = Ensemble.select(cross_fit(all_recipes, folds))
     if training.parameters.get("effort") == "high":
         training, ensemble = deriving.with_optional_columns(training, folds, ensemble)
+    training, ensemble = deriving.smooth.with_smooth_column(training, ensemble)
     posterior = members.assemble(training, ensemble.shares(n_forests), previous)
+    posterior = deriving.smooth.with_own_noise(posterior, training, True)
     choices, calibration = ensemble.choices(n_forests, training), ensemble.calibration
     is_adjustable = ensemble.ranked[0].is_calibrated or "family" in choices.reasons
     if choices.power is not None and is_adjustable and not training.is_censored:
@@ -140,7 +141,7 @@ def _fit(
     if choices.regrowing and not (training.is_censored or choices.class_weights):
         scale = calibrate.band_scale(ensemble.held, posterior, training, choices)
         choices = replace(choices, band_scale=scale)
-    return training, posterior, choices, ensemble.cross_fitted()
+    return training, posterior, choices, ensemble
 
 
 def _with_effects(fitted: Fitted, training: Training) -> Fitted:
@@ -154,8 +155,11 @@ def _with_effects(fitted: Fitted, training: Training) -> Fitted:
     return replace(fitted, effects=effects.mean(axis=1).tolist())
 
 
-def finish(posterior: Posterior, training: Training, choices: Choices) -> Posterior:
-    """Readies the draws for new levels, and takes their digest."""
+def finish(
+    posterior: Posterior, training: Training, choices: Choices, ensemble: Ensemble | None = None
+) -> tuple[Posterior, Choices]:
+    """Readies the draws for new levels and for far rows, and takes their digest."""
     posterior = unknowns.with_new_levels(posterior, training, choices)
     posterior.compute_digest(Rows(training.extended, Extrapolation.Linear), training.runtime)
-    return posterior
+    recipe = ensemble.ranked[0].recipe if ensemble else None
+    return with_spread(posterior, training, choices, recipe)

@@ -12,6 +12,7 @@ from typing import Any, Literal, TypeAlias
 
 import narwhals.stable.v2 as nw
 import numpy as np
+from numpy.typing import NDArray
 
 from .._types import Floats
 from . import clock, quantities, time_zones
@@ -170,3 +171,9 @@ def from_text(values: Values, kind: Kind, unit: str | None = None) -> Values:
     except ValueError:
         return values
     return _from_objects(list(map(parsed.get, values.data)), values.name)
+
+
+def are_sentinels(values: Floats) -> NDArray[np.bool_]:
+    """Whether each is a code for "unknown", such as 9999 or −999.9."""
+    nines = [float(f"{'9' * whole}.{'9' * part}") for whole in range(3, 16) for part in range(7)]
+    return np.isin(abs(values), nines)

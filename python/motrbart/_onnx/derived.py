@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from .._fitted.derived import Calendar, Cross, Derived, Direction, Levels, Pair
+from .._fitted.derived import Calendar, Cross, Derived, Direction, Levels, Pair, Smooth
 from .._fitted.derived.calendar import parts_of
+from .._fitted.derived.smooth import FARTHEST, N_WAVES
 from .graph import Graph, Value
 
 _OPERATORS = {"+": "Add", "-": "Sub", "*": "Mul", "/": "Div"}
@@ -39,7 +40,23 @@ def values(graph: Graph, column: Derived, inputs: list[str]) -> list[str]:
             return [
                 _within(graph, functools.reduce(functools.partial(graph, "Add"), terms), column)
             ]
+        case Smooth():
+            return [_smooth(graph, column, own)]
     raise TypeError(column.kind)
+
+
+def _smooth(graph: Graph, column: Smooth, inputs: list[str]) -> str:
+    """A cosine is a sine a quarter of a turn on, since runtimes have only that in doubles."""
+    turns = Value(graph, graph("Identity", np.repeat([0.25, 0.0], N_WAVES)))
+    for name, (_, scale, frequencies) in zip(inputs, column.axes, strict=True):
+        table = np.tile(frequencies.reshape(-1, N_WAVES), 2).astype(float)
+        if scale:
+            x = Value(graph, graph("Where", is_missing(graph, name), scale[0], name))
+            turns += ((x - scale[0]) / scale[1]).apply("Clip", -FARTHEST, FARTHEST) * table
+        else:
+            slots = Value(graph, graph.sum(name, 1))
+            turns += slots.look_up(np.pad(table, [(0, 2), (0, 0)]))
+    return (turns * (2 * np.pi)).apply("Sin").apply("MatMul", column.weights[:, None]).name
 
 
 def _within(graph: Graph, found: str, column: Pair | Direction) -> str:

@@ -10,6 +10,7 @@ from ._by_row import contributions, slopes
 from ._importance import importance
 from ._interactions import interactions
 from ._levels import level_effects
+from ._novelty import novelty
 from ._partial_dependence import partial_dependence
 from ._selection import select
 from ._variance_components import variance_components
@@ -22,6 +23,7 @@ __all__ = [
     "importance",
     "interactions",
     "level_effects",
+    "novelty",
     "partial_dependence",
     "select",
     "slopes",

@@ -124,13 +124,15 @@ def contrast(
     predictor.warn_of_far_values(predictor.far_values(probes, []))
 
     def change(chunk: Chunk, query: Query) -> Floats:
-        table, found = chunk.table.copy(), []
-        for value in ends:
-            table[:, position] = value
-            found.append(predictor.answer(chunk._replace(table=table), query))
-        return found[1] - found[0]
+        tables = _at_each(chunk.table, position, ends)
+        before, after = (predictor.answer(chunk._replace(table=of), query) for of in tables)
+        return after - before
 
     return _by_group(predictor, X, change, by, weights, level, draws, (position, ends))
+
+
+def _at_each(table: Floats, position: int, values: Floats) -> list[Floats]:
+    return [np.where(np.arange(table.shape[1]) == position, value, table) for value in values]
 
 
 def _by_group(
@@ -157,7 +159,8 @@ def _by_group(
         numbers, own_shares = groups.numbers[rows], shares[rows, None, None, None]
         values = answer(Chunk(table), Query.draws(part)).reshape(-1, *means.shape[1:])
         np.add.at(means, numbers, values * own_shares)
-        unknown = np.flatnonzero(predictor.has_unknowns(table))
+        tables = _at_each(table, *contrasted) if contrasted else [table]
+        unknown = np.flatnonzero(np.any([predictor.has_unknowns(of) for of in tables], axis=0))
         if len(unknown) and deviations.ndim == 1:
             deviations = memory.allocate((*means.shape[:2], window, width))
             deviations.fill(0)

@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from .._core import Part
+from .. import _core
+from .._core import Part, Query
 from .._estimators.base import BaseMotrBart
-from .._fitted import Predictor
+from .._fitted import Chunk, Predictor
+from .._fitted.predictor import evenly
 from .._input import Column
 from .._input.clock import as_times
 from .._input.words import Texts
@@ -22,6 +24,7 @@ from ._widening import Widening
 _RESULTS = ["mean", "lower", "upper"]
 #: The rows times the draws times the points, over which an average may be taken.
 _CELLS = 2**23
+_N_SCENARIOS = 16
 
 
 def partial_dependence(
@@ -107,7 +110,10 @@ def partial_dependence(
                 pairs = zip(positions, np.array(point)[:, None], strict=True)
                 leverage = 1 + sum(widening.leverage(i, value, [1]) - 1 for i, value in pairs)
                 bands = widening.apply(curves, np.array([leverage]))
-            bounds = predictor.fitted.quantiles(bands, levels)
+            n_rows = len(table) if individual else max_rows
+            spread = _spread(predictor, part, table[evenly(len(table), n_rows)], individual)
+            bands = (bands[:, :, None] + spread).reshape(len(bands), -1, bands.shape[2])
+            bounds = predictor.fitted.quantiles(bands, levels, 1, spread.shape[2])
             results.append(np.stack([curves.mean(axis=1), *bounds], -1))
             runtime.report(len(results))
 
@@ -121,6 +127,21 @@ def partial_dependence(
         index.append(pl.DataFrame({"row": rows}))
     values = pl.DataFrame(np.reshape(results, (-1, 3)), _RESULTS, orient="row")
     return long_index(predictor, part, *index).hstack(values)
+
+
+def _spread(predictor: Predictor, part: Part, table: Floats, individual: bool) -> Floats:
+    """What distance adds to each row or to their mean, by stored draw, scenario and output."""
+    posterior = predictor.fitted.posterior
+    if not (is_far := _core.are_far(posterior, table)).any():
+        return np.zeros((1, 1, 1, 1))
+    count, draws = min(posterior.window, _N_SCENARIOS), predictor.draws(table[is_far], part)
+    scenarios = predictor.answer(Chunk(table[is_far]), Query.scenarios(part, count))
+    changes = scenarios.reshape(*draws.shape[:2], count, -1) - draws[:, :, None]
+    if not individual:
+        return np.asarray(changes.sum(axis=0, keepdims=True) / len(table))
+    found = np.zeros((len(table), *changes.shape[1:]))
+    found[is_far] = changes
+    return found
 
 
 def _in_order(results: Floats) -> Floats:

@@ -7,6 +7,7 @@ from .arithmetic import OPERATIONS, Direction, Pair, Wait
 from .base import Derived
 from .calendar import Calendar
 from .levels import Cross, Levels
+from .smooth import Smooth
 from .stored import decode, encode
 from .table import by_column, described, extended, formulas
 from .text import Numbers, Words
@@ -20,6 +21,7 @@ __all__ = [
     "Levels",
     "Numbers",
     "Pair",
+    "Smooth",
     "Wait",
     "Words",
     "by_column",

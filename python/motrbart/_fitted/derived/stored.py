@@ -11,10 +11,11 @@ from .arithmetic import Direction, Pair, Wait
 from .base import Derived
 from .calendar import Calendar
 from .levels import Cross, Levels
+from .smooth import Smooth
 from .text import Numbers, Words
 
 _KINDS: dict[str, Any] = {
-    of.kind: of for of in (Calendar, Wait, Numbers, Words, Levels, Direction, Pair, Cross)
+    of.kind: of for of in (Calendar, Wait, Numbers, Words, Levels, Direction, Pair, Cross, Smooth)
 }
 _DTYPES = {name: name for name in ("<i8", "<u8", "<f4", "<f8")}
 

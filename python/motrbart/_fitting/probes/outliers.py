@@ -4,12 +4,11 @@ No rule here counts a group and then keeps or drops it whole. A row comes back a
 lies near it, so one more row never moves the mean by much more than its own share.
 """
 
-import re
-
 import numpy as np
 from numpy.typing import NDArray
 
 from ... import _core
+from ..._input.values import are_sentinels
 from ..._types import Floats
 
 #: An outlier lies at least this many robust standard deviations from its fit, which normal errors
@@ -18,8 +17,6 @@ _DISTANCE, _DISTANCE_WITHIN_RANGE = 8.0, 30.0
 #: It is also so much further than the next row that a Pareto tail, fitted to the following rows,
 #: would leave such a gap with no more than this chance.
 _CHANCE, _TAIL_ROWS = 1e-4, 20
-#: Codes for "unknown", such as 9999 and −999.
-_CODE = re.compile(r"-?9{3,}(\.9*)?")
 #: The mean of the lowest nine tenths of a standard exponential.
 _TRIMMED_MEAN = 0.744
 
@@ -31,7 +28,7 @@ def find(errors: Floats, y: Floats) -> NDArray[np.int_]:
     distances = sizes / (np.quantile(sizes, 0.9) / 1.645 or np.inf)
     order = np.argsort(-distances, kind="stable")
     far = np.unique(y[distances > _DISTANCE_WITHIN_RANGE])
-    codes = [value for value in far if _CODE.fullmatch(f"{value:.15g}")]
+    codes = far[are_sentinels(far)]
     # A row that has such a value and fits it is data, as where a common price is 999.
     is_code = np.isin(y, codes) & (distances > _DISTANCE)
     order, found = order[~is_code[order]], []

@@ -8,7 +8,7 @@ from typing import Any
 from scipy.special import gammaincinv
 
 from ..._fitted import Choices
-from ..._fitted.derived import Derived, by_column
+from ..._fitted.derived import Derived, Smooth, by_column
 from ..._input import Schema
 from . import constraints, groups, interactions
 from .clock import Clock
@@ -59,6 +59,7 @@ class ModelSettings:
             "is_student": choices.is_student,
             "weighs_mean": choices.weighs_mean,
         }
+        smooth, has_noise = Smooth.among(self.derived), choices.likelihood == "continuous"
         families = {
             "continuous": {"continuous": continuous},
             "ordinal": {"ordinal": {"n_levels": n_levels}},
@@ -71,7 +72,7 @@ class ModelSettings:
             "regrowing": choices.regrowing,
             "family": families.get(choices.likelihood, choices.likelihood),
             "class_weights": choices.class_weights,
-            "noise_prior": _noise_prior(p) if choices.likelihood == "continuous" else None,
+            "noise_prior": _noise_prior(p, smooth) if has_noise else None,
             "forests": [of | {"interactions": self._interactions} for of in self._forests()],
             "drift": self._drift,
         }
@@ -119,9 +120,11 @@ class ModelSettings:
         all_columns += range(end, end + choices.n_propensities)
         of_mean = {**p, "n_trees": 1} if choices.has_arms_apart else p
         forests = [self._forest(of_mean, "mean", all_columns, self._directions)]
+        if smooth := self._derived_columns(lambda of: isinstance(of, Smooth)):
+            forests[0]["first_fit"] = smooth[0]
         if choices.has_noise_trees:
             # Noise that moved with a constrained column would take the quantiles out of order.
-            columns = sorted({*own_columns, *self._time} - self._directions.keys())
+            columns = sorted({*own_columns, *self._time} - {*self._directions, *smooth})
             splits = {"hard": {"min_samples_leaf": max(_LEAST_NOISE_LEAF, 3 * choices.least_leaf)}}
             own = {"columns": columns, "splits": splits, "additive": self.schema.groups or None}
             forests.append(_NOISE_FOREST | own)
@@ -259,8 +262,8 @@ def _listed_slopes(p: Parameters, schema: Schema, columns: list[int]) -> list[in
     return [position for position in positions if position in columns]
 
 
-def _noise_prior(p: Parameters) -> dict[str, Any]:
-    df, scale = p["sigma_df"], p["sigma_scale"]
+def _noise_prior(p: Parameters, smooth: Smooth | None) -> dict[str, Any]:
+    df, scale = p["sigma_df"], p["sigma_scale"] or (smooth and smooth.variances[0])
     if scale is not None or not _is_plain_bart(p):
         return {
             "df": df,
