@@ -36,7 +36,7 @@ plugins:
 nav:
   - index.md
   - Start: [tutorial.md, choosing.md, input-data.md, parameters.md]
-  - Guides: [pricing.md, experiments.md, groups.md, forecasts.md, surveys.md, serving.md, dask.md, own-models.md]
+  - Guides: [pricing.md, experiments.md, groups.md, forecasts.md, search.md, surveys.md, serving.md, dask.md, own-models.md]
   - Topics: [derived.md, causal.md, constraints.md, inspection.md, production.md, neighbours.md]
   - Methods: [model.md, fit.md, samplers.md, benchmarks.md]
   - Reference: [api.md, changelog.md, file-format.md, architecture.md]
