@@ -7,14 +7,13 @@ use libm::{exp, log};
 use nalgebra::{Matrix3, Vector3};
 
 use super::kalman::{Evidence, Transitions};
-use super::prior;
-use super::timeline::Term;
+use super::prior::{self, N_JUMPS};
+use super::term::Term;
 use crate::math::Random;
 use crate::model::DriftState;
 use crate::sampler::mutation;
 
-pub const N_JUMPS: usize = 4;
-/// The prior odds against each, so that a trend is expected to have one.
+/// The prior odds against each jump, so that a trend is expected to have one.
 pub const ODDS_OF_ABSENCE: f64 = 3.0;
 
 /// The factors that a jump may put on the variance of a step. The least makes it as large as the

@@ -4,10 +4,11 @@ pub(super) mod jumps;
 mod kalman;
 mod parameters;
 pub(super) mod prior;
+mod term;
 mod timeline;
 mod update;
 
 #[cfg(test)]
-pub use timeline::Term;
+pub use term::Term;
 pub use timeline::Timeline;
 pub use update::{draw, subtract};

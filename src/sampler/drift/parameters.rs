@@ -6,7 +6,7 @@ use libm::{exp, log};
 
 use super::kalman::Evidence;
 use super::prior::{self, SCALE, SCALE_VARIANCE};
-use super::timeline::Term;
+use super::term::Term;
 use crate::math::Random;
 use crate::model::DriftState;
 use crate::model::drift::N_PARAMETERS;

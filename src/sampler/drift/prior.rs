@@ -5,8 +5,7 @@
 
 use libm::{exp, log};
 
-use super::jumps::N_JUMPS;
-use super::timeline::Term;
+use super::term::Term;
 use crate::data::Feature;
 use crate::model::DriftState;
 use crate::model::drift::N_PARAMETERS;
@@ -19,6 +18,8 @@ pub const IS_VARIANCE: [bool; N_PARAMETERS] = [true, false, true, true, false];
 pub const SCALE_VARIANCE: f64 = 1.0;
 /// The degrees of freedom of a trend's Student innovations, which let it take a sudden step.
 pub const DEGREES: f64 = 4.0;
+/// The most jumps that the shared trend can have.
+pub const N_JUMPS: usize = 4;
 /// What each part of a trend typically varies by over the span, for standardised y.
 const TYPICAL_VARIANCE: f64 = 0.01;
 

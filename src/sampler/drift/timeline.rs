@@ -1,9 +1,9 @@
 //! How the rows of a fit fall on the knots of the drift.
 
-use std::ops::Range;
 use std::sync::Arc;
 
 use super::prior;
+use super::term::Term;
 use crate::data::Dataset;
 use crate::error::{Error, Result, require};
 use crate::model::drift::{Drift, Knots, Path, PathValues};
@@ -17,15 +17,6 @@ pub struct Timeline {
     /// By term, each fitted row's knot.
     knots_of_rows: Vec<Vec<u32>>,
     span: f64,
-}
-
-/// One term of the drift.
-#[derive(Clone, Copy)]
-pub struct Term<'a> {
-    pub knots: &'a Knots,
-    pub of_rows: &'a [u32],
-    /// The ticks that training covers.
-    pub span: f64,
 }
 
 impl Timeline {
@@ -100,19 +91,5 @@ impl Timeline {
             .flat_map(|(_, part)| part.drifts.iter().zip(self.terms()))
             .map(path)
             .collect()
-    }
-}
-
-impl Term<'_> {
-    pub fn is_shared(&self) -> bool {
-        self.knots.term.group.is_none()
-    }
-
-    /// Each level that has knots, with the numbers of its series.
-    pub fn levels(&self) -> impl Iterator<Item = (usize, Range<usize>)> {
-        self.knots.series.chunk_by(|a, b| a[0] == b[0]).scan(0, |next, own| {
-            let first = std::mem::replace(next, *next + own.len());
-            Some((own[0][0] as usize, first..*next))
-        })
     }
 }

@@ -1,7 +1,7 @@
 //! Updates each term of one output's drift, given the rest of the model.
 
 use super::kalman::{Evidence, Transitions};
-use super::timeline::Term;
+use super::term::Term;
 use super::{jumps, parameters, prior};
 use crate::kernels::{flat, flat_mut};
 use crate::math::Random;
