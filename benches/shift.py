@@ -34,6 +34,7 @@ def measure(split: Split, has_classes: bool, is_plain: bool) -> dict[str, Any]:
             "model": "without" if is_plain else "motrbart",
             "covers": None if has_classes else coverage(model.predict_interval(X), y),
             "log density": model.log_density(X, y).mean(),
+            "is smooth": model.derived_features_["formula"].str.starts_with("smooth(").any(),
             "fit": seconds,
             "predict": min(cpu_timed(model.predict, X[many])[1] for _ in range(2)),
         }
@@ -67,18 +68,22 @@ def tables(folder: Path, k: int, jobs: int) -> None:
         for kind in shifted.KINDS
     ]
     results = pl.DataFrame([row for rows in each(compare, cases, jobs) for row in rows])
-    summary = results.group_by("tables", "split", "model", maintain_order=True).agg(
+    numbers = results.filter(pl.col("tables") != "classes").with_columns(tables=pl.lit("both"))
+    groups = pl.concat([results, numbers]).group_by("tables", "split", "model", maintain_order=True)
+    summary = groups.agg(
         pl.mean("covers"),
-        pl.min("covers").alias("worst"),
-        pl.col("name").get(pl.col("covers").fill_null(1).arg_min()).alias("worst table"),
-        pl.median("behind").alias("median behind"),
-        pl.min("behind").alias("most ahead"),
+            pl.min("covers").alias("worst"),
+            pl.col("name").sort_by("covers").first().alias("worst table"),
+            pl.median("behind").alias("median behind"),
+            pl.min("behind").alias("most ahead"),
+        )
     )
     show("Coverage of 90% intervals, and how far the log density is behind ours", summary)
     ours, plain = (results.filter(model=name) for name in ("motrbart", "without"))
     for name in ("fit", "predict"):
         ratios = ours[name] / plain[name]
         print(f"{name}: {geometric_mean(ratios):.3f} times as long, and {ratios.max():.2f} at most")
+    print(f"{(ours['is smooth']).sum()} of {ours.height} fits have a smooth column")
 
 
 def regret(surrogate: str, name: str, seed: int) -> dict[str, Any]:

@@ -14,7 +14,7 @@ from ..._core import Posterior
 from ..._fitted import Choices
 from ..._fitted.derived import Smooth
 from ..._fitted.derived.smooth import N_WAVES
-from ..._types import Floats, Target
+from ..._types import Floats
 from .. import budget, process, recipes
 from ..ensemble import Ensemble
 from ..folds import Numbers, fold_of_all_rows, is_clearly_lower
@@ -50,14 +50,8 @@ def with_smooth_column(training: Training, plain: Ensemble) -> tuple[Training, E
     if not _is_allowed(training, best.recipe):
         return training, plain
     held, member = plain.held.calibrated(plain.calibration), best.members[0]
-    kept = np.random.RandomState(0).permutation(held.n_rows)[: budget.SAMPLE_ROWS]
-    table, y = held.gather(lambda each: each.fold.held.table)[kept], held.y[kept]
     columns = _columns(held.predictions[0].fold.held, member)
-    own = _fit(replace(training, table=table, target=Target(y)), columns, member)
-    squares, noise, scatter = (of[kept] for of in _of_trees(held, own.deviation))
-    if not _left_out(own, table).are_clearly_below(
-        _Errors(squares, noise + scatter), held.clusters[kept]
-    ):
+    if not _wins(training, held, columns, member):
         return training, plain
     folds = [each.fold for each in best.predictions]
     folds = [fold.fitting(_with_column(fold.fitted, columns, member)) for fold in folds]
@@ -67,6 +61,19 @@ def with_smooth_column(training: Training, plain: Ensemble) -> tuple[Training, E
     return (
         (_with_column(training, columns, member), smooth) if after < before else (training, plain)
     )
+
+
+def _wins(training: Training, held: OutOfFold, columns: list[int], member: Posterior) -> bool:
+    """The process fits a sample that starts with the held-out rows."""
+    random = np.random.RandomState(0)
+    kept = random.permutation(held.n_rows)[: budget.SAMPLE_ROWS]
+    judged = np.searchsorted(training.positions, held.gather(lambda of: of.fold.held.positions))
+    others = random.permutation(np.delete(np.arange(len(training.y)), judged))
+    rows = training.rows(np.concatenate([judged[kept], others])[: budget.SAMPLE_ROWS])
+    own = _fit(rows, columns, member)
+    errors = _Errors(*(of[: len(kept)] for of in _left_out(own, rows.table)))
+    squares, noise, scatter = (of[kept] for of in _of_trees(held, own.deviation))
+    return errors.are_clearly_below(_Errors(squares, noise + scatter), held.clusters[kept])
 
 
 def for_few_rows(training: Training, choices: Choices) -> Training:
