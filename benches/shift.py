@@ -72,11 +72,10 @@ def tables(folder: Path, k: int, jobs: int) -> None:
     groups = pl.concat([results, numbers]).group_by("tables", "split", "model", maintain_order=True)
     summary = groups.agg(
         pl.mean("covers"),
-            pl.min("covers").alias("worst"),
-            pl.col("name").sort_by("covers").first().alias("worst table"),
-            pl.median("behind").alias("median behind"),
-            pl.min("behind").alias("most ahead"),
-        )
+        pl.min("covers").alias("worst"),
+        pl.col("name").sort_by("covers").first().alias("worst table"),
+        pl.median("behind").alias("median behind"),
+        pl.min("behind").alias("most ahead"),
     )
     show("Coverage of 90% intervals, and how far the log density is behind ours", summary)
     ours, plain = (results.filter(model=name) for name in ("motrbart", "without"))
