@@ -119,6 +119,11 @@ impl Problem {
         &self.layouts[&column]
     }
 
+    /// Each row's class, where each class has an output of its own.
+    pub(super) fn classes(&self) -> Option<&[u32]> {
+        self.likelihood.linearised()?.classes()
+    }
+
     pub(super) fn likelihood_for_regrowing(&self) -> &dyn Likelihood {
         self.unweighed.as_deref().unwrap_or(&*self.likelihood)
     }

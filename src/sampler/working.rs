@@ -16,6 +16,8 @@ pub struct Working {
     pub revision: u64,
     /// Where a row is the mean of several latents, their squares about it, over all the rows.
     pub squares_within_rows: f64,
+    /// Among several classes, the partial sums of the softmax that a sweep hands from one to the next.
+    pub rivals: Vec<f64>,
 }
 
 impl Working {

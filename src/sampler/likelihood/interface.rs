@@ -104,6 +104,11 @@ pub trait Linearised {
     /// Both slices are by output and then by row. `values` holds the sums of trees, and is left
     /// holding the log-likelihood's slopes.
     fn linearise(&self, values: &mut [f32], curvatures: &mut [f32]);
+
+    /// Each row's class, where each class has an output of its own.
+    fn classes(&self) -> Option<&[u32]> {
+        None
+    }
 }
 
 /// A likelihood of single rows, with the latents integrated out.

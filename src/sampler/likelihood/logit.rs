@@ -57,32 +57,65 @@ impl Logit {
         (self.labels[row] as usize).checked_sub(usize::from(self.offsets.len() == 1))
     }
 
-    /// For each row, the logarithm of the sum of e to each class's score, leaving `skipped` out.
-    fn log_totals(&self, working: &[Working], factor: f64, skipped: Option<usize>) -> Vec<f64> {
-        let mut totals = vec![f64::from(self.offsets.len() == 1); self.labels.len()];
+    /// Adds e to each row's score for one output, with the fit times `factor`.
+    fn add_exponentials(&self, output: usize, of: &Working, factor: f64, totals: &mut [f64]) {
+        let (offset, fits) =
+            (self.offsets[output], flat(&of.response).iter().zip(flat(&of.residual)));
         self.isa.vectorize(
             #[inline(always)]
             || {
-                for (output, (of, offset)) in working.iter().zip(&self.offsets).enumerate() {
-                    if Some(output) == skipped {
-                        continue;
-                    }
-                    for ((total, response), residual) in
-                        totals.iter_mut().zip(flat(&of.response)).zip(flat(&of.residual))
-                    {
-                        *total += wide::exp(offset + factor * f64::from(response - residual));
-                    }
-                }
-                for total in &mut totals {
-                    *total = wide::ln(*total);
+                for (total, (response, residual)) in totals.iter_mut().zip(fits) {
+                    *total += wide::exp(offset + factor * f64::from(response - residual));
                 }
             },
         );
-        totals
+    }
+
+    /// That of a class without an output, if there is one.
+    fn first_totals(&self) -> Vec<f64> {
+        vec![f64::from(self.offsets.len() == 1); self.labels.len()]
+    }
+
+    fn take_logs(&self, values: &mut [f64]) {
+        self.isa.vectorize(
+            #[inline(always)]
+            || {
+                for value in values {
+                    *value = wide::ln(*value);
+                }
+            },
+        );
+    }
+
+    /// For each row, the logarithm of the sum of e to the scores of the other classes. The outputs
+    /// must come in turn. The first sums the later ones from the last back, and the earlier ones
+    /// are added as they finish, so a sweep is linear in the classes and nothing is subtracted.
+    fn log_rivals(&self, output: usize, working: &mut [Working]) -> Vec<f64> {
+        let mut earlier = std::mem::take(&mut working[0].rivals);
+        if output == 0 {
+            let mut later = self.first_totals();
+            for (output, of) in working.iter_mut().enumerate().skip(1).rev() {
+                of.rivals.clone_from(&later);
+                self.add_exponentials(output, of, 1.0, &mut later);
+            }
+            working[0].rivals = vec![0.0; later.len()];
+            self.take_logs(&mut later);
+            return later;
+        }
+        self.add_exponentials(output - 1, &working[output - 1], 1.0, &mut earlier);
+        let mut rivals = std::mem::take(&mut working[output].rivals);
+        rivals.iter_mut().zip(&earlier).for_each(|(later, earlier)| *later += earlier);
+        working[0].rivals = earlier;
+        self.take_logs(&mut rivals);
+        rivals
     }
 }
 
 impl Linearised for Logit {
+    fn classes(&self) -> Option<&[u32]> {
+        (self.offsets.len() > 1).then_some(&self.labels)
+    }
+
     fn linearise(&self, values: &mut [f32], curvatures: &mut [f32]) {
         let (n_rows, is_binary) = (self.labels.len(), self.offsets.len() == 1);
         let mut totals = vec![f32::from(is_binary); n_rows];
@@ -128,7 +161,7 @@ impl Likelihood for Logit {
     fn draw_latents(&self, _: &mut [Working], _: Step<'_>) {}
 
     fn before_output(&self, output: usize, working: &mut [Working], _: f64, random: &mut Random) {
-        let rivals = self.log_totals(working, 1.0, Some(output));
+        let rivals = self.log_rivals(output, working);
         for (row, (rivals, &weight)) in rivals.into_iter().zip(&self.weights).enumerate() {
             let shift = self.offsets[output] - term("rival classes", rivals);
             let latent =
@@ -148,6 +181,11 @@ impl Likelihood for Logit {
                 |output: usize| self.offsets[output] + factor * f64::from(working[output].fit(row));
             self.weights[row] * (self.output_of(row).map_or(0.0, score) - total)
         };
-        Some(self.log_totals(working, factor, None).into_iter().enumerate().map(of_row).sum())
+        let mut totals = self.first_totals();
+        for (output, of) in working.iter().enumerate().take(self.offsets.len()) {
+            self.add_exponentials(output, of, factor, &mut totals);
+        }
+        self.take_logs(&mut totals);
+        Some(totals.into_iter().enumerate().map(of_row).sum())
     }
 }

@@ -1,7 +1,7 @@
 //! Regrows one forest's trees, each against what the others leave unexplained.
 
 use super::derivatives::{Derivatives, NO_SLOPE, Precisions};
-use super::grow::Grower;
+use super::grow::{Grow, grower};
 use super::leaves::Leaves;
 use super::steps::OrderedSubtrees;
 use crate::kernels::{flat, flat_mut};
@@ -33,7 +33,7 @@ pub struct RegrownForest<'a> {
     temperature: f64,
     /// τ₀ and τ₁, which σ² divides as it does in the exact sampler.
     pub precisions: Precisions,
-    grower: Grower<'a>,
+    grower: Box<dyn Grow + 'a>,
     leaves: Leaves<'a>,
     derivatives: Derivatives,
     /// By tree, output and row.
@@ -53,7 +53,7 @@ impl<'a> RegrownForest<'a> {
             prior,
             temperature: regrowing.temperature,
             precisions: [precision, if has_slopes { precision } else { NO_SLOPE }],
-            grower: Grower::new(problem, prior, regrowing),
+            grower: grower(problem, prior, regrowing),
             leaves: Leaves::new(problem, has_slopes, prior.outputs.len()),
             fits: vec![vec![0.0; derivatives.gradients.len()]; settings.n_trees],
             new_fit: vec![0.0; derivatives.gradients.len()],
@@ -90,8 +90,10 @@ impl<'a> RegrownForest<'a> {
     ) {
         // At temperature one, or chance would pass for evidence.
         self.fill_derivatives(0, working, variance);
-        self.grower.screen(&self.derivatives, self.precisions_given(variance), random);
-        self.grower.favour(self.split_columns(state));
+        let prior = self.precisions_given(variance);
+        self.grower.screen(&self.derivatives, prior, random);
+        let used = self.split_columns(state);
+        self.grower.columns().favour(used);
     }
 
     /// Runs `update` on the additive part of each output.

@@ -4,17 +4,17 @@
 //! the two lines of that cut leave unexplained. That changes every row's gradient, which is why a
 //! child's histogram cannot be had by subtraction from its parent's.
 
-use std::collections::BTreeSet;
 use std::ops::Range;
 
-use smallvec::SmallVec;
-
 use super::buckets::{BinMeans, Buckets};
-use super::cuts::{self, Histogram};
+use super::columns::{Columns, MOST_COLUMNS};
+use super::cuts::{Cuts, Offer};
 use super::derivatives::{Derivatives, NO_SLOPE, Precisions};
-use super::sample::{Entry, Sample};
+use super::histogram::{Histograms, chance_gain, rank_levels};
+use super::outputs::Slots;
+use super::sample::{Entry, Parting, Sample};
 use crate::data::{Feature, MISSING_BIN};
-use crate::math::Random;
+use crate::math::{Random, single};
 use crate::sampler::Problem;
 use crate::sampler::groups::Layout;
 use crate::sampler::prior::ForestPrior;
@@ -25,143 +25,90 @@ use crate::tree::{Rule, Test, Tree};
 /// With fewer, the evidence for a cut would stop growing with the table.
 const MOST_IN_A_HISTOGRAM: usize = 8192;
 const HISTOGRAMS_IN_A_TABLE: usize = 8;
-/// A node tries two thirds of the columns, within these bounds.
-const LEAST_COLUMNS: usize = 3;
-const MOST_COLUMNS: usize = 12;
-/// The chance that a column to try is picked by how often the forest splits on it.
-const FAVOUR: f64 = 0.8;
-/// Of many classes, a node's cuts are scored on this many (Iosipoi and Vakhrushev, 2022).
-const MOST_OUTPUTS: usize = 4;
 /// In log evidence. Sorting levels by their means gains about 0.3 for each by chance alone.
 const COST_OF_A_LEVEL: f32 = 0.5;
 
-struct Node {
-    /// Positions in the sample.
+pub trait Grow: Send {
+    fn columns(&mut self) -> &mut Columns;
+
+    /// Tries every column at the root, and favours from now on those that chance cannot explain.
+    /// A node tries so few columns that it would seldom meet the handful that matter in thousands.
+    fn screen(&mut self, all: &Derivatives, prior: Precisions, random: &mut Random);
+
+    fn grow(
+        &mut self,
+        all: &Derivatives,
+        prior: Precisions,
+        between: Option<&Layout>,
+        random: &mut Random,
+    ) -> Tree;
+}
+
+/// It scores one output, or up to three of several classes.
+pub fn grower<'a>(
+    problem: &'a Problem,
+    forest: &'a ForestPrior,
+    regrowing: Regrowing,
+) -> Box<dyn Grow + 'a> {
+    match forest.outputs.len() {
+        1 => Box::new(Grower::<2>::new(problem, forest, regrowing)),
+        _ => Box::new(Grower::<4>::new(problem, forest, regrowing)),
+    }
+}
+
+struct Node<const H: usize> {
+    /// Positions in the sample. They are the parent's until the first of its children is tried.
     rows: Range<usize>,
     depth: usize,
     parent: usize,
     /// Whether an ancestor splits on a constrained column.
     is_ordered: bool,
+    slots: Slots<H>,
     /// The rule, and the left child, which the right one follows.
     split: Option<(Rule, usize)>,
+    /// Those of its split, on the right and on the left.
+    lines: [Entry<H>; 2],
 }
 
-/// A column that a node tries.
-struct Candidate {
-    buckets: Buckets,
-    /// In log evidence.
-    handicap: f32,
-}
-
-/// A candidate's offer to a node.
-struct Offer {
-    candidate: usize,
-    /// The last bucket that goes left.
-    last: usize,
-}
-
-type Outputs = SmallVec<[usize; 8]>;
-
-pub struct Grower<'a> {
+struct Grower<'a, const H: usize> {
     problem: &'a Problem,
     forest: &'a ForestPrior,
     max_leaves: usize,
-    columns: Vec<u32>,
-    /// Those of them that the tree may still take, unless that is all.
-    open: Option<Vec<u32>>,
+    columns: Columns,
     /// By column, for numbers.
     means: Vec<Option<BinMeans>>,
-    /// The column of each split in the forest.
-    pool: Vec<u32>,
-    screened: BTreeSet<u32>,
-    nodes: Vec<Node>,
-    sample: Sample,
+    nodes: Vec<Node<H>>,
+    sample: Sample<H>,
     prior: Precisions,
-    candidates: Vec<Candidate>,
-    /// By scored output and candidate.
-    histograms: Vec<Histogram>,
+    /// The columns that the node at hand tries, with their sums.
+    candidates: Vec<Buckets>,
+    histograms: Histograms<H>,
+    /// Those candidates that have an open cut.
+    offers: Vec<(usize, Offer)>,
+    /// Scratch space, by output.
+    sizes: Vec<f32>,
 }
 
-impl<'a> Grower<'a> {
-    pub fn new(problem: &'a Problem, forest: &'a ForestPrior, regrowing: Regrowing) -> Self {
-        let data = &problem.data;
-        let of_column = |(column, feature): (u32, &Feature)| {
-            feature.numeric().map(|_| BinMeans::of(data, column))
-        };
-        let mut columns = forest.splittable.clone();
-        // The exact sampler could not refine a tree that splits on these.
-        if regrowing.refining_sweeps == 0 && forest.outputs.len() == 1 {
-            columns.extend(forest.constraints.iter().map(|held| held.column));
-        }
-        Self {
-            problem,
-            forest,
-            max_leaves: regrowing.max_leaves.min(forest.trees.max_leaves),
-            columns,
-            open: None,
-            means: (0..).zip(&data.features).map(of_column).collect(),
-            pool: Vec::new(),
-            screened: BTreeSet::new(),
-            nodes: Vec::new(),
-            sample: Sample::default(),
-            prior: [1.0; 2],
-            candidates: Vec::new(),
-            histograms: Vec::new(),
-        }
+impl<const H: usize> Grow for Grower<'_, H> {
+    fn columns(&mut self) -> &mut Columns {
+        &mut self.columns
     }
 
-    /// Makes the columns that the forest uses more likely to be tried.
-    pub fn favour(&mut self, used: impl Iterator<Item = u32>) {
-        self.pool.clear();
-        self.pool.extend(used);
-        self.pool.extend(&self.screened);
-    }
-
-    /// Tries every column at the root, and favours from now on those that chance cannot explain.
-    /// A node tries so few columns that it would seldom meet the handful that matter in thousands.
-    pub fn screen(&mut self, all: &Derivatives, prior: Precisions, random: &mut Random) {
-        if self.columns.len() <= MOST_COLUMNS {
+    fn screen(&mut self, all: &Derivatives, prior: Precisions, random: &mut Random) {
+        if self.columns.all.len() <= MOST_COLUMNS {
             return;
         }
         self.start(all, prior);
-        let (outputs, bar) = (self.scored_outputs(0), libm::log(self.columns.len() as f64) as f32);
-        for columns in self.columns.clone().chunks(MOST_COLUMNS) {
-            self.offer(0, columns, &outputs, random);
-            for (candidate, column) in columns.iter().enumerate() {
-                let cut = self.draw_cut(0, candidate, random);
-                if cut.is_some_and(|(_, log_evidence)| log_evidence > bar) {
-                    self.screened.insert(*column);
-                }
-            }
+        self.choose_slots(0, all);
+        let bar = libm::log(self.columns.all.len() as f64) as f32;
+        for columns in self.columns.all.clone().chunks(MOST_COLUMNS) {
+            self.take_offers(0, columns, random);
+            let strong = self.offers.iter().filter(|(_, of)| of.top + single::ln(of.mean) > bar);
+            self.columns.screened.extend(strong.map(|&(candidate, _)| columns[candidate]));
         }
     }
 
-    /// Makes these columns the node's candidates, with their histograms.
-    #[inline(always)]
-    fn offer(&mut self, node: usize, columns: &[u32], outputs: &[usize], random: &mut Random) {
-        self.candidates.clear();
-        for &column in columns {
-            let candidate = self.candidate(node, column, outputs, random);
-            self.candidates.push(candidate);
-        }
-        self.fill_histograms(node, outputs);
-    }
-
-    /// Leaves the root as the only node.
-    fn start(&mut self, all: &Derivatives, prior: Precisions) {
-        self.prior = prior;
-        self.sample.fill(all);
-        self.nodes.clear();
-        self.nodes.push(Node {
-            rows: 0..self.sample.entries[0].len(),
-            depth: 0,
-            parent: 0,
-            is_ordered: false,
-            split: None,
-        });
-    }
-
-    pub fn grow(
+    fn grow(
         &mut self,
         all: &Derivatives,
         prior: Precisions,
@@ -169,23 +116,64 @@ impl<'a> Grower<'a> {
         random: &mut Random,
     ) -> Tree {
         self.start(all, prior);
-        self.open = between
-            .map(|of| self.columns.iter().copied().filter(|&x| of.is_open_to_trees(x)).collect());
+        self.columns.reopen(between);
         // Breadth first, so that the limit on leaves stops every branch alike.
         let mut next = 0;
         while next < self.nodes.len() && self.nodes.len().div_ceil(2) < self.max_leaves {
             self.problem.isa.vectorize(
                 #[inline(always)]
-                || self.try_split(next, random),
+                || self.try_split(next, all, random),
             );
             next += 1;
         }
-        let (mut preorder, mut waiting) = (Vec::new(), vec![0]);
+        let (mut preorder, mut waiting) = (Vec::with_capacity(self.nodes.len()), vec![0]);
         while let Some(node) = waiting.pop() {
             preorder.push(self.nodes[node].split.map(|(rule, _)| rule));
             waiting.extend(self.nodes[node].split.iter().flat_map(|&(_, left)| [left + 1, left]));
         }
         Tree::try_from(preorder).unwrap_or_default()
+    }
+}
+
+impl<'a, const H: usize> Grower<'a, H> {
+    fn new(problem: &'a Problem, forest: &'a ForestPrior, regrowing: Regrowing) -> Self {
+        let data = &problem.data;
+        let of_column = |(column, feature): (u32, &Feature)| {
+            feature.numeric().map(|_| BinMeans::of(data, column))
+        };
+        Self {
+            problem,
+            forest,
+            max_leaves: regrowing.max_leaves.min(forest.trees.max_leaves),
+            columns: Columns::new(forest, regrowing),
+            means: (0..).zip(&data.features).map(of_column).collect(),
+            nodes: Vec::new(),
+            sample: Sample::default(),
+            prior: [1.0; 2],
+            candidates: vec![Buckets::EMPTY; MOST_COLUMNS],
+            histograms: Histograms::default(),
+            offers: Vec::new(),
+            sizes: vec![0.0; forest.outputs.len()],
+        }
+    }
+
+    /// Leaves the root as the only node.
+    fn start(&mut self, all: &Derivatives, prior: Precisions) {
+        self.prior = prior;
+        self.problem.isa.vectorize(
+            #[inline(always)]
+            || self.sample.fill(all),
+        );
+        self.nodes.clear();
+        self.nodes.push(Node {
+            rows: 0..all.n_rows,
+            depth: 0,
+            parent: 0,
+            is_ordered: false,
+            slots: Slots::first(),
+            split: None,
+            lines: [[[0.0; H]; 2]; 2],
+        });
     }
 
     fn least_rows(&self) -> usize {
@@ -193,88 +181,132 @@ impl<'a> Grower<'a> {
     }
 
     #[inline(always)]
-    fn try_split(&mut self, node: usize, random: &mut Random) {
+    fn try_split(&mut self, node: usize, all: &Derivatives, random: &mut Random) {
+        if node % 2 == 1 {
+            self.part_rows(self.nodes[node].parent);
+        }
         if self.nodes[node].rows.len() < 2 * self.least_rows() {
             return;
         }
-        let outputs = self.scored_outputs(node);
-        self.offer(node, &self.draw_columns(random), &outputs, random);
-        // The largest of each log evidence plus a Gumbel variate is a draw in proportion to them.
-        let (mut chosen, mut highest) = (None, f64::NEG_INFINITY);
-        for candidate in 0..self.candidates.len() {
-            let Some((last, log_evidence)) = self.draw_cut(node, candidate, random) else {
-                continue;
-            };
-            let bid = f64::from(log_evidence) - libm::log(random.exponential());
-            if bid > highest {
-                (chosen, highest) = (Some(Offer { candidate, last }), bid);
-            }
+        self.choose_slots(node, all);
+        let columns = self.columns.draw(random);
+        self.take_offers(node, &columns, random);
+        let Some(top) = self.offers.iter().map(|(_, of)| of.top).reduce(f32::max) else { return };
+        let mut weights = [0.0; MOST_COLUMNS];
+        for (weight, (_, offer)) in weights.iter_mut().zip(&self.offers) {
+            *weight = f64::from(offer.mean * single::exp((offer.top - top).max(-60.0)));
         }
-        let Some(offer) = chosen else { return };
-        let odds = self.forest.trees.log_split_odds(self.nodes[node].depth)
-            - libm::log(self.candidates.len() as f64);
-        if highest + odds >= -libm::log(random.exponential()) {
-            self.split(node, &offer, &outputs);
-            self.close_columns();
+        // Each of the columns that were tried has an equal share of the prior odds of a split.
+        let mean = weights.iter().sum::<f64>() / columns.len() as f64;
+        let log_odds = top + self.forest.trees.log_split_odds(self.nodes[node].depth) as f32;
+        let odds = mean * f64::from(single::exp(log_odds.clamp(-60.0, 60.0)));
+        if random.chance(odds / (1.0 + odds)) {
+            let (candidate, offer) = &self.offers[random.weighted(&weights)];
+            self.split(node, *candidate, offer.draw(random));
+            let splits = self.nodes.iter().filter_map(|node| node.split.as_ref());
+            self.columns.close(self.forest, splits.map(|(rule, _)| rule.column));
         }
     }
 
-    /// Those that may not act together with the columns of the tree so far.
-    fn close_columns(&mut self) {
-        if self.forest.settings.interactions.is_some() {
-            let splits = self.nodes.iter().filter_map(|node| node.split);
-            let used: BTreeSet<u32> = splits.map(|(rule, _)| rule.column).collect();
-            let open = self.open.get_or_insert_with(|| self.columns.clone());
-            open.retain(|&column| self.forest.allows(used.iter().copied().chain([column])));
-        }
+    /// Shares a node's rows between its children.
+    #[inline(always)]
+    fn part_rows(&mut self, parent: usize) {
+        let Node { ref rows, split: Some((Rule { column, test }, left)), lines, .. } =
+            self.nodes[parent]
+        else {
+            return;
+        };
+        let data = &self.problem.data;
+        let means = self.means[column as usize].as_ref().map_or(&[0.0; 256], |of| &of.means);
+        let bins = data.bins(column, data.all_rows());
+        let parting = Parting { bins, left: test.left_bins(), means, lines };
+        let middle = rows.start + self.sample.part(rows.clone(), &parting);
+        (self.nodes[left].rows.end, self.nodes[left + 1].rows.start) = (middle, middle);
     }
 
     #[inline(always)]
-    fn entries(&self, node: usize, output: usize) -> &[Entry] {
-        &self.sample.entries[output][self.nodes[node].rows.clone()]
+    fn choose_slots(&mut self, node: usize, all: &Derivatives) {
+        let Some(classes) = self.problem.classes().filter(|_| self.sizes.len() >= H) else {
+            return;
+        };
+        let Node { rows, slots, .. } = &mut self.nodes[node];
+        let new = slots.strongest(self.sample.entries(rows.clone()), classes, all, &mut self.sizes);
+        for slot in (0..new.count).filter(|&slot| new.outputs[slot] != slots.outputs[slot]) {
+            self.sample.reload(rows.clone(), slot, all.of(new.outputs[slot]));
+        }
+        *slots = new;
     }
 
-    /// Of many classes, those few whose gradients in the node are largest.
+    /// Makes these columns the node's candidates, and leaves their offers.
+    #[inline(never)]
+    fn take_offers(&mut self, node: usize, columns: &[u32], random: &mut Random) {
+        self.problem.isa.vectorize(
+            #[inline(always)]
+            || {
+                self.fill_histograms(node, columns, random);
+                self.offers.clear();
+                let mut gain = None;
+                for candidate in 0..columns.len() {
+                    let handicap = self.rank_levels(node, candidate, &mut gain, random);
+                    if let Some(mut offer) = self.cuts(node, candidate).offer() {
+                        offer.top -= handicap;
+                        self.offers.push((candidate, offer));
+                    }
+                }
+            },
+        );
+    }
+
     #[inline(always)]
-    fn scored_outputs(&self, node: usize) -> Outputs {
-        let mut outputs: Outputs = (0..self.sample.entries.len()).collect();
-        if outputs.len() > MOST_OUTPUTS {
-            let size = |&output: &usize| {
-                let entries = self.entries(node, output);
-                let some = entries.iter().step_by(1 + entries.len() / 512);
-                some.map(|entry| entry.gradient() * entry.gradient()).sum::<f32>()
-            };
-            let sizes: Vec<f32> = outputs.iter().map(size).collect();
-            outputs.sort_by(|&a, &b| sizes[b].total_cmp(&sizes[a]));
-            outputs.truncate(MOST_OUTPUTS);
-        }
-        outputs
-    }
-
-    fn draw_columns(&self, random: &mut Random) -> SmallVec<[u32; 16]> {
-        let all = self.open.as_ref().unwrap_or(&self.columns);
-        let wanted = (2 * all.len()).div_ceil(3).clamp(LEAST_COLUMNS, MOST_COLUMNS);
-        if all.len() <= wanted {
-            return all.iter().copied().collect();
-        }
-        let mut columns = SmallVec::new();
-        while columns.len() < wanted {
-            let is_used = !self.pool.is_empty() && random.chance(FAVOUR);
-            let from = if is_used { &self.pool } else { all };
-            let column = from[random.below(from.len())];
-            if !columns.contains(&column)
-                && self.open.as_ref().is_none_or(|_| all.contains(&column))
-            {
-                columns.push(column);
+    fn fill_histograms(&mut self, node: usize, columns: &[u32], random: &mut Random) {
+        let data = &self.problem.data;
+        for (candidate, &column) in columns.iter().enumerate() {
+            self.candidates[candidate].column = column;
+            match (&data.features[column as usize], &self.means[column as usize]) {
+                (Feature::Numeric(numeric), Some(means)) => {
+                    let open = self.open_bins(node, column, numeric.cuts.len() as u8 + 1);
+                    let missing_left = numeric.has_missing && random.chance(0.5);
+                    self.candidates[candidate].set_even(means, open, missing_left, random);
+                }
+                (&Feature::Categorical { n_levels, .. }, _) => {
+                    self.candidates[candidate].set_levels(n_levels);
+                }
+                _ => {}
             }
         }
-        columns
+        let (entries, step) = (self.sample.entries(self.nodes[node].rows.clone()), self.step(node));
+        let bins = |column| data.bins(column, data.all_rows());
+        self.histograms.fill(&self.candidates[..columns.len()], bins, entries, step);
+    }
+
+    /// Puts a category's levels in order. That order is picked with the same rows, from many
+    /// possible ones, so this returns a handicap in log evidence. `gain` is the node's, once known.
+    #[inline(always)]
+    fn rank_levels(
+        &mut self,
+        node: usize,
+        candidate: usize,
+        gain: &mut Option<f32>,
+        random: &mut Random,
+    ) -> f32 {
+        let (Node { rows, slots, .. }, step) = (&self.nodes[node], self.step(node));
+        let (buckets, precision) = (&mut self.candidates[candidate], self.prior[0]);
+        if self.means[buckets.column as usize].is_some() {
+            return 0.0;
+        }
+        let (sums, slot) = (&mut self.histograms.all()[candidate], random.below(slots.count));
+        let n_free = rank_levels(sums, buckets, slot, precision).saturating_sub(2);
+        if n_free > 0 && gain.is_none() {
+            *gain =
+                Some(chance_gain(self.sample.entries(rows.clone()), step, slots.count, precision));
+        }
+        COST_OF_A_LEVEL * gain.unwrap_or(0.0) * n_free as f32
     }
 
     /// The bins of a numeric column that the node's ancestors leave open, as `[first, end]`.
-    fn open_bins(&self, mut node: usize, column: u32) -> [usize; 2] {
-        let numeric = self.problem.data.features[column as usize].numeric();
-        let [mut first, mut end] = [0, numeric.map_or(0, |numeric| numeric.cuts.len() + 1)];
+    #[inline(always)]
+    fn open_bins(&self, mut node: usize, column: u32, n_bins: u8) -> [u8; 2] {
+        let [mut first, mut end] = [0, n_bins];
         while node > 0 {
             let parent = self.nodes[node].parent;
             if let Some((Rule { column: found, test: Test::Cut { cut, .. } }, left)) =
@@ -282,9 +314,9 @@ impl<'a> Grower<'a> {
                 && found == column
             {
                 if node == left {
-                    end = end.min(usize::from(cut) + 1);
+                    end = end.min(cut + 1);
                 } else {
-                    first = first.max(usize::from(cut) + 1);
+                    first = first.max(cut + 1);
                 }
             }
             node = parent;
@@ -292,172 +324,45 @@ impl<'a> Grower<'a> {
         [first, end]
     }
 
-    #[inline(always)]
-    fn candidate(
-        &self,
-        node: usize,
-        column: u32,
-        outputs: &[usize],
-        random: &mut Random,
-    ) -> Candidate {
-        let feature = &self.problem.data.features[column as usize];
-        if let (Some(means), Some(numeric)) = (&self.means[column as usize], feature.numeric()) {
-            let (open, missing_left) =
-                (self.open_bins(node, column), numeric.has_missing && random.chance(0.5));
-            let buckets = Buckets::even(column, means, open, missing_left, random);
-            return Candidate { buckets, handicap: 0.0 };
-        }
-        let (buckets, n_levels) =
-            self.rank_levels(node, column, outputs[random.below(outputs.len())]);
-        // The order was picked with the same rows, from many possible ones.
-        let handicap = match n_levels {
-            ..=2 => 0.0,
-            _ => COST_OF_A_LEVEL * self.chance_gain(node, outputs) * (n_levels - 2) as f32,
-        };
-        Candidate { buckets, handicap }
-    }
-
-    /// The log evidence that a level could bring by chance, in units of that at temperature one.
-    fn chance_gain(&self, node: usize, outputs: &[usize]) -> f32 {
-        let of_output = |&output: &usize| {
-            let entries = self.entries(node, output).iter().step_by(self.step(node));
-            let [squares, hessian] = entries.fold([0.0; 2], |[a, b], entry| {
-                [a + entry.gradient() * entry.gradient(), b + entry.hessian()]
-            });
-            squares / (hessian + self.prior[0])
-        };
-        outputs.iter().map(of_output).fold(0.0, f32::max)
-    }
-
-    /// Orders a category's levels by their shrunken mean, and counts those in the node.
-    fn rank_levels(&self, node: usize, column: u32, output: usize) -> (Buckets, usize) {
-        let bins = self.bins(column);
-        let (mut sums, mut levels) = ([[0.0; 2]; 256], SmallVec::<[u8; 256]>::new());
-        for entry in self.entries(node, output).iter().step_by(self.step(node)) {
-            let level = bins[entry.row()];
-            let [gradient, hessian] = &mut sums[usize::from(level)];
-            if *hessian == 0.0 {
-                levels.push(level);
-            }
-            (*gradient, *hessian) =
-                (*gradient + entry.gradient(), *hessian + entry.hessian().max(1e-20));
-        }
-        let mean = |level: &u8| {
-            sums[usize::from(*level)][0] / (sums[usize::from(*level)][1] + self.prior[0])
-        };
-        levels.sort_by(|a, b| mean(a).total_cmp(&mean(b)));
-        let neutral = levels.partition_point(|level| mean(level) < 0.0).min(levels.len() - 1);
-        (Buckets::ranked(column, &levels, neutral), levels.len())
-    }
-
     /// A large node is judged on one in this many of its rows.
+    #[inline(always)]
     fn step(&self, node: usize) -> usize {
         let most = MOST_IN_A_HISTOGRAM.max(self.problem.data.n_rows / HISTOGRAMS_IN_A_TABLE);
         1 + self.nodes[node].rows.len() / most
     }
 
     #[inline(always)]
-    fn bins(&self, column: u32) -> &'a [u8] {
-        self.problem.data.bins(column, self.problem.data.all_rows())
+    fn cuts(&mut self, node: usize, candidate: usize) -> Cuts<'_, H> {
+        let (buckets, least) = (&self.candidates[candidate], self.least_rows() as f32);
+        let is_rising = direction(&self.forest.constraints, buckets.column);
+        let Node { is_ordered, slots, .. } = self.nodes[node];
+        // A cut that makes steps gives its sides no slopes of their own.
+        let slope = if is_ordered || is_rising.is_some() { NO_SLOPE } else { self.prior[1] };
+        let (sums, prior) = (&self.histograms.all()[candidate], [self.prior[0], slope]);
+        Cuts { sums, buckets, n_slots: slots.count, prior, least, is_rising }
     }
 
-    /// Of `N` candidates, from `first` on.
+    /// Gives the node its children. `last` is the candidate's last bucket that goes left.
     #[inline(always)]
-    fn histograms_of<const N: usize>(
-        &self,
-        node: usize,
-        output: usize,
-        first: usize,
-    ) -> [Histogram; N] {
-        let columns = std::array::from_fn(|i| {
-            let buckets = &self.candidates[first + i].buckets;
-            (buckets, self.bins(buckets.column))
-        });
-        self.problem.isa.vectorize(
-            #[inline(always)]
-            || Histogram::of(columns, self.entries(node, output), self.step(node)),
-        )
-    }
-
-    #[inline(always)]
-    fn fill_histograms(&mut self, node: usize, outputs: &[usize]) {
-        let mut found = std::mem::take(&mut self.histograms);
-        found.clear();
-        for &output in outputs {
-            for first in (0..self.candidates.len()).step_by(4) {
-                match self.candidates.len() - first {
-                    1 => found.extend_from_slice(&self.histograms_of::<1>(node, output, first)),
-                    2 => found.extend_from_slice(&self.histograms_of::<2>(node, output, first)),
-                    3 => found.extend_from_slice(&self.histograms_of::<3>(node, output, first)),
-                    _ => found.extend_from_slice(&self.histograms_of::<4>(node, output, first)),
-                }
-            }
-        }
-        self.histograms = found;
-    }
-
-    fn makes_steps(&self, node: usize, column: u32) -> bool {
-        self.nodes[node].is_ordered || direction(&self.forest.constraints, column).is_some()
-    }
-
-    /// A cut that makes steps gives its sides no slopes of their own.
-    fn prior_for(&self, node: usize, column: u32) -> Precisions {
-        if self.makes_steps(node, column) { [self.prior[0], NO_SLOPE] } else { self.prior }
-    }
-
-    /// The last bucket that goes left, and the candidate's log evidence.
-    #[inline(always)]
-    fn draw_cut(&self, node: usize, candidate: usize, random: &mut Random) -> Option<(usize, f32)> {
-        let Candidate { buckets, handicap } = &self.candidates[candidate];
-        let mut scores = self.histograms[candidate].open_cuts(self.least_rows() as f32);
-        if let Some(is_rising) = direction(&self.forest.constraints, buckets.column) {
-            self.histograms[candidate].close_wrong_ways(is_rising, &mut scores);
-        }
-        for histogram in self.histograms[candidate..].iter().step_by(self.candidates.len()) {
-            histogram.add_scores(buckets, self.prior_for(node, buckets.column), &mut scores);
-        }
-        cuts::draw(&scores, random).map(|(last, log_evidence)| (last, log_evidence - handicap))
-    }
-
-    /// Takes the two lines out of the gradients, and gives the node its children.
-    #[inline(always)]
-    fn split(&mut self, node: usize, &Offer { candidate, last }: &Offer, outputs: &[usize]) {
-        let (buckets, rows) = (&self.candidates[candidate].buckets, self.nodes[node].rows.clone());
-        let (column, bins) = (buckets.column, self.bins(buckets.column));
-        let test = match self.problem.data.features[column as usize] {
+    fn split(&mut self, node: usize, candidate: usize, last: usize) {
+        let (features, cuts) = (&self.problem.data.features, self.cuts(node, candidate));
+        let (buckets, mut lines) = (cuts.buckets, cuts.lines(last));
+        let test = match features[buckets.column as usize] {
             Feature::Categorical { n_levels, .. } => buckets.level_test(last, n_levels),
-            Feature::Numeric(_) => buckets.cut_test(last, self.open_bins(node, column)),
+            Feature::Numeric(_) => buckets.cut_test(last),
         };
-        let is_mirrored = test.goes_left(MISSING_BIN) != (usize::from(buckets.of_bin[255]) <= last);
-        let mut goes_left = [false; 256];
-        let n_left = if let Test::Cut { cut, missing_left } = test {
-            let shift = u8::from(missing_left);
-            goes_left[..=usize::from(cut)].fill(true);
-            goes_left[usize::from(MISSING_BIN)] = missing_left;
-            self.sample.plan(rows.clone(), bins, |bin| bin.wrapping_add(shift) <= cut + shift)
-        } else {
-            goes_left = std::array::from_fn(|bin| test.goes_left(bin as u8));
-            self.sample.plan(rows.clone(), bins, |bin| goes_left[usize::from(bin)])
-        };
-        let means = self.means[column as usize].as_ref().map_or(&[0.0; 256], |means| &means.means);
-        for output in 0..self.sample.entries.len() {
-            let histogram = match outputs.iter().position(|&scored| scored == output) {
-                Some(place) => self.histograms[place * self.candidates.len() + candidate],
-                None => self.histograms_of::<1>(node, output, candidate)[0],
-            };
-            let [first, second] = histogram.lines(buckets, last, self.prior_for(node, column));
-            let ([left, right], mut fits) =
-                (if is_mirrored { [second, first] } else { [first, second] }, [0.0; 256]);
-            for ((fit, x), &is_left) in fits.iter_mut().zip(means).zip(&goes_left) {
-                *fit = if is_left { left[0] + left[1] * x } else { right[0] + right[1] * x };
-            }
-            self.sample.split(output, rows.clone(), &fits);
+        let is_missing_first = usize::from(buckets.of_bin[usize::from(MISSING_BIN)]) <= last;
+        if test.goes_left(MISSING_BIN) == is_missing_first {
+            lines.reverse();
         }
-        let (middle, depth) = (rows.start + n_left, self.nodes[node].depth + 1);
-        self.nodes[node].split = Some((Rule { column, test }, self.nodes.len()));
-        let is_ordered = self.makes_steps(node, column);
-        for rows in [rows.start..middle, middle..rows.end] {
-            self.nodes.push(Node { rows, depth, parent: node, is_ordered, split: None });
+        let (rule, is_constrained) =
+            (Rule { column: buckets.column, test }, cuts.is_rising.is_some());
+        (self.nodes[node].split, self.nodes[node].lines) = (Some((rule, self.nodes.len())), lines);
+        for _ in 0..2 {
+            let own = &self.nodes[node];
+            let (depth, is_ordered) = (own.depth + 1, own.is_ordered || is_constrained);
+            let rows = own.rows.clone();
+            self.nodes.push(Node { rows, depth, parent: node, is_ordered, split: None, ..*own });
         }
     }
 }

@@ -1,18 +1,19 @@
 //! Draws the linear models in a grown tree's leaves, from all the rows.
 //!
-//! A leaf chooses its slopes among the columns that its nearest ancestors split on.
+//! A leaf chooses its slopes among the columns that its nearest ancestors split on. Of several
+//! classes, one that has no row in the leaf gets only an intercept there.
 
-use smallvec::SmallVec;
+use smallvec::{SmallVec, smallvec};
 
 use super::derivatives::{Derivatives, Precisions};
-use super::line::{Leaf, Regressor};
+use super::line::{DRAWN_VARIANCE, Leaf, Regressor};
 use super::sums::{BATCH, Batch, MAX_CANDIDATES, Sums, WIDTH, pick, widen};
 use crate::data::{Block, Dataset, Feature};
 use crate::kernels::{Isa, ROW_SLOPES, flat};
 use crate::math::Random;
 use crate::sampler::Problem;
 use crate::sampler::routing::route_tree;
-use crate::tree::{ModelTree, Tree};
+use crate::tree::{MAX_LEAVES, ModelTree, Tree};
 
 /// Rows are sorted by leaf within parts of this length, whose columns stay in cache.
 const PART: usize = 16_384;
@@ -23,8 +24,10 @@ struct Part {
     leaves: Vec<u8>,
     order: Vec<u16>,
     ends: Vec<usize>,
-    /// By leaf and output.
+    /// By leaf and by output that is present there.
     sums: Vec<Sums>,
+    /// By output and leaf, where it is absent: the sums of the gradients and of the hessians.
+    totals: Vec<[f32; 2]>,
     /// By leaf: the lowest and the highest of each regressor.
     ranges: Vec<[[f32; 2]; MAX_CANDIDATES]>,
 }
@@ -32,6 +35,7 @@ struct Part {
 pub struct Leaves<'a> {
     problem: &'a Problem,
     n_candidates: usize,
+    n_outputs: usize,
     parts: Vec<Part>,
 }
 
@@ -40,7 +44,7 @@ impl<'a> Leaves<'a> {
         let parts = problem.data.blocks(PART).map(|_| Part::default()).collect();
         // Many classes would pay for every candidate's sums many times over.
         let most = if n_outputs == 1 { MAX_CANDIDATES } else { ROW_SLOPES };
-        Self { problem, n_candidates: if has_slopes { most } else { 0 }, parts }
+        Self { problem, n_candidates: if has_slopes { most } else { 0 }, n_outputs, parts }
     }
 
     /// One tree for each output. `fits` is left with their values, by output and row.
@@ -67,35 +71,69 @@ impl<'a> Leaves<'a> {
                 || part.sum(data, rows, &leaves, derivatives),
             );
         });
-        let mut lines = Vec::with_capacity(leaves.len() * derivatives.n_outputs());
-        for (index, leaf) in leaves.iter_mut().enumerate() {
-            for output in 0..derivatives.n_outputs() {
-                let sums = self.total(index * derivatives.n_outputs() + output);
+        let (n_leaves, mut sloped) = (leaves.len(), Vec::new());
+        for leaf in &mut leaves {
+            for _ in 0..leaf.outputs.len() {
+                let sums = self.total(sloped.len());
                 leaf.keep_strongest(&sums, prior);
-                lines.push(leaf.draw(&sums, prior, random));
+                sloped.push(leaf.draw(&sums, prior, random));
             }
         }
         let mut members = vec![self.blank(tree, &leaves); derivatives.n_outputs()];
-        for (index, (leaf, lines)) in leaves.iter().zip(lines.chunks(members.len())).enumerate() {
-            for (member, line) in members.iter_mut().zip(lines) {
-                member.coefficients[index] = line[0];
-                for (regressor, slope) in leaf.regressors.iter().zip(&line[1..]) {
-                    let term =
-                        1 + member.columns.partition_point(|&known| known < regressor.column);
-                    member.coefficients[term * leaves.len() + index] = *slope;
-                }
+        let has_absent = sloped.len() < n_leaves * members.len();
+        for (output, member) in members.iter_mut().enumerate().filter(|_| has_absent) {
+            self.draw_intercepts(output, &mut member.coefficients[..n_leaves], prior, random);
+        }
+        let lines = || {
+            let pairs = leaves.iter().enumerate().flat_map(|(index, leaf)| {
+                leaf.outputs.iter().map(move |&output| (index, leaf, output as usize))
+            });
+            pairs.zip(&sloped)
+        };
+        for ((index, leaf, output), line) in lines() {
+            let member = &mut members[output];
+            member.coefficients[index] = line[0];
+            for (regressor, slope) in leaf.regressors.iter().zip(&line[1..]) {
+                let term = 1 + member.columns.partition_point(|&known| known < regressor.column);
+                member.coefficients[term * n_leaves + index] = *slope;
             }
         }
-        for (output, fits) in fits.chunks_mut(data.n_rows).enumerate() {
-            let lines = || lines[output..].iter().step_by(derivatives.n_outputs());
-            let parts = self.parts.iter().zip(data.blocks(PART)).zip(fits.chunks_mut(PART));
-            team.for_each(parts, |((part, rows), fits)| {
-                for (index, (leaf, line)) in leaves.iter().zip(lines()).enumerate() {
-                    leaf.evaluate(data, rows, part.rows(index), line, fits);
+        // By part and output.
+        let mut by_output: Vec<_> =
+            fits.chunks_mut(data.n_rows).map(|of| of.chunks_mut(PART)).collect();
+        let fits =
+            std::iter::repeat_with(|| by_output.iter_mut().flat_map(Iterator::next).collect());
+        let parts = self.parts.iter().zip(data.blocks(PART)).zip(fits);
+        team.for_each(parts, |((part, rows), mut fits): (_, Vec<_>)| {
+            for (fits, member) in fits.iter_mut().zip(&members).filter(|_| has_absent) {
+                for (fit, &leaf) in fits.iter_mut().zip(&part.leaves) {
+                    *fit = member.coefficients[usize::from(leaf)];
                 }
-            });
-        }
+            }
+            for ((index, leaf, output), line) in lines() {
+                leaf.evaluate(data, rows, part.rows(index), line, fits[output]);
+            }
+        });
         members
+    }
+
+    /// By leaf. They are right wherever the output is absent.
+    fn draw_intercepts(
+        &self,
+        output: usize,
+        found: &mut [f32],
+        prior: Precisions,
+        random: &mut Random,
+    ) {
+        let (first, mut normals) = (output * found.len(), [0.0; MAX_LEAVES]);
+        random.fill_normal(&mut normals[..found.len()]);
+        for ((index, intercept), normal) in (first..).zip(found).zip(normals) {
+            let totals = self.parts.iter().map(|part| part.totals[index]);
+            let [gradient, precision] =
+                totals.fold([0.0, prior[0]], |[a, b], [g, h]| [a + g, b + h]);
+            *intercept =
+                (gradient + (DRAWN_VARIANCE as f32 * precision).sqrt() * normal as f32) / precision;
+        }
     }
 
     fn total(&self, index: usize) -> Sums {
@@ -124,7 +162,21 @@ impl<'a> Leaves<'a> {
                 regressors.push(Regressor { column, origin, place: regressors.len() });
             }
         }
-        Leaf { regressors }
+        Leaf { regressors, outputs: self.outputs_in(index) }
+    }
+
+    fn outputs_in(&self, leaf: usize) -> SmallVec<[u32; 4]> {
+        let Some(classes) = self.problem.classes() else { return smallvec![0] };
+        let mut is_present: SmallVec<[bool; 256]> = smallvec![false; self.n_outputs];
+        for (part, classes) in self.parts.iter().zip(classes.chunks(PART)) {
+            part.rows(leaf)
+                .iter()
+                .for_each(|&row| is_present[classes[usize::from(row)] as usize] = true);
+        }
+        (0..)
+            .zip(is_present)
+            .filter_map(|(class, is_present)| is_present.then_some(class))
+            .collect()
     }
 
     /// The tree with its columns and the range of each slope, and all coefficients zero.
@@ -177,24 +229,42 @@ impl Part {
     #[inline(always)]
     fn sum(&mut self, data: &Dataset, rows: Block, leaves: &[Leaf], derivatives: &Derivatives) {
         self.sums.clear();
-        self.sums.resize(leaves.len() * derivatives.n_outputs(), [0.0; _]);
         self.ranges.clear();
         self.ranges.resize(leaves.len(), [[0.0; 2]; MAX_CANDIDATES]);
         let mut batch = Batch::default();
         for (index, leaf) in leaves.iter().enumerate() {
+            let first = self.sums.len();
+            self.sums.resize(first + leaf.outputs.len(), [0.0; _]);
             for picked in self.order[self.ends[index]..self.ends[index + 1]].chunks(BATCH) {
                 for &Regressor { column, origin, place: slope } in &leaf.regressors {
                     let values = &mut batch.regressors[slope];
                     pick(flat(data.regressor(column, rows)), picked, origin, values);
                     widen(&mut self.ranges[index][slope], &values[..picked.len().div_ceil(WIDTH)]);
                 }
-                for output in 0..derivatives.n_outputs() {
-                    let [gradients, hessians] = derivatives.of(output);
+                for (&output, sums) in leaf.outputs.iter().zip(&mut self.sums[first..]) {
+                    let [gradients, hessians] = derivatives.of(output as usize);
                     pick(&gradients[rows.rows().start..], picked, 0.0, &mut batch.gradients);
                     pick(&hessians[rows.rows().start..], picked, 0.0, &mut batch.hessians);
-                    let sums = &mut self.sums[index * derivatives.n_outputs() + output];
                     batch.add_to(sums, leaf.regressors.len(), picked.len().div_ceil(WIDTH));
                 }
+            }
+        }
+        self.sum_absent(rows, leaves, derivatives);
+    }
+
+    #[inline(always)]
+    fn sum_absent(&mut self, rows: Block, leaves: &[Leaf], derivatives: &Derivatives) {
+        self.totals.clear();
+        let mut present: Vec<_> = leaves.iter().map(|of| of.outputs.iter().peekable()).collect();
+        for output in 0..derivatives.n_outputs() {
+            let [gradients, hessians] = derivatives.of(output).map(|of| &of[rows.rows().start..]);
+            for (index, present) in present.iter_mut().enumerate() {
+                let is_absent = present.next_if(|&&own| own as usize == output).is_none();
+                let picked = if is_absent { self.rows(index) } else { &[] };
+                let rows = picked.iter().map(|&row| usize::from(row));
+                let total =
+                    rows.fold([0.0; 2], |[g, h], row| [g + gradients[row], h + hessians[row]]);
+                self.totals.push(total);
             }
         }
     }

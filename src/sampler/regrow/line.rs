@@ -16,7 +16,7 @@ use crate::sampler::hard::leaf;
 
 /// The share of its conditional variance with which a leaf is drawn. Regrowing already scatters
 /// the forests, and the whole variance on top of that made their mean worse.
-const DRAWN_VARIANCE: f64 = 0.4;
+pub const DRAWN_VARIANCE: f64 = 0.4;
 
 /// The intercept, and the slope on each of a leaf's columns.
 pub type Line = [f32; 1 + ROW_SLOPES];
@@ -32,6 +32,8 @@ pub struct Regressor {
 
 pub struct Leaf {
     pub regressors: SmallVec<[Regressor; MAX_CANDIDATES]>,
+    /// Those that have a line, in order.
+    pub outputs: SmallVec<[u32; 4]>,
 }
 
 /// An entry of `sums` about the leaf's weighted centre. Column 0 is the gradient's, and 1 the
@@ -121,7 +123,8 @@ mod tests {
             }
         }
         let candidate = |place: usize| Regressor { column: place as u32, origin: 0.0, place };
-        let mut leaf = Leaf { regressors: (0..MAX_CANDIDATES).map(candidate).collect() };
+        let regressors = (0..MAX_CANDIDATES).map(candidate).collect();
+        let mut leaf = Leaf { regressors, outputs: SmallVec::new() };
         leaf.keep_strongest(&sums, [1.0; 2]);
         assert!(leaf.regressors.iter().map(|kept| kept.column).eq([6, 4, 1, 7]));
         let line = leaf.draw(&sums, [1.0; 2], random);

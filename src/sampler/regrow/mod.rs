@@ -3,12 +3,15 @@
 
 mod buckets;
 mod chain;
+mod columns;
 mod cuts;
 mod derivatives;
 mod forest;
 mod grow;
+mod histogram;
 mod leaves;
 mod line;
+mod outputs;
 mod sample;
 mod steps;
 mod sums;

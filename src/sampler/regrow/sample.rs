@@ -3,107 +3,131 @@
 use std::ops::Range;
 
 use super::derivatives::Derivatives;
+use crate::kernels::{LANES, Lanes, flat, flat_mut};
+use crate::tree::LevelSet;
 
 /// Added to a row's number, so that its bits are a float on which arithmetic is never slow.
 const ROW_BIAS: u32 = 1.0_f32.to_bits();
 
 /// Rows that are read together before any is stored. Otherwise each row's loads would wait for the
 /// address of the last row's store.
-pub const GROUP: usize = 8;
+pub const STRETCH: usize = 64;
 
-/// A row's hessian, its gradient, a one that counts it, and its number: one vector to add to a
-/// histogram.
-#[derive(Clone, Copy, Default)]
-#[repr(C, align(16))]
-pub struct Entry(pub [f32; 4]);
+/// One vector to add to a histogram. The first half has a row's hessians and then a one that counts
+/// it. The second has its gradients and then its number. Each scored output takes a *slot* in both.
+pub type Entry<const H: usize> = [[f32; H]; 2];
 
-impl Entry {
-    #[inline(always)]
-    fn new(hessian: f32, gradient: f32, row: usize) -> Self {
-        Self([hessian, gradient, 1.0, f32::from_bits((row as u32).wrapping_add(ROW_BIAS))])
+#[inline(always)]
+pub fn row<const H: usize>(entry: &Entry<H>) -> usize {
+    entry[1][H - 1].to_bits().wrapping_sub(ROW_BIAS) as usize
+}
+
+#[inline(always)]
+pub fn plus<const H: usize>(mut sum: Entry<H>, entry: &Entry<H>) -> Entry<H> {
+    let (own, other) = (sum.as_flattened_mut(), entry.as_flattened());
+    for lane in 0..2 * H {
+        own[lane] += other[lane];
     }
+    sum
+}
 
-    #[inline(always)]
-    pub fn hessian(&self) -> f32 {
-        self.0[0]
-    }
+#[inline(always)]
+pub fn as_entries<const H: usize>(lanes: &mut [Lanes]) -> &mut [Entry<H>] {
+    flat_mut(lanes).as_chunks_mut().0.as_chunks_mut().0
+}
 
-    #[inline(always)]
-    pub fn gradient(&self) -> f32 {
-        self.0[1]
-    }
-
-    #[inline(always)]
-    pub fn row(&self) -> usize {
-        self.0[3].to_bits().wrapping_sub(ROW_BIAS) as usize
-    }
+/// What a split does to the rows of its node.
+pub struct Parting<'a, const H: usize> {
+    pub bins: &'a [u8],
+    pub left: LevelSet,
+    /// The regressor that stands for each bin.
+    pub means: &'a [f32; 256],
+    /// On the right and on the left: the intercepts and the slopes, by slot.
+    pub lines: [Entry<H>; 2],
 }
 
 #[derive(Default)]
-pub struct Sample {
-    /// By output.
-    pub entries: Vec<Vec<Entry>>,
-    /// For each row of the node being split: its bin, and its place afterwards.
-    bins: Vec<u8>,
-    places: Vec<u32>,
-    spare: Vec<Entry>,
+pub struct Sample<const H: usize> {
+    entries: Vec<Lanes>,
+    spare: Vec<Lanes>,
 }
 
-impl Sample {
+impl<const H: usize> Sample<H> {
+    /// With the first outputs in the slots.
     #[inline(always)]
     pub fn fill(&mut self, all: &Derivatives) {
-        self.entries.resize(all.n_outputs(), Vec::new());
-        for (output, entries) in self.entries.iter_mut().enumerate() {
-            let [gradients, hessians] = all.of(output);
-            entries.clear();
-            entries
-                .extend((0..all.n_rows).map(|row| Entry::new(hessians[row], gradients[row], row)));
+        self.entries.resize((2 * H * all.n_rows).div_ceil(LANES), Lanes::default());
+        self.spare.resize(self.entries.len(), Lanes::default());
+        let of_slot: [_; H] = std::array::from_fn(|slot| all.of(slot % all.n_outputs()));
+        let entries = &mut as_entries::<H>(&mut self.entries)[..all.n_rows];
+        for (row, [hessians, gradients]) in entries.iter_mut().enumerate() {
+            for slot in 0..H - 1 {
+                (gradients[slot], hessians[slot]) = (of_slot[slot][0][row], of_slot[slot][1][row]);
+            }
+            hessians[H - 1] = 1.0;
+            gradients[H - 1] = f32::from_bits((row as u32).wrapping_add(ROW_BIAS));
         }
     }
 
-    /// Finds each row's place once those that go left come first, and returns how many they are.
     #[inline(always)]
-    pub fn plan(
-        &mut self,
-        rows: Range<usize>,
-        bins: &[u8],
-        goes_left: impl Fn(u8) -> bool,
-    ) -> usize {
-        self.bins.resize(rows.len(), 0);
-        self.places.resize(rows.len(), 0);
-        for (bin, entry) in self.bins.iter_mut().zip(&self.entries[0][rows]) {
-            *bin = bins[entry.row()];
-        }
-        let n_left: u32 = self.bins.iter().map(|&bin| u32::from(goes_left(bin))).sum();
-        let (mut left, mut right) = (0, n_left);
-        for (place, &bin) in self.places.iter_mut().zip(&self.bins) {
-            let is_left = goes_left(bin);
-            *place = std::hint::select_unpredictable(is_left, left, right);
-            (left, right) = (left + u32::from(is_left), right + u32::from(!is_left));
-        }
-        n_left as usize
+    pub fn entries(&self, rows: Range<usize>) -> &[Entry<H>] {
+        &flat(&self.entries).as_chunks().0.as_chunks().0[rows]
     }
 
-    /// Moves one output's rows to their planned places, with `fits`, by bin, taken out of their
-    /// gradients.
+    /// Gives a slot of these rows to another output.
+    pub fn reload(&mut self, rows: Range<usize>, slot: usize, [gradients, hessians]: [&[f32]; 2]) {
+        for entry in &mut as_entries::<H>(&mut self.entries)[rows] {
+            (entry[0][slot], entry[1][slot]) = (hessians[row(entry)], gradients[row(entry)]);
+        }
+    }
+
+    /// Takes the lines out of the gradients, moves the rows that go left to the front, and returns
+    /// how many they are.
     #[inline(always)]
-    pub fn split(&mut self, output: usize, rows: Range<usize>, fits: &[f32; 256]) {
-        let entries = &mut self.entries[output][rows];
-        if self.spare.len() < entries.len() {
-            self.spare.resize(entries.len(), Entry::default());
-        }
-        let spare = &mut self.spare[..entries.len()];
-        for ((to, from), &bin) in spare.iter_mut().zip(&*entries).zip(&self.bins) {
-            let change = [0.0, from.hessian() * fits[usize::from(bin)], 0.0, 0.0];
-            *to = Entry(std::array::from_fn(|i| from.0[i] - change[i]));
-        }
-        let ((groups, rest), (place_groups, last_places)) =
-            (spare.as_chunks::<GROUP>(), self.places.as_chunks::<GROUP>());
-        for (&group, &places) in groups.iter().zip(place_groups) {
-            for i in 0..GROUP {
-                entries[places[i] as usize] = group[i];
+    pub fn part(&mut self, rows: Range<usize>, parting: &Parting<'_, H>) -> usize {
+        let entries = &mut as_entries::<H>(&mut self.entries)[rows];
+        let spare = &mut as_entries::<H>(&mut self.spare)[..entries.len()];
+        let (mut moved, mut n_left, mut n_right) = ([[[0.0; H]; 2]; STRETCH], 0, 0);
+        for first in (0..entries.len()).step_by(STRETCH) {
+            let (count, mut sides) = (STRETCH.min(entries.len() - first), 0_u64);
+            for (place, (to, from)) in moved.iter_mut().zip(&entries[first..]).enumerate() {
+                let bin = parting.bins[row(from)];
+                let side = usize::from(parting.left.contains(bin));
+                let ([intercepts, slopes], x) =
+                    (parting.lines[side], parting.means[usize::from(bin)]);
+                let mut entry = *from;
+                for slot in 0..H - 1 {
+                    entry[1][slot] -= entry[0][slot] * (intercepts[slot] + slopes[slot] * x);
+                }
+                (*to, sides) = (entry, sides | (side as u64) << place);
+            }
+            // Both sides get each row, and one keeps it: a branch could not be predicted.
+            for entry in &moved[..count] {
+                (entries[n_left], spare[n_right]) = (*entry, *entry);
+                let side = (sides & 1) as usize;
+                (n_left, n_right, sides) = (n_left + side, n_right + 1 - side, sides >> 1);
             }
         }
-        rest.iter().zip(last_places).for_each(|(&entry, &place)| entries[place as usize] = entry);
+        entries[n_left..].copy_from_slice(&spare[..n_right]);
+        n_left
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn parting_keeps_the_order_of_each_side_and_takes_out_its_line() {
+        let (n_rows, mut sample) = (150, Sample::<2>::default());
+        sample.fill(&Derivatives { n_rows, gradients: vec![9.0; 150], hessians: vec![2.0; 150] });
+        let bins: Vec<u8> = (0..150).map(|row| row % 3).collect();
+        let (left, means) = (LevelSet::all(1, false), &std::array::from_fn(|bin| bin as f32));
+        let lines = [[[1.0, 0.0], [0.5, 0.0]], [[3.0, 0.0], [0.0; 2]]];
+        assert_eq!(sample.part(0..n_rows, &Parting { bins: &bins, left, means, lines }), 50);
+        let (on_left, on_right): (Vec<_>, Vec<_>) = (0..n_rows).partition(|row| row % 3 == 0);
+        for (entry, own) in sample.entries(0..n_rows).iter().zip([on_left, on_right].concat()) {
+            assert_eq!((row(entry), entry[1][0]), (own, [3.0, 6.0, 5.0][own % 3]));
+        }
     }
 }

@@ -26,7 +26,7 @@ fn problem(
     )
 }
 
-fn grower(problem: &Problem, max_leaves: usize) -> Grower<'_> {
+fn grower(problem: &Problem, max_leaves: usize) -> Grower<'_, 2> {
     let regrowing = Regrowing { temperature: 1.0, deviation: 1.0, max_leaves, refining_sweeps: 0 };
     Grower::new(problem, &problem.forests[0], regrowing)
 }
@@ -61,7 +61,7 @@ fn screening_finds_one_curved_column_among_thousands() {
     let (problem, derivatives) = problem(2000, |x| 2.4 * (x[1234] - 0.5).abs() - 0.6);
     let (mut grower, random) = (grower(&problem, 4), &mut Random::stream(1, 0));
     grower.screen(&derivatives, PRIOR, random);
-    assert!(grower.screened.contains(&1234) && grower.screened.len() < 4);
-    grower.favour(std::iter::empty());
+    assert!(grower.columns.screened.contains(&1234) && grower.columns.screened.len() < 4);
+    grower.columns.favour(std::iter::empty());
     assert_eq!(grower.grow(&derivatives, PRIOR, None, random).rule(0).unwrap().column, 1234);
 }
