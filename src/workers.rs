@@ -37,13 +37,17 @@ impl Workers {
         if self.cancelled.load(Relaxed) { Err(Error::Cancelled) } else { Ok(()) }
     }
 
-    /// Applies `task` to every item, keeping their order.
+    /// Applies `task` to every item, keeping their order. Any idle thread may take any item.
     pub(crate) fn map<T: Send, U: Send>(
         &self,
         items: Vec<T>,
         task: impl Fn(T) -> Result<U> + Sync,
     ) -> Result<Vec<U>> {
-        self.map_with(items, || (), |(), item| task(item))
+        let checked = |item| self.check().and_then(|()| task(item));
+        if self.threads.min(items.len()) <= 1 {
+            return items.into_iter().map(checked).collect();
+        }
+        in_pool(self.threads, || items.into_par_iter().with_max_len(1).map(checked).collect())
     }
 
     /// Like [`Self::map`], with scratch space that neighbouring items share.

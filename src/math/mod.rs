@@ -2,6 +2,7 @@
 
 pub mod argmax;
 pub mod beta;
+#[cfg(feature = "python")]
 mod eigen;
 pub mod isotonic;
 pub mod normal;
@@ -12,6 +13,7 @@ pub mod student;
 mod variates;
 pub mod wide;
 
+#[cfg(feature = "python")]
 pub use eigen::eigenpairs;
 pub use random::Random;
 

@@ -98,6 +98,8 @@ pub struct Table {
 }
 
 /// A power of two past the end of the grid, so that a mask stands in for a bounds check.
+/// Adding this rounds to an integer, which the low bits then hold.
+const ROUNDER: f32 = (1 << 23) as f32;
 const PADDED_NODES: usize = 2048;
 const REACH: f64 = 9.0;
 const STEPS_PER_UNIT: f64 = 64.0;
@@ -160,15 +162,14 @@ impl Table {
     #[inline(always)]
     pub fn log_cdf_derivatives(&self, x: f32) -> [f32; 2] {
         let (slope_range, steps) = (REACH as f32, STEPS_PER_UNIT as f32);
-        let index = ((x.clamp(-slope_range, slope_range) + slope_range) * steps + 0.5) as u16;
-        let slope = self.log_cdf[1][usize::from(index) % PADDED_NODES];
-        [slope, slope * (slope + f32::from(index) / steps - slope_range)]
+        let rounded = (x.clamp(-slope_range, slope_range) + slope_range) * steps + ROUNDER;
+        let slope = self.log_cdf[1][rounded.to_bits() as usize % PADDED_NODES];
+        [slope, slope * (slope + (rounded - ROUNDER) / steps - slope_range)]
     }
 
     /// Adds log Φ, to single precision, to each lane of `totals`.
     #[inline(always)]
     pub fn add_log_cdfs(&self, x: [f32; 16], totals: &mut [f64; 16]) {
-        const ROUNDER: f32 = (1 << 23) as f32;
         let (slope_range, steps, [values, slopes]) =
             (REACH as f32, STEPS_PER_UNIT as f32, &self.log_cdf);
         if x.iter().fold(false, |is_far, &x| is_far | (x < -slope_range)) {

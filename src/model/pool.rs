@@ -2,7 +2,7 @@
 
 use std::num::NonZero;
 
-use super::{ChainRecord, Model, TreeHistory};
+use super::{Additive, ChainRecord, History, Model, TreeHistory};
 use crate::error::{Result, require};
 use crate::tree::ModelTree;
 
@@ -50,15 +50,23 @@ impl Model {
         let stump = ModelTree { coefficients: vec![0.0], ..ModelTree::default() };
         let stumps = ModelTree { coefficients: vec![0.0; self.n_draws()], ..stump.clone() };
         let trees = vec![TreeHistory { runs: vec![stumps], lengths: vec![1; self.n_draws()] }];
-        let mut chains = self.chains.clone();
-        for chain in &mut chains {
-            chain.histories.iter_mut().for_each(|history| history.trees.clone_from(&trees));
-            for forest in &mut chain.checkpoint.forests {
+        let chain = |whole: &ChainRecord| {
+            let mut checkpoint = whole.checkpoint.clone();
+            // The terms of groups stay, since a new group takes their place.
+            let history = |(of, (_, additive)): (&History, (_, &Additive))| History {
+                trees: trees.clone(),
+                effects: of.effects[additive.effects.len()..].to_vec(),
+            };
+            let histories = whole.histories.iter().zip(checkpoint.outputs()).map(history).collect();
+            for forest in &mut checkpoint.forests {
                 forest.trees = vec![stump.clone(); forest.additives.len()];
                 forest.tree_scales = vec![1.0; forest.additives.len()];
-                forest.additives.iter_mut().for_each(|part| part.ramps.clear());
+                for part in &mut forest.additives {
+                    (part.ramps, part.effects) = Default::default();
+                }
             }
-        }
-        self.with_chains(chains)
+            ChainRecord { histories, trace: whole.trace.clone(), moves: whole.moves, checkpoint }
+        };
+        self.with_chains(self.chains.iter().map(chain).collect())
     }
 }

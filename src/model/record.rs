@@ -145,7 +145,7 @@ impl ChainRecord {
         let history = |history: &History| {
             let tree = |run: StoredRun<'_>| {
                 let (_, set) = run.spans().find(|(draws, _)| draws.contains(&draw))?;
-                let member = ModelTree { coefficients: set.to_vec(), ..run.member.clone() };
+                let member = run.member.with_coefficients(set);
                 Some(TreeHistory { runs: vec![member], lengths: vec![1] })
             };
             let effect = |effect: &EffectHistory| {

@@ -66,6 +66,9 @@ impl Part {
 
     /// From a sum to its latent.
     pub(super) fn scale(self, model: &Model, sum: usize) -> Scale {
+        if matches!(self, Self::Response | Self::Mean) {
+            return model.scale(sum);
+        }
         model.scale(self.outputs(model).find(|found| found.1 == sum).map_or(0, |found| found.0))
     }
 

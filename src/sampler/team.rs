@@ -12,6 +12,11 @@ use crate::workers::in_pool;
 /// Short enough that all the splits of a subtree find their rows in cache.
 pub const STRETCH: usize = 8 * BLOCK;
 
+/// The length of those whose sums are whole matrices, which cost much to add up.
+pub fn long_stretch(n_rows: usize) -> usize {
+    n_rows.div_ceil(32).next_multiple_of(STRETCH)
+}
+
 /// With fewer, a thread spends its gain on waiting for the others.
 const ROWS_PER_THREAD: usize = 3 * STRETCH;
 

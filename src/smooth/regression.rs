@@ -49,12 +49,15 @@ impl Regression {
     pub fn new(kernel: Kernel, table: Table<'_>, y: &[f64]) -> Self {
         let mut gram = vec![0.0; N_FEATURES * N_FEATURES];
         let mut solved = [[0.0]; N_FEATURES];
-        for (index, y) in y.chunks(BLOCK).enumerate() {
-            let block = block(&kernel, table, index);
-            for (i, (sums, own)) in gram.chunks_exact_mut(N_FEATURES).zip(&block).enumerate() {
-                sums.iter_mut().zip(&block[..=i]).for_each(|(sum, of)| *sum += dot(own, of));
-                solved[i][0] += dot(&own[..y.len()], y);
+        let mut rows = Vec::with_capacity(BLOCK);
+        for (first, y) in (0..).step_by(BLOCK).zip(y.chunks(BLOCK)) {
+            rows.clear();
+            for (row, y) in (first..).zip(y) {
+                let features = kernel.basis.features(|column| table[[row, column]]);
+                solved.iter_mut().zip(features).for_each(|([sum], feature)| *sum += y * feature);
+                rows.push(features);
             }
+            add_products(&rows, &mut gram);
         }
         let ridge = |feature: usize| kernel.noise_ratio / kernel.shares[feature % N_WAVES];
         let factor = Cholesky::new(gram, N_FEATURES, ridge);
@@ -88,6 +91,26 @@ impl Regression {
         self.factor.solve_transposed(&mut draws);
         let scale = (self.kernel.noise_ratio / N_FUNCTIONS as f64).sqrt();
         Functions(draws.iter().map(|own| own.map(|weight| (scale * weight) as f32)).collect())
+    }
+}
+
+/// Adds to the lower triangle of ΦᵀΦ, in tiles whose sums stay in registers.
+#[inline(always)]
+fn add_products(rows: &[Features], gram: &mut [f64]) {
+    const TILE: usize = 32;
+    let pairs = gram.as_chunks_mut::<N_FEATURES>().0.as_chunks_mut::<2>().0;
+    for (i, pair) in (0..).step_by(2).zip(pairs) {
+        for tile in 0..=i / TILE {
+            let mut sums = [pair[0].as_chunks::<TILE>().0[tile], pair[1].as_chunks().0[tile]];
+            for row in rows {
+                let others = &row.as_chunks::<TILE>().0[tile];
+                for lane in 0..TILE {
+                    sums[0][lane] += row[i] * others[lane];
+                    sums[1][lane] += row[i + 1] * others[lane];
+                }
+            }
+            [pair[0].as_chunks_mut().0[tile], pair[1].as_chunks_mut().0[tile]] = sums;
+        }
     }
 }
 

@@ -44,6 +44,16 @@ impl ModelTree {
             && self.columns == other.columns
     }
 
+    pub fn with_coefficients(&self, set: &[f32]) -> Self {
+        Self {
+            tree: self.tree.clone(),
+            bandwidth: self.bandwidth,
+            columns: self.columns.clone(),
+            coefficients: set.to_vec(),
+            slope_ranges: self.slope_ranges.clone(),
+        }
+    }
+
     /// Multiplies every coefficient, and keeps the slopes to sixteen bits if `is_short`.
     pub fn scale(&mut self, factor: f32, is_short: bool) {
         let (width, n_leaves) = (self.width(), self.tree.n_leaves());
@@ -65,10 +75,10 @@ impl ModelTree {
                 .iter()
                 .all(|&column| features.get(column as usize).is_some_and(Feature::is_regressor))
             && [0, self.width() - self.tree.n_leaves()].contains(&self.slope_ranges.len())
-            && self.slope_ranges.iter().all(|[low, high]| low <= high)
+            && self.slope_ranges.iter().fold(true, |all, [low, high]| all & (low <= high))
             && !self.coefficients.is_empty()
             && self.coefficients.len().is_multiple_of(self.width())
-            && self.coefficients.iter().all(|value| value.is_finite())
+            && self.coefficients.iter().fold(true, |all, value| all & value.is_finite())
     }
 }
 

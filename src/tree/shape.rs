@@ -3,6 +3,7 @@
 //! Leaves are numbered from left to right, so every subtree covers a range of them.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use super::Rule;
 
@@ -11,7 +12,8 @@ pub const MAX_LEAVES: usize = 255;
 
 #[derive(Debug, PartialEq, Eq, Hash)]
 pub struct Tree {
-    nodes: Vec<Node>,
+    /// Copies share these until one changes, since many classes and many pools have the same tree.
+    nodes: Arc<Vec<Node>>,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
@@ -34,7 +36,7 @@ pub struct Split<'a> {
 
 impl Default for Tree {
     fn default() -> Self {
-        Self { nodes: vec![Node { n_leaves: 1, ..Node::default() }] }
+        Self { nodes: vec![Node { n_leaves: 1, ..Node::default() }].into() }
     }
 }
 
@@ -45,7 +47,7 @@ impl Clone for Tree {
 
     // The derived version would allocate for every proposal.
     fn clone_from(&mut self, source: &Self) {
-        self.nodes.clone_from(&source.nodes);
+        Arc::make_mut(&mut self.nodes).clone_from(&source.nodes);
     }
 }
 
@@ -79,7 +81,7 @@ impl Tree {
     /// The children of an internal node.
     #[inline]
     pub fn children(&self, node: usize) -> [usize; 2] {
-        [node + 1, node + 2 * usize::from(self.nodes[node + 1].n_leaves)]
+        children(&self.nodes, node)
     }
 
     #[inline]
@@ -121,44 +123,47 @@ impl Tree {
     }
 
     pub fn grow(&mut self, leaf_node: usize, rule: Rule) {
-        self.nodes[leaf_node].rule = Some(rule);
-        self.nodes.insert(leaf_node + 1, Node::default());
-        self.nodes.insert(leaf_node + 1, Node::default());
-        self.reindex();
+        let nodes = Arc::make_mut(&mut self.nodes);
+        nodes[leaf_node].rule = Some(rule);
+        nodes.insert(leaf_node + 1, Node::default());
+        nodes.insert(leaf_node + 1, Node::default());
+        reindex(nodes);
     }
 
     pub fn prune(&mut self, twig: usize) {
-        self.nodes[twig].rule = None;
-        self.nodes.drain(twig + 1..twig + 3);
-        self.reindex();
+        let nodes = Arc::make_mut(&mut self.nodes);
+        nodes[twig].rule = None;
+        nodes.drain(twig + 1..twig + 3);
+        reindex(nodes);
     }
 
     pub fn change(&mut self, internal: usize, rule: Rule) {
-        self.nodes[internal].rule = Some(rule);
+        Arc::make_mut(&mut self.nodes)[internal].rule = Some(rule);
     }
 
     pub fn swap(&mut self, first: usize, second: usize) {
-        (self.nodes[first].rule, self.nodes[second].rule) =
-            (self.nodes[second].rule, self.nodes[first].rule);
+        let nodes = Arc::make_mut(&mut self.nodes);
+        (nodes[first].rule, nodes[second].rule) = (nodes[second].rule, nodes[first].rule);
     }
+}
 
-    fn reindex(&mut self) {
-        for node in self.nodes().rev() {
-            self.nodes[node].n_leaves = match self.rule(node) {
-                Some(_) => {
-                    self.children(node).iter().map(|&child| self.nodes[child].n_leaves).sum()
-                }
-                None => 1,
-            };
-        }
-        for node in self.nodes() {
-            if self.rule(node).is_some() {
-                let Node { depth, mut first_leaf, .. } = self.nodes[node];
-                for child in self.children(node) {
-                    (self.nodes[child].depth, self.nodes[child].first_leaf) =
-                        (depth + 1, first_leaf);
-                    first_leaf += self.nodes[child].n_leaves;
-                }
+#[inline]
+fn children(nodes: &[Node], node: usize) -> [usize; 2] {
+    [node + 1, node + 2 * usize::from(nodes[node + 1].n_leaves)]
+}
+
+fn reindex(nodes: &mut [Node]) {
+    for node in (0..nodes.len()).rev() {
+        nodes[node].n_leaves = match nodes[node].rule {
+            Some(_) => children(nodes, node).iter().map(|&child| nodes[child].n_leaves).sum(),
+            None => 1,
+        };
+    }
+    for node in 0..nodes.len() {
+        if let Node { rule: Some(_), depth, mut first_leaf, .. } = nodes[node] {
+            for child in children(nodes, node) {
+                (nodes[child].depth, nodes[child].first_leaf) = (depth + 1, first_leaf);
+                first_leaf += nodes[child].n_leaves;
             }
         }
     }
@@ -180,10 +185,9 @@ impl TryFrom<Vec<Option<Rule>>> for Tree {
         if unfilled != Some(0) || preorder.len() >= 2 * MAX_LEAVES {
             return Err("not a binary tree of at most 255 leaves");
         }
-        let mut tree = Self {
-            nodes: preorder.into_iter().map(|rule| Node { rule, ..Node::default() }).collect(),
-        };
-        tree.reindex();
-        Ok(tree)
+        let mut nodes: Vec<_> =
+            preorder.into_iter().map(|rule| Node { rule, ..Node::default() }).collect();
+        reindex(&mut nodes);
+        Ok(Self { nodes: nodes.into() })
     }
 }

@@ -3,7 +3,7 @@
 //! A hard tree needs only each row's own leaf. The others would add exact zeros, so every way of
 //! evaluating it here gives the same bits.
 
-use super::ensemble::{Ensemble, Run, Term};
+use super::ensemble::{Decision, Ensemble, Run, Term};
 use super::tile::{Tile, held, lanes};
 
 /// Up to this many leaves, a pass over all the rows for each leaf beats a lookup for each row.
@@ -49,9 +49,17 @@ impl<const R: usize> Tile<R> {
     fn leaves(&self, run: &Run<'_>) -> [u8; R] {
         let mut leaves = [0; R];
         for fork in run.forks {
-            let (marks, left, step) = (self.goes_right(fork), fork.left, fork.right - fork.left);
-            for i in 0..R {
-                leaves[i] += if leaves[i] == left { marks[i] & step } else { 0 };
+            let (left, step) = (fork.left, fork.right - fork.left);
+            // Opaque, or the compiler takes the bytes apart and works on each alone.
+            let own = std::hint::black_box(&mut leaves);
+            if let Decision::Cut { cut, also } = fork.decision {
+                for (leaf, &bin) in own.iter_mut().zip(&self.columns[fork.column as usize].bins) {
+                    *leaf += if (*leaf == left) & (bin > cut) & (bin != also) { step } else { 0 };
+                }
+            } else if own.contains(&left) {
+                for (leaf, mark) in own.iter_mut().zip(self.goes_right(fork)) {
+                    *leaf += if *leaf == left { mark & step } else { 0 };
+                }
             }
         }
         leaves
@@ -69,13 +77,18 @@ impl<const R: usize> Tile<R> {
     #[inline(always)]
     fn add_hard_tree(&self, run: &Run<'_>, set: &[f64], leaves: &[u8; R], sums: &mut [f64; R]) {
         if R == 1 || run.n_leaves() > MOST_LEAF_PASSES {
-            for (row, (sum, &leaf)) in sums.iter_mut().zip(leaves).enumerate() {
-                let mut value = set[usize::from(leaf)];
-                for index in 0..run.columns.len() {
-                    value += self.slope(run, set, index, leaf.into()).term(row);
+            let mut values = lanes::<R>(|i| set[usize::from(leaves[i])]);
+            for (index, slopes) in set.chunks_exact(run.n_leaves()).skip(1).enumerate() {
+                // Most of a large tree's slopes are zero.
+                let has_slope = |row: usize| u64::from(slopes[usize::from(leaves[row])] != 0.0);
+                let mut rows = (0..R).fold(0, |rows, row| rows | has_slope(row) << row);
+                while rows != 0 {
+                    let row = rows.trailing_zeros() as usize;
+                    values[row] += self.slope(run, set, index, leaves[row].into()).term(row);
+                    rows &= rows - 1;
                 }
-                *sum += value;
             }
+            add(sums, &values);
             return;
         }
         let (mut wide_leaves, mut slopes) = ([0; R], Vec::with_capacity(run.columns.len()));

@@ -183,8 +183,8 @@ impl Batch {
                     if slope == 0.0 {
                         continue;
                     }
-                    for (Lanes(totals), Lanes(values)) in self.sum.iter_mut().zip(values) {
-                        *totals = std::array::from_fn(|i| totals[i] + slope * values[i]);
+                    for (total, value) in flat_mut(&mut self.sum).iter_mut().zip(flat(values)) {
+                        *total += slope * value;
                     }
                 }
                 for (total, [a, b, c, d]) in

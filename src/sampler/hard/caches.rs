@@ -6,7 +6,7 @@ use super::leaf_sums::LeafSums;
 use super::partition::Partitions;
 use crate::kernels::Precision;
 use crate::sampler::Problem;
-use crate::sampler::team::STRETCH;
+use crate::sampler::team::long_stretch;
 use crate::settings::ForestSettings;
 
 pub struct HardTrees<'a> {
@@ -40,7 +40,12 @@ impl<'a> HardTrees<'a> {
             revisions: vec![None; n_slots],
             candidate: Candidate::default(),
             conditional: Conditional::new(settings, &problem.data.features),
-            later_sums: problem.data.blocks(STRETCH).skip(1).map(|_| Default::default()).collect(),
+            later_sums: problem
+                .data
+                .blocks(long_stretch(problem.data.n_rows))
+                .skip(1)
+                .map(|_| Default::default())
+                .collect(),
             unsettled: None,
         }
     }

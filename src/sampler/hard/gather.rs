@@ -10,7 +10,7 @@ use crate::kernels::{
     BLOCK, ConstantPass, ConstantTree, LANES, Lanes, LeafRows, Precision, packed,
 };
 use crate::sampler::Problem;
-use crate::sampler::team::STRETCH;
+use crate::sampler::team::long_stretch;
 use crate::sampler::working::Working;
 use crate::tree::ModelTree;
 
@@ -121,7 +121,8 @@ fn stretches<'r>(
     problem: &Problem,
     residual: &'r mut [Lanes],
 ) -> impl Iterator<Item = (Block, &'r mut [Lanes])> + use<'r> {
-    problem.data.blocks(STRETCH).zip(residual.chunks_mut(STRETCH / LANES))
+    let length = long_stretch(problem.data.n_rows);
+    problem.data.blocks(length).zip(residual.chunks_mut(length / LANES))
 }
 
 impl<'a> Forest<'a> {

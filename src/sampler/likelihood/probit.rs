@@ -68,10 +68,16 @@ impl Probit {
 impl Linearised for Probit {
     fn linearise(&self, values: &mut [f32], curvatures: &mut [f32]) {
         let (table, offset) = (&*normal::TABLE, self.offset as f32);
-        for ((value, curvature), sign) in values.iter_mut().zip(curvatures).zip(&self.signs) {
-            let [slope, bend] = table.log_cdf_derivatives(sign * (*value + offset));
-            (*value, *curvature) = (sign * slope, bend);
-        }
+        self.isa.vectorize(
+            #[inline(always)]
+            move || {
+                for ((value, curvature), sign) in values.iter_mut().zip(curvatures).zip(&self.signs)
+                {
+                    let [slope, bend] = table.log_cdf_derivatives(sign * (*value + offset));
+                    (*value, *curvature) = (sign * slope, bend);
+                }
+            },
+        );
     }
 }
 

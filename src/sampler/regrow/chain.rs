@@ -35,6 +35,8 @@ pub struct RegrownChain<'a> {
     problem: &'a Problem,
     likelihood: &'a dyn Likelihood,
     pub state: State,
+    /// The first state, from which any draw can be repeated.
+    start: State,
     refining_sweeps: u64,
     working: Vec<Working>,
     /// Each with its place among the state's forests.
@@ -78,6 +80,7 @@ impl<'a> RegrownChain<'a> {
         Ok(Self {
             problem,
             likelihood,
+            start: state.clone(),
             state,
             refining_sweeps: regrowing.refining_sweeps,
             working,
@@ -289,7 +292,7 @@ impl<'a> RegrownChain<'a> {
             covariances: state.covariances().collect(),
             paths: self.problem.timeline.paths(state),
         };
-        let mut record = ChainRecord::new(state.clone());
+        let mut record = ChainRecord::new(self.start.clone());
         let ranges = |_, _, member: &ModelTree| member.slope_ranges.clone();
         let bytes = record.keep(state, &self.problem.data.features, row, ranges);
         Draw::Finished(record, bytes)

@@ -9,7 +9,7 @@ use crate::sampler::groups::Layout;
 use crate::sampler::prior::ForestPrior;
 use crate::settings::Regrowing;
 
-/// A node tries two thirds of the columns, within these bounds.
+/// Of p columns, a node tries two thirds or about 2√p, whichever is less, within these bounds.
 const LEAST_COLUMNS: usize = 3;
 pub const MOST_COLUMNS: usize = 12;
 /// The chance that a column to try is picked by how often the forest splits on it.
@@ -60,7 +60,8 @@ impl Columns {
     #[inline(always)]
     pub fn draw(&self, random: &mut Random) -> SmallVec<[u32; MOST_COLUMNS]> {
         let all = self.open.as_ref().unwrap_or(&self.all);
-        let wanted = (2 * all.len()).div_ceil(3).clamp(LEAST_COLUMNS, MOST_COLUMNS);
+        let wanted = (2 * all.len()).div_ceil(3).min((4 * all.len()).isqrt() + 1);
+        let wanted = wanted.clamp(LEAST_COLUMNS, MOST_COLUMNS);
         if all.len() <= wanted {
             return all.iter().copied().collect();
         }

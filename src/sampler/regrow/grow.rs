@@ -220,7 +220,11 @@ impl<'a, const H: usize> Grower<'a, H> {
         let means = self.means[column as usize].as_ref().map_or(&[0.0; 256], |of| &of.means);
         let bins = data.bins(column, data.all_rows());
         let parting = Parting { bins, left: test.left_bins(), means, lines };
-        let middle = rows.start + self.sample.part(rows.clone(), &parting);
+        let middle = rows.start
+            + self.problem.isa.vectorize(
+                #[inline(always)]
+                || self.sample.part(rows.clone(), &parting),
+            );
         (self.nodes[left].rows.end, self.nodes[left + 1].rows.start) = (middle, middle);
     }
 
@@ -276,7 +280,13 @@ impl<'a, const H: usize> Grower<'a, H> {
         }
         let (entries, step) = (self.sample.entries(self.nodes[node].rows.clone()), self.step(node));
         let bins = |column| data.bins(column, data.all_rows());
-        self.histograms.fill(&self.candidates[..columns.len()], bins, entries, step);
+        self.histograms.fill(
+            &self.candidates[..columns.len()],
+            bins,
+            entries,
+            step,
+            self.problem.isa,
+        );
     }
 
     /// Puts a category's levels in order. That order is picked with the same rows, from many

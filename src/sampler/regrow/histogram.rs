@@ -1,13 +1,15 @@
 //! Sums a node's rows by the buckets of each column that it tries.
 
 use super::buckets::{BUCKETS, Buckets};
-use super::sample::{Entry, STRETCH, as_entries, plus, row};
-use crate::kernels::{LANES, Lanes};
+use super::sample::{Entry, as_entries, plus, row};
+use crate::kernels::{Isa, LANES, Lanes};
 
 /// A place for each level of a category. The rest keeps the histograms in different cache sets.
 const LENGTH: usize = 256 + BUCKETS + 4;
 /// Columns go side by side, since each sum waits for the last one in its bucket.
 const ABREAST: usize = 4;
+/// A large node is judged on some of its stretches of this many rows.
+const STRETCH: usize = 64;
 
 pub type Histogram<const H: usize> = [Entry<H>; LENGTH];
 
@@ -29,6 +31,7 @@ impl<const H: usize> Histograms<H> {
         bins: impl Fn(u32) -> &'b [u8],
         entries: &[Entry<H>],
         step: usize,
+        isa: Isa,
     ) {
         let length = candidates.len() * LENGTH * 2 * H / LANES;
         self.0.resize(self.0.len().max(length), Lanes::default());
@@ -38,46 +41,56 @@ impl<const H: usize> Histograms<H> {
                 sums[..BUCKETS].fill([[0.0; H]; 2]);
                 sums[BUCKETS..buckets.count.max(BUCKETS)].fill([[0.0; H]; 2]);
             }
-            match columns.len() {
-                1 => add::<H, 1>(sums, columns, &bins, entries, step),
-                2 => add::<H, 2>(sums, columns, &bins, entries, step),
-                3 => add::<H, 3>(sums, columns, &bins, entries, step),
-                _ => add::<H, ABREAST>(sums, columns, &bins, entries, step),
-            }
+            let bins = std::array::from_fn(|i| bins(columns[i.min(columns.len() - 1)].column));
+            // A function of its own has the registers to itself.
+            isa.vectorize(
+                #[inline(always)]
+                || match columns.len() {
+                    1 => add::<H, 1>(sums, columns, bins, entries, step),
+                    2 => add::<H, 2>(sums, columns, bins, entries, step),
+                    3 => add::<H, 3>(sums, columns, bins, entries, step),
+                    _ => add::<H, ABREAST>(sums, columns, bins, entries, step),
+                },
+            );
         }
     }
 }
 
+/// Two rows are read before either is added, or each row's loads would wait for the address of the
+/// last row's stores.
 #[inline(always)]
-fn add<'b, const H: usize, const N: usize>(
+fn add<const H: usize, const N: usize>(
     sums: &mut [Histogram<H>],
     columns: &[Buckets],
-    bins: impl Fn(u32) -> &'b [u8],
+    bins: [&[u8]; ABREAST],
     entries: &[Entry<H>],
     step: usize,
 ) {
-    let (sums, columns, length) = (&mut sums[..N], &columns[..N], bins(columns[0].column).len());
-    let bins: [&[u8]; N] = std::array::from_fn(|i| &bins(columns[i].column)[..length]);
-    let mut found = [[0_u8; N]; STRETCH];
+    let (sums, columns, mut own) = (&mut sums[..N], &columns[..N], [bins[0]; N]);
+    for i in 0..N {
+        own[i] = &bins[i][..bins[0].len()];
+    }
+    let buckets = |entry: &Entry<H>| {
+        let (row, mut found) = (row(entry), [0; N]);
+        for i in 0..N {
+            found[i] = columns[i].of_bin[usize::from(own[i][row])];
+        }
+        found
+    };
+    let mut add = |buckets: [u8; N], entry: Entry<H>| {
+        for i in 0..N {
+            let sum = &mut sums[i][usize::from(buckets[i])];
+            *sum = plus(*sum, &entry);
+        }
+    };
     for entries in entries.chunks(STRETCH).step_by(step) {
-        for (found, entry) in found.iter_mut().zip(entries) {
-            let row = row(entry);
-            for i in 0..N {
-                found[i] = columns[i].of_bin[usize::from(bins[i][row])];
-            }
-        }
-        let mut add = |buckets: [u8; N], entry: Entry<H>| {
-            for i in 0..N {
-                let sum = &mut sums[i][usize::from(buckets[i])];
-                *sum = plus(*sum, &entry);
-            }
-        };
         let (pairs, last) = entries.as_chunks::<2>();
-        for (&[first, second], &[of_first, of_second]) in pairs.iter().zip(found.as_chunks().0) {
-            add(of_first, first);
-            add(of_second, second);
+        for [first, second] in pairs {
+            let found = [buckets(first), buckets(second)];
+            add(found[0], *first);
+            add(found[1], *second);
         }
-        last.iter().for_each(|&entry| add(found[entries.len() - 1], entry));
+        last.iter().for_each(|entry| add(buckets(entry), *entry));
     }
 }
 

@@ -166,7 +166,9 @@ impl<'a> Leaves<'a> {
     }
 
     fn outputs_in(&self, leaf: usize) -> SmallVec<[u32; 4]> {
-        let Some(classes) = self.problem.classes() else { return smallvec![0] };
+        let Some(classes) = self.problem.classes() else {
+            return (0..self.n_outputs as u32).collect();
+        };
         let mut is_present: SmallVec<[bool; 256]> = smallvec![false; self.n_outputs];
         for (part, classes) in self.parts.iter().zip(classes.chunks(PART)) {
             part.rows(leaf)

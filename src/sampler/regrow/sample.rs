@@ -11,7 +11,7 @@ const ROW_BIAS: u32 = 1.0_f32.to_bits();
 
 /// Rows that are read together before any is stored. Otherwise each row's loads would wait for the
 /// address of the last row's store.
-pub const STRETCH: usize = 64;
+const GROUP: usize = 4;
 
 /// One vector to add to a histogram. The first half has a row's hessians and then a one that counts
 /// it. The second has its gradients and then its number. Each scored output takes a *slot* in both.
@@ -85,28 +85,44 @@ impl<const H: usize> Sample<H> {
     /// how many they are.
     #[inline(always)]
     pub fn part(&mut self, rows: Range<usize>, parting: &Parting<'_, H>) -> usize {
+        let (mut sides, mut fits) = ([0_u32; 256], [[0.0; 256]; H]);
+        let words = parting.left.0.map(|word| [word as u32, (word >> 32) as u32]);
+        for (sides, word) in sides.as_chunks_mut::<32>().0.iter_mut().zip(words.as_flattened()) {
+            for (bit, side) in sides.iter_mut().enumerate() {
+                *side = word >> bit & 1;
+            }
+        }
+        for (slot, fits) in fits[..H - 1].iter_mut().enumerate() {
+            let [right, left] = parting.lines.map(|line| [line[0][slot], line[1][slot]]);
+            for ((fit, &side), x) in fits.iter_mut().zip(&sides).zip(parting.means) {
+                *fit = if side == 1 { left[0] + left[1] * x } else { right[0] + right[1] * x };
+            }
+        }
+        let moved = |mut entry: Entry<H>| {
+            let bin = usize::from(parting.bins[row(&entry)]);
+            let mut change = [[0.0; H]; 2];
+            for slot in 0..H - 1 {
+                change[1][slot] = -entry[0][slot] * fits[slot][bin];
+            }
+            entry = plus(entry, &change);
+            (entry, sides[bin] as usize)
+        };
         let entries = &mut as_entries::<H>(&mut self.entries)[rows];
         let spare = &mut as_entries::<H>(&mut self.spare)[..entries.len()];
-        let (mut moved, mut n_left, mut n_right) = ([[[0.0; H]; 2]; STRETCH], 0, 0);
-        for first in (0..entries.len()).step_by(STRETCH) {
-            let (count, mut sides) = (STRETCH.min(entries.len() - first), 0_u64);
-            for (place, (to, from)) in moved.iter_mut().zip(&entries[first..]).enumerate() {
-                let bin = parting.bins[row(from)];
-                let side = usize::from(parting.left.contains(bin));
-                let ([intercepts, slopes], x) =
-                    (parting.lines[side], parting.means[usize::from(bin)]);
-                let mut entry = *from;
-                for slot in 0..H - 1 {
-                    entry[1][slot] -= entry[0][slot] * (intercepts[slot] + slopes[slot] * x);
-                }
-                (*to, sides) = (entry, sides | (side as u64) << place);
+        let (mut n_left, mut n_right) = (0, 0);
+        // Both sides get each row, and one keeps it: a branch could not be predicted.
+        let mut place = |entries: &mut [Entry<H>], (entry, side): (Entry<H>, usize)| {
+            (entries[n_left], spare[n_right]) = (entry, entry);
+            (n_left, n_right) = (n_left + side, n_right + 1 - side);
+        };
+        for index in 0..entries.len() / GROUP {
+            let [a, b, c, d] = entries.as_chunks::<GROUP>().0[index];
+            for found in [moved(a), moved(b), moved(c), moved(d)] {
+                place(entries, found);
             }
-            // Both sides get each row, and one keeps it: a branch could not be predicted.
-            for entry in &moved[..count] {
-                (entries[n_left], spare[n_right]) = (*entry, *entry);
-                let side = (sides & 1) as usize;
-                (n_left, n_right, sides) = (n_left + side, n_right + 1 - side, sides >> 1);
-            }
+        }
+        for index in entries.len() / GROUP * GROUP..entries.len() {
+            place(entries, moved(entries[index]));
         }
         entries[n_left..].copy_from_slice(&spare[..n_right]);
         n_left

@@ -48,7 +48,7 @@ fn seeded_fits_have_their_recorded_checksums() {
         let found = cases.clone().map(|case| checksum(case, isa));
         assert_eq!(
             found,
-            [2344226447, 151931364, 1784175218, 3879121191, 1787472846, 3968553904],
+            [2344226447, 151931364, 1784175218, 3879121191, 4142594025, 2595292084],
             "{}",
             isa.name()
         );
