@@ -186,6 +186,7 @@ class Binned:
         clock: str,
         runtime: Runtime,
     ) -> Binned: ...
+    def with_rows(self, table: Floats, runtime: Runtime) -> Binned: ...
 
 @final
 class Stepper:

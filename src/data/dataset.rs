@@ -69,31 +69,46 @@ impl Dataset {
         binning: Binning,
         workers: &Workers,
     ) -> Result<Self> {
-        let n_rows = table.nrows();
-        require(n_rows > 0 && n_rows <= u32::MAX as usize, "X needs between 1 and 2³² − 1 rows")?;
         require((2..=255).contains(&binning.max_bins), "max_bins must be between 2 and 255")?;
         require(levels.len() == table.ncols(), "X does not have the declared number of columns")?;
-        let prepare = |(index, levels): (usize, Levels)| {
+        let learn = |index: usize, values: &[f64]| match levels[index] {
+            Some((n_levels, n_codes)) => Feature::Categorical {
+                n_levels,
+                n_codes,
+                has_missing: values.iter().any(|x| x.is_nan()),
+            },
+            None => {
+                Feature::Numeric(Numeric::of(values, binning.max_bins, binning.trims_regressors))
+            }
+        };
+        Self::with_features(table, learn, binning.has_ranks, workers)
+    }
+
+    /// Other rows of the same columns, with these bins and scales.
+    pub fn with_rows(&self, table: Table<'_>, workers: &Workers) -> Result<Self> {
+        require(self.features.len() == table.ncols(), "the tables differ in their columns")?;
+        let has_ranks = self.columns.iter().any(|column| !column.ranks.is_empty());
+        Self::with_features(table, |index, _| self.features[index].clone(), has_ranks, workers)
+    }
+
+    fn with_features(
+        table: Table<'_>,
+        feature_of: impl Fn(usize, &[f64]) -> Feature + Sync,
+        has_ranks: bool,
+        workers: &Workers,
+    ) -> Result<Self> {
+        let n_rows = table.nrows();
+        require(n_rows > 0 && n_rows <= u32::MAX as usize, "X needs between 1 and 2³² − 1 rows")?;
+        let prepare = |index: usize| {
             let values = table.column(index).to_vec();
             require(!values.iter().any(|value| value.is_infinite()), "X contains infinity")?;
-            let feature = match levels {
-                Some((n_levels, n_codes)) => Feature::Categorical {
-                    n_levels,
-                    n_codes,
-                    has_missing: values.iter().any(|x| x.is_nan()),
-                },
-                None => Feature::Numeric(Numeric::of(
-                    &values,
-                    binning.max_bins,
-                    binning.trims_regressors,
-                )),
-            };
+            let feature = feature_of(index, &values);
             workers.check()?;
             let mut column = Column { bins: Bytes::zeros(n_rows), ..Column::default() };
             feature.bin_all(&values, &mut column.bins);
             if let Some(numeric) = feature.numeric() {
                 column.regressor = padded(values.iter().map(|&x| numeric.regressor(x) as f32));
-                if binning.has_ranks {
+                if has_ranks {
                     column.ranks =
                         padded(values.iter().map(|&value| numeric.ranks.rank(value) as f32));
                 }
@@ -102,7 +117,7 @@ impl Dataset {
             }
             Ok((feature, column))
         };
-        let prepared = workers.map(levels.iter().copied().enumerate().collect(), prepare)?;
+        let prepared = workers.map((0..table.ncols()).collect(), prepare)?;
         let (features, columns) = prepared.into_iter().unzip();
         let intercept = padded(std::iter::repeat_n(1.0, n_rows));
         Ok(Self { n_rows, features, columns, intercept, times: None })

@@ -42,6 +42,11 @@ impl Binned {
             })))
         })
     }
+
+    fn with_rows(&self, table: PyReadonlyArray2<'_, f64>, runtime: Runtime<'_>) -> PyResult<Self> {
+        let table = table.as_array();
+        runtime.supervise(|workers| Ok(Self(Arc::new(self.0.with_rows(table, workers)?))))
+    }
 }
 
 fn from_json<T: DeserializeOwned>(text: &str) -> PyResult<T> {
@@ -54,6 +59,7 @@ pub struct Task<'py> {
     binned: Bound<'py, Binned>,
     target: Response<'py>,
     rows: Option<PyReadonlyArray1<'py, usize>>,
+    reference: Option<Response<'py>>,
     /// JSON.
     settings: String,
     pub seed: u64,
@@ -65,7 +71,10 @@ impl Task<'_> {
         let settings = from_json(&self.settings)?;
         let (data, target) = (&self.binned.get().0, self.target.target()?);
         let rows = self.rows.as_ref().map(|rows| rows.as_slice()).transpose()?;
-        Ok(move |workers: &Workers| Problem::new(data, &target, rows, settings, workers))
+        let reference = self.reference.as_ref().map(Response::target).transpose()?;
+        Ok(move |workers: &Workers| {
+            Problem::new(data, &target, rows, reference.as_ref(), settings, workers)
+        })
     }
 }
 

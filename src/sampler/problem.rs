@@ -35,18 +35,21 @@ pub struct Problem {
 }
 
 impl Problem {
-    /// On some `rows` of the table, or on all. The link is always that of the whole table, so that
-    /// runs on different rows can be pooled.
+    /// On some `rows` of the table, or on all. The link is that of `reference`, or else of the whole
+    /// table, so that runs on different rows can be pooled.
     pub fn new(
         data: &Arc<Dataset>,
         target: &Target<'_>,
         rows: Option<&[usize]>,
+        reference: Option<&Target<'_>>,
         settings: Settings,
         workers: &Workers,
     ) -> Result<Self> {
         target.check(data.n_rows)?;
+        reference.map_or(Ok(()), |of| of.check(of.values.len()))?;
         require(settings.n_draws > 0 && settings.thin > 0, "a count is zero")?;
-        let link = likelihood::link(target, &settings)?;
+        let link = likelihood::link(reference.unwrap_or(target), &settings)?;
+        let target = &Target { mean_weight: reference.map(Target::mean_weight), ..*target };
         let are_rows = |rows: &[usize]| !rows.is_empty() && rows.iter().all(|&of| of < data.n_rows);
         require(rows.is_none_or(are_rows), "those are not rows of the table")?;
         let problem = match rows {

@@ -36,7 +36,7 @@ def run_chains(runs: list[Run], runtime: Runtime) -> list[Posterior]:
     runs[0].task.budget_for_draws(sum(run.n_chains for run in runs), 0)
     # joblib's own default is one worker, which nobody who names a backend wants.
     payloads = joblib.Parallel(n_jobs=-1 if n_workers is None else n_workers)(
-        joblib.delayed(_run_one)(task, chain, previous and previous.chain(chain).encode(""))
+        joblib.delayed(run_on_worker)(task, chain, previous and previous.chain(chain).encode(""))
         for task, n_chains, previous in runs
         for chain in range(n_chains)
     )
@@ -50,6 +50,7 @@ def _user_chose_processes() -> bool:
     return not getattr(backend, "uses_threads", False) and not inside_worker()
 
 
-def _run_one(task: Task, chain: int, start: bytes | None) -> bytes:
+def run_on_worker(task: Task, chain: int = 0, start: bytes | None = None) -> bytes:
+    """One chain on one thread, encoded."""
     plan = task, [chain], None if start is None else Posterior.decode(start)[0]
     return _core.fit([plan], task.budget_for_draws(1, 1), Runtime(1))[0].encode("")

@@ -4,7 +4,9 @@ import functools
 import sys
 import threading
 import time
-from typing import Any, Self
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, Self, TypeVar
 
 import joblib
 
@@ -12,6 +14,8 @@ from .._rules import JOBS, PROGRESS
 from .host import default_threads, inside_worker
 
 _AUTO_DELAY_SECONDS = 1.0
+_Item = TypeVar("_Item")
+_Result = TypeVar("_Result")
 
 
 def _is_watched() -> bool:
@@ -47,6 +51,14 @@ class Runtime:
             return default_threads()
         n_jobs, cores = int(self.n_jobs), int(joblib.cpu_count())
         return min(n_jobs, cores) if n_jobs > 0 else max(1, cores + 1 + n_jobs)
+
+    def map(self, work: Callable[[_Item], _Result], items: Sequence[_Item]) -> list[_Result]:
+        """In order. It suits brief work that is mostly in NumPy or the core, and does not warn."""
+        n_threads = min(self.threads(), len(items))
+        if n_threads <= 1:
+            return list(map(work, items))
+        with ThreadPoolExecutor(n_threads) as pool:
+            return list(pool.map(work, items))
 
     def report(self, done: int) -> None:
         done = min(self.finished + done, self._total)

@@ -3,7 +3,7 @@
 import hashlib
 import json
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -46,10 +46,15 @@ class Table:
     #: As JSON.
     clock: str
     n_jobs: int | None
+    #: Another table of these columns, whose bins and scales this one takes.
+    reference: "Table | None" = None
 
     @cached_property
     def binned(self) -> Binned:
-        return Binned(self.values, self.levels, self.binning, self.clock, Runtime(self.n_jobs))
+        values, runtime = np.require(self.values, requirements=["ALIGNED"]), Runtime(self.n_jobs)
+        if self.reference:
+            return self.reference.binned.with_rows(values, runtime)
+        return Binned(values, self.levels, self.binning, self.clock, runtime)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "binned"}
@@ -66,6 +71,13 @@ class Task:
     #: As JSON.
     settings: str
     seed: int
+    #: That of the table's reference, which then sets the link.
+    reference: Target | None = None
+
+    def on(self, values: Floats, target: Target) -> "Task":
+        """The same model of other rows, whose draws can be pooled with this one's."""
+        table = replace(self.table, values=values, reference=self.table)
+        return replace(self, table=table, target=target, rows=None, reference=self.target)
 
     @property
     def binned(self) -> Binned:

@@ -58,7 +58,7 @@ impl Target<'_> {
         self.weights.map_or(1.0, |weights| weights[row])
     }
 
-    pub(super) fn mean_weight(&self) -> f64 {
+    pub(in crate::sampler) fn mean_weight(&self) -> f64 {
         let n_rows = self.values.len() as f64;
         let own = || self.weights.map_or(1.0, |all| all.iter().map(|weight| weight / n_rows).sum());
         self.mean_weight.unwrap_or_else(own)

@@ -235,5 +235,5 @@ pub fn problem(
             Clock { column: 0, origin: 0.0, step: 1.0, changes: vec![], offsets: vec![0.0] };
         data = data.with_clock(table, clock).unwrap();
     }
-    Problem::new(&data.into(), target, None, settings, workers).unwrap()
+    Problem::new(&data.into(), target, None, None, settings, workers).unwrap()
 }
