@@ -1,4 +1,4 @@
-"""High effort: derived columns, behind the user's own."""
+"""High effort derives columns behind the user's own, and low effort runs less."""
 
 import dataclasses
 import json
@@ -11,7 +11,7 @@ import onnxruntime
 import polars as pl
 import pytest
 from families import case
-from motrbart import MotrBartClassifier, MotrBartRegressor, inspection
+from motrbart import MotrBartClassifier, MotrBartRegressor, _core, inspection
 from motrbart._fitting.deriving import search
 from support import covered, rmse
 
@@ -181,3 +181,25 @@ def test_groups_and_too_few_rows():
     assert inspection.variance_components(model).height > 0
     formulas = MotrBartRegressor(effort="high").fit(X[:20, :3], y[:20]).derived_features_["formula"]
     assert formulas.str.starts_with("smooth(").all()
+
+
+@pytest.mark.parametrize("noise", [0.2, 5.0])
+def test_low_effort_runs_less_and_keeps_its_intervals_dates_and_validation(noise, monkeypatch):
+    rng, fit, n_runs = np.random.default_rng(0), _core.fit, []
+    days, x = rng.integers(18_000, 19_000, 4000), rng.uniform(size=4000)
+    truth = 5 * np.sin(5 * x) + 4 * (days % 7 == 2)
+    X, y = pl.DataFrame({"day": days.astype("datetime64[D]"), "x": x}), rng.normal(truth, noise)
+
+    def counted(runs, *rest):
+        n_runs[-1] += len(runs)
+        return fit(runs, *rest)
+
+    monkeypatch.setattr(_core, "fit", counted)
+    for effort in ("normal", "low"):
+        n_runs.append(0)
+        model = MotrBartRegressor(effort=effort, random_state=0).fit(X[:2000], y[:2000])
+    assert 0 < n_runs[1] < 0.7 * n_runs[0]
+    assert rmse(model.predict(X[2000:]), truth[2000:]) < 0.2 + 0.2 * noise
+    lower, upper = model.predict_interval(X[2000:]).T
+    assert np.mean((lower < y[2000:]) & (y[2000:] < upper)) == pytest.approx(0.9, abs=0.03)
+    assert model.validation_["model"][0] < model.validation_["constant"][0]

@@ -69,7 +69,7 @@ class MotrBartCountRegressor(RegressorMixin, Quantity):
         self,
         *,
         random_state: Seed = None,
-        effort: Literal["normal", "high"] = "normal",
+        effort: Literal["low", "normal", "high"] = "normal",
         monotonic_cst: Directions = None,
         interaction_cst: Interactions = None,
         categorical_features: Literal["from_dtype"] | Columns | None = "from_dtype",

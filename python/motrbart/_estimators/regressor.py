@@ -45,7 +45,7 @@ class MotrBartRegressor(RegressorMixin, Noisy):
         self,
         *,
         random_state: Seed = None,
-        effort: Literal["normal", "high"] = "normal",
+        effort: Literal["low", "normal", "high"] = "normal",
         family: Literal["real", "positive", "nonnegative", "auto"] = "auto",
         monotonic_cst: Directions = None,
         interaction_cst: Interactions = None,

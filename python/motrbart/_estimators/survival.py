@@ -57,7 +57,7 @@ class MotrBartSurvival(Noisy):
         self,
         *,
         random_state: Seed = None,
-        effort: Literal["normal", "high"] = "normal",
+        effort: Literal["low", "normal", "high"] = "normal",
         monotonic_cst: Directions = None,
         interaction_cst: Interactions = None,
         categorical_features: Literal["from_dtype"] | Columns | None = "from_dtype",

@@ -27,7 +27,9 @@ class Baseline:
     def _posterior(self) -> Posterior:
         choices = replace(self.choices, has_noise_trees=False, weighs_mean=True, also_split=[])
         fitted = _without_columns(self.training).rows(self.rows)
-        posterior = fitted.run_briefly(choices, 0, **_RUN)
+        # A softmax starts at the classes' shares, so it has nothing to burn in.
+        run = _RUN | {"n_burn": 1, "thin": 1} if choices.likelihood == "logit" else _RUN
+        posterior = fitted.run_briefly(choices, 0, **run)
         return posterior.calibrated(fitted.noise_factor(choices), [], 1)
 
     def ask(self, held: Training, query: Query) -> Floats:

@@ -10,25 +10,28 @@ LEAST_ROWS = 40
 SAMPLE_ROWS = 3000
 #: The members that lack a region fit a sample of this many.
 ROWS_FOR_REGIONS = 1000
-#: The most sweeps of a short exact chain's burn-in.
-EXACT_SWEEPS = 600
+#: The most sweeps of a short exact chain's burn-in, and the least with which it is tried.
+EXACT_SWEEPS, LEAST_EXACT_SWEEPS = 600, 50
 #: A warm forest ends with exact sweeps over this many times √n rows in all.
 _REFINED_ROWS = 4800
-#: More rows than this support finer forests, which take more leaves and more sweeps to find.
+#: More rows than this support finer forests, which take more leaves.
 AMPLE_ROWS = 30_000
 #: The folds of one recipe fit this many times √n rows between them.
 _CROSS_FITTED_ROWS = 200
+_MOST_FOLDS_AT_LOW_EFFORT = 4
 
 
 def fineness(training: Training) -> float:
-    """A factor on the leaves of a warm tree, and on the exact sweeps that place them."""
-    return math.sqrt(math.sqrt(max(1, len(training.y) / AMPLE_ROWS)))
+    """A factor on the leaves of the warmest trees. On a cluster, all the rows will set them."""
+    n_rows = training.cluster.n_rows if training.cluster else len(training.y)
+    return math.sqrt(math.sqrt(max(1, n_rows / AMPLE_ROWS)))
 
 
 def refining_sweeps(training: Training) -> int:
-    """The exact sweeps that end a warm forest. The limit of a hundred saves time."""
-    sweeps = _REFINED_ROWS / math.sqrt(min(len(training.y), AMPLE_ROWS) * training.n_latents)
-    return min(math.ceil(sweeps * fineness(training)), 100)
+    """The exact sweeps that end a warm forest. Three or more unordered classes have a forest each,
+    and share them. The limit of a hundred saves time."""
+    sweeps = _REFINED_ROWS / math.sqrt(min(len(training.y), AMPLE_ROWS))
+    return int(min(sweeps / training.n_latents, 100))
 
 
 def exact_sweeps(training: Training) -> int:
@@ -42,7 +45,10 @@ def n_folds(training: Training, has_hurdle: bool = False) -> float:
     Only the amounts behind a hurdle calibrate its noise, so rare ones get up to thrice as many."""
     n_rows = len(training.y)
     n_informative = max(n_rows / 9, (training.y > 0).sum()) if has_hurdle else n_rows
-    return _CROSS_FITTED_ROWS / math.sqrt(n_informative)
+    affordable = _CROSS_FITTED_ROWS / math.sqrt(n_informative)
+    return (
+        min(affordable / 2, _MOST_FOLDS_AT_LOW_EFFORT) if training.effort == "low" else affordable
+    )
 
 
 def max_leaves(training: Training) -> int:

@@ -13,6 +13,7 @@ from . import calibrate, error_shape, recipes
 from .calibration import Calibration
 from .folds import is_clearly_lower
 from .out_of_fold import OutOfFold, Prediction
+from .process import deviation
 
 #: Each candidate has this many random streams: one for each fold, and the rest for refits.
 N_STREAMS = 2**20
@@ -60,6 +61,15 @@ class Candidate:
         middle = self.members[0].shape[1] // 2
         length = middle if recipes.is_exact(self.recipe) else 1
         return range(middle - length, middle), range(2 * middle - length, 2 * middle)
+
+    @property
+    def unexplained_share(self) -> float:
+        """Of the variance of the held-out y. That of a censored time is not known."""
+        held = OutOfFold(self.predictions)
+        if held.training.is_censored:
+            return 1.0
+        outcomes = held.outcomes((means := held.means()).shape[1])
+        return (deviation(outcomes - means) / (deviation(outcomes) or 1)) ** 2
 
     @property
     def is_scored_by_error(self) -> bool:

@@ -14,6 +14,7 @@ from .training import Training
 _WARM = {1.0: 4, 0.4: 16}
 #: Even two exact sweeps would undo these.
 _COLD = (0.3, 0.1, 0.01)
+_AT_LOW_EFFORT = (0.3, 0.03)
 #: Where the errors are so skewed that leaves had to grow, the other recipes may all chase the
 #: largest values. This one weakens the likelihood, and has the narrow prior of the coldest.
 _HOT = 3.0
@@ -48,18 +49,20 @@ def recipes(training: Training, choices: Choices) -> list[Choices]:
         exact = windows.choose(training, choices)
         is_chosen = training.parameters["sampler"] == "auto"
         return [exact.because("sampler", "exact", reason) if is_chosen else exact]
-    temperatures = [*_WARM, *_COLD, *[_HOT] * bool(choices.least_leaf)]
+    is_low = training.effort == "low"
+    temperatures = [*(_AT_LOW_EFFORT if is_low else [*_WARM, *_COLD])]
+    temperatures += [_HOT] * bool(choices.least_leaf)
     # The interval of an effect needs the posterior, so a causal model is never cooled.
     temperatures = temperatures[:1] if choices.n_propensities else temperatures
     regrown = [_regrown(training, choices, temperature) for temperature in temperatures]
     # A short exact chain updates a drift too seldom for it to settle.
-    is_open = training.parameters["sampler"] == "auto" and not training.clock
+    is_open = training.parameters["sampler"] == "auto" and not (training.clock or is_low)
+    is_open &= budget.exact_sweeps(training) >= budget.LEAST_EXACT_SWEEPS
     return [_short_exact_chain(training, regrown[0]), *regrown] if is_open else regrown
 
 
 def _short_exact_chain(training: Training, regrown: Choices) -> Choices:
-    """It follows a smooth curve best, and finds a few columns among many. On a large table it gets
-    too few sweeps to compete."""
+    """It follows a smooth curve best, and finds a few columns among many."""
     n_burn = budget.exact_sweeps(training)
     return replace(regrown, regrowing=None, overrides={"n_burn": n_burn, "thin": 1 + n_burn // 8})
 
@@ -124,7 +127,9 @@ def _regrown(training: Training, choices: Choices, temperature: float) -> Choice
         choices = replace(choices, likelihood="logit")
     # A colder forest has more leaves, so it needs a narrower prior on them.
     deviation = math.sqrt(math.sqrt(_COLD[-1] if temperature == _HOT else temperature))
-    leaves = round(_WARM.get(temperature, 0) * budget.fineness(training))
+    leaves = round(
+        _WARM.get(temperature, 0) * (budget.fineness(training) if temperature == 1 else 1)
+    )
     regrowing = {
         "temperature": temperature,
         "deviation": deviation * (LOGIT_SCALE if choices.likelihood == "logit" else 1),

@@ -54,6 +54,6 @@ def refuse_other_data() -> None:
 def can_continue(fitted: Fitted, training: Training) -> bool:
     """If not, the chains run again from their seed, which also gives the bits of one longer fit."""
     is_as_drawn = fitted.choices.regrowing is None and training.time is None
-    is_as_drawn &= training.parameters.get("effort") != "high" and not Smooth.among(fitted.derived)
+    is_as_drawn &= training.effort != "high" and not Smooth.among(fitted.derived)
     is_as_drawn &= fitted.choices.weight_exponent == 1 and SHIFTS not in fitted.choices.reasons
     return is_as_drawn and fitted.choices.window == windows.length(training, fitted.choices)

@@ -11,11 +11,15 @@ from .out_of_fold import run_members
 
 #: Each greedy selection makes this many picks, and there are as many selections.
 _N_PICKS = 8
+#: At low effort, a cold recipe runs only if the first leaves less than this share of y's variance.
+_LITTLE_NOISE = 0.25
 
 
 def cross_fit(all_recipes: list[Choices], folds: list[Fold]) -> list[Candidate]:
     """Those that reach the last fold. The number of folds doubles in each round."""
     running, n_done = _candidates(all_recipes), 0
+    if folds[0].training.effort == "low":
+        return _cross_fit_quickly(running, folds)
     while n_done < len(folds):
         if n_done and len(running) > 1:
             running = [c for c in running if not any(map(c.has_lost_to, running))]
@@ -27,6 +31,15 @@ def cross_fit(all_recipes: list[Choices], folds: list[Fold]) -> list[Candidate]:
         due = range(n_done, min(len(folds), max(1, 2 * n_done) if running[1:] else len(folds)))
         running, n_done = _advanced(running, folds, due), due.stop
     return running
+
+
+def _cross_fit_quickly(candidates: list[Candidate], folds: list[Fold]) -> list[Candidate]:
+    """A cold recipe is slow wherever it can chase noise, and gains only where there is little."""
+    first, *others = candidates
+    (first,) = _advanced([first], folds, range(len(folds)))
+    if first.unexplained_share >= _LITTLE_NOISE:
+        others = [of for of in others if recipes.temperature(of.recipe) > 1]
+    return [first, *(_advanced(others, folds, range(len(folds))) if others else [])]
 
 
 def cross_fit_all(all_recipes: list[Choices], folds: list[Fold]) -> list[Candidate]:

@@ -140,12 +140,13 @@ def _size(
         # A shift that every class shares changes no probability.
         return np.asarray(errors.var(axis=1) if errors.shape[1] > 1 else errors[:, 0] ** 2)
 
-    losses = 0.5 * np.where(_LOGS < 0, *_PRECISIONS) * _LOGS**2
-    for fold, member in zip(folds, members, strict=True):
-        fitted = fold.fitted
+    def losses(number: int) -> Floats:
+        fold, member, fitted = folds[number], members[number], folds[number].fitted
         own = [_Term.of(of.process, fitted.table, of.share) for of in terms if of.share]
         added = np.square(sizes[:, None]) * sum(term.excess(fold.held.table) for term in own)
         variances = squares(member, fitted).mean() + added / np.sqrt(1 + np.square(added / most))
         by_row = process.log_loss(squares(member, fold.held), variances + 1e-12)
-        losses += _ROWS_PER_REGION * by_row.mean(axis=1)
-    return float(sizes[losses.argmin()])
+        return np.asarray(_ROWS_PER_REGION * by_row.mean(axis=1))
+
+    prior = 0.5 * np.where(_LOGS < 0, *_PRECISIONS) * _LOGS**2
+    return float(sizes[sum(training.runtime.map(losses, range(len(folds))), prior).argmin()])

@@ -5,7 +5,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, Protocol, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -40,6 +40,19 @@ def categorical(p: dict[str, Any]) -> Columns:
     )
 
 
+class Cluster(Protocol):
+    """The workers that hold a larger table, of which the training rows are a sample."""
+
+    @property
+    def n_rows(self) -> int: ...
+
+    def run(self, runs: list[Run]) -> list[_core.Posterior]: ...
+
+    def run_on_own_samples(
+        self, training: "Training", choices: Choices, runs: list[Run], run_of_draw: list[int]
+    ) -> list[_core.Posterior]: ...
+
+
 @dataclass(frozen=True)
 class Training:
     table: Floats
@@ -60,6 +73,7 @@ class Training:
     texts: Texts = field(default_factory=dict)
     #: That of the column which orders the rows, if the model is to predict later ones.
     clock: Clock | None = None
+    cluster: Cluster | None = None
 
     @classmethod
     def read(
@@ -82,7 +96,8 @@ class Training:
         table = schema.encode(source, list(range(source.shape[1])), {}, positions, texts)
         time = groups.time(p, schema)
         clock = None if time is None else Clock.learn(table, time, schema.columns[time])
-        return cls(table, schema, target, positions, p, seed, changed, texts=texts, clock=clock)
+        read = cls(table, schema, target, positions, p, seed, changed, texts=texts, clock=clock)
+        return replace(read, cluster=source.whole.cluster) if source.whole else read
 
     @property
     def y(self) -> Floats:
@@ -113,6 +128,11 @@ class Training:
     @property
     def time(self) -> int | None:
         return self.clock.column if self.clock else None
+
+    @property
+    def effort(self) -> str:
+        """A causal model has no such parameter."""
+        return str(self.parameters.get("effort", "normal"))
 
     @property
     def has_series(self) -> bool:

@@ -10,7 +10,7 @@ from .training import Training
 _USUAL_DRAWS = 1000
 #: The forests that a chain stores among that many. An interval for an average effect rests on its
 #: draws alone, and needs more.
-_FORESTS, _CAUSAL_FORESTS = 8, 50
+_FORESTS, _CAUSAL_FORESTS, _FEWEST_FORESTS = 8, 50, 2
 
 
 def length(training: Training, choices: Choices) -> int:
@@ -36,8 +36,9 @@ def n_forests(training: Training, choices: Choices) -> int:
 
 def _longest(training: Training, choices: Choices) -> int:
     # Regrown forests differ more from one another, so half as many do, but for a small probability.
-    is_halved = not choices.has_classes and training.parameters.get("effort") != "high"
+    is_halved = not choices.has_classes and training.effort != "high"
     n_forests = _FORESTS // 2 if choices.regrowing and is_halved else _FORESTS
+    n_forests = _FEWEST_FORESTS if choices.regrowing and training.effort == "low" else n_forests
     n_draws = min(training.parameters["n_draws"], _USUAL_DRAWS)
     return max(1, n_draws // (_CAUSAL_FORESTS if choices.n_propensities else n_forests))
 

@@ -53,7 +53,9 @@ class Values:
         return labels((self.exact or self.data.tolist)())
 
     def counts(self) -> Counter[str]:
-        return Counter(str(label) for label in self.labels() if label is not None)
+        counts: Counter[Any] = Counter(self.labels())
+        del counts[None]
+        return counts
 
     def rows(self, rows: Any) -> "Values":
         every = self.exact
@@ -119,8 +121,9 @@ def _unwrapped(value: Any) -> Any:
 
 
 def _from_objects(objects: list[Any], name: str) -> Values:
-    if set(map(type, objects)) - {str, type(None)}:
-        objects = list(map(_unwrapped, objects))
+    if (given := set(map(type, objects)) - {type(None)}) == {str}:
+        return Values(name, "category", objects, is_text=True)
+    objects = list(map(_unwrapped, objects)) if given else objects
     types = set(map(type, objects)) - {type(None)}
 
     def converted(kind: Kind, convert: Callable[[Any], float], **more: Any) -> Values:

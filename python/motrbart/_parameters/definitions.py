@@ -84,9 +84,9 @@ MAIN = {
         shapes_chains=False,
     ),
     "effort": Parameter(
-        one_of("normal", "high"),
-        '`"high"` also tries columns that it derives from those of X, and pools twice as many '
-        "runs. It is more accurate, and takes several times as long.",
+        one_of("low", "normal", "high"),
+        '`"low"` runs fewer recipes, folds and forests, for a quick fit. `"high"` also tries '
+        "mixes of numbers such as ratios, and is slower and often more accurate.",
     ),
     "family": Parameter(
         one_of("real", "positive", "nonnegative", "auto"),

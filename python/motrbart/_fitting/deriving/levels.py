@@ -62,8 +62,10 @@ def learn(training: Training, sources: list[int], targets: Targets) -> tuple[Lev
     columns = [training.schema.columns[source] for source in sources]
     keys = keys_of(training.table, sources, n_slots(columns))
     # The labels that a column has pooled have nothing in common.
-    is_known = (training.table[:, sources] % 1 > 0).sum(axis=1) == 0
-    rows = np.flatnonzero(is_known)[np.lexsort([targets.places[is_known], keys[is_known]])]
+    is_pooled = reduce(np.logical_or, (np.floor(of) < of for of in training.table.T[sources]))
+    rows = targets.order[~is_pooled[targets.order]]
+    # Small keys get a radix sort.
+    rows = rows[np.argsort(keys[rows].astype(np.min_scalar_type(keys.max())), kind="stable")]
     keys, values = keys[rows], targets.values[:, rows]
     is_first = np.diff(keys, prepend=-1) != 0
     is_original = is_first | (np.diff(targets.places[rows], prepend=-1) != 0)
@@ -104,7 +106,7 @@ def _prior_rows(values: Floats, counts: Numbers, sums: Floats) -> Floats:
 
 def _pairs(training: Training, categories: list[int], targets: Targets) -> list[list[int]]:
     """Those whose means best predict what the means of the single columns leave."""
-    rows = np.argsort(targets.places, kind="stable")[: budget.AMPLE_ROWS]
+    rows = targets.order[: budget.AMPLE_ROWS]
     sample = training.rows(rows)
     targets = replace(targets, values=targets.values[:, rows], places=targets.places[rows])
     means = {i: learn(sample, [i], targets)[1][:-1] for i in categories}
@@ -115,12 +117,21 @@ def _pairs(training: Training, categories: list[int], targets: Targets) -> list[
         basis.append(reduce(partial_out, basis, means[position]))
     residuals = reduce(partial_out, basis, targets.values)
 
-    columns, z_scores = training.schema.columns, {}
-    limit = interactions.read(training.parameters, training.schema)
-    for pair in itertools.combinations(sorted(ranked), 2):
-        n_cells = math.prod(len(columns[i].labels) for i in pair)
-        if n_cells > _FEW_CELLS and (limit is None or limit.allows(pair)):
-            own = learn(sample, list(pair), targets)[1][:-1]
-            z_scores[pair] = z_score(reduce(partial_out, basis, own), residuals)
+    columns, limit = (
+        training.schema.columns,
+        interactions.read(training.parameters, training.schema),
+    )
+    pairs = [
+        pair
+        for pair in itertools.combinations(sorted(ranked), 2)
+        if math.prod(len(columns[i].labels) for i in pair) > _FEW_CELLS
+        and (limit is None or limit.allows(pair))
+    ]
+
+    def score(pair: tuple[int, int]) -> float:
+        own = learn(sample, list(pair), targets)[1][:-1]
+        return z_score(reduce(partial_out, basis, own), residuals)
+
+    z_scores = dict(zip(pairs, training.runtime.map(score, pairs), strict=True))
     best = sorted(z_scores, key=lambda pair: -z_scores[pair])[:_MOST_PAIRS]
     return [list(pair) for pair in best if z_scores[pair] > LEAST_Z_SCORE]

@@ -47,14 +47,16 @@ def with_smooth_column(training: Training, plain: Ensemble) -> tuple[Training, E
     """A process must clearly win on the held-out rows, each left out in turn. Folds that learn
     their own must then lower the error too."""
     best = plain.ranked[0]
-    if not _is_allowed(training, best.recipe):
+    if not _is_allowed(training, best.recipe) or training.effort == "low":
         return training, plain
     held, member = plain.held.calibrated(plain.calibration), best.members[0]
     columns = _columns(held.predictions[0].fold.held, member)
     if not _wins(training, held, columns, member):
         return training, plain
-    folds = [each.fold for each in best.predictions]
-    folds = [fold.fitting(_with_column(fold.fitted, columns, member)) for fold in folds]
+    folds = training.runtime.map(
+        lambda each: each.fold.fitting(_with_column(each.fold.fitted, columns, member)),
+        best.predictions,
+    )
     # Only an exact chain scales its trees by the noise, and so lets them vanish with it.
     smooth = Ensemble.select(cross_fit(recipes.recipes(training, held.choices)[:1], folds))
     before, after = (math.hypot(*(of.held.y - of.held.means()[:, 0])) for of in (plain, smooth))

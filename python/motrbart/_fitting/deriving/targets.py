@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -26,6 +27,11 @@ class Targets:
     outputs: list[int]
     #: By row, its place in a random order. Copies share theirs.
     places: Numbers
+
+    @cached_property
+    def order(self) -> Numbers:
+        """The rows by their places."""
+        return np.argsort(self.places, kind="stable")
 
     @classmethod
     def of(cls, training: Training, choices: Choices) -> Self:

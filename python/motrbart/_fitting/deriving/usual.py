@@ -32,7 +32,8 @@ def in_folds(folds: list[Fold], choices: Choices) -> list[Fold]:
     """Each learns anew whatever comes from y, so that its held-out rows have no part in it."""
     if folds[0].training.withheld is None:
         return folds
-    return [fold.fitting(_learned(fold.fitted, choices)) for fold in folds]
+    runtime = folds[0].training.runtime
+    return runtime.map(lambda fold: fold.fitting(_learned(fold.fitted, choices)), folds)
 
 
 def _learned(training: Training, choices: Choices) -> Training:
