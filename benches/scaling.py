@@ -1,4 +1,4 @@
-"""Error, time and memory as the rows grow: locally, and from Parquet on two Dask workers."""
+"""Error, time and memory as the rows, the classes, the threads and the Dask workers grow."""
 
 import argparse
 import resource
@@ -12,46 +12,46 @@ import dask.dataframe as dd
 import lightgbm
 import motrbart
 import numpy as np
+import pandas as pd
 import polars as pl
-from common import Floats, friedman, rmse, show, timed
+from common import Floats, cpu_timed, friedman, rmse, show, timed
 from distributed import Client
 
-THREADS, N_COLUMNS, ROWS_PER_FILE = 2, 20, 500_000
-NAMES = [f"x{column}" for column in range(N_COLUMNS)]
-#: A function, a model and its rows.
+N_COLUMNS, ROWS_PER_FILE, MILLION = 20, 250_000, 1_000_000
+MODELS = "motrbart", "lightgbm"
+#: The outcome, the model, its rows, its threads, and its Dask workers of one thread.
 CASES = {
-    "rows": [
-        (function, model, n_rows)
-        for function in ("friedman", "harder")
-        for n_rows in (100_000, 1_000_000)
-        for model in ("motrbart", "catboost", "lightgbm")
-    ],
+    "rows": [("number", model, MILLION, 1, 0) for model in MODELS],
+    "workers": [("number", "motrbart", MILLION, 1, n_workers) for n_workers in (1, 2)],
     "cluster": [
-        ("friedman", "motrbart", 2_000_000),
-        *[("friedman", "motrbart on Dask", millions * 1_000_000) for millions in (2, 10, 20)],
-        *[("friedman", "lightgbm on Dask", millions * 1_000_000) for millions in (2, 10)],
-        *[("harder", "motrbart on Dask", millions * 1_000_000) for millions in (1, 10)],
-        ("harder", "lightgbm on Dask", 10_000_000),
+        (outcome, model, 4 * MILLION, *machine)
+        for outcome in ("number", "class")
+        for model, *machine in [("motrbart", 1, 2), ("lightgbm", 1, 2), ("motrbart", 2, 0)]
     ],
 }
 
 
-def simulated(n_rows: int, seed: int) -> tuple[Floats, dict[str, Floats], Floats]:
-    """X, each true function, and the noise. The harder has a wave, a bump and a diagonal step."""
-    X, y, truth = friedman(n_rows, N_COLUMNS, seed)
-    a, b, c, d, e, f = X.T[:6]
-    bump = 8 * np.exp(-8 * ((d - 0.5) ** 2 + (e - 0.5) ** 2))
-    harder = 6 * np.sin(6 * a * b + 3 * c) + bump + 4 * (a + f > 1) * c
-    return X, {"friedman": truth, "harder": harder}, y - truth
+def simulated(outcome: str, n_rows: int, seed: int) -> tuple[pd.DataFrame, Floats, Floats]:
+    """X, y and its true mean. A number is Friedman's. A class is positive in about one row of
+    twenty, by waves in eight numbers and a category of 40 levels."""
+    X, y, truth = friedman(n_rows, N_COLUMNS if outcome == "number" else 8, seed)
+    frame = pd.DataFrame(X, columns=[f"x{i}" for i in range(X.shape[1])], copy=False)
+    if outcome == "number":
+        return frame, y, truth
+    rng, (a, b, c, d, e, f, g, h) = np.random.default_rng([seed, 2]), X.T
+    shops, effects = rng.integers(40, size=n_rows), np.random.default_rng(0).normal(0, 0.5, 40)
+    logits = np.sin(6 * a * b) + np.cos(5 * c + 3 * d) + 2 * e * f + 0.5 * np.sin(8 * g) * h
+    truth = 1 / (1 + np.exp(4.2 - logits - effects[shops]))
+    frame["shop"] = pd.Categorical.from_codes(shops, [f"s{i}" for i in range(40)])
+    return frame, (rng.random(n_rows) < truth) * 1, truth
 
 
-def parquet(folder: Path, n_rows: int) -> list[str]:
-    paths = [folder / f"{number}.parquet" for number in range(n_rows // ROWS_PER_FILE)]
+def parquet(folder: Path, outcome: str, n_rows: int) -> list[str]:
+    paths = [folder / f"{outcome}-{i}.parquet" for i in range(n_rows // ROWS_PER_FILE)]
     for seed, path in enumerate(paths, 2):
         if not path.exists():
-            X, truths, noise = simulated(ROWS_PER_FILE, seed)
-            responses = {name: truth + noise for name, truth in truths.items()}
-            pl.DataFrame(X, NAMES).with_columns(**responses).write_parquet(path)
+            X, y, _ = simulated(outcome, ROWS_PER_FILE, seed)
+            X.assign(y=y).to_parquet(path)
     return list(map(str, paths))
 
 
@@ -59,62 +59,76 @@ def peak_megabytes() -> float:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1000
 
 
-def local_model(name: str) -> Any:
-    if name == "catboost":
-        from catboost import CatBoostRegressor
+def estimator(name: str, outcome: str, n_threads: int, is_on_dask: bool = False) -> Any:
+    kind = "Regressor" if outcome == "number" else "Classifier"
+    if name == "motrbart":
+        return getattr(motrbart, f"MotrBart{kind}")(random_state=0, n_jobs=n_threads)
+    if is_on_dask:
+        return getattr(lightgbm, f"DaskLGBM{kind}")(verbose=-1)
+    return getattr(lightgbm, f"LGBM{kind}")(n_jobs=n_threads, verbose=-1)
 
-        return CatBoostRegressor(thread_count=THREADS, verbose=0, allow_writing_files=False)
-    if name == "lightgbm":
-        return lightgbm.LGBMRegressor(n_jobs=THREADS, verbose=-1)
-    return motrbart.MotrBartRegressor(random_state=0, n_jobs=THREADS)
 
-
-def fit(function: str, name: str, n_rows: int, paths: list[str]) -> list[Any]:
-    X_test, truths, _ = simulated(20_000, 1)
-    if paths:
-        options = {"host": "127.0.0.1", "dashboard_address": None, "memory_limit": "4GB"}
-        with Client(n_workers=THREADS, threads_per_worker=1, **options) as client:
-            frame, model = dd.read_parquet(paths), local_model("motrbart")
-            if name == "lightgbm on Dask":
-                # Unless they are in memory, it gets X and y in different partitions.
-                frame, model = frame.persist(), lightgbm.DaskLGBMRegressor(verbose=-1)
-            seconds = timed(model.fit, frame[NAMES], frame[function])[1]
-            of_workers = max(client.run(peak_megabytes).values())
-        model = model.to_local() if name == "lightgbm on Dask" else model
-        X_test = pl.DataFrame(X_test, NAMES).to_pandas()
+def fit(
+    outcome: str, name: str, n_rows: int, n_threads: int, n_workers: int, paths: list[str]
+) -> list[Any]:
+    """The error against the truth, the seconds, and the megabytes that the fit adds to the peak of
+    this process, or the peak of a worker."""
+    model = estimator(name, outcome, n_threads, n_workers > 0)
+    if n_workers:
+        options = {"host": "127.0.0.1", "dashboard_address": None, "memory_limit": "8GB"}
+        with Client(n_workers=n_workers, threads_per_worker=1, **options) as client:
+            frame = dd.read_parquet(paths).categorize()
+            # Unless they are in memory, LightGBM gets X and y in different partitions.
+            frame = frame.persist() if name == "lightgbm" else frame
+            seconds = timed(model.fit, frame.drop(columns="y"), frame["y"])[1]
+            megabytes = max(client.run(peak_megabytes).values())
+        model = model.to_local() if name == "lightgbm" else model
     else:
-        (X, own, noise), model, of_workers = simulated(n_rows, 0), local_model(name), None
-        seconds = timed(model.fit, X, own[function] + noise)[1]
-    error = rmse(model.predict(X_test), truths[function])
-    return [function, name, n_rows, error, seconds, peak_megabytes(), of_workers]
+        (X, y, _), before = simulated(outcome, n_rows, 0), peak_megabytes()
+        seconds, megabytes = timed(model.fit, X, y)[1], peak_megabytes() - before
+    X, _, truth = simulated(outcome, 50_000, 1)
+    means = model.predict(X) if outcome == "number" else model.predict_proba(X)[:, 1]
+    return [rmse(means, truth), seconds, megabytes]
 
 
 def threads(n_rows: int) -> list[Any]:
     """By Amdahl's law, the time on two threads and the processor time in it give a serial share."""
     X, y, _ = friedman(n_rows, N_COLUMNS)
-    one = timed(motrbart.MotrBartRegressor(random_state=0, n_jobs=1).fit, X, y)[1]
+    one = timed(estimator("motrbart", "number", 1).fit, X, y)[1]
     started = time.process_time()
-    two = timed(motrbart.MotrBartRegressor(random_state=0, n_jobs=2).fit, X, y)[1]
+    two = timed(estimator("motrbart", "number", 2).fit, X, y)[1]
     return [n_rows, one, one / two, 2 * two / (time.process_time() - started) - 1]
+
+
+def classes(name: str) -> list[Any]:
+    """The log loss and the processor time with 200 normal clouds of ten rows, in ten columns."""
+    rng, y = np.random.default_rng(0), np.arange(4000) % 200
+    X = 1.5 * rng.normal(size=(200, 10))[y] + rng.normal(size=(len(y), 10))
+    model, seconds = cpu_timed(estimator(name, "class", 1).fit, X[:2000], y[:2000])
+    chances = model.predict_proba(X[2000:])[np.arange(2000), y[2000:]]
+    return [name, -np.log(chances.clip(1e-15)).mean(), seconds]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("part", choices=[*CASES, "threads"])
+    parser.add_argument("part", choices=[*CASES, "threads", "classes"])
     part = parser.parse_args().part
     if part == "threads":
         names = ["rows", "seconds on one", "times as fast on two", "serial share"]
-        rows = [threads(n_rows) for n_rows in (10_000, 100_000, 1_000_000)]
+        rows = [threads(n_rows) for n_rows in (3000, 3000, 3000, 100_000)]
         return show("Friedman data", pl.DataFrame(rows, names, orient="row"))
-    names, rows = ["function", "model", "rows", "error", "seconds", "peak MB", "a worker's"], []
+    if part == "classes":
+        names, rows = ["model", "log loss", "seconds"], list(map(classes, MODELS))
+        return show("200 classes", pl.DataFrame(rows, names, orient="row"))
+    names, rows = ["outcome", "model", "rows", "threads", "workers", "error", "seconds", "MB"], []
     with tempfile.TemporaryDirectory() as folder:
-        for function, name, n_rows in CASES[part]:
+        for case in CASES[part]:
             # Fresh processes, since a peak cannot be reset.
             with ProcessPoolExecutor(1, max_tasks_per_child=1) as pool:
-                files = pool.submit(parquet, Path(folder), n_rows * name.endswith("Dask")).result()
-                rows.append(pool.submit(fit, function, name, n_rows, files).result())
+                files = pool.submit(parquet, Path(folder), case[0], case[2] * (case[4] > 0))
+                rows.append([*case, *pool.submit(fit, *case, files.result()).result()])
             print(*rows[-1], flush=True)
-    show("The error is against the true function", pl.DataFrame(rows, names, orient="row"))
+    show("The error is against the true mean", pl.DataFrame(rows, names, orient="row"))
 
 
 if __name__ == "__main__":

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from motrbart import MotrBartClassifier, MotrBartCountRegressor, MotrBartRegressor, _core, _memory
-from motrbart._dask import gradients, refitting
+from motrbart._dask import gradients, refitting, sampling
 from motrbart._types import Target
 from support import friedman, mixed, rmse
 
@@ -84,7 +84,7 @@ def test_every_row_counts_even_if_they_are_sorted_by_y(name, client, tmp_path):
     fits = of_a_sample, model, kind(**SMALL).fit(X, y, *more)
     sampled, error, local = (rmse(means(of, X), truth) for of in fits)
     assert error < 0.6 * sampled
-    # Its trees are those of the sample, so it gains most, and not all, of what a local fit does.
+    # Its trees are those of samples, so it gains most, and not all, of what a local fit does.
     assert sampled - error > 0.75 * (sampled - local)
     loss = model.validation_.row(0, named=True)
     assert loss["model"] < loss["constant"]
@@ -265,15 +265,43 @@ def test_uneven_noise_weighs_the_rows_outside_the_sample():
     assert rmse(model.predict(X), truth) < 0.7 * rmse(of_a_sample.predict(X), truth)
 
 
-def test_the_sampled_rows_get_no_second_bootstrap():
+def test_a_forest_bootstraps_only_the_rows_outside_its_own_sample():
     X, y = friedman(2000)
     posterior = MotrBartRegressor(sampler="regrow", **SMALL).fit(X, y)._fitted.posterior
+    samples = sampling.Stretches(np.full(np.prod(posterior.shape), 0.9), 0.2)
     sampled, other = (
-        gradients.first_sums(posterior, 0, gradients.Encoded(X, Target(y), np.full(2000, flag)), 0)
-        for flag in (True, False)
+        gradients.first_sums(
+            posterior, samples, 0, gradients.Encoded(X, Target(y), np.full(2000, lot)), 0
+        )
+        for lot in (0.05, 0.5)
     )
-    assert not sampled[1].any()
-    assert other[1].any()
+    np.testing.assert_array_equal(sampled[1], -sampled[0])
+    assert abs(np.corrcoef(other[0], other[1])[0, 1]) < 0.5
+
+
+def test_each_member_fits_its_own_sample_on_a_worker(client, monkeypatch):
+    def record(dask_worker):
+        fit, dask_worker.samples = _core.fit, []
+
+        def recorded(runs, *rest):
+            dask_worker.samples += [of.target.values for of, *_ in runs if of.reference]
+            return fit(runs, *rest)
+
+        dask_worker.fit, _core.fit = fit, recorded
+
+    def restore(dask_worker):
+        _core.fit = dask_worker.fit
+        return dask_worker.samples
+
+    X, y = table()
+    client.run(record)
+    try:
+        MotrBartRegressor(effort="low", n_trees=12, n_chains=8, random_state=0).fit(*cut(X, y))
+    finally:
+        samples = [of for own in client.run(restore).values() for of in own]
+    assert len(samples) >= 4
+    assert [len(of) for of in samples] == pytest.approx([N_ROWS / 4] * len(samples), rel=0.08)
+    assert len(np.unique(np.concatenate(samples))) > 0.95 * N_ROWS
 
 
 def test_a_warm_start_refuses_other_rows_and_other_parameters():

@@ -1,8 +1,8 @@
-"""Moves the coefficients that a sample gave towards those that all the rows would give.
+"""Moves the coefficients that samples gave towards those that all the rows would give.
 
-The sample's fit has balanced its own rows against the prior. So the gradient of those rows at the
-start is taken off, and stands in for the prior. Each stored forest also gets its own bootstrap of
-the other rows, which keeps the spread between the forests that of a posterior.
+Each stored forest has balanced the rows of its sample against the prior. So the gradient of those
+rows at the start is taken off, and stands in for the prior. The forest also gets its own bootstrap
+of the other rows, which keeps the spread between the forests that of a posterior.
 """
 
 from dataclasses import dataclass, field

@@ -4,17 +4,18 @@ A row's gradient is its weight times y less its prediction. That is the gradient
 quasi-likelihood under any of our links, so one formula serves every family.
 """
 
+import copy
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .. import _core
 from .._core import Part, Posterior, Query
 from .._fitted import Fitted, Rows, answer
 from .._sampling import Runtime
 from .._types import Floats, Target
+from .sampling import Stretches
 
 #: The predictions that are held at a time, unless that leaves fewer than this many rows.
 _CELLS, _LEAST_ROWS = 2**21, 1024
@@ -35,23 +36,25 @@ def weighing_model(fitted: Fitted) -> Posterior | None:
 class Encoded(NamedTuple):
     table: Floats
     target: Target
-    #: By row, whether the fit of the sample has seen it.
-    is_sampled: NDArray[np.bool_] | None = None
+    #: See `Lottery`.
+    lots: Floats
 
     def rows(self, rows: Any) -> "Encoded":
-        is_sampled = None if self.is_sampled is None else self.is_sampled[rows]
-        return Encoded(self.table[rows], self.target.rows(rows), is_sampled)
+        return Encoded(self.table[rows], self.target.rows(rows), self.lots[rows])
 
     def chunks(self, posterior: Posterior) -> Iterator["Encoded"]:
         per_row = int(np.prod(posterior.shape)) * posterior.width(Part.Mean)
         step = max(_LEAST_ROWS, _CELLS // per_row)
-        return (self.rows(slice(first, first + step)) for first in range(0, len(self.table), step))
+        # Dask may deliver an array at an odd address, where the core cannot read it.
+        for first in range(0, len(self.table), step):
+            yield copy.deepcopy(self.rows(slice(first, first + step)))
 
     def weighed_by(self, posterior: Posterior | None) -> "Encoded":
         """With each weight divided by the variance that the noise's trees give its row."""
         if posterior is None:
             return self
-        logs = answer(posterior, Rows(self.table), Query.mean(Part.Noise), Runtime(1))[:, 0]
+        rows = Rows(np.require(self.table, requirements=["ALIGNED"]))
+        logs = answer(posterior, rows, Query.mean(Part.Noise), Runtime(1))[:, 0]
         weights = self.weights[:, 0, 0] * _core.exp(-2 * logs)
         return self._replace(target=self.target._replace(weights=weights))
 
@@ -83,10 +86,15 @@ def gradient(base: Posterior, values: Floats, rows: Encoded) -> Floats:
     return total
 
 
-def first_sums(base: Posterior, seed: int, rows: Encoded, number: int) -> Floats:
-    """By coefficient, the sums with its term of: the gradient; the gradient with a random sign for
-    each row and draw; the hessian; and the hessian with the term's square. A fifth row starts with
-    the sums of the squared gradients and of the hessians."""
+def first_sums(
+    base: Posterior, samples: Stretches, seed: int, rows: Encoded, number: int
+) -> Floats:
+    """By coefficient, the sums with its term of: the gradient; the gradient with a sign for each
+    row and draw; the hessian; and the hessian with the term's square. A fifth row starts with the
+    sums of the squared gradients and of the hessians.
+
+    `samples` has each draw's. The sign is negative for its rows, and random for the others.
+    """
     values, kinds, _ = _core.coefficients(base)
     shifted = _core.with_coefficients(base, values + (kinds == FIRST_TREE) * _SHIFT)
     random = np.random.RandomState(np.array([seed, number, 1], "<u8").view("<u4"))
@@ -99,9 +107,7 @@ def first_sums(base: Posterior, seed: int, rows: Encoded, number: int) -> Floats
             hessians = chunk.weights * ((chunk.predictions(shifted) - means) / _SHIFT).clip(0)
         gradients = chunk.gradients(means)
         signs = 2 * random.randint(2, size=(*means.shape[:2], 1), dtype=np.int8) - 1
-        if chunk.is_sampled is not None:
-            # The draws of the sample's fit already scatter as much as its rows make them.
-            signs[chunk.is_sampled] = 0
+        signs[samples.hold(chunk.lots)] = -1
         for row, of in enumerate([gradients, gradients * signs, hessians, hessians]):
             totals[row] += _core.term_sums(base, chunk.table, of, row == 3)
         totals[4, :2] += (gradients * gradients).sum(), hessians.sum()

@@ -20,6 +20,7 @@ from .._types import Floats
 from . import gradients, tasks
 from .ascent import Ascent, Coordinates
 from .gradients import Encoded
+from .sampling import Stretches
 
 #: Each takes a pass over the table. Twice as many lower the error by a few percent more.
 _N_STEPS = 7
@@ -27,18 +28,21 @@ _N_STEPS = 7
 _WILD = 30.0
 
 
-def refit(fitted: Fitted, sample: Training, held: Training, parts: list[Any]) -> Fitted:
-    """`fitted` is the fit of `sample`, and `parts` are the delayed rows of the whole table."""
+def refit(
+    fitted: Fitted, sample: Training, held: Training, parts: list[Any], samples: Stretches
+) -> Fitted:
+    """`sample` planned the fit, and `samples` has the one on which each draw's trees grew. `parts`
+    are the delayed rows of the whole table."""
     p, baseline = sample.parameters, Baseline(sample, slice(None), fitted.choices)
     clusters, is_new = np.asarray(held.positions), np.zeros(len(held.y), bool)
     fold = Fold(fitted.choices, sample, None, held, clusters, baseline, is_new)
     with Runtime(p["n_jobs"], p["progress"], 1 + _N_STEPS, "pass") as runtime:
         runtime.report(0)
-        judged, whole, n_steps = _ascend(fitted, fold, parts, runtime)
+        judged, whole, n_steps = _ascend(fitted, fold, parts, samples, runtime)
     if n_steps == 0:
         warn(
-            f"the rows outside the sample of {len(sample.y):,} made the held-out loss worse, so "
-            "the model is that of the sample; look for extreme values of y or of the weights"
+            "refitting the leaves to all the rows made the held-out loss worse, so each forest is "
+            "that of its sample; look for extreme values of y or of the weights"
         )
     predicted = OutOfFold([Prediction.of(judged, fold)])
     halves = [predicted.half(i).calibrated(_calibration(predicted.half(1 - i))) for i in (0, 1)]
@@ -49,7 +53,7 @@ def refit(fitted: Fitted, sample: Training, held: Training, parts: list[Any]) ->
         calibration = calibrate.keeping_total(whole, calibration, sample, fitted.choices, means)
     posterior = calibration.apply(whole)
     posterior.compute_digest(Rows(sample.extended, Extrapolation.Linear), Runtime(p["n_jobs"]))
-    reason = f"the trees were grown on {len(sample.y):,} rows, and their leaves then fitted to all"
+    reason = f"each forest grew on {samples.share:.1%} of the rows, and all of them set its leaves"
     choices = fitted.choices.because("steps on all the rows", n_steps, reason)
     if calibration != Calibration():
         reason = "it calibrates the refitted leaves on further held-out rows"
@@ -58,23 +62,21 @@ def refit(fitted: Fitted, sample: Training, held: Training, parts: list[Any]) ->
 
 
 def _ascend(
-    fitted: Fitted, fold: Fold, parts: list[Any], runtime: Runtime
+    fitted: Fitted, fold: Fold, parts: list[Any], samples: Stretches, runtime: Runtime
 ) -> tuple[Posterior, Posterior, int]:
     """The model without the held-out rows and with them, and the steps that it took."""
     base, weigher = fitted.posterior, gradients.weighing_model(fitted)
-    sampled, held = (
-        Encoded(rows.extended, rows.target).weighed_by(weigher) for rows in (fold.fitted, fold.held)
-    )
+    lots = np.full(len(fold.held.y), np.nan)
+    held = Encoded(fold.held.extended, fold.held.target, lots).weighed_by(weigher)
     payload = base.encode("")
     numbered = [[part, number] for number, part in enumerate(parts)]
-    sums = tasks.total(tasks.each(_first_sums, numbered, payload, fold.fitted.seed))
-    _warn_of_wild_rows(sums, gradients.first_sums(base, 0, held, 0), fold)
+    sums = tasks.total(tasks.each(_first_sums, numbered, payload, samples, fold.fitted.seed))
+    _warn_of_wild_rows(sums, gradients.first_sums(base, samples, 0, held, 0), fold)
     frame, ascent = Coordinates(base, sums), Ascent.of(base)
-    prior = sums[1] - gradients.gradient(base, frame.start, sampled)
 
     def uphill(point: Floats, total: Floats) -> Floats:
         others = total - gradients.gradient(base, frame.values(point), held)
-        return np.asarray(frame.gradient(others + prior) - frame.ridge * point)
+        return np.asarray(frame.gradient(others + sums[1]) - frame.ridge * point)
 
     def moved(point: Floats) -> Posterior:
         return _core.with_coefficients(base, frame.values(point))
@@ -112,8 +114,10 @@ def _warn_of_wild_rows(of_all: Floats, of_held: Floats, fold: Fold) -> None:
         )
 
 
-def _first_sums(payload: bytes, seed: int, rows: Encoded, number: int) -> Floats:
-    return gradients.first_sums(Posterior.decode(payload)[0], seed, rows, number)
+def _first_sums(
+    payload: bytes, samples: Stretches, seed: int, rows: Encoded, number: int
+) -> Floats:
+    return gradients.first_sums(Posterior.decode(payload)[0], samples, seed, rows, number)
 
 
 def _gradient(payload: bytes, values: Floats, rows: Encoded) -> Floats:

@@ -55,6 +55,15 @@ def _with_warnings(work: Callable[..., Any], *arguments: Any) -> tuple[Any, list
         return work(*arguments), messages
 
 
+def computed(calls: Sequence[tuple[Any, ...]]) -> list[Any]:
+    """Each of the `calls` is a function and its arguments, among which may be a whole sample."""
+    import dask
+
+    with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1 PB"}):
+        delayed = [dask.delayed(work)(*arguments) for work, *arguments in calls]
+        return list(dask.compute(*delayed, optimize_graph=False))
+
+
 def total(parts: list[Any]) -> Any:
     """Added in an order that follows from the partitions, and never from the workers."""
     import dask

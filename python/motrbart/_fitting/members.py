@@ -16,6 +16,8 @@ from .training import Training
 #: The share of the forests that the folds may supply. They cost nothing more and differ more from
 #: one another, while refitted ones have seen every row.
 _KEPT_SHARE = 0.5
+#: Where chains store few forests, one run supplies this many, so that its burn-in pays.
+_FORESTS_PER_BURN_IN = 4
 
 
 def n_forests(training: Training, choices: Choices) -> int:
@@ -43,23 +45,28 @@ def _pool(training: Training, shares: list[tuple[Candidate, int]]) -> Posterior:
         kept = _kept(training, candidate, count)
         sources += [(member, candidate, draws) for member, draws in kept]
         rest = count - sum(len(draws) for _, draws in kept)
-        n_chains = math.ceil(rest / per_chain)
+        n_chains = math.ceil(rest / max(per_chain, _FORESTS_PER_BURN_IN))
         for chain in range(n_chains):
             draws = list(range(len(range(chain, rest, n_chains))))
             overrides = candidate.recipe.overrides | {"n_draws": len(draws)}
             recipe = replace(candidate.recipe, overrides=overrides, window=1)
             task = training.task(recipe, candidate.first_stream + N_STREAMS // 2 + chain)
             sources.append((Run(task), candidate, draws))
-    refits = iter(_run(training, [source for source, *_ in sources if isinstance(source, Run)]))
-    members = [
-        _scaled(next(refits) if isinstance(source, Run) else source, training, candidate)
-        for source, candidate, _ in sources
-    ]
     forests = [(i, draw) for i, (*_, draws) in enumerate(sources) for draw in draws]
     # Forests are dealt in turn, so that every chain has the same mix.
     n_stored = p["n_draws"] // choices.window
     offsets = p["n_chains"] * (np.arange(n_stored) * per_chain // n_stored)
     chains = [[forests[i] for i in chain + offsets] for chain in range(p["n_chains"])]
+    runs = [source for source, *_ in sources if isinstance(source, Run)]
+    if training.cluster:
+        run_of_draw = [run for chain in chains for run, _ in chain]
+        refits = iter(training.cluster.run_on_own_samples(training, choices, runs, run_of_draw))
+    else:
+        refits = iter(_run(training, runs))
+    members = [
+        _scaled(next(refits) if isinstance(source, Run) else source, training, candidate)
+        for source, candidate, _ in sources
+    ]
     return Posterior.pool(members, chains, choices.window)
 
 
@@ -85,7 +92,7 @@ def _must_see_every_row(training: Training, candidate: Candidate) -> bool:
     fold, recipe = candidate.predictions[0].fold, candidate.recipe
     is_whole = fold.rows is not None and len(fold.rows) + len(fold.held.y) == len(training.y)
     return not is_whole or bool(
-        recipe.n_propensities or training.schema.groups or recipe.class_weights
+        training.cluster or recipe.n_propensities or training.schema.groups or recipe.class_weights
     )
 
 

@@ -233,6 +233,7 @@ def centres_and_noise(
 def run_members(plans: list[tuple[Choices, Fold, int]]) -> list[tuple[Posterior, Prediction]]:
     """One chain for each recipe, fold and random stream, with its out-of-fold prediction."""
     runs = [Run(fold.training.task(recipe, stream, fold.rows)) for recipe, fold, stream in plans]
-    members = run_locally(runs, plans[0][1].training.runtime)
-    pairs = zip(members, plans, strict=True)
-    return [(member, Prediction.of(member, fold)) for member, (_, fold, _) in pairs]
+    cluster, runtime = plans[0][1].training.cluster, plans[0][1].training.runtime
+    members = cluster.run(runs) if cluster else run_locally(runs, runtime)
+    pairs = [(member, fold) for member, (_, fold, _) in zip(members, plans, strict=True)]
+    return list(zip(members, runtime.map(lambda pair: Prediction.of(*pair), pairs), strict=True))

@@ -127,7 +127,7 @@ def _fit(
         return training, deriving.smooth.with_own_noise(posterior, training, False), choices, None
     folds = deriving.in_folds(folds, choices)
     ensemble = Ensemble.select(cross_fit(all_recipes, folds))
-    if training.parameters.get("effort") == "high":
+    if training.effort == "high":
         training, ensemble = deriving.with_optional_columns(training, folds, ensemble)
     training, ensemble = deriving.smooth.with_smooth_column(training, ensemble)
     posterior = members.assemble(training, ensemble.shares(n_forests), previous)
@@ -138,7 +138,9 @@ def _fit(
         rows = training.sampled(budget.AMPLE_ROWS)
         calibration = calibrate.keeping_total(posterior, calibration, rows, choices, rows.y)
     posterior, choices = calibration.apply(posterior), calibration.recorded(choices)
-    if choices.regrowing and not (training.is_censored or choices.class_weights):
+    # The scale of the bands is measured on rows that every forest has fitted.
+    has_fitted_all = not (training.cluster or training.is_censored or choices.class_weights)
+    if choices.regrowing and has_fitted_all:
         scale = calibrate.band_scale(ensemble.held, posterior, training, choices)
         choices = replace(choices, band_scale=scale)
     return training, posterior, choices, ensemble
@@ -161,5 +163,5 @@ def finish(
     """Readies the draws for new levels and for far rows, and takes their digest."""
     posterior = unknowns.with_new_levels(posterior, training, choices)
     posterior.compute_digest(Rows(training.extended, Extrapolation.Linear), training.runtime)
-    recipe = ensemble.ranked[0].recipe if ensemble else None
+    recipe = ensemble.ranked[0].recipe if ensemble and training.effort != "low" else None
     return with_spread(posterior, training, choices, recipe)

@@ -29,6 +29,8 @@ class Whole(NamedTuple):
     positions: Any
     #: By the position of each category, the rows of each label.
     counts: dict[int, Counter[str]]
+    #: The workers that hold it, unless the sample has every row.
+    cluster: Any = None
 
 
 @dataclass(frozen=True)
