@@ -108,7 +108,10 @@ def test_every_family_widens_and_keeps_its_mean(name):
     np.testing.assert_allclose(draws.mean(axis=(0, 1)), mean, rtol=0.1, atol=0.01)
     assert draws.min() >= 0
     after, before = (of.var(axis=(0, 1)).reshape(4, -1).sum(axis=1) for of in (draws, before))
-    assert (after > before).all()
+    # The variance of a near certainty lies in draws that are too rare to be among 4,000.
+    is_open = mean.max(axis=1) < 1 - 1 / 4000 if mean.ndim == 2 else np.ones(4, bool)
+    assert is_open.sum() >= 3
+    assert (after > before)[is_open].all()
     if mean.ndim == 2:
         np.testing.assert_allclose(draws.sum(axis=-1), 1)
     else:

@@ -142,7 +142,10 @@ def test_many_noise_free_rows_with_duplicated_columns(splits):
         splits=splits, n_chains=1, n_draws=20, variance="constant", errors="normal"
     ).fit(np.hstack([many, many]), exact)
     assert np.isfinite(model.trace_.to_numpy()).all()
-    assert rmse(model.predict(np.hstack([many, many])[:2000]), exact[:2000]) < 0.5
+    batch = model.predict(rows := np.hstack([many, many])[:2000])
+    assert rmse(batch, exact[:2000]) < 0.5
+    # These trees are large, and a batch takes those in another way than one row does.
+    np.testing.assert_array_equal(batch[:256], [model.predict([row])[0] for row in rows[:256]])
 
 
 class TestWeights:

@@ -16,8 +16,8 @@ from scipy.stats import rankdata
 
 from .. import _core
 from .._core import MAX_REPEATS, Part, Posterior, Query
-from .._fitted import Choices, Rows, answer
-from .._fitted.derived import Levels
+from .._fitted import Choices, Rows, answer, attribution
+from .._fitted.derived import Levels, Smooth
 from .._fitted.model import salt
 from .._fitted.stand_ins import StandIns
 from .._sampling import Runtime
@@ -132,7 +132,18 @@ def _beyond_the_known_levels(
     for position, count in counts.items():
         probes.table[:, position] = random.permutation(np.arange(_N_ROWS) % count)
     runtime, width = Runtime(training.parameters["n_jobs"]), posterior.width(Part.Mean)
-    effects = posterior.effects(Rows(probes.as_new().extended), Part.Mean, 4, _N_ROWS // 2, runtime)
+    direct = posterior.effects(Rows(probes.as_new().extended), Part.Mean, 4, _N_ROWS // 2, runtime)
+    effects, smooth = dict(enumerate(direct)), Smooth.among(training.derived)
+
+    def draws_at(table: Floats) -> Floats:
+        rows = Rows(replace(probes, table=table).as_new().extended)
+        return answer(posterior, rows, Query.draws(Part.Mean), runtime).reshape(
+            len(table), -1, width
+        )
+
+    # A smooth column may carry all that a level does.
+    if sources := [of for of in counts if smooth and of in smooth.sources]:
+        effects |= attribution.effects(draws_at, probes.table, _N_ROWS // 2, sources)
     found = []
     for position, count in ((of, count) for of, count in counts.items() if count > 1):
         # The effect on several classes is the length of a vector with one less dimension.

@@ -81,11 +81,14 @@ impl<const R: usize> Tile<R> {
             for (index, slopes) in set.chunks_exact(run.n_leaves()).skip(1).enumerate() {
                 // Most of a large tree's slopes are zero.
                 let has_slope = |row: usize| u64::from(slopes[usize::from(leaves[row])] != 0.0);
-                let mut rows = (0..R).fold(0, |rows, row| rows | has_slope(row) << row);
-                while rows != 0 {
-                    let row = rows.trailing_zeros() as usize;
-                    values[row] += self.slope(run, set, index, leaves[row].into()).term(row);
-                    rows &= rows - 1;
+                for first in (0..R).step_by(u64::BITS as usize) {
+                    let bits = 0..(R - first).min(u64::BITS as usize);
+                    let mut rows = bits.fold(0, |rows, bit| rows | has_slope(first + bit) << bit);
+                    while rows != 0 {
+                        let row = first + rows.trailing_zeros() as usize;
+                        values[row] += self.slope(run, set, index, leaves[row].into()).term(row);
+                        rows &= rows - 1;
+                    }
                 }
             }
             add(sums, &values);
