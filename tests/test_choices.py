@@ -49,7 +49,9 @@ def test_the_summary_and_the_notebook_show_every_choice():
     model = regressor().fit(X, SKEWED * np.exp(X[:, 0]))
     assert {"sampler", "family", "power", "variance", "errors"} <= chosen(model).keys()
     listed = model.summary().filter(pl.col("mean").is_null())["quantity"].to_list()
-    assert listed == ["choice[{}] = {}: {}".format(*row) for row in model.choices_.rows()]
+    assert listed[: len(model.choices_)] == [
+        "choice[{}] = {}: {}".format(*row) for row in model.choices_.rows()
+    ]
     for html in [model._repr_html_(), model._repr_mimebundle_()["text/html"]]:
         assert "it evens out the errors" in html
     assert "likeliest" not in MotrBartRegressor()._repr_html_()

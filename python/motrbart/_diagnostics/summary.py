@@ -3,6 +3,8 @@
 No query runs on Polars' engine here: its thread pool does not survive a fork.
 """
 
+from typing import Any
+
 import numpy as np
 import polars as pl
 
@@ -56,23 +58,8 @@ def trace(fitted: Fitted) -> pl.DataFrame:
     return pl.DataFrame({"chain": chain, "draw": draw, **traced, **counts})
 
 
-def summary(fitted: Fitted) -> pl.DataFrame:
-    """The copies of a stored draw show as autocorrelation, so they add no effective draws."""
-    posterior, traced = fitted.posterior, by_draw(fitted)
-    probes = {
-        f"prediction[{row}]": fitted.spread(flat.reshape(posterior.shape))
-        for row, flat in posterior.probes()
-    }
-    names = [*family_parameters(posterior), "log_likelihood"]
-    rows = {
-        name: [draws.mean(), _deviation(draws), r_hat(draws), ess_bulk(draws), ess_tail(draws)]
-        for name, draws in ({name: traced[name] for name in names} | probes).items()
-    }
-    rows |= _seed_errors(np.array(list(probes.values())))
-    counts = np.sum(posterior.moves(), axis=0, dtype=float)
-    for move, (proposed, accepted) in zip(_MOVES, counts, strict=True):
-        if proposed:
-            rows[f"acceptance[{move}]"] = [accepted / proposed]
+def summary(fitted: Fitted, parameters: dict[str, Any]) -> pl.DataFrame:
+    rows: dict[str, list[float]] = {}
     for name, model, constant, ideal, *_ in (of for of in fitted.validation if not of.horizon):
         figures = {name: model, f"{name} of a constant": constant, f"ideal {name}": ideal}
         rows |= {f"validation[{of}]": [x] for of, x in figures.items() if x is not None}
@@ -80,12 +67,36 @@ def summary(fitted: Fitted) -> pl.DataFrame:
             rows[f"validation: {name}"] = []
     for name, value, reason in fitted.choices.frame().rows():
         rows[f"choice[{name}] = {value}: {reason}"] = []
+    rows |= {f"parameter[{name}] = {value!r}": [] for name, value in parameters.items()}
+    rows |= _of_chains(fitted)
     table = np.array([[*row, *[np.nan] * (len(_STATISTICS) - len(row))] for row in rows.values()])
     columns = [
         pl.Series(name, [None if np.isnan(value) else value for value in values], pl.Float64)
         for name, values in zip(_STATISTICS, table.T.tolist(), strict=True)
     ]
     return pl.DataFrame([pl.Series("quantity", list(rows)), *columns])
+
+
+def _of_chains(fitted: Fitted) -> dict[str, list[float]]:
+    """The copies of a stored draw show as autocorrelation, so they add no effective draws. The
+    members of a regrown pool differ by design, so R-hat says nothing of them."""
+    posterior, traced = fitted.posterior, by_draw(fitted)
+    probes = {
+        f"prediction[{row}]": fitted.spread(flat.reshape(posterior.shape))
+        for row, flat in posterior.probes()
+    }
+    names = [*family_parameters(posterior), "log_likelihood"]
+    diagnostics = [] if fitted.choices.regrowing else [r_hat, ess_bulk, ess_tail]
+    rows = {
+        name: [draws.mean(), _deviation(draws), *(of(draws) for of in diagnostics)]
+        for name, draws in ({name: traced[name] for name in names} | probes).items()
+    }
+    rows |= _seed_errors(np.array(list(probes.values())))
+    counts = np.sum(posterior.moves(), axis=0, dtype=float)
+    for move, (proposed, accepted) in zip(_MOVES, counts, strict=True):
+        if proposed:
+            rows[f"acceptance[{move}]"] = [accepted / proposed]
+    return rows
 
 
 def _deviation(draws: Floats) -> float:

@@ -18,12 +18,14 @@ from .._fitting.steps import Fitting
 from .._fitting.training import draw_seed
 from .._input import Source, read_values
 from .._input.calls import gathers
+from .._input.slices import Key
 from .._input.target import read_weights, refuse_no_weight
 from .._parameters.definitions import PARAMETERS
 from .._parameters.paper import paper_parameters
-from .._parameters.values import checked, defaults, public_class
+from .._parameters.values import changed, checked, defaults, public_class, restored
 from .._rules import RANDOM_STATE, integer
 from .._types import Data, Floats, Given, Seed, Target
+from .evaluation import Scored, evaluation
 
 _EXTRAPOLATIONS = {
     "bounded": Extrapolation.Bounded,
@@ -175,6 +177,48 @@ class BaseMotrBart(Fitting, BaseEstimator):
         """
         return self._ask(Query.log_density(), X, y)
 
+    def evaluate(self, X: Data, y: Data, by: Data = None) -> pl.DataFrame:
+        """The measures of `validation_` on new rows, with the fit's own figures beside them.
+
+        Parameters
+        ----------
+        X : table of shape (rows, columns)
+            An array, a frame, a dict for one row, or a list of such dicts.
+        y : array of shape (rows,)
+            The observed values, in a form that `fit` takes.
+        by : str, list of str, or array of shape (rows,), optional
+            What cuts the rows into slices: columns of X, which the model need not know, or an array
+            or a series with a label for each row, such as its month.
+
+        Returns
+        -------
+        polars.DataFrame
+            For each slice and `measure`: the figure of the `model`, that of training's `constant`
+            or the `ideal`, the `standard_error` of the model's figure, the number of `rows`, and
+            the figure `at_fit`, which is that of `validation_`.
+
+        Examples
+        --------
+        >>> model.evaluate(X[:50], y[:50]).columns
+        ['measure', 'model', 'constant', 'ideal', 'standard_error', 'rows', 'at_fit']
+        """
+        given = X if isinstance(X, Given) else Given(X)
+        names, labels = (by, None) if isinstance(by, str | list | tuple) else (None, by)
+        return evaluation(self._fitted, list(self._scored(given, y, names, labels)))
+
+    @by_partition(is_reduced=True)
+    def _scored(self, X: Given, y: Data, names: Any, groups: Data) -> NDArray[np.object_]:
+        """It holds one `Scored`. `groups` is a label for each row."""
+        predictor, source, target = self._read_rows(X, y)
+        if source.shape[0] == 0:
+            raise ValueError("X has no rows")
+        keys = Key.named(source, names) if groups is None else [Key.of_labels(groups, source)]
+        counts = X.sample_weight if self._fitted.choices.has_classes else None
+        weights = np.asarray(
+            read_weights(1 if counts is None else counts, source, allow_zero=False)
+        )
+        return np.fromiter([Scored.of(predictor, source, target, weights, keys)], object)
+
     @gathers
     def loo(self, X: Data, y: Data) -> pl.DataFrame:
         """Pareto-smoothed leave-one-out cross-validation of the training rows.
@@ -308,21 +352,29 @@ class BaseMotrBart(Fitting, BaseEstimator):
         """A frame with a row for each chain and draw, which holds σ and the other parameters."""
         return summary.trace(self._fitted)
 
+    @property
+    def _set_parameters(self) -> dict[str, Any]:
+        """Those of the fit that were not at their defaults."""
+        kind, stored = type(self), self._fitted.parameters
+        values = restored(kind, stored)
+        return {name: values[name] for name in values if name in changed(kind, stored)}
+
     def summary(self) -> pl.DataFrame:
-        """Diagnostics of the chains, followed by `validation_` and the choices for the fit.
+        """How well the model predicts, what it chose, the parameters that were set, and its draws.
 
         Returns
         -------
         polars.DataFrame
-            For each `quantity`: its `mean` and `sd`, `r_hat`, and the effective sample sizes
-            `ess_bulk` and `ess_tail`. A choice has its value and reason as its `quantity`.
+            For each `quantity`: its `mean` and `sd`. Only exact chains should agree with one
+            another, so only they have `r_hat` and the effective sample sizes `ess_bulk` and
+            `ess_tail`. A choice or a parameter has its value in its `quantity`.
 
         Examples
         --------
         >>> model.summary().columns
         ['quantity', 'mean', 'sd', 'r_hat', 'ess_bulk', 'ess_tail']
         """
-        return summary.summary(self._fitted)
+        return summary.summary(self._fitted, self._set_parameters)
 
     def trees_frame(
         self, *, chain: int | None = None, draw: int | None = None, forest: str | None = None
@@ -430,10 +482,9 @@ class BaseMotrBart(Fitting, BaseEstimator):
 
     @property
     def _repr_html_(self) -> Any:
-        """scikit-learn's picture, which is absent unless it is turned on, and then two tables."""
+        """scikit-learn's picture until the fit. Either is absent unless pictures are turned on."""
         picture = super()._repr_html_
-        frames = [self.validation_, self.choices_] if self._fit else []
-        return lambda: picture() + "".join(map(display.as_html, frames))
+        return (lambda: display.as_html(repr(self), self._fitted)) if self._fit else picture
 
     def __getstate__(self) -> dict[str, Any]:
         # Plain bytes, which skops can rebuild as well as pickle.

@@ -370,6 +370,12 @@ class MotrBartCausalRegressor(EffectAnswers):
     def crps(self, X: Data, y: Data, *, treatment: Data = None, propensity: Data = None) -> Floats:
         return super().crps(Given(X, treatment=treatment, propensity=propensity), y)
 
+    @extends(Quantity.evaluate)
+    def evaluate(
+        self, X: Data, y: Data, by: Data = None, *, treatment: Data = None, propensity: Data = None
+    ) -> pl.DataFrame:
+        return super().evaluate(Given(X, treatment=treatment, propensity=propensity), y, by)
+
     @extends(Quantity.log_density)
     def log_density(
         self, X: Data, y: Data, *, treatment: Data = None, propensity: Data = None

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, Literal, Self
 
 import numpy as np
+import polars as pl
 
 from .._dask import fits_partitions
 from .._fitted import Choices
@@ -11,9 +12,19 @@ from .._input import Source, read_labels, read_weights
 from .._input.messages import some_of
 from .._input.target import refuse_no_weight
 from .._parameters.values import checked
-from .._types import Columns, Data, Directions, Floats, GroupSlopes, Interactions, Seed, Target
+from .._types import (
+    Columns,
+    Data,
+    Directions,
+    Floats,
+    Given,
+    GroupSlopes,
+    Interactions,
+    Seed,
+    Target,
+)
 from .answers import Classes
-from .docstrings import with_parameters
+from .docstrings import extends, with_parameters
 
 #: More than this is almost surely a continuous response.
 _MAX_CLASSES = 1000
@@ -137,6 +148,12 @@ class MotrBartClassifier(Classes):
         reason = "the weights then add up to the effective number of rows"
         known = known.because("sample_weight", f"times {scale:.3g}", reason, weight_scale=scale)
         return self._fit_chains(source, target, known, classes)
+
+    @extends(Classes.evaluate)
+    def evaluate(
+        self, X: Data, y: Data, by: Data = None, *, sample_weight: Data = None
+    ) -> pl.DataFrame:
+        return super().evaluate(Given(X, sample_weight=sample_weight), y, by)
 
     def _read_for_fit(self, X: Data, y: Data, sample_weight: Data) -> tuple[Source, Target]:
         """The values are the labels."""

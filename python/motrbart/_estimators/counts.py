@@ -256,6 +256,10 @@ class MotrBartCountRegressor(RegressorMixin, Quantity):
     def crps(self, X: Data, y: Data, *, exposure: Data = None) -> Floats:
         return super().crps(Given(X, exposure=exposure), y)
 
+    @extends(Quantity.evaluate)
+    def evaluate(self, X: Data, y: Data, by: Data = None, *, exposure: Data = None) -> pl.DataFrame:
+        return super().evaluate(Given(X, exposure=exposure), y, by)
+
     @extends(Quantity.log_density)
     def log_density(self, X: Data, y: Data, *, exposure: Data = None) -> Floats:
         return super().log_density(Given(X, exposure=exposure), y)

@@ -13,7 +13,7 @@ _Documented = TypeVar("_Documented", bound=Callable[..., Any])
 _Class = TypeVar("_Class", bound=type)
 
 _KEYWORDS = {
-    "sample_weight": "Each row's precision weight. It is one unless given.",
+    "sample_weight": "Each row's weight, as in `fit`. It is one unless given.",
     "exposure": "Each row's time or size at risk, or the name of the column of X that holds it.",
     "treatment": "Each row's arm or dose, or the name of the column of X that holds it.",
     "propensity": "Each row's propensity, which is needed only if `fit` was given one.",

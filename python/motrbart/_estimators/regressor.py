@@ -220,6 +220,12 @@ class MotrBartRegressor(RegressorMixin, Noisy):
     def crps(self, X: Data, y: Data, *, sample_weight: Data = None) -> Floats:
         return super().crps(Given(X, sample_weight=sample_weight), y)
 
+    @extends(Quantity.evaluate)
+    def evaluate(
+        self, X: Data, y: Data, by: Data = None, *, sample_weight: Data = None
+    ) -> pl.DataFrame:
+        return super().evaluate(Given(X, sample_weight=sample_weight), y, by)
+
     @extends(Quantity.log_density)
     def log_density(self, X: Data, y: Data, *, sample_weight: Data = None) -> Floats:
         return super().log_density(Given(X, sample_weight=sample_weight), y)

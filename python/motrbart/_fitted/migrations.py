@@ -8,6 +8,7 @@ import numpy as np
 
 from .._input.labels import plain
 from .derived.stored import packed
+from .reference import Reference
 from .validation import none_held_out
 
 _ALL = "Regressor Classifier CountRegressor OrdinalClassifier Survival CausalRegressor"
@@ -90,6 +91,7 @@ def _from_version_4(metadata: dict[str, Any]) -> dict[str, Any]:
         "schema": metadata["schema"] | {"columns": columns},
         "derived": [_as_levels(of) if of["kind"] == "count" else of for of in metadata["derived"]],
         "stand_ins": {"missing": [], "new_levels": [[of, _ONE_NAN] for of in few_levels]},
+        "reference": Reference().encode(),
     }
 
 

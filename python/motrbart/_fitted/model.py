@@ -26,6 +26,7 @@ from .._types import Floats
 from . import derived, migrations
 from .choices import Choices
 from .derived import Derived
+from .reference import Reference
 from .stand_ins import StandIns
 from .validation import Measure
 
@@ -57,6 +58,7 @@ class Fitted:
     #: Each column's effect on the training rows, where derived columns take a part of it.
     effects: list[float] | None = None
     stand_ins: StandIns = field(default_factory=StandIns)
+    reference: Reference = field(default_factory=Reference)
 
     @cached_property
     def salt(self) -> int:
@@ -177,6 +179,7 @@ class Fitted:
             "derived": list(map(derived.encode, self.derived)),
             "effects": self.effects,
             "stand_ins": self.stand_ins.encode(),
+            "reference": self.reference.encode(),
             "helpers": [base64.b64encode(helper.encode("")).decode() for helper in self.helpers],
         }
         return self.posterior.encode(json.dumps(metadata))
@@ -207,6 +210,7 @@ def decode(payload: bytes) -> tuple[Fitted, dict[str, Any]]:
         json.dumps([metadata["choices"], metadata["schema"], metadata["derived"]], allow_nan=False)
         columns = [Column(**column) for column in metadata["schema"]["columns"]]
         schema = Schema(columns, metadata["schema"]["labelled_by"])
+        stand_ins = StandIns.decode(metadata["stand_ins"], schema)
         fitted = Fitted(
             metadata["estimator"],
             posterior,
@@ -221,7 +225,8 @@ def decode(payload: bytes) -> tuple[Fitted, dict[str, Any]]:
             str(metadata["package_version"]),
             [derived.decode(stored, schema) for stored in metadata["derived"]],
             metadata["effects"] and list(map(float, metadata["effects"])),
-            StandIns.decode(metadata["stand_ins"], schema),
+            stand_ins,
+            Reference.decode(metadata["reference"], schema, stand_ins),
         )
         _check_agreement(fitted)
         return fitted, {**metadata["parameters"]}

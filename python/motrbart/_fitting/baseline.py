@@ -24,7 +24,7 @@ class Baseline:
     choices: Choices
 
     @cached_property
-    def _posterior(self) -> Posterior:
+    def posterior(self) -> Posterior:
         choices = replace(self.choices, has_noise_trees=False, weighs_mean=True, also_split=[])
         fitted = _without_columns(self.training).rows(self.rows)
         # A softmax starts at the classes' shares, so it has nothing to burn in.
@@ -33,7 +33,7 @@ class Baseline:
         return posterior.calibrated(fitted.noise_factor(choices), [], 1)
 
     def ask(self, held: Training, query: Query) -> Floats:
-        return _without_columns(held).ask(self._posterior, self.choices, query)
+        return _without_columns(held).ask(self.posterior, self.choices, query)
 
 
 def _without_columns(training: Training) -> Training:

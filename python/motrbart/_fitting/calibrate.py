@@ -14,7 +14,8 @@ from .._types import Floats
 from . import error_shape
 from .calibration import LOGIT_SCALE, Calibration, Components
 from .folds import shrunk, standard_error
-from .out_of_fold import LEVEL, OutOfFold, Prediction
+from .out_of_fold import OutOfFold, Prediction
+from .scores import LEVEL
 from .training import Training
 
 #: The prior standard deviation of a log scale, and of a shift in a class's log odds. It keeps both

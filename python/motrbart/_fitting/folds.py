@@ -201,10 +201,7 @@ def _spans(training: Training) -> Numbers:
 
 
 def _finest_groups(training: Training) -> Numbers:
-    """Each row's level in the grouping column that has the most."""
-    columns = training.schema.columns
-    position = max(training.schema.groups, key=lambda position: len(columns[position].labels))
-    return np.asarray(np.nan_to_num(training.table[:, position]), int)
+    return np.asarray(np.nan_to_num(training.table[:, training.schema.finest_group]), int)
 
 
 def _clusters(training: Training, is_held: Mask, is_fitted: Mask) -> Numbers:

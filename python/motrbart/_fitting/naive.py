@@ -44,7 +44,7 @@ class Naive(NamedTuple):
         horizons = (ticks[n_past:] - ticks[:n_past].max()).clip(1)
         return cls(horizons, size * means[n_past:], size * deviations, size * typical(abs(errors)))
 
-    def rows(self, rows: NDArray[np.bool_]) -> Self:
+    def rows(self, rows: NDArray[np.bool_ | np.int_]) -> Self:
         return type(self)(*(of[rows] for of in self))
 
 

@@ -15,17 +15,14 @@ from .. import _core
 from .._core import Part, Posterior, Query
 from .._fitted import Choices
 from .._sampling import Run, run_locally
-from .._types import Floats, Target
+from .._types import Floats
+from . import scores
 from .calibration import Calibration
 from .folds import Fold, Mask, Numbers
 from .naive import Naive
 from .training import Training
 from .unknowns import with_new_groups
 
-#: No row's loss counts as more than the baseline's plus this, or one row could decide everything.
-_LARGEST_EXCESS = 10.0
-#: That of the intervals whose coverage is measured.
-LEVEL = 0.9
 _ARRAYS = "sums", "centres", "noise"
 
 
@@ -100,31 +97,11 @@ class Prediction:
         return out.reshape(len(out), -1)
 
     def pit(self) -> Floats:
-        """By row, where y begins and ends in its predicted CDF. The two differ for a count, a
-        class, an amount of zero and a censored time."""
-        choices = self.fold.choices
-        target: Target = self.fold.held.for_core(choices).given
-        lower = np.asarray(target.values)
-
-        def cdf(values: Floats) -> Floats:
-            return self.ask(Query.cdf(), values)[:, 0]
-
-        if choices.likelihood != "continuous":
-            return np.column_stack([cdf(lower - 1), cdf(lower)])
-        below = cdf(lower)
-        if target.upper is None:
-            return np.column_stack([np.where(choices.has_hurdle & (lower == 0), 0, below), below])
-        up_to = np.where(np.isinf(target.upper), 1, cdf(np.minimum(target.upper, 1e300)))
-        entered = 0.0 if target.covariate is None else np.minimum(cdf(target.covariate), 1 - 1e-9)
-        return np.column_stack([(end - entered) / (1 - entered) for end in (below, up_to)])
+        target = self.fold.held.for_core(self.fold.choices).given
+        return scores.pit(lambda at: self.ask(Query.cdf(), at)[:, 0], target, self.fold.choices)
 
     def covered(self) -> Floats:
-        """By row, whether the interval at `LEVEL` holds y. A count, a class or a censored time is
-        covered by the share of its stretch of the distribution that lies inside."""
-        (below, up_to), ends = self.pit().T, ((1 - LEVEL) / 2, (1 + LEVEL) / 2)
-        inside, width = np.clip(up_to, *ends) - np.clip(below, *ends), up_to - below
-        is_inside = np.clip(below, *ends) == below
-        return np.asarray(np.where(width > 0, inside / np.maximum(width, 1e-300), is_inside))
+        return scores.covered(self.pit())
 
 
 @dataclass(frozen=True)
@@ -196,14 +173,11 @@ class OutOfFold:
         return self.ask(Query.mean(Part.Response))
 
     def outcomes(self, width: int) -> Floats:
-        """What `means` predicts: y, or a one for each row's class. Of two classes, only the second
-        has a column."""
-        y = self.y[:, None]
-        return y if width == 1 else np.asarray(y == np.arange(width), float)
+        return scores.outcomes(self.y, width)
 
     def losses(self) -> Floats:
         """The one loss of a fit: each row's negative log density, capped, times its weight."""
-        most = self.gather(lambda each: each.fold.baseline_losses) + _LARGEST_EXCESS
+        most = self.gather(lambda each: each.fold.baseline_losses) + scores.LARGEST_EXCESS
         return np.asarray(self.weights * np.fmin(-self.ask(Query.log_density())[:, 0], most))
 
     def errors(self) -> tuple[Floats, Floats]:

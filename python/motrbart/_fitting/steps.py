@@ -18,6 +18,7 @@ from .candidates import N_STREAMS, Candidate
 from .ensemble import Ensemble
 from .family import Family
 from .folds import make_folds
+from .reference import reference
 from .resuming import can_continue, check_same_data, check_same_parameters
 from .selection import cross_fit
 from .settings import constraints, groups
@@ -95,6 +96,8 @@ class Fitting:
             checks.warn_of_misfit(held, posterior, choices, self._family)
             validation.warn_of_failure(measures, choices)
         name = public_class(type(self)).__name__
+        stand_ins = unknowns.stand_ins(training, choices.also_split)
+        constant = held.predictions[0].fold.baseline.posterior if held else None
         fitted = Fitted(
             name,
             posterior,
@@ -107,7 +110,8 @@ class Fitting:
             measures,
             helpers,
             derived=list(training.derived),
-            stand_ins=unknowns.stand_ins(training, choices.also_split),
+            stand_ins=stand_ins,
+            reference=reference(training, stand_ins, constant),
         )
         self._fit = _with_effects(fitted, training) if fitted.indirect_columns else fitted
         return self

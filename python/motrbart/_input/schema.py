@@ -89,6 +89,11 @@ class Schema:
     def positions(self, columns: Columns, parameter: str) -> list[int]:
         return _positions(self.names, columns, parameter)
 
+    @property
+    def finest_group(self) -> int:
+        """The grouping column that has the most levels."""
+        return max(self.groups, key=lambda position: len(self.columns[position].labels))
+
     def renamed(self, names: Any) -> Self:
         """With None, the columns are matched by position from now on."""
         if names is None:

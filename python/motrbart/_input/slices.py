@@ -1,41 +1,83 @@
-"""The groups of rows that some columns of a table make."""
+"""The slices of a table that `by` makes."""
 
-from collections.abc import Sequence
-from typing import NamedTuple, Self
+from collections.abc import Collection, Sequence
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from .._input import Source
-from .._input.labels import is_gap
-from .._input.target import plain_class
-from .._types import Floats
-from ._frames import gathered
+from .._types import Data, Floats
+from .labels import is_gap
+from .source import Source
+from .target import plain_class, read_vector
 
-_RESULTS = ("mean", "lower", "upper", "chain", "draw", "class")
+_ESTIMATES = ("mean", "lower", "upper", "chain", "draw", "class")
 
 
-class Groups(NamedTuple):
-    #: Each group's values, in sorted order. It is empty if all the rows are one group.
+class Key(NamedTuple):
+    """By row, the values of one column, and what they are sorted by."""
+
+    values: pl.Series
+    order: pl.Series
+
+    @classmethod
+    def of(cls, values: Data, name: str) -> Self:
+        if isinstance(values, pl.Series):
+            return cls(values.alias(name), values.alias(""))
+        if isinstance(values, np.ndarray) and values.dtype.kind == "M":
+            return cls.of(pl.Series(values.astype("datetime64[us]")), name)
+        plain = values.to_pylist() if hasattr(values, "to_pylist") else list(values)
+        plain = [None if is_gap(value) else value for value in plain]
+        # The intervals of `pandas.cut` and its periods are shown as text, and go by their starts.
+        starts = [getattr(of, "left", getattr(of, "ordinal", of)) for of in plain]
+        shown = pl.Series(name, list(map(plain_class, plain)), strict=False)
+        return cls(shown, pl.Series(starts, strict=False))
+
+    @classmethod
+    def of_labels(cls, labels: Data, source: Source) -> Self:
+        vector = read_vector(labels, "by", source)[0]
+        if isinstance(vector, np.ndarray):
+            return cls.of(vector, "by")
+        return cls.of(vector.to_native(), str(vector.name or "by"))
+
+    @classmethod
+    def named(cls, source: Source, by: str | Sequence[str] | None) -> list[Self]:
+        names = [by] if isinstance(by, str) else dict.fromkeys(by or [])
+        return [cls.of(source.named(name, "by"), str(name)) for name in names]
+
+    @classmethod
+    def joined(cls, parts: Sequence[Self]) -> Self:
+        frames = [pl.DataFrame({"values": of.values, "order": of.order}) for of in parts]
+        values, order = pl.concat(frames, how="vertical_relaxed")
+        return cls(values.alias(parts[0].values.name), order)
+
+
+class Slices(NamedTuple):
+    #: Each slice's values, in sorted order. It is empty if all the rows are one slice.
     keys: pl.DataFrame
-    #: Each row's group.
+    #: Each row's slice.
     numbers: NDArray[np.int64]
 
     @classmethod
     def read(cls, source: Source, by: str | Sequence[str] | None) -> Self:
-        names = [by] if isinstance(by, str) else list(dict.fromkeys(by or []))
-        if not names:
-            return cls(pl.DataFrame(), np.zeros(source.shape[0], np.int64))
-        columns, orders = zip(*(_series(source, name) for name in names), strict=True)
+        return cls.of(Key.named(source, by), source.shape[0], _ESTIMATES)
+
+    @classmethod
+    def of(cls, keys: list[Key], n_rows: int, taken: Collection[str]) -> Self:
+        """A key whose name is `taken` by a result gets a suffix."""
+        if not keys:
+            return cls(pl.DataFrame(), np.zeros(n_rows, np.int64))
         # Polars would read some names as patterns.
-        keys = pl.DataFrame({str(number): order.alias("") for number, order in enumerate(orders)})
-        numbers = keys.select(pl.struct(pl.all()).rank("dense")).to_series().to_numpy() - 1
+        orders = pl.DataFrame({str(number): key.order for number, key in enumerate(keys)})
+        numbers = orders.select(pl.struct(pl.all()).rank("dense")).to_series().to_numpy() - 1
         firsts = np.unique(numbers, return_index=True)[1]
-        return cls(pl.DataFrame([gathered(of, firsts) for of in columns]), numbers.astype(np.int64))
+        columns = [gathered(key.values, firsts) for key in keys]
+        columns = [of.alias(f"{of.name}_value") if of.name in taken else of for of in columns]
+        return cls(pl.DataFrame(columns), numbers.astype(np.int64))
 
     def shares(self, weights: Floats) -> Floats:
-        """Each row's share of its group's weight."""
+        """Each row's share of its slice's weight."""
         totals = np.bincount(self.numbers, weights)
         if not totals.all():
             empty = self.keys.row(int(totals.argmin()), named=True)
@@ -43,13 +85,6 @@ class Groups(NamedTuple):
         return np.asarray(weights / totals[self.numbers])
 
 
-def _series(source: Source, name: str) -> tuple[pl.Series, pl.Series]:
-    """A column's values, and what they are sorted by."""
-    values = order = source.named(name, "by")
-    if not isinstance(values, pl.Series):
-        plain = values.to_pylist() if hasattr(values, "to_pylist") else list(values)
-        plain = [None if is_gap(value) else value for value in plain]
-        values = pl.Series(list(map(plain_class, plain)), strict=False)
-        # The intervals of `pandas.cut` are shown as text, and go by their left ends.
-        order = pl.Series([getattr(value, "left", value) for value in plain], strict=False)
-    return values.alias(f"{name}_value" if name in _RESULTS else name), order
+def gathered(column: pl.Series, rows: Any) -> pl.Series:
+    """Polars would read a name such as "^a.*$" as a pattern."""
+    return column.alias("").gather(rows).alias(column.name)

@@ -39,9 +39,8 @@ def checked(model: Any) -> dict[str, Any]:
 
 def changed(kind: type, values: dict[str, Any]) -> frozenset[str]:
     """The names of those `checked` values that are not the default. No choice overrides them."""
-    return frozenset(
-        name for name, usual in defaults(kind).items() if values[name] != _plain(usual)
-    )
+    usual = {name: _plain(value) for name, value in defaults(kind).items()}
+    return frozenset(name for name in usual.keys() & values.keys() if values[name] != usual[name])
 
 
 def defining(values: dict[str, Any]) -> dict[str, Any]:

@@ -14,11 +14,11 @@ from .._fitted import Chunk, Predictor
 from .._input import Source
 from .._input.calls import gathers
 from .._input.messages import collected
+from .._input.slices import Slices
 from .._input.target import check_averaging_weights, read_averaging_weights
 from .._rules import is_list, tails
 from .._types import Data, Floats
 from ._frames import given_values, long_index, predictor_of
-from ._groups import Groups
 from ._widening import Widening
 
 _N_ROWS_FOR_LEVERAGE = 2000
@@ -148,7 +148,7 @@ def _by_group(
     """`contrasted` has the position and the two values of the column that a contrast moves."""
     fitted, source, levels = predictor.fitted, Source.of(X), tails(level)
     weights = check_averaging_weights(read_averaging_weights(weights, source))
-    groups, part = Groups.read(source, by), predictor.part(None, Part.Response)
+    groups, part = Slices.read(source, by), predictor.part(None, Part.Response)
     shares = groups.shares(weights)
     window, width = fitted.posterior.window, fitted.posterior.width(part)
     # By group, stored draw, scenario and output. Scenarios differ only once a row has unknowns.

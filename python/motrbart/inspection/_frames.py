@@ -12,6 +12,7 @@ from .._estimators.base import BaseMotrBart
 from .._fitted import Predictor
 from .._input import Source
 from .._input.messages import collected
+from .._input.slices import gathered
 from .._input.values import read
 from .._types import Data, Floats
 
@@ -63,8 +64,3 @@ def long_index(predictor: Predictor, part: Part, *axes: pl.DataFrame) -> pl.Data
     positions = np.indices([len(axis) for axis in axes]).reshape(len(axes), -1)
     pairs = zip(axes, positions, strict=True)
     return pl.DataFrame([gathered(column, rows) for axis, rows in pairs for column in axis])
-
-
-def gathered(column: pl.Series, rows: Any) -> pl.Series:
-    """Polars would read a name such as "^a.*$" as a pattern."""
-    return column.alias("").gather(rows).alias(column.name)
