@@ -7,6 +7,7 @@ standard deviation, "zero" for a hurdle's probit, or "mean". A causal model expl
 
 from ._averages import average, contrast
 from ._by_row import contributions, slopes
+from ._drift import drift
 from ._importance import importance
 from ._interactions import interactions
 from ._levels import level_effects
@@ -20,6 +21,7 @@ __all__ = [
     "average",
     "contrast",
     "contributions",
+    "drift",
     "importance",
     "interactions",
     "level_effects",

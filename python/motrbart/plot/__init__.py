@@ -13,9 +13,11 @@ from ._intervals import estimates
 from ._partial_dependence import partial_dependence
 from ._survival import survival
 from ._tree import tree
+from ._waterfall import contributions
 
 __all__ = [
     "calibration",
+    "contributions",
     "effects",
     "estimates",
     "forecast",

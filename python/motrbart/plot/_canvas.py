@@ -1,8 +1,9 @@
-"""Axes and labels."""
+"""Axes, labels, and the class to draw."""
 
 import textwrap
 from typing import Any
 
+import polars as pl
 from matplotlib import pyplot
 from matplotlib.axes import Axes
 
@@ -31,3 +32,14 @@ def label(name: object, width: int = 50, max_lines: int = 2) -> str:
         # Long names tend to differ at their ends.
         lines = [*lines[: max_lines - 1], "…" + text[1 - width :]]
     return "\n".join(lines).replace("$", r"\$")
+
+
+def of_class(frame: pl.DataFrame, chosen: Any) -> pl.DataFrame:
+    if chosen is None:
+        return frame
+    known = frame["class"].unique(maintain_order=True).to_list() if "class" in frame.columns else []
+    if chosen not in known:
+        raise ValueError(
+            f"for_class picks among three or more classes, here {known}; got {chosen!r}"
+        )
+    return frame.filter(pl.col("class") == chosen).drop("class")

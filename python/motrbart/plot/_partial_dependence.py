@@ -1,5 +1,6 @@
 """Partial dependence: curves for one column and a map for two."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -10,11 +11,13 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from .. import inspection
 from .._estimators.base import BaseMotrBart
 from .._types import Columns, Data
-from ._canvas import axes, label, legend
+from ._canvas import axes, label, legend, of_class
 
 _INDIVIDUAL_CURVES = 40
 #: More would repeat the colours.
 _MOST_LEVELS = 10
+#: The room that a level gets, and the least in which its label fits.
+_INCHES_PER_LABEL, _LEAST_INCHES_PER_LABEL = 0.16, 0.12
 
 
 def partial_dependence(
@@ -29,7 +32,8 @@ def partial_dependence(
 ) -> Axes:
     """Draw `inspection.partial_dependence`: curves for one feature, and a map for two.
 
-    A number and a category of up to ten levels get a curve and a band for each level.
+    A number and a category of up to ten levels get a curve and a band for each level. More levels
+    than that are sorted by their predictions.
 
     Parameters
     ----------
@@ -58,7 +62,7 @@ def partial_dependence(
     >>> ax = plot.partial_dependence(model, X, 2)
     """
     frame, titles = _table(model, X, features, for_class, options)
-    names = list(titles)
+    names, frame = list(titles), _sorted(frame, list(titles))
     quantity = "prediction"
     if forest := options.get("forest") or (
         "effect" if model._fitted.choices.n_propensities else None
@@ -85,6 +89,8 @@ def partial_dependence(
             )
         return _map(frame, titles, quantity, axes(ax, 6.4, 4.8))
 
+    if _has_many_levels(frame[names[0]]) and not individual:
+        return _ranked_levels(frame, titles, quantity, ax)
     ax, curves, entries = axes(ax), None, []
     if individual:
         position = features if isinstance(features, str | int | np.integer) else features[0]
@@ -93,9 +99,9 @@ def partial_dependence(
         curves = _table(model, X, features, for_class, options)[0]
     labels = frame["class"].unique(maintain_order=True) if "class" in frame.columns else [None]
     for index, name in enumerate(labels):
-        rows, color = _of_class(frame, name), f"C{index % 10}"
+        rows, color = of_class(frame, name), f"C{index % 10}"
         for _, curve in (
-            [] if curves is None else _of_class(curves, name).group_by("row", maintain_order=True)
+            [] if curves is None else of_class(curves, name).group_by("row", maintain_order=True)
         ):
             ax.plot(
                 _positions(curve[names[0]]), curve["mean"], color=color, alpha=0.15, linewidth=0.6
@@ -115,18 +121,42 @@ def _table(
     own = [name for name in frame.columns[:-3] if name not in ("class", "row")]
     titles = dict(zip(["first", "second"], own, strict=False))
     frame.columns = [*titles, *frame.columns[len(titles) :]]
-    return _of_class(frame, for_class), titles
+    return of_class(frame, for_class), titles
 
 
-def _of_class(frame: pl.DataFrame, chosen: Any) -> pl.DataFrame:
-    if chosen is None:
-        return frame
-    known = frame["class"].unique(maintain_order=True).to_list() if "class" in frame.columns else []
-    if chosen not in known:
-        raise ValueError(
-            f"for_class picks among three or more classes, here {known}; got {chosen!r}"
-        )
-    return frame.filter(pl.col("class") == chosen).drop("class")
+def _has_many_levels(values: pl.Series) -> bool:
+    return values.dtype == pl.String and values.n_unique() > _MOST_LEVELS
+
+
+def _sorted(frame: pl.DataFrame, features: list[str]) -> pl.DataFrame:
+    """Many levels go by their mean prediction, for the first of any classes."""
+    means = pl.col("mean")
+    if "class" in frame.columns:
+        means = means.filter(pl.col("class") == frame["class"][0])
+    keys = []
+    for name in features:
+        keys += [means.mean().over(name)] * _has_many_levels(frame[name])
+        keys.append(pl.col("index").min().over(name))
+    return frame.with_row_index().sort(keys, maintain_order=True).drop("index")
+
+
+def _ranked_levels(
+    frame: pl.DataFrame, titles: dict[str, str], quantity: str, ax: Axes | None
+) -> Axes:
+    """A line for each level, with the highest on top."""
+    levels, entries = frame["first"].unique(maintain_order=True), []
+    ax = axes(ax, height=max(4, 1 + _INCHES_PER_LABEL * len(levels)))
+    labels = frame["class"].unique(maintain_order=True) if "class" in frame.columns else [None]
+    for index, name in enumerate(labels):
+        rows, color = of_class(frame, name), f"C{index % 10}"
+        ax.hlines(range(len(rows)), rows["lower"], rows["upper"], color=color, alpha=0.5)
+        points = ax.plot(rows["mean"], range(len(rows)), "o", color=color, markersize=4)[0]
+        entries += [] if name is None else [(points, label(name, 25))]
+    _mark_axis(ax.yaxis, levels, titles)
+    ax.set(xlabel=quantity, ylim=(-1, len(levels)))
+    ax.grid(color="0.92")
+    legend(ax, entries, bbox_to_anchor=(1, 1))
+    return ax
 
 
 def _positions(values: pl.Series) -> Any:
@@ -141,9 +171,19 @@ def _mark_axis(axis: Any, values: pl.Series, titles: dict[str, str]) -> None:
     in_seconds = " (seconds)" if values.dtype in (pl.Duration, pl.Time) else ""
     axis.set_label_text(label(titles[values.name], 40) + in_seconds)
     if values.dtype == pl.String:
-        is_crowded = axis.axis_name == "x" and len(values) > 6
+        is_across, is_crowded = axis.axis_name == "x", len(values) > 6
+        box = axis.axes.get_position().transformed(axis.figure.transFigure)
+        room = (box.width if is_across else box.height) / axis.figure.dpi
+        # Where the labels would overlap, only some levels get theirs.
+        step = math.ceil(_LEAST_INCHES_PER_LABEL * len(values) / room)
         names = [label(value, 24, 1) if is_crowded else label(value, 12) for value in values]
-        axis.set_ticks(_positions(values), names, rotation=90 if is_crowded else 0)
+        style = {"fontsize": 8} if len(values) > _MOST_LEVELS else {}
+        axis.set_ticks(
+            _positions(values)[::step],
+            names[::step],
+            rotation=90 * (is_across and is_crowded),
+            **style,
+        )
     elif values.dtype == pl.Datetime:
         axis.set_major_formatter(ConciseDateFormatter(AutoDateLocator()))  # type: ignore[no-untyped-call]
 
