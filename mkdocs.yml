@@ -36,7 +36,7 @@ plugins:
 nav:
   - index.md
   - Start: [tutorial.md, choosing.md, input-data.md, parameters.md]
-  - Guides: [pricing.md, experiments.md, groups.md, forecasts.md, search.md, surveys.md, serving.md, dask.md, own-models.md]
-  - Topics: [derived.md, causal.md, constraints.md, inspection.md, production.md, neighbours.md]
-  - Methods: [model.md, fit.md, samplers.md, benchmarks.md]
+  - Guides: [forecasts.md, groups.md, causal.md, search.md, constraints.md, inspection.md]
+  - In use: [production.md, dask.md, neighbours.md]
+  - Methods: [model.md, fit.md, benchmarks.md]
   - Reference: [api.md, changelog.md, file-format.md, architecture.md]

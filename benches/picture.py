@@ -7,7 +7,9 @@ import matplotlib.pyplot as plt
 import polars as pl
 from common import geometric_mean
 
+EFFORTS = "low", "high"
 MODELS = {
+    "low": ('motrbart, effort="low"', "tab:purple"),
     "motrbart": ("motrbart", "tab:blue"),
     "high": ('motrbart, effort="high"', "tab:green"),
     "catboost": ("CatBoost", "black"),
@@ -18,11 +20,15 @@ MODELS = {
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("csv", type=Path)
-    parser.add_argument("high", type=Path, help="the same, from a run at high effort")
+    for effort in EFFORTS:
+        parser.add_argument(effort, type=Path, help=f"the same, from a run at {effort} effort")
     parser.add_argument("picture", type=Path, help="where to write it")
     a = parser.parse_args()
-    high = pl.read_csv(a.high).filter(model="motrbart").with_columns(model=pl.lit("high"))
-    results = pl.concat([pl.read_csv(a.csv), high])
+    others = [
+        pl.read_csv(getattr(a, effort)).filter(model="motrbart").with_columns(model=pl.lit(effort))
+        for effort in EFFORTS
+    ]
+    results = pl.concat([pl.read_csv(a.csv), *others])
     figure, ax = plt.subplots(figsize=(7, 4), layout="constrained")
     for model, (name, colour) in MODELS.items():
         own = results.filter(model=model)

@@ -16,7 +16,7 @@ from motrbart._parameters.definitions import PARAMETERS
 
 matplotlib.use("Agg")
 
-WORKED_PAGES = {"tutorial.md", "pricing.md", "experiments.md", "serving.md", "constraints.md"}
+WORKED_PAGES = {"tutorial.md", "causal.md", "constraints.md", "production.md"}
 _CODE = re.compile(r"```python\n(.*?)```", re.DOTALL)
 _FORMULA = re.compile(r'<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>', re.DOTALL)
 
