@@ -32,7 +32,6 @@ class Cluster:
     lotteries: list[Lottery]
     #: The sample that plans the fit.
     sample: Sample
-    n_rows: int
     #: It frees the workers' memory when the fit ends.
     kept: ExitStack
     #: The members leave these for the refit: the plan's rows, the table, and each draw's sample.

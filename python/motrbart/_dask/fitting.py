@@ -83,7 +83,7 @@ def _fit(estimator: Any, pieces: list[list[Any]]) -> Fitted:
     with collected():
         sample, held = sampling.draw(reader, pieces, lotteries)
     with ExitStack() as kept:
-        cluster = None if is_whole else Cluster(reader, pieces, lotteries, sample, n_rows, kept)
+        cluster = None if is_whole else Cluster(reader, pieces, lotteries, sample, kept)
         whole = Whole(sample.positions, survey.level_counts(surveys), cluster)
         table, *others = sample.arguments
         fitted: Fitted = local.fit(replace(Source.of(table), whole=whole), *others)._fit

@@ -12,26 +12,22 @@ SAMPLE_ROWS = 3000
 ROWS_FOR_REGIONS = 1000
 #: The most sweeps of a short exact chain's burn-in, and the least with which it is tried.
 EXACT_SWEEPS, LEAST_EXACT_SWEEPS = 600, 50
-#: A warm forest ends with exact sweeps over this many times √n rows in all.
-_REFINED_ROWS = 4800
-#: More rows than this support finer forests, which take more leaves.
+#: A warm forest ends with exact sweeps over this many times √n rows in all, up to a limit.
+_REFINED_ROWS, _MOST_REFINING_SWEEPS = 4800, 100
+#: A sample of this many rows stands for the table where a small one would be too rough.
 AMPLE_ROWS = 30_000
 #: The folds of one recipe fit this many times √n rows between them.
 _CROSS_FITTED_ROWS = 200
 _MOST_FOLDS_AT_LOW_EFFORT = 4
 
 
-def fineness(training: Training) -> float:
-    """A factor on the leaves of the warmest trees. On a cluster, all the rows will set them."""
-    n_rows = training.cluster.n_rows if training.cluster else len(training.y)
-    return math.sqrt(math.sqrt(max(1, n_rows / AMPLE_ROWS)))
-
-
 def refining_sweeps(training: Training) -> int:
-    """The exact sweeps that end a warm forest. Three or more unordered classes have a forest each,
-    and share them. The limit of a hundred saves time."""
-    sweeps = _REFINED_ROWS / math.sqrt(min(len(training.y), AMPLE_ROWS))
-    return int(min(sweeps / training.n_latents, 100))
+    """The exact sweeps that end a warm forest. More rows can place its cuts more finely, which
+    takes up to twice as many. The forests of three or more unordered classes share them."""
+    n_rows = len(training.y)
+    sweeps = _REFINED_ROWS / math.sqrt(min(n_rows, AMPLE_ROWS))
+    sweeps *= math.sqrt(math.sqrt(min(max(1, n_rows / AMPLE_ROWS), 16)))
+    return int(min(sweeps / training.n_latents, _MOST_REFINING_SWEEPS))
 
 
 def exact_sweeps(training: Training) -> int:

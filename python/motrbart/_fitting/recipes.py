@@ -127,13 +127,10 @@ def _regrown(training: Training, choices: Choices, temperature: float) -> Choice
         choices = replace(choices, likelihood="logit")
     # A colder forest has more leaves, so it needs a narrower prior on them.
     deviation = math.sqrt(math.sqrt(_COLD[-1] if temperature == _HOT else temperature))
-    leaves = round(
-        _WARM.get(temperature, 0) * (budget.fineness(training) if temperature == 1 else 1)
-    )
     regrowing = {
         "temperature": temperature,
         "deviation": deviation * (LOGIT_SCALE if choices.likelihood == "logit" else 1),
-        "max_leaves": leaves or budget.max_leaves(training),
+        "max_leaves": _WARM.get(temperature) or budget.max_leaves(training),
         "refining_sweeps": budget.refining_sweeps(training) if temperature in _WARM else 0,
     }
     choices = windows.choose(training, replace(choices, regrowing=regrowing))

@@ -43,9 +43,6 @@ def categorical(p: dict[str, Any]) -> Columns:
 class Cluster(Protocol):
     """The workers that hold a larger table, of which the training rows are a sample."""
 
-    @property
-    def n_rows(self) -> int: ...
-
     def run(self, runs: list[Run]) -> list[_core.Posterior]: ...
 
     def run_on_own_samples(
