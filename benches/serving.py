@@ -37,14 +37,10 @@ def fit_all(folder: Path, collection: str, task: str, name: str) -> tuple[Any, .
     )
     warnings.simplefilter("ignore")
     ours = (motrbart.MotrBartRegressor if is_regression else motrbart.MotrBartClassifier)(**options)
-    auto = None
-    if is_regression:
-        auto = motrbart.MotrBartRegressor(family="auto", **options).fit(X, split.y)
     return (
         name,
         X_test,
         ours.fit(X, split.y),
-        auto,
         cached(f"catboost-model-{split.key}", lambda: peer.fit(X, split.y)),
     )
 
@@ -56,7 +52,7 @@ def sizes(ours: Any, peer: Any) -> float:
         return own.stat().st_size / other.stat().st_size
 
 
-def measure(name: str, X: Any, ours: Any, auto: Any, peer: Any, explains: bool) -> dict[str, Any]:
+def measure(name: str, X: Any, ours: Any, peer: Any, explains: bool) -> dict[str, Any]:
     batch, frame = X.iloc[np.arange(BATCH_ROWS) % len(X)], X.iloc[:1]
     method = "predict_proba" if hasattr(ours, "classes_") else "predict"
 
@@ -72,7 +68,6 @@ def measure(name: str, X: Any, ours: Any, auto: Any, peer: Any, explains: bool) 
         "table": name,
         "µs per row": 1e6 * seconds / BATCH_ROWS,
         "batch": ratio(ours, batch, 5),
-        "family=auto": auto and ratio(auto, batch, 5),
         "interval over predict": of_intervals / seconds,
         "file": sizes(ours, peer),
         "row of a frame": ratio(ours, frame, 50),
