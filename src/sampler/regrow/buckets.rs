@@ -84,8 +84,9 @@ impl Buckets {
         }
         self.count = usize::from(bucket((span + lag).saturating_sub(1))) + 2;
         let ([n_rows, sum], mut sums) = (means.between(first, end), [[0.0; 2]; BUCKETS]);
-        for index in 1..self.count.min(BUCKETS) {
-            sums[index] = means.between(self.ends[index - 1], self.ends[index]);
+        for (own, ends) in sums[1..].iter_mut().zip(self.ends[..self.count.min(BUCKETS)].windows(2))
+        {
+            *own = means.between(ends[0], ends[1]);
         }
         self.origin = sum / n_rows.max(1.0);
         for (centre, [n_rows, sum]) in self.centres.iter_mut().zip(sums) {
