@@ -26,9 +26,11 @@ class Encoder(NamedTuple):
     @classmethod
     def of(cls, estimator: Any, sample: Sample, training: Training) -> Self:
         """`training` has the rows of `sample`, which has every class."""
-        with collected():
-            y = survey.counted_rows(estimator, *sample.arguments)[1].values
-        classes = np.unique(np.asarray(y)) if training.n_levels else None
+        classes = None
+        if training.n_levels:
+            with collected():
+                labels = survey.counted_rows(estimator, *sample.arguments)[1].values
+            classes = np.unique(np.asarray(labels))
         return cls(estimator, training.schema, classes, list(training.derived))
 
     def like(self, training: Training, sample: Sample) -> Training:

@@ -355,9 +355,9 @@ class BaseMotrBart(Fitting, BaseEstimator):
     @property
     def _set_parameters(self) -> dict[str, Any]:
         """Those of the fit that were not at their defaults."""
-        kind, stored = type(self), self._fitted.parameters
-        values = restored(kind, stored)
-        return {name: values[name] for name in values if name in changed(kind, stored)}
+        stored = self._fitted.parameters
+        names = changed(type(self), stored)
+        return {name: of for name, of in restored(type(self), stored).items() if name in names}
 
     def summary(self) -> pl.DataFrame:
         """How well the model predicts, what it chose, the parameters that were set, and its draws.

@@ -38,16 +38,9 @@ class Scored(NamedTuple):
         cls, predictor: Predictor, source: Source, target: Target, weights: Floats, keys: list[Key]
     ) -> Self:
         fitted, table = predictor.fitted, predictor.encode(source)[0]
-        choices, constant, is_censored = (
-            fitted.choices,
-            fitted.reference.constant,
-            target.upper is not None,
-        )
-        density, mean, unknown = (
-            Query.log_density(),
-            Query.mean(Part.Response),
-            np.full(len(table), np.nan),
-        )
+        choices, constant = fitted.choices, fitted.reference.constant
+        density, mean = Query.log_density(), Query.mean(Part.Response)
+        is_censored, unknown = target.upper is not None, np.full(len(table), np.nan)
 
         def ask(query: Query, given: Target = target) -> Floats:
             return predictor.answer(Chunk(table, given), query).reshape(len(table), -1)
@@ -59,9 +52,8 @@ class Scored(NamedTuple):
             if constant is None:
                 return unknown
             rows = Rows(np.zeros((len(table), len(constant.features()))), given=target)
-            return answer(constant, rows, query, Runtime(predictor.n_jobs)).reshape(len(table), -1)[
-                :, 0
-            ]
+            answers = answer(constant, rows, query, Runtime(predictor.n_jobs))
+            return answers.reshape(len(table), -1)[:, 0]
 
         of_constant = -ask_constant(density)
         found = Scores(
@@ -90,7 +82,7 @@ def evaluation(fitted: Fitted, parts: list[Scored]) -> pl.DataFrame:
         own = every.rows(rows)
         own = own._replace(weights=own.weights / own.weights.mean())
         measuring = Measuring(
-            own, _clusters(fitted, places[rows]), naive and naive.rows(rows), False
+            own, _clusters(fitted, places[rows]), naive and naive.rows(rows), is_paired=False
         )
         # A y that the model rules out has an infinite loss.
         with np.errstate(invalid="ignore"):

@@ -46,6 +46,7 @@ class Measuring(NamedTuple):
     def _root_mean_square(self, errors: Floats) -> Measure:
         squares = self._mean("RMSE", errors * errors)
         ours, constant, *naive = np.sqrt((errors * errors).mean(axis=1)).tolist()
+        # By the delta method, since a² − b² = (a − b)(a + b).
         slope = ours + (constant if self.is_paired else ours)
         error = (squares.standard_error or 0) / (slope or 1)
         return Measure("RMSE", ours, constant, None, error, squares.rows, None, *naive)

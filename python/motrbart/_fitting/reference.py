@@ -20,7 +20,7 @@ def reference(training: Training, stand_ins: StandIns, constant: Posterior | Non
     for position, (column, n_rows) in enumerate(zip(columns, counts, strict=True)):
         values = training.table[:, position]
         if column.kind != "category":
-            own = np.empty(0) if position in stand_ins.missing else quantiles(values)
+            own = np.empty(0) if position in stand_ins.missing else middle_quantiles(values)
             marginals.append(Marginal(n_rows, [], own))
             continue
         codes = values[~np.isnan(values) & ~is_new(values)].astype(int)
@@ -32,7 +32,8 @@ def reference(training: Training, stand_ins: StandIns, constant: Posterior | Non
     return Reference(marginals, constant, _scales(training))
 
 
-def quantiles(values: Floats) -> Floats:
+def middle_quantiles(values: Floats) -> Floats:
+    """Those at (i + ½) / `MAX_REPEATS`, with missing values last."""
     return np.sort(values)[(2 * np.arange(MAX_REPEATS) + 1) * len(values) // (2 * MAX_REPEATS)]
 
 

@@ -22,6 +22,7 @@ from .._fitted.model import salt
 from .._fitted.stand_ins import StandIns
 from .._sampling import Runtime
 from .._types import Floats
+from .reference import middle_quantiles
 from .training import Training
 
 #: An output, a regressor, and values on the scale of the output's latent.
@@ -209,7 +210,7 @@ def stand_ins(training: Training, also_split: Sequence[int] = ()) -> StandIns:
             continue
         ranks = rankdata(np.nan_to_num(values[donors], nan=observed[0])).reshape(donors.shape)
         order = np.argsort(((ranks - ranks.mean()) * signs).sum(axis=1), kind="stable")
-        quantiles = np.sort(observed)[(middles * len(observed)).astype(int)]
+        quantiles = middle_quantiles(observed)
         if column.contents:
             # The fraction of a code would stand for a training row's text.
             quantiles = np.floor(quantiles)

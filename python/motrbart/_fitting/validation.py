@@ -54,7 +54,7 @@ def _measures(held: OutOfFold) -> list[Measure]:
         if is_number
         else unknown,
     )
-    return Measuring(scores, held.clusters, held.naive, True).all(choices, is_number)
+    return Measuring(scores, held.clusters, held.naive, is_paired=True).all(choices, is_number)
 
 
 def warn_of_failure(measures: list[Measure], choices: Choices) -> None:

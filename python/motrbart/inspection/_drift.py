@@ -11,7 +11,7 @@ from .._estimators.base import BaseMotrBart
 from .._fitted import Predictor
 from .._fitted.predictor import evenly
 from .._fitted.reference import MISSING, OTHER, Marginal
-from .._fitting.reference import independent_rows, quantiles
+from .._fitting.reference import independent_rows, middle_quantiles
 from .._input import Column
 from .._input.calls import gathers
 from .._rules import tails
@@ -26,7 +26,7 @@ _FALSE_ALARMS = 0.01
 
 class _Move(NamedTuple):
     distance: float
-    #: What the distance may be on top of the deviation of a single share.
+    #: What chance allows beyond the tail bound: rounding, or the expected distance of a category.
     slack: float
     #: By row: its value, and the one at the same rank in training.
     now: Floats
@@ -118,7 +118,7 @@ def _of_number(values: Floats, known: Floats) -> _Move:
         for side in np.array(["left", "right"])
     ]
     distance = float(np.abs(gaps).max())
-    return _Move(distance, 0.5 / len(known), quantiles(values)[slices], known[slices])
+    return _Move(distance, 0.5 / len(known), middle_quantiles(values)[slices], known[slices])
 
 
 def _of_category(codes: Floats, column: Column, marginal: Marginal, variance: float) -> _Move:
