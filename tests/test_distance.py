@@ -165,6 +165,18 @@ def test_novelty_is_uniform_on_usual_rows_and_ignores_idle_columns(model):
     assert inspection.novelty(model, [[0, 0, 4]])["novelty"].item() < 0.9
 
 
+@pytest.mark.parametrize("n_rows", [400, 2000])
+def test_a_row_is_far_in_any_one_of_many_strong_columns(n_rows):
+    rng = np.random.default_rng(0)
+    rows = rng.normal(size=(n_rows, 10))
+    model = MotrBartRegressor(random_state=0).fit(rows, rows.sum(axis=1) + rng.normal(size=n_rows))
+    assert inspection.novelty(model, 7 * np.eye(10))["novelty"].min() > 0.98
+    after, before = (
+        np.diff(of.predict_interval(rows[:50] + 10)) for of in (model, without_spread(model))
+    )
+    assert np.sqrt(after**2 - before**2).min() > 3.29 * rows.sum(axis=1).std() / 2
+
+
 def test_only_values_that_look_like_mistakes_are_warned_of():
     ages = np.random.default_rng(0).uniform(18, 90, (60, 1))
     model = MotrBartRegressor(random_state=0).fit(ages, np.sin(ages[:, 0]))

@@ -40,14 +40,26 @@ impl GaussianProcess {
                 || Kernel::learn(table, &columns, targets),
             ))
         })?;
-        Self::fit(py, kernel, table, &targets.column(0).to_vec())
+        let y = targets.column(0).to_vec();
+        Self::fit(
+            py,
+            kernel,
+            table,
+            #[inline(always)]
+            |kernel| Regression::new(kernel, table, &y),
+        )
     }
 
     /// One that only measures the distance from these rows.
     fn for_distances(&self, table: Matrix<'_>) -> PyResult<Self> {
         let (py, table) = (table.py(), table.as_array());
-        let kernel = self.regression.kernel.clone().for_distances(table.nrows());
-        Self::fit(py, kernel, table, &vec![0.0; table.nrows()])
+        Self::fit(
+            py,
+            self.regression.kernel.clone(),
+            table,
+            #[inline(always)]
+            |kernel| Regression::for_distances(kernel, table),
+        )
     }
 
     #[getter]
@@ -89,13 +101,18 @@ impl GaussianProcess {
 }
 
 impl GaussianProcess {
-    fn fit(py: Python<'_>, kernel: Kernel, table: Table<'_>, y: &[f64]) -> PyResult<Self> {
+    fn fit(
+        py: Python<'_>,
+        kernel: Kernel,
+        table: Table<'_>,
+        regress: impl FnOnce(Kernel) -> Regression + Send,
+    ) -> PyResult<Self> {
         run_briefly(py, |workers| {
             check(&kernel.basis, table)?;
             Ok(workers.isa.vectorize(
                 #[inline(always)]
                 || {
-                    let regression = Regression::new(kernel, table, y);
+                    let regression = regress(kernel);
                     Self { functions: regression.functions(), regression }
                 },
             ))

@@ -75,12 +75,22 @@ impl Kernel {
 
     /// Trees assume less smoothness than a likely kernel does, and so err in narrower gaps. This
     /// one resolves the gaps that `n_rows` can show, and keeps the ratios of the lengths.
-    pub fn for_distances(mut self, n_rows: usize) -> Self {
-        let length = self.length.min(LONGEST / (n_rows as f64).sqrt().sqrt());
+    pub(super) fn for_distances(self, n_rows: usize) -> Self {
+        let factor = (LONGEST / (n_rows as f64).sqrt().sqrt() / self.length).min(1.0);
+        Self { noise_ratio: RATIO_FOR_DISTANCES, ..self.stretched(factor) }
+    }
+
+    /// With every length times this `factor`.
+    pub(super) fn stretched(mut self, factor: f64) -> Self {
         let frequencies =
             self.basis.axes.iter_mut().flat_map(|of| of.frequencies.as_flattened_mut());
-        frequencies.for_each(|frequency| *frequency *= (self.length / length) as f32);
-        Self { noise_ratio: RATIO_FOR_DISTANCES, length, ..self }
+        frequencies.for_each(|frequency| *frequency /= factor as f32);
+        Self { length: self.length * factor, ..self }
+    }
+
+    /// The prior precision of a feature's weight, in units of the noise's.
+    pub(super) fn ridge(&self, feature: usize) -> f64 {
+        self.noise_ratio / self.shares[feature % N_WAVES]
     }
 }
 

@@ -1,7 +1,9 @@
 //! The posterior of a Gaussian process, as a ridge regression on its features.
 
+use std::f64::consts::SQRT_2;
+
 use super::cholesky::Cholesky;
-use super::{Features, Kernel, N_FEATURES, N_WAVES};
+use super::{Features, Kernel, N_FEATURES};
 use crate::data::Table;
 use crate::math::Random;
 use crate::math::wide::dot;
@@ -59,13 +61,39 @@ impl Regression {
             }
             add_products(&rows, &mut gram);
         }
-        let ridge = |feature: usize| kernel.noise_ratio / kernel.shares[feature % N_WAVES];
-        let factor = Cholesky::new(gram, N_FEATURES, ridge);
+        let factor = Cholesky::new(gram, N_FEATURES, |feature| kernel.ridge(feature));
         factor.solve(&mut solved);
         let explained = dot(solved.as_flattened(), solved.as_flattened());
         let noise = (dot(y, y) - explained).max(1e-14 * dot(y, y) + 1e-100) / y.len() as f64;
         factor.solve_transposed(&mut solved);
         Self { kernel, factor, weights: solved.map(|[weight]| weight), noise }
+    }
+
+    /// One that only measures the distance from these rows. Rows that pin down every feature would
+    /// leave no variance anywhere, so the kernel is lengthened until half the features are free.
+    #[inline(always)]
+    pub fn for_distances(kernel: Kernel, table: Table<'_>) -> Self {
+        let (mut kernel, y) = (kernel.for_distances(table.nrows()), vec![0.0; table.nrows()]);
+        loop {
+            let fit = Self::new(kernel, table, &y);
+            if fit.free_features() >= 0.5 * N_FEATURES as f64 {
+                return fit;
+            }
+            kernel = fit.kernel.stretched(SQRT_2);
+        }
+    }
+
+    /// The sum of each weight's posterior variance over its prior one.
+    #[inline(always)]
+    fn free_features(&self) -> f64 {
+        let mut total = 0.0;
+        for first in (0..N_FEATURES).step_by(BLOCK) {
+            let mut roots = vec![[0.0; BLOCK]; N_FEATURES];
+            (0..BLOCK).for_each(|i| roots[first + i][i] = self.kernel.ridge(first + i).sqrt());
+            self.factor.solve(&mut roots);
+            total += dot(roots.as_flattened(), roots.as_flattened());
+        }
+        total
     }
 
     /// The diagonal of the hat matrix, for rows that were fitted.
@@ -123,4 +151,24 @@ fn block(kernel: &Kernel, table: Table<'_>, index: usize) -> Vec<[f64; BLOCK]> {
         block.iter_mut().zip(features).for_each(|(own, feature)| own[lane] = feature);
     }
     block
+}
+
+#[cfg(test)]
+mod tests {
+    use ndarray::Array2;
+
+    use super::*;
+
+    #[test]
+    fn the_free_features_and_the_leverages_add_up_to_all() {
+        let random = &mut Random::stream(0, 0);
+        let table = Array2::from_shape_simple_fn((900, 8), || random.normal());
+        let y = Array2::from_shape_fn((900, 1), |(row, _)| table.row(row).sum());
+        let columns = Vec::from_iter((0..8).map(|column| (column, 0)));
+        let kernel = Kernel::learn(table.view(), &columns, y.view());
+        let fit = Regression::for_distances(kernel, table.view());
+        let fitted: f64 = fit.leverages(table.view()).iter().sum();
+        assert!((fitted + fit.free_features() - N_FEATURES as f64).abs() < 1e-6);
+        assert!((32.0..128.0).contains(&fitted), "{fitted}");
+    }
 }

@@ -32,7 +32,7 @@ def novelty(model: BaseMotrBart, X: Data) -> pl.DataFrame:
 
     Examples
     --------
-    >>> inspection.novelty(model, X + 0.5)["novelty"].median() > 0.98
+    >>> inspection.novelty(model, X[:3] + 0.5)["novelty"].min() > 0.98
     True
     """
     predictor, table, _ = prepare(model, X)
