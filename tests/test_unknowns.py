@@ -58,6 +58,17 @@ def test_a_new_level_is_not_a_missing_one(model):
     assert (-4 < lower < -2.2, 2.2 < upper < 4) == (True, True)
 
 
+def test_a_new_level_is_beyond_the_known_ones_in_a_derived_column_too():
+    rng, names = np.random.default_rng(0), np.array([f"l{i}" for i in range(40)])
+    effects, plan, shop = rng.normal(size=(4, 40)), *rng.integers([[4], [40]], size=(2, 3000))
+    X = pl.DataFrame({"plan": names[plan], "shop": names[shop]})
+    model = regressor().fit(X, effects[plan, shop] + rng.normal(0, 0.3, 3000))
+    assert "mean(plan & shop)" in model.derived_features_["name"]
+    draws = model.predict_draws(pl.DataFrame({"shop": names}).with_columns(plan=pl.lit("new")))
+    # The variance of four levels about their own mean is 3/4, and that of a fifth is 5/4.
+    assert draws.var(axis=(0, 1)).mean() == pytest.approx(effects.var(axis=0).mean() * 5 / 3, 0.15)
+
+
 def test_rows_err_apart_unless_they_share_a_label(model):
     X = table(200, 1)[0].with_columns(plan=pl.lit("a"))
     spread = model.predict_draws(without(X, "price")[:1]).std()

@@ -17,7 +17,7 @@ from scipy.stats import rankdata
 from .. import _core
 from .._core import MAX_REPEATS, Part, Posterior, Query
 from .._fitted import Choices, Rows, answer, attribution
-from .._fitted.derived import Levels, Smooth
+from .._fitted.derived import Levels
 from .._fitted.model import salt
 from .._fitted.stand_ins import StandIns
 from .._sampling import Runtime
@@ -134,7 +134,7 @@ def _beyond_the_known_levels(
         probes.table[:, position] = random.permutation(np.arange(_N_ROWS) % count)
     runtime, width = Runtime(training.parameters["n_jobs"]), posterior.width(Part.Mean)
     direct = posterior.effects(Rows(probes.as_new().extended), Part.Mean, 4, _N_ROWS // 2, runtime)
-    effects, smooth = dict(enumerate(direct)), Smooth.among(training.derived)
+    effects = dict(enumerate(direct))
 
     def draws_at(table: Floats) -> Floats:
         rows = Rows(replace(probes, table=table).as_new().extended)
@@ -142,8 +142,8 @@ def _beyond_the_known_levels(
             len(table), -1, width
         )
 
-    # A smooth column may carry all that a level does.
-    if sources := [of for of in counts if smooth and of in smooth.sources]:
+    # A derived column may carry all that a level does.
+    if sources := [of for of in counts if any(of in own.sources for own in training.derived)]:
         effects |= attribution.effects(draws_at, probes.table, _N_ROWS // 2, sources)
     found = []
     for position, count in ((of, count) for of, count in counts.items() if count > 1):
