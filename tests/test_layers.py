@@ -42,7 +42,7 @@ def python_imports():
 
 def test_python_layers():
     graph, order = python_imports(), PYTHON.split()
-    assert ("_fitted", "__init__") in graph["_estimators", "base"]
+    assert ("_fitted", "__init__") in graph["_estimators", "hooks"]
     for module, imported in graph.items():
         for other in imported:
             assert order.index(other[0]) <= order.index(module[0]), (module, other)
