@@ -10,8 +10,8 @@ LEAST_ROWS = 40
 SAMPLE_ROWS = 3000
 #: The members that lack a region fit a sample of this many.
 ROWS_FOR_REGIONS = 1000
-#: The most sweeps of a short exact chain's burn-in, and the least with which it is tried.
-EXACT_SWEEPS, LEAST_EXACT_SWEEPS = 600, 50
+#: The most sweeps of a short exact chain's burn-in.
+EXACT_SWEEPS = 600
 #: A warm forest ends with exact sweeps over this many times √n rows in all, up to a limit.
 _REFINED_ROWS, _MOST_REFINING_SWEEPS = 4800, 100
 #: A sample of this many rows stands for the table where a small one would be too rough.

@@ -57,7 +57,6 @@ def recipes(training: Training, choices: Choices) -> list[Choices]:
     regrown = [_regrown(training, choices, temperature) for temperature in temperatures]
     # A short exact chain updates a drift too seldom for it to settle.
     is_open = training.parameters["sampler"] == "auto" and not (training.clock or is_low)
-    is_open &= budget.exact_sweeps(training) >= budget.LEAST_EXACT_SWEEPS
     return [_short_exact_chain(training, regrown[0]), *regrown] if is_open else regrown
 
 
