@@ -15,7 +15,7 @@ markdown_extensions:
   - pymdownx.highlight
   - pymdownx.superfences
   - pymdownx.arithmatex: {generic: true}
-extra_css: [tables.css]
+extra_css: [extra.css]
 plugins:
   - search
   - mkdocstrings:

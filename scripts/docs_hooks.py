@@ -16,7 +16,10 @@ from motrbart._parameters.definitions import PARAMETERS
 
 matplotlib.use("Agg")
 
-WORKED_PAGES = {"tutorial.md", "causal.md", "constraints.md", "production.md"}
+WORKED_PAGES = {
+    "tutorial.md", "forecasts.md", "groups.md", "causal.md", "search.md", "constraints.md",
+    "production.md",
+}  # fmt: skip
 _CODE = re.compile(r"```python\n(.*?)```", re.DOTALL)
 _FORMULA = re.compile(r'<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>', re.DOTALL)
 

@@ -136,5 +136,6 @@ def _regrown(training: Training, choices: Choices, temperature: float) -> Choice
     if "n_burn" in training.changed:
         return choices
     is_constrained = constraints.read(training.parameters, training.schema, choices)
-    n_burn, reason = _N_BURN * (2 if is_constrained else 1), "a regrown sweep replaces every tree"
+    n_burn = _N_BURN * (2 if is_constrained else 1)
+    reason = "this is for any regrown members, whose sweeps replace every tree"
     return choices.because("n_burn", n_burn, reason, overrides={"n_burn": n_burn})

@@ -117,7 +117,8 @@ MAIN = {
     "sampler": Parameter(
         one_of("auto", "exact", "regrow"),
         '`"exact"` targets the posterior exactly. `"regrow"` is approximate, and more accurate '
-        'for its time. `"auto"` regrows, unless the model or a parameter needs the exact sampler.',
+        'for its time. `"auto"` lets held-out rows weigh short chains of both kinds, unless the '
+        "model or a parameter needs the exact posterior.",
     ),
     "n_chains": Parameter(
         integer(1, 10_000),
