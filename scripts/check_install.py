@@ -26,8 +26,7 @@ def requirements(source: str) -> list[str]:
     if source != "lowest":
         return [str(built)]
     declared = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))
-    groups = declared["dependency-groups"]
-    floors = declared["project"]["dependencies"] + groups["test"] + groups["neighbours"]
+    floors = declared["project"]["dependencies"] + declared["dependency-groups"]["test"]
     return [str(built), *(floor.replace(">=", "==") for floor in floors)]
 
 
@@ -37,7 +36,7 @@ def check(source: str) -> None:
         python = Path(folder, "Scripts" if os.name == "nt" else "bin", "python")
         environment = {
             k: v for k, v in os.environ.items() if k not in ("PYO3_PYTHON", "VIRTUAL_ENV")
-        }
+        } | {"OMP_NUM_THREADS": "1"}
 
         def run(*arguments: str) -> None:
             subprocess.run([python, *arguments], cwd=folder, env=environment, check=True)
@@ -45,7 +44,8 @@ def check(source: str) -> None:
         run("-m", "pip", "install", "--quiet", "--no-compile", *requirements(source))
         run("-c", SMOKE_TEST)
         if source == "lowest":
-            run("-m", "pytest", "-q", "-n", "2", str(ROOT / "tests"))
+            # That page's packages need a later NumPy and scikit-learn than this one does.
+            run("-m", "pytest", "-q", "-n", "2", "-k", "not neighbours.md", str(ROOT / "tests"))
     print(f"{source}: installs and fits")
 
 
