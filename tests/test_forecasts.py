@@ -210,9 +210,8 @@ def test_a_season_keeps_to_the_local_clock():
     start, zone = dt.datetime(2021, 2, 14, tzinfo=dt.UTC), ZoneInfo("America/New_York")
     at = [(start + dt.timedelta(hours=hour)).astimezone(zone) for hour in range(24 * 32)]
     peaks = np.array([[of.hour == peak for peak in (8, 13, 18)] for of in at])
-    X = pl.DataFrame(
-        {"at": pl.Series(at).gather(np.arange(len(at)).repeat(3)), "gate": list("abc") * len(at)}
-    )
+    times = pl.Series(at).dt.convert_time_zone(zone.key).gather(np.arange(len(at)).repeat(3))
+    X = pl.DataFrame({"at": times, "gate": list("abc") * len(at)})
     y, n_past = 10 * peaks.ravel() + np.random.default_rng(0).normal(size=len(X)), 3 * 24 * 28
     model = MotrBartRegressor(time="at", groups="gate", random_state=0).fit(X[:n_past], y[:n_past])
     # The clocks go forward just after the origin.

@@ -132,7 +132,7 @@ def test_a_name_is_never_a_pattern(other):
 def test_a_tree_may_split_on_a_derived_column():
     model = load(Path(__file__).parent / "fixtures/v4/derived.motrbart")
     splits = model.trees_frame().filter(pl.col("threshold").is_finite())
-    row = splits.filter(pl.col("feature").is_in(model.derived_features_["name"].implode())).row(
+    row = splits.filter(pl.col("feature").is_in(model.derived_features_["name"].to_list())).row(
         0, named=True
     )
     ax = plot.tree(model, row["tree"], chain=row["chain"], draw=row["draw"])
