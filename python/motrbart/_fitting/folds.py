@@ -92,17 +92,26 @@ def make_folds(training: Training, choices: Choices, n_parts: int | None = None)
     return _folds(training, choices, masks[:n_folds])
 
 
-def make_regions(training: Training, choices: Choices, columns: list[int]) -> list[Fold]:
+def make_regions(
+    training: Training, choices: Choices, columns: list[int]
+) -> list[tuple[Fold, Mask]]:
     """Folds of a sample that hold out the highest fifth of the first of these columns, and the
-    lowest of the second. A single column serves for both."""
-    order, masks = _shuffled(len(training.y)), []
+    lowest of the second. A single column serves for both. Each also holds out a part of the other
+    rows, and comes with whether each held-out row is in its region."""
+    order, regions = _shuffled(len(training.y)), list[tuple[Fold, Mask]]()
     is_kept = np.isin(np.arange(len(order)), _first_of_each_kind(training, choices, order))
-    is_used = (order < budget.ROWS_FOR_REGIONS) & ~is_kept
+    is_used, choices = (
+        (order < budget.ROWS_FOR_REGIONS) & ~is_kept,
+        replace(choices, class_weights=[]),
+    )
     for sign, column in zip([1, -1], columns * 2 * int(is_used.any()), strict=False):
         values = np.nan_to_num(sign * training.table[:, column], nan=-np.inf)
         is_out = values > np.quantile(values[is_used], 0.8, method="lower")
-        masks.append((is_kept | (is_used & ~is_out), is_used & is_out))
-    return _folds(training, replace(choices, class_weights=[]), masks)
+        is_held = is_used & (is_out | (order % _N_PARTS == 0))
+        if len(np.unique(is_out[is_held])) == 2:
+            folds = _folds(training, choices, [(is_kept | (is_used & ~is_held), is_held)])
+            regions += [(fold, is_out[is_held]) for fold in folds]
+    return regions
 
 
 def fold_of_all_rows(training: Training, choices: Choices) -> Fold:

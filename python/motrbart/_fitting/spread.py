@@ -129,9 +129,13 @@ def _size(
     unit: float,
     most: float,
 ) -> float:
-    """The likeliest for how far members that lack a region stray there from the whole fit."""
-    folds, recipe = make_regions(training, recipe, columns), recipes.for_folds(training, recipe)
-    runs = [Run(training.task(recipe, N_STREAMS - 1 - i, of.rows)) for i, of in enumerate(folds)]
+    """The likeliest for how much further a member strays from the whole fit in the region that it
+    lacks than at other new rows."""
+    regions, recipe = make_regions(training, recipe, columns), recipes.for_folds(training, recipe)
+    runs = [
+        Run(training.task(recipe, N_STREAMS - 1 - i, fold.rows))
+        for i, (fold, _) in enumerate(regions)
+    ]
     members, sizes = run_locally(runs, training.runtime) if runs else [], _SIZE * _core.exp(_LOGS)
 
     def squares(member: Posterior, rows: Training) -> Floats:
@@ -141,12 +145,13 @@ def _size(
         return np.asarray(errors.var(axis=1) if errors.shape[1] > 1 else errors[:, 0] ** 2)
 
     def losses(number: int) -> Floats:
-        fold, member, fitted = folds[number], members[number], folds[number].fitted
-        own = [_Term.of(of.process, fitted.table, of.share) for of in terms if of.share]
-        added = np.square(sizes[:, None]) * sum(term.excess(fold.held.table) for term in own)
-        variances = squares(member, fitted).mean() + added / np.sqrt(1 + np.square(added / most))
-        by_row = process.log_loss(squares(member, fold.held), variances + 1e-12)
+        fold, is_out = regions[number]
+        own = [_Term.of(of.process, fold.fitted.table, of.share) for of in terms if of.share]
+        added = np.square(sizes[:, None]) * sum(of.excess(fold.held.table[is_out]) for of in own)
+        found = squares(members[number], fold.held)
+        variances = found[~is_out].mean() + added / np.sqrt(1 + np.square(added / most))
+        by_row = process.log_loss(found[is_out], variances + 1e-12)
         return np.asarray(_ROWS_PER_REGION * by_row.mean(axis=1))
 
     prior = 0.5 * np.where(_LOGS < 0, *_PRECISIONS) * _LOGS**2
-    return float(sizes[sum(training.runtime.map(losses, range(len(folds))), prior).argmin()])
+    return float(sizes[sum(training.runtime.map(losses, range(len(regions))), prior).argmin()])
