@@ -100,15 +100,13 @@ def make_regions(
     rows, and comes with whether each held-out row is in its region."""
     order, regions = _shuffled(len(training.y)), list[tuple[Fold, Mask]]()
     is_kept = np.isin(np.arange(len(order)), _first_of_each_kind(training, choices, order))
-    is_used, choices = (
-        (order < budget.ROWS_FOR_REGIONS) & ~is_kept,
-        replace(choices, class_weights=[]),
-    )
+    is_used = (order < budget.ROWS_FOR_REGIONS) & ~is_kept
+    choices = replace(choices, class_weights=[])
     for sign, column in zip([1, -1], columns * 2 * int(is_used.any()), strict=False):
         values = np.nan_to_num(sign * training.table[:, column], nan=-np.inf)
         is_out = values > np.quantile(values[is_used], 0.8, method="lower")
         is_held = is_used & (is_out | (order % _N_PARTS == 0))
-        if len(np.unique(is_out[is_held])) == 2:
+        if (is_held & is_out).any() and (is_held & ~is_out).any():
             folds = _folds(training, choices, [(is_kept | (is_used & ~is_held), is_held)])
             regions += [(fold, is_out[is_held]) for fold in folds]
     return regions

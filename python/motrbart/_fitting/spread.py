@@ -146,8 +146,9 @@ def _size(
 
     def losses(number: int) -> Floats:
         fold, is_out = regions[number]
-        own = [_Term.of(of.process, fold.fitted.table, of.share) for of in terms if of.share]
-        added = np.square(sizes[:, None]) * sum(of.excess(fold.held.table[is_out]) for of in own)
+        fitted, region = fold.fitted.table, fold.held.table[is_out]
+        own = [_Term.of(of.process, fitted, of.share) for of in terms if of.share]
+        added = np.square(sizes[:, None]) * sum(term.excess(region) for term in own)
         found = squares(members[number], fold.held)
         variances = found[~is_out].mean() + added / np.sqrt(1 + np.square(added / most))
         by_row = process.log_loss(found[is_out], variances + 1e-12)
