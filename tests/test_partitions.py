@@ -142,16 +142,33 @@ def test_a_level_and_a_class_of_one_partition_are_known(client):
     assert model.predict_proba(X[-60:])[:, 0].mean() > 0.75
 
 
-@pytest.mark.parametrize("wild_rows", [[30_000], [100, 30_000]])
-def test_a_mistyped_y_is_set_aside_or_warned_of_and_ruins_nothing(wild_rows):
+@pytest.mark.parametrize("wild", [[1e9], [1e9, 1e5, 1e3], [9999.0] * 30])
+@pytest.mark.parametrize("family", ["real", "nonnegative"])
+def test_mistyped_values_of_y_are_set_aside_wherever_they_lie(wild, family):
+    X, truth = table()
+    rng = np.random.default_rng(0)
+    y = truth + 0.3 * rng.normal(size=N_ROWS)
+    if family == "nonnegative":
+        y, truth = (np.where(X["a"] > 0.2, of + 10, 0) for of in (y, truth))
+    rows = np.sort(rng.choice(np.flatnonzero(y), len(wild), replace=False))
+    clean, y[rows] = np.delete(y, rows), wild
+    with pytest.warns(UserWarning, match=f"{len(wild)} of {N_ROWS} rows") as caught:
+        model = MotrBartRegressor(**SMALL, family=family).fit(*cut(X, y))
+    assert len(caught) == 1
+    assert f"from {y.mean():.6g} to {clean.mean():.6g}" in str(caught[0].message)
+    assert model.distrusted_rows_.tolist() == rows.tolist()
+    assert np.median(abs(model.predict(X) - truth)) < 0.04
+
+
+def test_large_values_support_each_other_though_the_sample_has_one():
     X, truth = table()
     y = truth + 0.3 * np.random.default_rng(0).normal(size=N_ROWS)
-    y[wild_rows] = [1e9, 1e5][: len(wild_rows)]
-    with pytest.warns(UserWarning, match="outliers|extreme values") as caught:
+    y[[100, 30_000]] = [1e9, 0.9e9]
+    with pytest.warns(UserWarning, match="look for extreme values"):
         model = MotrBartRegressor(**SMALL).fit(*cut(X, y))
-    is_refitted = not any("extreme values" in str(of.message) for of in caught)
-    assert is_refitted == (model.distrusted_rows_.tolist() == wild_rows)
-    assert rmse(model.predict(X), truth) < (0.05 if is_refitted else 0.15)
+    assert model.distrusted_rows_.tolist() == []
+    assert "rows set aside" not in model.choices_["choice"]
+    assert rmse(model.predict(X), truth) < 0.15
 
 
 def die_in_the_third_sum(marker):
@@ -271,7 +288,11 @@ def test_a_forest_bootstraps_only_the_rows_outside_its_own_sample():
     samples = sampling.Stretches(np.full(np.prod(posterior.shape), 0.9), 0.2)
     sampled, other = (
         gradients.first_sums(
-            posterior, samples, 0, gradients.Encoded(X, Target(y), np.full(2000, lot)), 0
+            posterior,
+            samples,
+            0,
+            gradients.Encoded(X, Target(y), np.full(2000, lot), np.arange(2000)),
+            0,
         )
         for lot in (0.05, 0.5)
     )

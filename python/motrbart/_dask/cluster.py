@@ -17,6 +17,7 @@ from .encoding import Encoder
 from .gradients import Encoded, weighing_model
 from .refitting import refit
 from .sampling import Lottery, Sample, Stretches
+from .screening import screened
 
 #: A member's sample is this many times the one that plans the fit, up to a share of the table.
 _GROWTH, _LARGEST_SHARE = 4, 0.25
@@ -47,7 +48,7 @@ class Cluster:
         self, training: Training, choices: Choices, runs: list[Run], run_of_draw: list[int]
     ) -> list[Posterior]:
         self._training, self._encoder = training, Encoder.of(self.estimator, self.sample, training)
-        parts = self._encoder.partitions(self.pieces, self.lotteries, training, choices.distrusted)
+        parts = self._encoder.partitions(self.pieces, self.lotteries, training)
         self._parts = self.kept.enter_context(tasks.kept(parts))
         least = self.lotteries[0].share
         share = max(least, min(_GROWTH * least, _LARGEST_SHARE))
@@ -61,11 +62,13 @@ class Cluster:
         return _run([run.task for run in runs], samples)
 
     def refit(self, fitted: Fitted, held: Sample) -> Fitted:
-        parts = self._parts
-        if weigher := weighing_model(fitted):
-            weighed = tasks.each(_weighed, [[part] for part in parts], weigher.encode(""))
-            parts = self.kept.enter_context(tasks.kept(weighed))
-        rows = self._encoder.like(self._training, held)
+        fitted = replace(fitted, choices=screened(fitted, self._training, self._parts))
+        parts, weigher, set_aside = self._parts, weighing_model(fitted), fitted.choices.distrusted
+        if weigher or set_aside:
+            payload = weigher.encode("") if weigher else None
+            ready = tasks.each(_for_refit, [[part] for part in parts], payload, set_aside)
+            parts = self.kept.enter_context(tasks.kept(ready))
+        rows = self._encoder.like(self._training, held).without(set_aside)
         return refit(fitted, self._training, rows, parts, self._samples)
 
 
@@ -92,12 +95,13 @@ def _member(task: Task, table: Table, *pieces: Encoded) -> bytes:
 def _sampled(
     sample: Stretches, limits: tuple[float, float], choices: Choices, rows: Encoded
 ) -> Encoded:
-    """The plan's rows have the least and the greatest y. Any beyond them were not screened, and
-    lie beside an outlier."""
+    """The plan's rows have the least and the greatest y. Any beyond them lie beside an outlier,
+    and are not yet screened."""
     y = np.asarray(rows.target.values)
     rows = rows.rows(sample.hold(rows.lots)[:, 0] & (limits[0] <= y) & (y <= limits[1]))
+    rows = rows.without(choices.distrusted)
     return rows._replace(target=as_modelled(rows.target, choices))
 
 
-def _weighed(payload: bytes, rows: Encoded) -> Encoded:
-    return rows.weighed_by(Posterior.decode(payload)[0])
+def _for_refit(weigher: bytes | None, set_aside: list[int], rows: Encoded) -> Encoded:
+    return rows.without(set_aside).weighed_by(Posterior.decode(weigher)[0] if weigher else None)

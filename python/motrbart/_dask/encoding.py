@@ -41,19 +41,18 @@ class Encoder(NamedTuple):
         return replace(rows, positions=sample.positions)
 
     def partitions(
-        self, pieces: list[list[Any]], lotteries: list[Lottery], sample: Training, set_aside: Any
+        self, pieces: list[list[Any]], lotteries: list[Lottery], sample: Training
     ) -> list[Any]:
-        """Delayed, and without the rows at the positions that were `set_aside`."""
+        """They are delayed."""
         plans, ends = [], [*(of.start for of in lotteries[1:]), math.inf]
         for own, lottery, end in zip(pieces, lotteries, ends, strict=True):
             rows = (lottery.start <= sample.positions) & (sample.positions < end)
             withheld = None if sample.withheld is None else sample.withheld[rows]
             plans.append([*own, tasks.shared(lottery), sample.positions[rows], withheld])
-        return tasks.each(self._partition, plans, set_aside)
+        return tasks.each(self._partition, plans)
 
     def _partition(
         self,
-        set_aside: list[int],
         X: Data,
         y: Data,
         more: Data,
@@ -69,8 +68,7 @@ class Encoder(NamedTuple):
         if withheld is not None:
             is_sampled = np.isin(lottery.start + rows, sampled)
             table[is_sampled, first : first + withheld.shape[1]] = withheld
-        encoded = Encoded(table, target, lottery.lots(rows))
-        return encoded.rows(~np.isin(lottery.start + rows, set_aside)) if set_aside else encoded
+        return Encoded(table, target, lottery.lots(rows), lottery.start + rows)
 
     def _read(self, texts: Texts, X: Data, y: Data, more: Data) -> tuple[Floats, Target, Any]:
         """The rows that have any weight, and their positions."""

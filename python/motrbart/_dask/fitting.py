@@ -1,4 +1,4 @@
-"""The steps of a fit that never gathers the table: survey, sample, plan, run the members, refit."""
+"""The steps of a fit that never gathers the table: survey, sample, plan, grow, screen, refit."""
 
 import copy
 import functools
@@ -13,7 +13,7 @@ from .._fitting import resuming, validation
 from .._fitting.training import draw_seed
 from .._input import Source
 from .._input.calls import Call, Function, gathers, is_local
-from .._input.messages import collected, warn
+from .._input.messages import collected
 from .._input.partitions import aligned, can_follow, is_partitioned
 from .._input.source import Whole
 from .._parameters.values import changed, checked
@@ -91,6 +91,4 @@ def _fit(estimator: Any, pieces: list[list[Any]]) -> Fitted:
             return fitted
         fitted = cluster.refit(fitted, held)
     validation.warn_of_failure(fitted.validation, fitted.choices)
-    if fitted.choices.distrusted:
-        warn(f"only a sample of {len(sample.positions):,} rows was searched for such outliers")
     return replace(fitted, fingerprint=survey.digest(surveys))

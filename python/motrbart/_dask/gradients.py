@@ -9,10 +9,12 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .. import _core
 from .._core import Part, Posterior, Query
 from .._fitted import Fitted, Rows, answer
+from .._fitting.training import Training
 from .._sampling import Runtime
 from .._types import Floats, Target
 from .sampling import Stretches
@@ -38,9 +40,23 @@ class Encoded(NamedTuple):
     target: Target
     #: See `Lottery`.
     lots: Floats
+    #: In the whole table.
+    positions: NDArray[np.int_]
+
+    @classmethod
+    def of(cls, rows: Training) -> "Encoded":
+        """As rows that are in no member's sample."""
+        return cls(
+            rows.extended, rows.target, np.full(len(rows.y), np.nan), np.asarray(rows.positions)
+        )
 
     def rows(self, rows: Any) -> "Encoded":
-        return Encoded(self.table[rows], self.target.rows(rows), self.lots[rows])
+        return Encoded(
+            self.table[rows], self.target.rows(rows), self.lots[rows], self.positions[rows]
+        )
+
+    def without(self, positions: list[int]) -> "Encoded":
+        return self.rows(~np.isin(self.positions, positions)) if positions else self
 
     def chunks(self, posterior: Posterior) -> Iterator["Encoded"]:
         per_row = int(np.prod(posterior.shape)) * posterior.width(Part.Mean)
@@ -53,10 +69,13 @@ class Encoded(NamedTuple):
         """With each weight divided by the variance that the noise's trees give its row."""
         if posterior is None:
             return self
-        rows = Rows(np.require(self.table, requirements=["ALIGNED"]))
-        logs = answer(posterior, rows, Query.mean(Part.Noise), Runtime(1))[:, 0]
-        weights = self.weights[:, 0, 0] * _core.exp(-2 * logs)
+        weights = self.weights[:, 0, 0] * _core.exp(-2 * self.means(posterior, Part.Noise))
         return self._replace(target=self.target._replace(weights=weights))
+
+    def means(self, posterior: Posterior, part: Part) -> Floats:
+        """Of a part that has one output."""
+        rows = Rows(np.require(self.table, requirements=["ALIGNED"]))
+        return answer(posterior, rows, Query.mean(part), Runtime(1))[:, 0]
 
     @property
     def weights(self) -> Floats:

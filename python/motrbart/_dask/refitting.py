@@ -66,8 +66,7 @@ def _ascend(
 ) -> tuple[Posterior, Posterior, int]:
     """The model without the held-out rows and with them, and the steps that it took."""
     base, weigher = fitted.posterior, gradients.weighing_model(fitted)
-    lots = np.full(len(fold.held.y), np.nan)
-    held = Encoded(fold.held.extended, fold.held.target, lots).weighed_by(weigher)
+    held = Encoded.of(fold.held).weighed_by(weigher)
     payload = base.encode("")
     numbered = [[part, number] for number, part in enumerate(parts)]
     sums = tasks.total(tasks.each(_first_sums, numbered, payload, samples, fold.fitted.seed))

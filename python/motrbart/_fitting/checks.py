@@ -24,12 +24,10 @@ _FAULTS = {
 }
 
 
-def warn_of_outliers(training: Training, choices: Choices) -> None:
-    if not (rows := choices.distrusted):
-        return
-    before, after = training.y.mean(), training.without(rows).y.mean()
+def warn_of_outliers(rows: list[int], n_rows: int, before: float, after: float) -> None:
+    """The last two are the means of y with those `rows` and without them."""
     warn(
-        f"{len(rows)} of {len(training.y)} rows {'was' if len(rows) == 1 else 'were'} set aside as "
+        f"{len(rows)} of {n_rows} rows {'was' if len(rows) == 1 else 'were'} set aside as "
         f"isolated outliers in y (at {some_of(rows)}; see distrusted_rows_), which takes the mean "
         f"of y from {before:.6g} to {after:.6g}. To keep every row, set errors='normal'"
     )

@@ -80,8 +80,10 @@ class Fitting:
         # A fit that cannot be held in memory fails before anything runs.
         training.task(recipes.recipes(training, choices)[0]).budget_for_draws(p["n_chains"], 0)
         choices = choices if previous else self._choose(training, choices)
-        checks.warn_of_outliers(training, choices)
-        training = training.without(choices.distrusted)
+        y, training = training.y, training.without(choices.distrusted)
+        # A cluster goes on to search the rest of its table, and warns of them all.
+        if choices.distrusted and not training.cluster:
+            checks.warn_of_outliers(choices.distrusted, len(y), y.mean(), training.y.mean())
         choices = choices if previous else patterns.choose(training, choices)
         training, posterior, choices, ensemble = _fit(
             training, choices, previous.posterior if previous else None

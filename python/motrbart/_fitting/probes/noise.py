@@ -40,11 +40,10 @@ def noise(training: Training, choices: Choices, probe: Probe | None = None) -> C
     centres, factors = centres_and_noise(probe.posterior, training, probe.held.choices, Query.mean)
     y, roots = transformed(probe.posterior, training.y), training.root_precisions(choices)
     misses, scaled = (y - centres[:, 0]) * roots, (y - centres[:, 0]) / factors[:, 0]
-    if errors != "normal" and len(rows := outliers.find(scaled, training.y)):
-        positions = np.asarray(training.positions)[rows].tolist()
-        reason = "each stands alone, far beyond every other row's error"
-        choices = choices.because("rows set aside", positions, reason, distrusted=positions)
-        training = training.without(positions)
+    distances = abs(scaled) / outliers.robust_deviation(scaled)
+    if errors != "normal" and len(rows := outliers.find(distances, training.y)):
+        choices = outliers.set_aside(choices, np.asarray(training.positions)[rows].tolist())
+        training = training.without(choices.distrusted)
         y, roots, misses, scaled = (
             np.delete(values, rows) for values in (y, roots, misses, scaled)
         )

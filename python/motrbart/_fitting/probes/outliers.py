@@ -4,10 +4,13 @@ No rule here counts a group and then keeps or drops it whole. A row comes back a
 lies near it, so one more row never moves the mean by much more than its own share.
 """
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import NDArray
 
 from ... import _core
+from ..._fitted import Choices
 from ..._input.values import are_sentinels
 from ..._types import Floats
 
@@ -21,11 +24,23 @@ _CHANCE, _TAIL_ROWS = 1e-4, 20
 _TRIMMED_MEAN = 0.744
 
 
-def find(errors: Floats, y: Floats) -> NDArray[np.int_]:
-    """The rows whose `errors` each stand apart from all the others."""
-    sizes = np.abs(errors)
-    # From the 90% quantile, since a fit to tied values can make most errors zero.
-    distances = sizes / (np.quantile(sizes, 0.9) / 1.645 or np.inf)
+def robust_deviation(errors: Floats) -> float:
+    """From the 90% quantile, since a fit to tied values can make most errors zero."""
+    return float(np.quantile(abs(errors), 0.9) / 1.645 or np.inf)
+
+
+def suspects(distances: Floats, y: Floats) -> NDArray[np.int_]:
+    """The rows of one part of a table that `find` needs: the far ones, the tail that follows
+    them, and the ends of the others' y."""
+    order = np.argsort(-distances, kind="stable")
+    far, near = np.split(order, [np.count_nonzero(distances >= _DISTANCE)])
+    ends = near[[y[near].argmin(), y[near].argmax()]] if len(near) else near
+    return np.unique(np.concatenate([far, near[: _TAIL_ROWS + 2], ends]))
+
+
+def find(distances: Floats, y: Floats) -> NDArray[np.int_]:
+    """The rows that each stand apart from all the others. Their `distances` from a fit are in
+    robust standard deviations."""
     order = np.argsort(-distances, kind="stable")
     far = np.unique(y[distances > _DISTANCE_WITHIN_RANGE])
     codes = far[are_sentinels(far)]
@@ -42,6 +57,14 @@ def find(errors: Floats, y: Floats) -> NDArray[np.int_]:
     if np.ptp(y[order]) == 0:
         return order[:0]
     return np.sort(np.append(np.flatnonzero(is_code), found)).astype(int)
+
+
+def set_aside(choices: Choices, positions: list[int]) -> Choices:
+    """These rows take the place of any that were set aside before."""
+    name, reason = "rows set aside", "each stands alone, far beyond every other row's error"
+    others = {key: own for key, own in choices.reasons.items() if key != name}
+    choices = replace(choices, reasons=others, distrusted=positions)
+    return choices.because(name, positions, reason) if positions else choices
 
 
 def _stands_alone(largest: Floats) -> bool:
