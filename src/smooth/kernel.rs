@@ -75,7 +75,7 @@ impl Kernel {
 
     /// Trees assume less smoothness than a likely kernel does, and so err in narrower gaps. This
     /// one resolves the gaps that `n_rows` can show, and keeps the ratios of the lengths.
-    pub(super) fn for_distances(self, n_rows: usize) -> Self {
+    pub(super) fn shortened_for(self, n_rows: usize) -> Self {
         let factor = (LONGEST / (n_rows as f64).sqrt().sqrt() / self.length).min(1.0);
         Self { noise_ratio: RATIO_FOR_DISTANCES, ..self.stretched(factor) }
     }

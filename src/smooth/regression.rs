@@ -70,28 +70,28 @@ impl Regression {
     }
 
     /// One that only measures the distance from these rows. Rows that pin down every feature would
-    /// leave no variance anywhere, so the kernel is lengthened until half the features are free.
+    /// leave no variance anywhere, so the kernel is lengthened until they take half at most.
     #[inline(always)]
     pub fn for_distances(kernel: Kernel, table: Table<'_>) -> Self {
-        let (mut kernel, y) = (kernel.for_distances(table.nrows()), vec![0.0; table.nrows()]);
+        let (mut kernel, y) = (kernel.shortened_for(table.nrows()), vec![0.0; table.nrows()]);
         loop {
             let fit = Self::new(kernel, table, &y);
-            if fit.free_features() >= 0.5 * N_FEATURES as f64 {
+            if fit.degrees_of_freedom() <= 0.5 * N_FEATURES as f64 {
                 return fit;
             }
             kernel = fit.kernel.stretched(SQRT_2);
         }
     }
 
-    /// The sum of each weight's posterior variance over its prior one.
+    /// The trace of the hat matrix. Each weight counts by the share of its variance that is gone.
     #[inline(always)]
-    fn free_features(&self) -> f64 {
-        let mut total = 0.0;
+    fn degrees_of_freedom(&self) -> f64 {
+        let mut total = N_FEATURES as f64;
         for first in (0..N_FEATURES).step_by(BLOCK) {
             let mut roots = vec![[0.0; BLOCK]; N_FEATURES];
             (0..BLOCK).for_each(|i| roots[first + i][i] = self.kernel.ridge(first + i).sqrt());
             self.factor.solve(&mut roots);
-            total += dot(roots.as_flattened(), roots.as_flattened());
+            total -= dot(roots.as_flattened(), roots.as_flattened());
         }
         total
     }
@@ -160,7 +160,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn the_free_features_and_the_leverages_add_up_to_all() {
+    fn the_leverages_add_up_to_the_degrees_of_freedom() {
         let random = &mut Random::stream(0, 0);
         let table = Array2::from_shape_simple_fn((900, 8), || random.normal());
         let y = Array2::from_shape_fn((900, 1), |(row, _)| table.row(row).sum());
@@ -168,7 +168,7 @@ mod tests {
         let kernel = Kernel::learn(table.view(), &columns, y.view());
         let fit = Regression::for_distances(kernel, table.view());
         let fitted: f64 = fit.leverages(table.view()).iter().sum();
-        assert!((fitted + fit.free_features() - N_FEATURES as f64).abs() < 1e-6);
+        assert!((fitted - fit.degrees_of_freedom()).abs() < 1e-6);
         assert!((32.0..128.0).contains(&fitted), "{fitted}");
     }
 }
