@@ -35,6 +35,15 @@ fn slices(columns: &[Vec<Lanes>]) -> Vec<&[Lanes]> {
     columns.iter().map(Vec::as_slice).collect()
 }
 
+/// The most that single precision can move a sum of products of two of these columns. Each term is
+/// rounded twice, then along its lane, and then as the lanes are added.
+fn rounding_bound(columns: &[Vec<Lanes>]) -> f64 {
+    let squares = |column: &Vec<Lanes>| flat(column).iter().map(|x| x * x).sum::<f32>();
+    let n_roundings = 2 + columns[0].len() + LANES.ilog2() as usize;
+    let largest = columns.iter().map(squares).fold(0.0, f32::max);
+    (n_roundings as f32 * 0.5 * f32::EPSILON * largest).into()
+}
+
 fn check<T: Copy + Into<f64>>(
     tolerance: f64,
     expected: impl Fn(usize) -> f64,
@@ -75,10 +84,16 @@ proptest! {
     }
 
     #[test]
-    fn leaf_sums(seed: u64, n_leaves in 1..11_usize, size in 2..12_usize, is_double: bool, is_weighted: bool) {
+    fn leaf_sums(seed: u64, n_leaves in 1..11_usize, size in 2..12_usize, is_double: bool, is_weighted: bool, is_exact: bool) {
         let mut inputs = inputs(seed);
-        let (columns, weights, leaves) = (inputs.columns(size), inputs.columns(1).remove(0), inputs.bytes(n_leaves));
-        let (precision, tolerance) = if is_double { (Precision::Double, 1e-11) } else { (Precision::Single, 2e-5) };
+        let (mut columns, mut weights, leaves) = (inputs.columns(size), inputs.columns(1).remove(0), inputs.bytes(n_leaves));
+        let (precision, mut tolerance) = if is_double { (Precision::Double, 1e-11) } else { (Precision::Single, rounding_bound(&columns)) };
+        if is_exact {
+            // A block's sum of products of three sixteenths fits in single precision.
+            let values = columns.iter_mut().chain([&mut weights]).flat_map(|column| flat_mut(column));
+            values.for_each(|value| *value = (*value * 16.0).round() / 16.0);
+            tolerance = 0.0;
+        }
         let rows = LeafRows { leaves: &leaves, weights: is_weighted.then_some(&weights), columns: &slices(&columns), precision, is_first: false };
         let entries: Vec<[usize; 2]> = (0..size).flat_map(|i| (0..=i).map(move |j| [i, j])).collect();
         let expected = |index: usize, is_summed: &dyn Fn([usize; 2]) -> bool| {
