@@ -142,7 +142,7 @@ def test_a_level_and_a_class_of_one_partition_are_known(client):
     assert model.predict_proba(X[-60:])[:, 0].mean() > 0.75
 
 
-@pytest.mark.parametrize("wild", [[1e9], [1e9, 1e5, 1e3], [9999.0] * 30])
+@pytest.mark.parametrize("wild", [[1e9], [1e9, 1e5], [1e9, 1e5, 1e3], [9999.0] * 30])
 @pytest.mark.parametrize("family", ["real", "nonnegative"])
 def test_mistyped_values_of_y_are_set_aside_wherever_they_lie(wild, family):
     X, truth = table()
@@ -157,7 +157,11 @@ def test_mistyped_values_of_y_are_set_aside_wherever_they_lie(wild, family):
     assert len(caught) == 1
     assert f"from {y.mean():.6g} to {clean.mean():.6g}" in str(caught[0].message)
     assert model.distrusted_rows_.tolist() == rows.tolist()
-    assert np.median(abs(model.predict(X) - truth)) < 0.04
+    predicted = model.predict(X)
+    assert np.median(abs(predicted - truth)) < 0.04
+    # The step up from zero has an error of its own, which no outlier causes.
+    if family == "real":
+        assert rmse(predicted, truth) < 0.05
 
 
 def test_large_values_support_each_other_though_the_sample_has_one():

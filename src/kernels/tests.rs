@@ -35,13 +35,12 @@ fn slices(columns: &[Vec<Lanes>]) -> Vec<&[Lanes]> {
     columns.iter().map(Vec::as_slice).collect()
 }
 
-/// The most that single precision can move a sum of products of two of these columns. Each term is
-/// rounded twice, then along its lane, and then as the lanes are added.
-fn rounding_bound(columns: &[Vec<Lanes>]) -> f64 {
+/// For sums of products of these columns in single precision. Where a leaf's sum is so large that
+/// 2e-5 is about its last place, this is three times that precision.
+fn single_tolerance(columns: &[Vec<Lanes>], n_leaves: usize) -> f64 {
     let squares = |column: &Vec<Lanes>| flat(column).iter().map(|x| x * x).sum::<f32>();
-    let n_roundings = 2 + columns[0].len() + LANES.ilog2() as usize;
-    let largest = columns.iter().map(squares).fold(0.0, f32::max);
-    (n_roundings as f32 * 0.5 * f32::EPSILON * largest).into()
+    let largest = columns.iter().map(squares).fold(0.0, f32::max) / n_leaves as f32;
+    f64::from(3.0 * f32::EPSILON * largest).max(2e-5)
 }
 
 fn check<T: Copy + Into<f64>>(
@@ -87,7 +86,7 @@ proptest! {
     fn leaf_sums(seed: u64, n_leaves in 1..11_usize, size in 2..12_usize, is_double: bool, is_weighted: bool, is_exact: bool) {
         let mut inputs = inputs(seed);
         let (mut columns, mut weights, leaves) = (inputs.columns(size), inputs.columns(1).remove(0), inputs.bytes(n_leaves));
-        let (precision, mut tolerance) = if is_double { (Precision::Double, 1e-11) } else { (Precision::Single, rounding_bound(&columns)) };
+        let (precision, mut tolerance) = if is_double { (Precision::Double, 1e-11) } else { (Precision::Single, single_tolerance(&columns, n_leaves)) };
         if is_exact {
             // A block's sum of products of three sixteenths fits in single precision.
             let values = columns.iter_mut().chain([&mut weights]).flat_map(|column| flat_mut(column));
