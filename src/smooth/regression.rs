@@ -70,7 +70,8 @@ impl Regression {
     }
 
     /// One that only measures the distance from these rows. Rows that pin down every feature would
-    /// leave no variance anywhere, so the kernel is lengthened until they take half at most.
+    /// leave no variance anywhere, so the kernel is lengthened until the degrees of freedom are at
+    /// most half the features.
     #[inline(always)]
     pub fn for_distances(kernel: Kernel, table: Table<'_>) -> Self {
         let (mut kernel, y) = (kernel.shortened_for(table.nrows()), vec![0.0; table.nrows()]);

@@ -43,7 +43,7 @@ class Encoder(NamedTuple):
     def partitions(
         self, pieces: list[list[Any]], lotteries: list[Lottery], sample: Training
     ) -> list[Any]:
-        """They are delayed."""
+        """A delayed `Encoded` for each partition."""
         plans, ends = [], [*(of.start for of in lotteries[1:]), math.inf]
         for own, lottery, end in zip(pieces, lotteries, ends, strict=True):
             rows = (lottery.start <= sample.positions) & (sample.positions < end)

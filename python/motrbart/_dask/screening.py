@@ -23,21 +23,21 @@ class _Suspects(NamedTuple):
     y: Floats
     #: Of the whole partition.
     n_rows: int
-    #: The sum of its other values of y.
-    total: float
+    sum_of_other_y: float
 
 
 def screened(fitted: Fitted, sample: Training, parts: list[Any]) -> Choices:
     """The fit's choices, with the outliers of all the `parts` in place of the sample's."""
-    choices, posterior, rows = fitted.choices, fitted.posterior, Encoded.of(sample)
+    choices, posterior = fitted.choices, fitted.posterior
     if choices.likelihood != "continuous" or sample.parameters["errors"] == "normal":
         return choices
+    rows = Encoded.of(sample)
     errors = _errors(posterior, choices, rows)[_have_errors(choices, rows)]
     common = posterior.encode(""), choices, outliers.robust_deviation(errors)
     found = tasks.results(_suspects, [[part] for part in parts], *common)
-    positions, distances, y, n_rows, total = map(np.hstack, zip(*found, strict=True))
+    positions, distances, y, n_rows, sums = map(np.hstack, zip(*found, strict=True))
     if len(far := outliers.find(distances, y)):
-        others = total.sum() + np.delete(y, far).sum()
+        others = sums.sum() + np.delete(y, far).sum()
         means = (others + y[far].sum()) / n_rows.sum(), others / (n_rows.sum() - len(far))
         checks.warn_of_outliers(positions[far].tolist(), n_rows.sum(), *means)
     return outliers.set_aside(choices, positions[far].tolist())
@@ -56,7 +56,7 @@ def _have_errors(choices: Choices, rows: Encoded) -> NDArray[np.bool_]:
 
 
 def _errors(posterior: Posterior, choices: Choices, rows: Encoded) -> Floats:
-    """On the scale of any transform, and in proportion to each row's noise."""
+    """The residuals on the scale of any transform, each divided by its row's noise over σ."""
     y = np.require(rows.target.values, requirements=["ALIGNED", "C"])
     part = Part.Response if posterior.power is None else Part.Mean
     errors = transformed(posterior, y) - rows.means(posterior, part)

@@ -25,7 +25,7 @@ _FAULTS = {
 
 
 def warn_of_outliers(rows: list[int], n_rows: int, before: float, after: float) -> None:
-    """The last two are the means of y with those `rows` and without them."""
+    """`before` and `after` are the means of y with those `rows` and without them."""
     warn(
         f"{len(rows)} of {n_rows} rows {'was' if len(rows) == 1 else 'were'} set aside as "
         f"isolated outliers in y (at {some_of(rows)}; see distrusted_rows_), which takes the mean "
